@@ -1,0 +1,27 @@
+"""Project people living with HIV by region and age. The names in `__all__` are the whole public API."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from abm._version import __version__
+from abm.faults import InputError
+
+if TYPE_CHECKING:
+    from abm.api import Results, load_results, load_study, run
+    from abm.model.mesa_model import HIVModel
+    from abm.study.schema import Study
+
+__all__ = ["HIVModel", "InputError", "Results", "Study", "__version__", "load_results", "load_study", "run"]
+
+# Imported on first use: numba, pandas and Mesa take seconds to load.
+_HOMES = {"HIVModel": "abm.model.mesa_model", "Study": "abm.study.schema"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'abm' has no attribute {name!r}")
+    return getattr(import_module(_HOMES.get(name, "abm.api")), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

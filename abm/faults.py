@@ -1,0 +1,48 @@
+"""Faults in the user's input, gathered so that one pass reports them all."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Faults that the author of a study can correct. Each one names its place and its fix."""
+
+    def __init__(self, *faults: str) -> None:
+        super().__init__(*faults)
+        self.faults = faults
+
+    def __str__(self) -> str:
+        return "\n".join(self.faults)
+
+
+@dataclass
+class Findings:
+    """What reading a study turned up."""
+
+    faults: list[str] = field(default_factory=list)  # stop the run
+    warnings: list[str] = field(default_factory=list)  # the results may not be what the user meant
+    notes: list[str] = field(default_factory=list)  # how the input was interpreted
+
+    def stop_on_faults(self) -> None:
+        if self.faults:
+            raise InputError(*dict.fromkeys(self.faults))
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """Join items for a message, cutting a long list short."""
+    texts = [str(item) for item in items]
+    rest = f" and {len(texts) - most:,} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known word, or else lists some."""
+    by_folded = {name.casefold(): name for name in known}
+    if nearest := get_close_matches(word.casefold(), by_folded, n=1):
+        return f"Did you mean {by_folded[nearest[0]]!r}?"
+    return f"Use one of: {listing(by_folded.values(), 12)}." if by_folded else "Remove it."
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

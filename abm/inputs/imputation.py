@@ -1,0 +1,161 @@
+"""Where each blank in the registry is drawn from, after Jansson and Wilson 2012 (PLoS ONE 7:e38334).
+
+A blank birth, sex or area comes from a record of the same year and state, and a blank CD4 count from a
+record of similar age. This module only fills the urns; each replicate makes its own draws from them.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from abm.faults import Findings, counted
+from abm.inputs.geography import Geography, Level
+from abm.inputs.registry import Registry
+
+FEWEST_DONORS = 5  # with fewer, the neighbouring years or ages join in
+SIMILAR_AGE_YEARS = 2
+
+
+class Urns(NamedTuple):
+    """Urn `u` holds `balls[start[u]:stop[u]]`. A negative ball, `~v`, says to draw again from urn `v`."""
+
+    start: np.ndarray
+    stop: np.ndarray
+    weights_start: np.ndarray  # where its running shares lie in `weights`; -1 for an urn of donors
+    weights: np.ndarray
+    balls: np.ndarray
+
+
+@dataclass(frozen=True)
+class Imputation:
+    """For each record a value that is known, or `~urn`."""
+
+    urns: Urns
+    age_donor: np.ndarray  # the record whose age to take
+    sex: np.ndarray
+    area: np.ndarray
+    cd4_by_age: np.ndarray  # by age at entry, for any record without a count; empty if none has one
+
+
+class _Shelf:
+    """Collects urns. Many urns share one run of balls, each taking a window of it."""
+
+    def __init__(self) -> None:
+        self._balls, self._weights = [np.empty(0, np.int64)], [np.empty(0)]
+        self._urns: list[tuple[int, int, int]] = []
+        self._n_balls = self._n_weights = 0
+
+    def _store(self, balls: np.ndarray) -> int:
+        self._balls.append(balls)
+        self._n_balls += len(balls)
+        return self._n_balls - len(balls)
+
+    def weighted(self, balls: np.ndarray, weights: np.ndarray) -> int:
+        start = self._store(balls)
+        self._urns.append((start, start + len(balls), self._n_weights))
+        running = np.cumsum(weights)
+        self._weights.append(running / running[-1])
+        self._n_weights += len(balls)
+        return -len(self._urns)
+
+    def nearest(self, balls: np.ndarray, at: np.ndarray, wanted: np.ndarray, reach: int = 0) -> np.ndarray:
+        """For each wanted year or age, an urn of the donors nearest to it. `at` is in rising order."""
+        start = self._store(balls)
+        distinct, which = np.unique(wanted, return_inverse=True)
+        first_urn = len(self._urns)
+        for centre in distinct:
+            middle = int(np.searchsorted(at, centre))
+            distances = np.sort(abs(at[max(0, middle - FEWEST_DONORS) : middle + FEWEST_DONORS] - centre))
+            radius = max(reach, distances[:FEWEST_DONORS][-1])
+            low, high = np.searchsorted(at, [centre - radius, centre + radius + 1])
+            self._urns.append((start + low, start + high, -1))
+        return ~(first_urn + which)
+
+    def urns(self) -> Urns:
+        start, stop, weights_start = np.array(self._urns, np.int64).reshape(-1, 3).T.copy()
+        balls = np.concatenate(self._balls).astype(np.int32)
+        return Urns(start, stop, weights_start, np.concatenate(self._weights), balls)
+
+
+def plan_imputation(
+    registry: Registry, geography: Geography, within: Level, source: str, findings: Findings
+) -> Imputation:
+    shelf, year = _Shelf(), registry.entry_year
+    states = [np.unique(within.region_of_area[place.areas]) for place in registry.places]
+    state = np.array([found[0] if len(found) == 1 else -1 for found in states])[registry.place]
+
+    def like_neighbours(known: np.ndarray, column: str) -> np.ndarray:
+        """Give each -1 an urn of donors from its own year and state."""
+        filled, blank = known.copy(), known < 0
+        if blank.all():
+            findings.faults.append(f"{source}, column {column}: every cell is blank. Fill in those you know.")
+            return filled
+        for own in np.unique(state[blank]):
+            donors = ~blank & (state == own)
+            if own < 0 or not donors.any():
+                donors = ~blank
+            takers = blank & (state == own)
+            filled[takers] = shelf.nearest(known[donors], year[donors], year[takers])
+        return filled
+
+    aged = ~np.isnan(registry.age_low)
+    age_donor = like_neighbours(np.where(aged, np.arange(len(registry)), -1), "'birth_year' or 'age'")
+    sex = like_neighbours(registry.sex, "'sex'")
+    area = _areas(registry, geography, shelf, source, findings)
+    cd4_by_age = _cd4_by_age(registry, shelf)
+    blanks = {
+        "births": np.mean(~aged),
+        "sexes": np.mean(sex < 0),
+        "areas": np.mean(area < 0),
+        "CD4 counts": np.mean(np.isnan(registry.cd4)) if len(cd4_by_age) else 0,
+    }
+    if shares := ", ".join(f"{share:.1%} of {what}" for what, share in blanks.items() if share):
+        findings.notes.append(f"{source}: imputed afresh in each replicate: {shares}.")
+    return Imputation(shelf.urns(), *(a.astype(np.int32) for a in (age_donor, sex, area, cd4_by_age)))
+
+
+def _areas(
+    registry: Registry, geography: Geography, shelf: _Shelf, source: str, findings: Findings
+) -> np.ndarray:
+    """Donors are the records that narrow a place down, even if only to a state or a split postcode."""
+    places, year = registry.places, registry.entry_year
+    exact = np.array([len(place.areas) == 1 or place.ratios is not None for place in places])
+    area = np.array([place.areas[0] for place in places])
+    for number, place in enumerate(places):
+        if place.ratios is not None and len(place.areas) > 1:
+            area[number] = shelf.weighted(place.areas, place.ratios)
+    area = area[registry.place]
+
+    sizes = np.array([len(place.areas) for place in places])
+    members, starts = np.concatenate([place.areas for place in places]), np.cumsum(sizes) - sizes
+    records_in, without_donors = pd.Series(registry.place).groupby(registry.place).indices, 0
+    # Smallest first, so that a donor's own urn is ready before it is used.
+    for number in sorted((n for n in records_in if not exact[n]), key=lambda n: sizes[n]):
+        areas, takers = places[number].areas, records_in[number]
+        inside = np.logical_and.reduceat(np.isin(members, areas), starts)
+        donors = (inside & (exact | (sizes < len(areas))))[registry.place]
+        if donors.any():
+            area[takers] = shelf.nearest(area[donors], year[donors], year[takers])
+        else:
+            weights = np.zeros(len(areas)) if geography.population is None else geography.population[areas]
+            area[takers] = shelf.weighted(areas, weights if weights.any() else weights + 1)
+            without_donors += len(takers)
+    if without_donors:
+        rule = "equally" if geography.population is None else "by population"
+        findings.warnings.append(
+            f"{source}: {counted(without_donors, 'record')} placed {rule} among the possible areas, since no "
+            f"record from the same region gives its {geography.areas.name!r}."
+        )
+    return area
+
+
+def _cd4_by_age(registry: Registry, shelf: _Shelf) -> np.ndarray:
+    age = np.floor(registry.age_low + registry.age_span / 2)
+    donors = np.flatnonzero(~np.isnan(registry.cd4 + age))
+    if not len(donors):
+        return np.empty(0)
+    donors = donors[np.argsort(age[donors], kind="stable")]
+    ages = np.arange(np.nanmax(registry.age_low + registry.age_span) + 1)
+    return shelf.nearest(registry.cd4[donors].astype(np.int64), age[donors], ages, SIMILAR_AGE_YEARS)

@@ -1,0 +1,145 @@
+"""What differs between replicates: dotted names resolved to numbers and to tables' cells."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from abm.faults import Findings, InputError, suggest
+from abm.inputs.rates import RateTable
+from abm.study.schema import Study, settings
+from abm.study.section import Quantity
+
+_Z_95 = 1.959964
+
+
+class Cell(NamedTuple):
+    """One number of a study. A setting that is a plain number is the only row of its own table."""
+
+    setting: str
+    row: int
+
+
+@dataclass
+class Uncertainty:
+    names: dict[Cell, str] = field(default_factory=dict)
+    ranges: dict[str, Quantity] = field(default_factory=dict)  # by setting
+    laws: dict[Cell, Any] = field(default_factory=dict)  # each has `cdf` and `ppf`, as in scipy.stats
+    joint: dict[Cell, np.ndarray] = field(default_factory=dict)
+    fixed: dict[Cell, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class _Interval:
+    """Log-normal about an estimate, with a 95% interval's width; normal if the interval reaches zero.
+
+    A frozen scipy distribution takes a millisecond to make, and a life table may have 10,000 intervals.
+    """
+
+    estimate: float
+    lower: float
+    upper: float
+
+    @property
+    def _logged(self) -> bool:
+        return min(self.lower, self.estimate) > 0
+
+    def _on_its_scale(self, value: Any) -> Any:
+        with np.errstate(divide="ignore"):
+            return np.log(value) if self._logged else value
+
+    @property
+    def _sd(self) -> float:
+        return float(self._on_its_scale(self.upper) - self._on_its_scale(self.lower)) / (2 * _Z_95)
+
+    def cdf(self, value: Any) -> Any:
+        return ndtr((self._on_its_scale(value) - self._on_its_scale(self.estimate)) / self._sd)
+
+    def ppf(self, share: Any) -> Any:
+        shift = self._sd * ndtri(share)
+        return self.estimate * np.exp(shift) if self._logged else self.estimate + shift
+
+
+def gather_uncertainty(
+    study: Study, rates: dict[str, RateTable | None], draws: dict[str, np.ndarray] | None, findings: Findings
+) -> Uncertainty:
+    """Later sources win: tables' intervals, joint draws, [uncertain], and then what is fixed."""
+    found = Uncertainty(ranges={name: quantity for name, _, quantity in settings(study) if quantity})
+    finder = _CellFinder(rates)
+
+    def claim(name: str, place: str, lowest: float, highest: float) -> Cell | None:
+        try:
+            if not (named := finder.find(name)):
+                return None
+        except InputError as error:
+            findings.faults.append(f"{place}: {error}")
+            return None
+        cell, found.names[named[0]] = named
+        valid = found.ranges[cell.setting]
+        if lowest < valid.low or highest > valid.high:
+            beyond = lowest if lowest < valid.low else highest
+            findings.faults.append(f"{place}: {name} reaches {beyond:g}. Keep it {valid.describe_range()}.")
+        found.laws.pop(cell, None)
+        found.joint.pop(cell, None)
+        return cell
+
+    for setting, rate in rates.items():
+        if rate and len(rate.intervals):
+            names = rate.cell_names()
+            for row, lower, upper in rate.intervals.itertuples():
+                found.names[Cell(setting, row)] = f"{setting}[{names[row]}]"
+                found.laws[Cell(setting, row)] = _Interval(rate.values[row], lower, upper)
+    for name, drawn in (draws or {}).items():
+        assert study.uncertain.draws
+        if cell := claim(name, f"{study.uncertain.draws.path}, column {name!r}", drawn.min(), drawn.max()):
+            found.joint[cell] = drawn
+    for name, distribution in study.uncertain.distributions.items():
+        law = distribution.law()
+        # Bounds that the user wrote must be valid; a tail that overshoots is cut off.
+        lowest, highest = law.support() if hasattr(distribution, "low") else (law.median(),) * 2
+        if cell := claim(name, "[uncertain]", lowest, highest):
+            found.laws[cell] = law
+            valid = found.ranges[cell.setting]
+            if (cut := 1 - law.cdf(valid.high) + law.cdf(valid.low)) > 0.001:
+                findings.notes.append(f"{name} is kept {valid.describe_range()}, which cuts off {cut:.1%}.")
+    for name, value in study.fixed.items():
+        if cell := claim(name, "The settings given for this run", value, value):
+            found.fixed[cell] = value
+    return found
+
+
+class _CellFinder:
+    def __init__(self, rates: dict[str, RateTable | None]) -> None:
+        self._rates = rates
+        self._rows: dict[str, dict[tuple[str, ...], tuple[int, str]]] = {}
+
+    def find(self, name: str) -> tuple[Cell, str] | None:
+        """The cell and its usual spelling, or None if its table could not be read."""
+        setting, bracket, keys = (part.strip() for part in name.partition("["))
+        if setting not in self._rates:
+            raise InputError(
+                f"{setting!r} is not a number or table of this study. {suggest(setting, self._rates)}"
+            )
+        if (rate := self._rates[setting]) is None:
+            return None
+        if rate.keys is None:
+            if bracket:
+                raise InputError(f"{name!r} names a cell, but {setting} is a number. Leave out the brackets.")
+            return Cell(setting, 0), setting
+        if setting not in self._rows:
+            names = enumerate(rate.cell_names())
+            self._rows[setting] = {_unordered(cell): (row, f"{setting}[{cell}]") for row, cell in names}
+        rows = self._rows[setting]
+        if not bracket:
+            raise InputError(
+                f"{setting} is a table, which a drawn number may not replace. Vary its scale, or a cell such "
+                f"as {next(iter(rows.values()))[1]!r}."
+            )
+        if not (match := rows.get(_unordered(keys.removesuffix("]")))):
+            raise InputError(f"{name!r} is not a cell. {suggest(name, (n for _, n in rows.values()))}")
+        return Cell(setting, match[0]), match[1]
+
+
+def _unordered(keys: str) -> tuple[str, ...]:
+    return tuple(sorted(key.strip().casefold().replace("_", " ") for key in keys.split(",")))

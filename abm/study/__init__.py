@@ -1,0 +1,1 @@
+"""The study file: its schema, inheritance and dotted names."""

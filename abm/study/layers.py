@@ -1,0 +1,177 @@
+"""A study as layers: the files that it extends, its own file, and then any overrides."""
+
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from abm.faults import InputError, suggest
+from abm.study.bundled import bundled_studies
+from abm.study.keys import BY_NAME, Key, split_name, takes_table
+
+Tree = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Layer:
+    source: str
+    tree: Tree
+    text: str = ""
+
+    def has(self, key: Key) -> bool:
+        node: Any = self.tree
+        for part in key:
+            if not isinstance(node, dict) or part not in node:
+                return False
+            node = node[part]
+        return True
+
+    def place(self, key: Key) -> str:
+        """The file, and the line that comes closest to spelling out the key."""
+        wanted, section, best = ".".join(key) + ".", "", (0, 0)
+        for number, line in enumerate(self.text.splitlines(), 1):
+            if header := re.match(r"\s*\[([\w.\s\"-]+)\]", line):
+                section = spelt = _bare(header[1]) + "."
+            elif assignment := re.match(r"\s*([^#=]+)=", line):
+                spelt = section + _bare(assignment[1]) + "."
+            else:
+                continue
+            if wanted.startswith(spelt):
+                best = max(best, (len(spelt), number))
+        return f"{self.source}, line {best[1]}" if best[1] else self.source
+
+
+def _bare(key: str) -> str:
+    return re.sub(r"[\s\"']", "", key)
+
+
+def find_study(name: str | os.PathLike[str], folder: Path, named_by: Path | None = None) -> Path:
+    """The file meant by a path, by a folder that holds study.toml, or by a bundled name."""
+    path, bundled = folder / _expand(os.fspath(name)), bundled_studies()
+    for candidate in (path, path / "study.toml", bundled.get(os.fspath(name))):
+        if candidate and os.path.isfile(candidate) and candidate.resolve() != named_by:  # noqa: PTH113
+            return candidate.resolve()
+    place = f"{named_by}, key 'extends': " if named_by else ""
+    raise InputError(
+        f"{place}There is no study {os.fspath(name)!r}. Give the path of a .toml file, or the name of a "
+        f"bundled study. {suggest(os.fspath(name), bundled)}"
+    )
+
+
+def file_layers(path: Path, children: tuple[Path, ...] = ()) -> list[Layer]:
+    """The layers of a study file, its furthest ancestor first."""
+    if path in children:
+        raise InputError(f"{children[-1]}, key 'extends': {path} leads back to this file. Break the circle.")
+    text, tree = _read_toml(path)
+    parent = tree.pop("extends", None)
+    layer = Layer(str(path), _tidy(tree, path.parent), text)
+    if parent is None:
+        return [layer]
+    if not isinstance(parent, str):
+        raise InputError(f"{layer.place(('extends',))}: extends = {parent!r}. Name one study, in quotes.")
+    return [*file_layers(find_study(parent, path.parent, path), (*children, path)), layer]
+
+
+def override_layers(overrides: Mapping[str, Any], source: str) -> list[Layer]:
+    layers = []
+    for name, value in overrides.items():
+        tree = _plain(value)
+        for part in reversed(split_name(name)):
+            tree = {part: tree}
+        layers.append(Layer(source, _tidy(tree, Path.cwd())))
+    return layers
+
+
+def _plain(value: Any) -> Any:
+    """NumPy's numbers and arrays, and paths, as TOML would give them."""
+    if isinstance(value, list | tuple | range):
+        return [_plain(item) for item in value]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _read_toml(path: Path) -> tuple[str, Tree]:
+    try:
+        raw = path.read_bytes()
+        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        return text, tomllib.loads(text)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check its permissions.") from None
+    except UnicodeDecodeError as error:
+        line = raw[: error.start].count(b"\n") + 1
+        raise InputError(f"{path}, line {line}: is not UTF-8 text. Save the file as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f'{path}: {error}. Write each setting once, as key = value, with text in "straight quotes", '
+            "a point in decimals, and / in paths."
+        ) from None
+
+
+def _expand(path: str) -> Path:
+    # An unset variable stays in the path, for the reader of that file to report.
+    return Path(os.path.expanduser(os.path.expandvars(path)))  # noqa: PTH111
+
+
+def _tidy(node: Any, folder: Path, key: Key = ()) -> Any:
+    """Give each setting one form, with paths made absolute while their folder is still known."""
+    if takes_table(key):
+        table = {"path": node} if isinstance(node, str) else node
+        if isinstance(table, dict) and isinstance(table.get("path"), str):
+            return {**table, "path": str(folder / _expand(table["path"]))}
+    if not isinstance(node, dict):
+        return node
+    if len(key) == 1 and key[0] in BY_NAME:
+        node = _join_names(node)
+    return {part: _tidy(value, folder, (*key, part)) for part, value in node.items()}
+
+
+def _join_names(node: Tree, prefix: str = "") -> Tree:
+    """TOML nests a dotted name that is written without quotes. Put it back together."""
+    joined: Tree = {}
+    for part, value in node.items():
+        name = prefix + part
+        is_setting = isinstance(value, dict) and ("dist" in value or "." in part or name == "draws")
+        if isinstance(value, dict) and value and not is_setting:
+            joined |= _join_names(value, name + ".")
+        else:
+            joined[name] = value
+    return joined
+
+
+def merge(layers: list[Layer]) -> Tree:
+    """Lay each layer over those before it."""
+    merged: Tree = {}
+    for layer in layers:
+        # Otherwise a draw from an earlier layer would silently undo the value that this one gives.
+        for section in BY_NAME:
+            if isinstance(named := merged.get(section), dict):
+                merged[section] = {name: value for name, value in named.items() if not _sets(layer, name)}
+        merged = _overlay(merged, layer.tree, ())
+    return merged
+
+
+def _sets(layer: Layer, name: str) -> bool:
+    """Whether a layer gives the named setting a value, or switches its section off."""
+    node: Any = layer.tree
+    for part in name.partition("[")[0].split("."):
+        if not isinstance(node, dict) or part not in node:
+            return node is False
+        node = node[part]
+    return not isinstance(node, dict) or "path" in node
+
+
+def _overlay(under: Tree, over: Tree, key: Key) -> Tree:
+    merged = dict(under)
+    for part, value in over.items():
+        if value is False and not takes_table(key):
+            merged.pop(part, None)
+        elif isinstance(value, dict) and "path" not in value and "dist" not in value:
+            inherited = merged.get(part)
+            merged[part] = _overlay(inherited if isinstance(inherited, dict) else {}, value, (*key, part))
+        else:  # a new file or distribution keeps nothing of the old one's options
+            merged[part] = value
+    return merged

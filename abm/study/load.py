@@ -1,0 +1,107 @@
+"""From layers to a checked study, with each fault traced to its file and line."""
+
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from abm.faults import InputError, suggest
+from abm.study.keys import Key, sections_at, split_name
+from abm.study.layers import Layer, Tree, file_layers, find_study, merge, override_layers
+from abm.study.schema import Study, settings
+
+
+class StudyError(InputError):
+    """Faults in the study file. `remainder` is the study without them, whose tables can still be checked."""
+
+    remainder: Study | None = None
+
+
+def read_study(name: str | os.PathLike[str], overrides: Mapping[str, Any]) -> Study:
+    path = find_study(name, Path.cwd())
+    layers = file_layers(path)
+    heading = Layer(str(path), {"title": path.stem, "description": ""})  # these two are not inherited
+    return _build([*layers[:-1], heading, layers[-1]], overrides)
+
+
+def with_settings(study: Study, overrides: Mapping[str, Any]) -> Study:
+    return _build([Layer(study.title, study.model_dump(mode="json", exclude_none=True))], overrides)
+
+
+def _build(layers: list[Layer], overrides: Mapping[str, Any]) -> Study:
+    all_layers = [*layers, *override_layers(overrides, "The settings given for this run")]
+    tree = merge(all_layers)
+    try:
+        study = Study.model_validate(tree)
+    except ValidationError as invalid:
+        error = StudyError(*(_explain(detail, all_layers, layers[-1]) for detail in invalid.errors()))
+        error.remainder = _remainder(tree)
+        raise error from None
+    # Joint draws cannot be dropped by name as a distribution can, so [fixed] has the last word.
+    given = {".".join(split_name(name)) for name in overrides}
+    numbers = {name: value for name, value, varies in settings(study) if varies and isinstance(value, float)}
+    fixed = {name: value for name, value in numbers.items() if name in given}
+    return study.model_copy(update={"fixed": study.fixed | fixed})
+
+
+def _location(detail: ErrorDetails) -> tuple[str | int, ...]:
+    """Pydantic's location, less the labels that it gives to the members of a union."""
+    location = tuple(part for part in detail["loc"] if part not in ("<number>", "<table>"))
+    is_distribution = location[:1] == ("uncertain",) and location[1:2] != ("draws",)
+    return location[:2] + location[3:] if is_distribution else location
+
+
+def _key(detail: ErrorDetails) -> Key:
+    return tuple(part for part in _location(detail) if isinstance(part, str))
+
+
+def _explain(detail: ErrorDetails, layers: list[Layer], own_file: Layer) -> str:
+    key, kind = _key(detail), detail["type"]
+    known = (layer for size in range(len(key), 0, -1) for layer in reversed(layers) if layer.has(key[:size]))
+    place, name = next(known, own_file).place(key), ".".join(key)
+    if kind == "extra_forbidden":
+        keys = [known for section in sections_at(key[:-1]) for known in section.model_fields]
+        if len(key) == 1:
+            keys.append("extends")
+        return f"{place}: {name!r} is an unknown key. {suggest(key[-1], keys)}"
+    if kind == "missing":
+        return f"{place}: {f'[{name}]' if len(key) == 1 else repr(name)} is missing. Add it."
+    if kind in ("union_tag_not_found", "model_attributes_type"):
+        fix = 'Give a distribution, such as { dist = "uniform", low = 0.5, high = 1.5 }'
+    elif kind == "union_tag_invalid":
+        fix = f"Set dist to one of {detail['ctx']['expected_tags']}"
+    elif kind in ("model_type", "dict_type"):
+        fix = f"Write it as a section, [{name}], with its keys below"
+    elif kind == "tuple_type":
+        fix = "Give a list, in [square brackets]"
+    else:
+        fix = detail["msg"].removeprefix("Value error, ").replace("Input should be", "It must be")
+    return f"{place}: {name} = {json.dumps(detail['input'], default=str, ensure_ascii=False)}. {fix}."
+
+
+def _remainder(tree: Tree) -> Study | None:
+    """Strip faulty keys until the rest is valid."""
+    whole = set(tree)
+    while True:
+        try:
+            study = Study.model_validate(tree)
+        except ValidationError as invalid:
+            if not any([_strip(tree, _key(detail)) for detail in invalid.errors()]):  # noqa: C419
+                return None
+        else:
+            # Without its regions, every place that a table names would look like a fault.
+            return None if "regions" in whole - set(tree) else study
+
+
+def _strip(tree: Tree, key: Key) -> bool:
+    """Remove a key or, if it is the one that is missing, the section that needs it."""
+    if not key or key[0] not in tree:
+        return False
+    inner = tree[key[0]]
+    if not (isinstance(inner, dict) and _strip(inner, key[1:])):
+        del tree[key[0]]
+    return True

@@ -1,0 +1,171 @@
+"""Every key of the study file, with its type and default."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, StrictInt
+
+from abm.study.distributions import Distribution
+from abm.study.section import Number, Positive, Quantity, Rate, Section, Table, Year
+
+MAX_YEARS = 200
+
+
+def _two_years(given: Any) -> Any:
+    if not isinstance(given, list | tuple) or len(given) != 2:
+        raise ValueError("Give the first and the last year, such as [2018, 2022]")
+    return given
+
+
+def _in_order(years: tuple[int, int]) -> tuple[int, int]:
+    if years[0] > years[1]:
+        raise ValueError("Put the earlier year first")
+    if years[1] - years[0] >= MAX_YEARS:
+        raise ValueError(f"Keep to at most {MAX_YEARS} years")
+    return years
+
+
+def _age_bounds(ages: tuple[int, ...]) -> tuple[int, ...]:
+    if any(younger >= older for younger, older in pairwise(ages)):
+        raise ValueError("List each group's youngest age in rising order, such as [0, 25, 45, 65]")
+    return ages if 0 in ages else (0, *ages)
+
+
+YearSpan = Annotated[tuple[Year, Year], BeforeValidator(_two_years), AfterValidator(_in_order)]
+Age = Annotated[StrictInt, Field(ge=0, le=120)]
+Scale = Annotated[Rate, Quantity()]
+Count = Literal[
+    "living", "living_with_aids", "diagnoses", "immigrants", "arrivals", "departures", "emigrants", "deaths"
+]
+
+
+class Run(Section):
+    years: YearSpan
+    replicates: Annotated[StrictInt, Field(ge=1, le=1_000_000)] = 1000
+    seed: Annotated[StrictInt, Field(ge=0, lt=2**63)] = 1
+    age_groups: Annotated[tuple[Age, ...], AfterValidator(_age_bounds)] = tuple(range(0, 90, 5))
+    split: tuple[Count, ...] = ()
+    other_sex_rates: Literal["male", "female"] = "male"
+
+
+class Regions(Section):
+    file: Table
+    report: tuple[str, ...] | None = None
+    population: Table | None = None
+    postcodes: Table | None = None
+    boundaries: Table | None = None
+
+
+class Future(Section):
+    like_years: YearSpan | None = None
+    scale: Annotated[Number, Quantity()] = 1.0
+    trend: Annotated[Number, Quantity(low=-1, high=1)] = 0.0
+
+
+class Diagnoses(Section):
+    file: Table
+    until: Year | None = None
+    deaths_known_until: Year | None = None
+    impute_within: str | None = None
+    future: Future = Future()
+
+
+class Mortality(Section):
+    life_table: Annotated[Rate, Quantity("qx", high=1)]
+    smr: Annotated[Rate, Quantity("smr")] = 1.0
+    smr_scale: Scale = 1.0
+    rule: Literal["hazard", "multiply"] = "hazard"
+
+
+class AidsCurve(Section):
+    """The share free of AIDS t years after diagnosis is exp(-a t^b), from this CD4 count upwards."""
+
+    cd4_from: Annotated[StrictInt, Field(ge=0)]
+    a: Positive
+    b: Positive
+
+
+def _cover_every_count(curves: tuple[AidsCurve, ...]) -> tuple[AidsCurve, ...]:
+    bounds = [curve.cd4_from for curve in curves]
+    if 0 not in bounds or len(set(bounds)) < len(bounds):
+        raise ValueError("Give each curve its own cd4_from, and start one of them at 0")
+    return tuple(sorted(curves, key=lambda curve: curve.cd4_from))
+
+
+# Weibull fits to Mellors et al. 1997, Ann Intern Med 126:946, with the viral-load strata mixed.
+MELLORS = (
+    AidsCurve(cd4_from=0, a=0.7375, b=0.690),
+    AidsCurve(cd4_from=200, a=0.1484, b=1.128),
+    AidsCurve(cd4_from=350, a=0.0490, b=1.528),
+    AidsCurve(cd4_from=500, a=0.0205, b=1.611),
+)
+
+
+class Aids(Section):
+    until: Year | None = None
+    curves: Annotated[tuple[AidsCurve, ...], AfterValidator(_cover_every_count)] = MELLORS
+    scale: Annotated[Number, Quantity()] = 1.0
+
+
+class Migration(Section):
+    file: Table
+    period_years: Annotated[StrictInt, Field(ge=1, le=20)] = 1
+    by_age: Scale = 1.0
+    scale: Scale = 1.0
+
+
+class Emigration(Section):
+    rate: Annotated[Rate, Quantity("rate")]
+    scale: Scale = 1.0
+
+
+class Uncertain(Section):
+    """A distribution for each dotted name, and perhaps a file of joint draws."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, Distribution]
+
+    draws: Table | None = None
+
+    @property
+    def distributions(self) -> dict[str, Distribution]:
+        return self.__pydantic_extra__
+
+
+class Study(Section):
+    """The data and settings of a projection. Make one with `abm.load_study`."""
+
+    title: str = ""
+    description: str = ""
+    run: Run
+    regions: Regions | None = None
+    diagnoses: Diagnoses
+    mortality: Mortality | None = None
+    aids: Aids | None = None
+    migration: Migration | None = None
+    emigration: Emigration | None = None
+    uncertain: Uncertain = Uncertain()
+    fixed: dict[str, Number] = Field(default_factory=dict)  # by dotted name; these override any draw
+
+
+def settings(section: Section, prefix: str = "") -> Iterator[tuple[str, Any, Quantity | None]]:
+    """Each setting that is switched on: its dotted name, its value, and its range if it may vary."""
+    for key, field in type(section).model_fields.items():
+        value = getattr(section, key)
+        if isinstance(value, Section) and not isinstance(value, Table):
+            yield from settings(value, f"{prefix}{key}.")
+        elif value is not None:
+            yield prefix + key, value, next((m for m in field.metadata if isinstance(m, Quantity)), None)
+
+
+def tables(study: Study) -> dict[str, Table]:
+    return {name: value for name, value, _ in settings(study) if isinstance(value, Table)}
+
+
+def synthetic_notice(study: Study) -> str:
+    """What to say wherever this study's results are shown; empty if its data are all real."""
+    if not (names := [name for name, table in tables(study).items() if table.synthetic]):
+        return ""
+    what = "a synthetic registry" if "diagnoses.file" in names else f"synthetic data ({', '.join(names)})"
+    return f"These results rest on {what}. They are an illustration, not estimates of real people."

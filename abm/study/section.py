@@ -1,0 +1,62 @@
+"""The kinds of value that a study file is built from."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Discriminator, Field, StrictBool, StrictInt, Tag, model_validator
+from pydantic_core import CoreSchema, core_schema
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class Table(Section):
+    """A file, and how to read it. A bare path is short for `{ path = "..." }`."""
+
+    path: Path
+    synthetic: StrictBool = False
+    interpolate: tuple[Literal["year", "age"], ...] = ()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_path(cls, given: Any) -> Any:
+        if isinstance(given, str | Path):
+            return {"path": given}
+        if not isinstance(given, dict | Table):
+            raise ValueError('Give a file name in quotes, such as "table.csv"')
+        return given
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """Marks a setting that may differ between replicates, and gives its valid range."""
+
+    column: str = "value"  # its heading in a table
+    low: float = 0.0
+    high: float = math.inf
+
+    def describe_range(self) -> str:
+        return f"{self.low:g} or more" if self.high == math.inf else f"from {self.low:g} to {self.high:g}"
+
+    def _check(self, value: Any) -> Any:
+        if isinstance(value, float) and not self.low <= value <= self.high:
+            raise ValueError(f"Keep it {self.describe_range()}")
+        return value
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> CoreSchema:
+        return core_schema.no_info_after_validator_function(self._check, handler(source))
+
+
+Number = Annotated[float, Field(strict=True)]
+Positive = Annotated[Number, Field(gt=0)]
+Year = Annotated[StrictInt, Field(ge=1900, le=2300)]
+
+
+def _form(given: Any) -> str:
+    return "<table>" if isinstance(given, str | Path | dict | Table) else "<number>"
+
+
+Rate = Annotated[Annotated[Number, Tag("<number>")] | Annotated[Table, Tag("<table>")], Discriminator(_form)]
