@@ -1,0 +1,58 @@
+"""Compiling kernels with numba, and keeping the result for the next run."""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+
+Kernel = Callable[..., Any]
+
+# Kernels never allocate, so they can do without numba's reference counts, which cost more than most events.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+
+def kernel(function: Kernel) -> Kernel:
+    """Compile a function that Python calls."""
+    folder, users_choice = _cache_folder(), numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder or "")
+    try:
+        return numba.njit(cache=folder is not None, **_OPTIONS)(function)
+    finally:
+        numba.config.CACHE_DIR = users_choice
+
+
+def loop(function: Kernel) -> Kernel:
+    """Compile a loop that only kernels call. Leaving out its entrance from Python halves the compiling."""
+    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def inlined(function: Kernel) -> Kernel:
+    """Compile a small step into each loop that takes it."""
+    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+
+
+@cache
+def _cache_folder() -> Path | None:
+    """Named after the model's source, since numba alone misses an edit to a callee in another file."""
+    here = Path(__file__).parent
+    sources = sorted([*here.glob("*.py"), here.parent / "inputs" / "imputation.py"])
+    name = "kernels-" + hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
+    for parent in (numba.config.CACHE_DIR, here / "__pycache__", Path(user_cache, "plhiv-abm")):
+        if parent and (folder := Path(parent, name)).is_absolute() and _is_writable(folder):
+            return folder
+    return None
+
+
+def _is_writable(folder: Path) -> bool:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return False
+    return True

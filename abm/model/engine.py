@@ -1,0 +1,130 @@
+"""A study's tables as arrays, from which any replicate can be started."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from abm.inputs.gather import Inputs
+from abm.model.chance import replicate_key
+from abm.model.entrants import Intake, lay_out_registry
+from abm.model.hazards import Extent, Factor, death_rates, hazard_from_chance, product
+from abm.model.layout import Layout
+from abm.model.parameters import Parameters
+from abm.model.state import NEVER, NOBODY, PERSON, Hazard, People, Progression, World
+from abm.model.yearly_moves import destinations, yearly_moves
+from abm.study.schema import MELLORS
+
+_DRAWS_AT_ONCE = 2048  # few enough to stay in the processor's fastest cache
+_MISPLACED_TO_WARN = 0.02
+
+
+class Engine:
+    """Never changed once made, so threads can share one."""
+
+    def __init__(self, inputs: Inputs) -> None:
+        self.inputs, self.study = inputs, inputs.study
+        self.layout, self.parameters = Layout(inputs), Parameters(inputs)
+        self.n_years = len(self.layout.years)
+        self._extent = Extent(
+            self.n_years, inputs.geography.n_areas, len(self.layout.sexes), self.layout.n_ages
+        )
+        self._entrants, self._intake = lay_out_registry(inputs), Intake(inputs)
+        chances = self._yearly_moves()
+        self._hazard_of_leaving = hazard_from_chance(1 - chances.diagonal()[:-1]) if inputs.moves else None
+        self._destinations = destinations(chances)
+        self._constant_factors = {
+            name: self._spread(name, 0) for name in inputs.rates if not self._varies(name)
+        }
+        self._death = self._per_replicate("mortality", self._death_hazard)
+        self._emigration = self._per_replicate("emigration", self._emigration_hazard)
+        self._move = self._per_replicate("migration", self._move_hazard)
+
+    def start(self, replicate: int, counts: np.ndarray, ratios: np.ndarray) -> World:
+        """A replicate on the eve of the first year. Its steps will fill `counts` and `ratios`."""
+        key = replicate_key(self.study.run.seed, replicate)
+        scale, trend = (self._number(f"diagnoses.future.{name}", replicate) for name in ("scale", "trend"))
+        return World(
+            key=key,
+            n_ages=self.layout.n_ages,
+            entrants=self._entrants,
+            people=_room_for(self._intake.draw(key, scale, trend)),
+            progression=self._progression(replicate),
+            death=self._death(replicate),
+            emigration=self._emigration(replicate),
+            move=self._move(replicate),
+            destinations=self._destinations,
+            tally=self.layout.tally(counts, ratios),
+        )
+
+    def _yearly_moves(self) -> np.ndarray:
+        if not (self.inputs.moves and (migration := self.study.migration)):
+            return np.eye(2)
+        chances, misplaced = yearly_moves(self.inputs.moves, migration.period_years)
+        if migration.period_years > 1:
+            findings = self.inputs.findings
+            (findings.warnings if misplaced > _MISPLACED_TO_WARN else findings.notes).append(
+                f"{migration.file.path}: {migration.period_years} yearly steps reproduce this table with "
+                f"{misplaced:.2%} of its people in another area."
+            )
+        return chances
+
+    def _varies(self, prefix: str) -> bool:
+        settings = (name for name in self.inputs.rates if f"{name}.".startswith(f"{prefix}."))
+        return any(map(self.parameters.varies, settings))
+
+    def _per_replicate(self, section: str, build: Callable[[int], Hazard]) -> Callable[[int], Hazard]:
+        """Build a section's hazard just once, unless something in the section is uncertain."""
+        if self._varies(section):
+            return build
+        hazard = build(0) if getattr(self.study, section) else self._extent.hazard(Factor(np.zeros((1,) * 5)))
+        return lambda _: hazard
+
+    def _number(self, setting: str, replicate: int) -> float:
+        return float(self.parameters.values(setting, replicate)[0])
+
+    def _spread(self, setting: str, replicate: int) -> Factor:
+        grid = self.inputs.rates[setting].grid
+        values = grid.spread(self.parameters.values(setting, replicate))[:, :, :, : self._extent.n_sexes]
+        return Factor(np.minimum(values, 1e12).astype(np.float32), grid.region_of_area)
+
+    def _product(self, replicate: int, *settings: str) -> Factor:
+        return product(
+            [self._constant_factors.get(name) or self._spread(name, replicate) for name in settings]
+        )
+
+    def _death_hazard(self, replicate: int) -> Hazard:
+        assert self.study.mortality
+        life_table = self._product(replicate, "mortality.life_table")
+        smr = self._product(replicate, "mortality.smr", "mortality.smr_scale")
+        return self._extent.hazard(death_rates(life_table, smr, self.study.mortality.rule))
+
+    def _emigration_hazard(self, replicate: int) -> Hazard:
+        return self._extent.hazard(self._product(replicate, "emigration.rate", "emigration.scale"))
+
+    def _move_hazard(self, replicate: int) -> Hazard:
+        multipliers = self._product(replicate, "migration.by_age", "migration.scale")
+        return self._extent.hazard(multipliers, self._hazard_of_leaving)
+
+    def _progression(self, replicate: int) -> Progression:
+        aids = self.study.aids
+        curves, scale = (aids.curves, self._number("aids.scale", replicate)) if aids else (MELLORS, 0.0)
+        until = aids.until + 1.0 - self.layout.years[0] if aids and aids.until else NEVER
+        return Progression(
+            cd4_from=np.array([curve.cd4_from for curve in curves]),
+            a=np.array([curve.a * scale for curve in curves]),
+            b=np.array([curve.b for curve in curves]),
+            until=until if scale else 0.0,
+        )
+
+
+def _room_for(entrants_by_year: np.ndarray) -> People:
+    n_people = entrants_by_year.sum()
+    return People(
+        first_of_year=np.append(0, np.cumsum(entrants_by_year)),
+        rows=np.empty(n_people, PERSON),
+        keys=np.empty(n_people, np.uint32),
+        profiles=np.empty(n_people, np.int16),
+        first_to_progress=np.full(len(entrants_by_year), NOBODY, np.int32),
+        shortlist=np.empty(n_people, np.uint32),
+        bits=np.empty(_DRAWS_AT_ONCE, np.uint32),
+    )

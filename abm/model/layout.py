@@ -1,0 +1,98 @@
+"""What a replicate reports, and where each figure lies in its arrays."""
+
+from itertools import pairwise, product
+from typing import NamedTuple, get_args
+
+import numpy as np
+
+from abm.inputs.gather import Inputs
+from abm.inputs.values import SEXES, STATUSES
+from abm.model.state import Tally
+from abm.study.schema import Count
+
+ALL = "all"
+COUNTS: tuple[str, ...] = get_args(Count)
+LIVING_PEOPLE, WITH_AIDS, DIAGNOSES, IMMIGRANTS, ARRIVALS, DEPARTURES, EMIGRANTS, DEATHS = range(len(COUNTS))
+RATIOS = ("mean_age", "median_age", "share_55_plus", "share_female")
+MEAN_AGE, MEDIAN_AGE, SHARE_55_PLUS, SHARE_FEMALE = range(len(RATIOS))
+N_SUMS = 6
+
+
+class Series(NamedTuple):
+    indicator: str
+    sex: str = ALL
+    age_group: str = ALL
+
+
+class Region(NamedTuple):
+    level: str
+    region: str
+    region_name: str
+
+
+def age_labels(bounds: tuple[int, ...]) -> list[str]:
+    """Such as "5 to 9", since a spreadsheet would turn "5-9" into a date."""
+    return [*(f"{youngest} to {next_up - 1}" for youngest, next_up in pairwise(bounds)), f"{bounds[-1]}+"]
+
+
+class Layout:
+    def __init__(self, inputs: Inputs) -> None:
+        self.years = inputs.coverage.years
+        self.sexes = SEXES[: max(2, max(inputs.coverage.sexes) + 1)]
+        self.n_ages = inputs.coverage.oldest + 1
+        self.regions: list[Region] = []
+        by_level = []
+        for level in inputs.reported:
+            by_level.append(len(self.regions) + level.region_of_area)
+            self.regions += [
+                Region(level.name, *r) for r in zip(level.regions, level.region_names, strict=True)
+            ]
+        self._regions_of_area = np.stack(by_level, axis=1).astype(np.uint32)
+        self.population = None if inputs.population is None else self._by_region(inputs.population)
+        self._lay_out_series(inputs.study.run.age_groups, {"living", *inputs.study.run.split})
+
+    def _by_region(self, by_area: np.ndarray) -> np.ndarray:
+        sums = np.zeros((len(self.regions), len(self.years)))
+        np.add.at(sums, self._regions_of_area, by_area.T[:, None])
+        return sums.T
+
+    def _lay_out_series(self, age_bounds: tuple[int, ...], split: set[str]) -> None:
+        groups = age_labels(age_bounds)
+        self.series = [
+            Series(indicator, *cell)
+            for indicator in COUNTS
+            for cell in (product((ALL, *self.sexes), (ALL, *groups)) if indicator in split else [()])
+        ]
+        number = {series: n for n, series in enumerate(self.series)}
+        self._totals = np.array([number[Series(indicator)] for indicator in COUNTS])
+        group_of_age = np.searchsorted(age_bounds, np.arange(self.n_ages), "right") - 1
+        finest = [
+            [[number.get(Series(indicator, sex, group), total) for group in groups] for sex in self.sexes]
+            for indicator, total in zip(COUNTS, self._totals, strict=True)
+        ]
+        self._series_of = np.ascontiguousarray(np.array(finest, np.uint32)[..., group_of_age])
+        # Ages are summed first, so that each sex's total is ready for the sum over sexes.
+        over_ages = [(s, s._replace(age_group=ALL)) for s in self.series if ALL not in (s.sex, s.age_group)]
+        over_sexes = [(s, s._replace(sex=ALL)) for s in self.series if s.sex != ALL]
+        self._margins = np.array([(number[part], number[whole]) for part, whole in over_ages + over_sexes])
+
+    def new_counts(self, *leading: int) -> np.ndarray:
+        return np.empty((*leading, len(self.years), len(self.series), len(self.regions)), np.int32)
+
+    def new_ratios(self, *leading: int) -> np.ndarray:
+        return np.empty((*leading, len(self.years), len(RATIOS), len(self.regions)))
+
+    def tally(self, counts: np.ndarray, ratios: np.ndarray) -> Tally:
+        """An empty tally, which will write its figures into these arrays."""
+        n_regions, n_cohorts = len(self.regions), self.n_ages + len(self.years)
+        return Tally(
+            regions_of_area=self._regions_of_area,
+            stock=np.zeros((len(STATUSES), len(self.sexes), n_cohorts, n_regions), np.int32),
+            series_of=self._series_of,
+            margins=self._margins,
+            totals=self._totals,
+            counts=counts,
+            ratios=ratios,
+            by_age=np.empty((self.n_ages, n_regions), np.int32),
+            sums=np.empty((N_SUMS, n_regions), np.int32),
+        )

@@ -1,0 +1,50 @@
+"""From the arrays that a run fills to the long table that users read."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from abm.model.layout import ALL, RATIOS, Layout, Series
+
+BASELINE = "baseline"
+
+
+def with_rates(layout: Layout, counts: np.ndarray, ratios: np.ndarray) -> tuple[list[Series], np.ndarray]:
+    """Every series, and its figures by [..., series, region]."""
+    series, figures = [*layout.series, *map(Series, RATIOS)], [counts, ratios]
+    if layout.population is not None:
+        # Every replicate has the same population, so a percentile of the rate is the rate of a percentile.
+        living = counts[..., layout.series.index(Series("living")), :]
+        population = layout.population[: living.shape[-2]]
+        series.append(Series("per_100k"))
+        figures.append((1e5 * living / np.where(population > 0, population, np.nan))[..., None, :])
+    return series, np.concatenate(figures, axis=-2)
+
+
+def long_table(
+    layout: Layout, columns: Sequence[str], counts: np.ndarray, ratios: np.ndarray
+) -> pd.DataFrame:
+    """From counts and ratios by [column, year, series, region]."""
+    all_series, figures = with_rates(layout, counts, ratios)
+    indicator_of_series = pd.factorize(np.array([series.indicator for series in all_series]))[0]
+    year, region, series = np.indices((figures.shape[1], len(layout.regions), len(all_series))).reshape(3, -1)
+    order = np.argsort(indicator_of_series[series], kind="stable")
+    year, region, series = year[order], region[order], series[order]
+    indicators, sexes, age_groups = (pa.array(words).take(series) for words in zip(*all_series, strict=True))
+    levels, regions, names = (pa.array(words).take(region) for words in zip(*layout.regions, strict=True))
+    return pa.table(
+        {
+            "scenario": pa.repeat(BASELINE, len(year)),
+            "indicator": indicators,
+            "year": layout.years[0] + year,
+            "level": levels,
+            "region": regions,
+            "region_name": names,
+            "group": pa.repeat(ALL, len(year)),
+            "sex": sexes,
+            "age_group": age_groups,
+            **dict(zip(columns, figures[:, year, series, region].round(9), strict=True)),
+        }
+    ).to_pandas()

@@ -1,0 +1,92 @@
+"""A yearly matrix of moves whose repeated steps reproduce a table over several years."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from abm.inputs.moves import Moves
+from abm.model.compiling import kernel
+from abm.model.state import Destinations
+
+_MOST_AREAS_FOR_EXACT_ROOT = 300
+_MOST_ROUNDS = 40
+_WORTHWHILE_GAIN = 0.005
+
+
+class YearlyMoves(NamedTuple):
+    chances: np.ndarray  # as in `Moves`
+    share_misplaced: float  # of the people at risk, after the whole period
+
+
+def yearly_moves(moves: Moves, period_years: int) -> YearlyMoves:
+    """A table's true root often has negative entries, so search among the valid matrices near it."""
+    wanted = moves.chances
+    if period_years == 1:
+        return YearlyMoves(wanted, 0.0)
+    weights = np.append(moves.at_risk, 0) / max(moves.at_risk.sum(), 1e-9)
+
+    def attempt(matrix: np.ndarray) -> tuple[YearlyMoves, np.ndarray]:
+        chances = _made_valid(matrix, wanted)
+        shortfall = wanted - np.linalg.matrix_power(chances, period_years)
+        return YearlyMoves(chances, float(weights @ abs(shortfall).sum(axis=1)) / 2), shortfall
+
+    starts = [wanted + np.diag(wanted.diagonal() ** (1 / period_years) - wanted.diagonal())]
+    if len(wanted) <= _MOST_AREAS_FOR_EXACT_ROOT:
+        starts.append(_principal_root(wanted, period_years))
+    best, shortfall = min(map(attempt, starts), key=lambda tried: tried[0].share_misplaced)
+    step = 1.0
+    for _ in range(_MOST_ROUNDS):
+        # Newton's step, taking a move to be made in one of the years and followed by staying put.
+        stay = best.chances.diagonal().clip(0.5)
+        slope = sum(np.outer(stay**year, stay ** (period_years - 1 - year)) for year in range(period_years))
+        tried, its_shortfall = attempt(best.chances + step * shortfall / slope)
+        gain = 1 - tried.share_misplaced / max(best.share_misplaced, 1e-300)
+        if gain > 0:
+            best, shortfall = tried, its_shortfall
+        else:
+            step /= 2
+        if 0 <= gain < _WORTHWHILE_GAIN or step < 0.1 or best.share_misplaced < 1e-9:
+            break
+    return best
+
+
+def _principal_root(matrix: np.ndarray, degree: int) -> np.ndarray:
+    eigenvalues, vectors = np.linalg.eig(matrix)
+    return ((vectors * eigenvalues.astype(complex) ** (1 / degree)) @ np.linalg.pinv(vectors)).real
+
+
+def _made_valid(matrix: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """Drop negative moves and scale the rest, so that the chance of staying is kept."""
+    moves = matrix.clip(0)
+    np.fill_diagonal(moves, 0)
+    moving = moves.sum(axis=1)
+    stay = np.where((moving > 0) & (wanted.diagonal() < 1), matrix.diagonal().clip(0, 1), 1)
+    moves *= ((1 - stay) / np.where(moving > 0, moving, 1))[:, None]
+    np.fill_diagonal(moves, stay)
+    return moves
+
+
+def destinations(chances: np.ndarray) -> Destinations:
+    """Where those who leave each area go."""
+    weights = chances[:-1].copy()
+    np.fill_diagonal(weights, 0)
+    leaving = weights.sum(axis=1, keepdims=True)
+    weights *= weights.shape[1] / np.where(leaving > 0, leaving, 1)
+    tables = Destinations(np.ones(weights.shape, np.float32), np.zeros(weights.shape, np.uint16))
+    _fill_alias_tables(tables, weights, np.argsort(weights, axis=1, kind="stable"))
+    return tables
+
+
+@kernel
+def _fill_alias_tables(tables: Destinations, weights: np.ndarray, rising: np.ndarray) -> None:
+    """Each column that is short of a weight of 1 is topped up from the largest that is left."""
+    for origin in range(len(weights)):
+        weight, order = weights[origin], rising[origin]
+        small, large = 0, len(order) - 1
+        while small < large:
+            if weight[order[large]] < 1:
+                short, large = order[large], large - 1
+            else:
+                short, small = order[small], small + 1
+            tables.keep[origin, short], tables.alias[origin, short] = min(weight[short], 1), order[large]
+            weight[order[large]] -= 1 - min(weight[short], 1)
