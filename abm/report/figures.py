@@ -1,0 +1,80 @@
+"""The report's figures."""
+
+import plotly.graph_objects as go
+from plotly.colors import sample_colorscale
+
+from abm.model.layout import ALL
+from abm.report.headlines import overall
+from abm.runs.projection import Projection
+from abm.study.schema import synthetic_notice
+
+_BLUE, _PALE_BLUE, _GREY = "#0b5c8f", "rgba(11, 92, 143, 0.22)", "#5b6670"
+
+
+def total_over_time(projection: Projection) -> go.Figure:
+    rows = overall(projection.table).query("indicator == 'living'")
+    figure, years = _empty_figure(projection), rows["year"].tolist()
+    edge = {"x": years, "mode": "lines", "line_width": 0, "hoverinfo": "skip"}
+    figure.add_scatter(y=rows["upper"].tolist(), showlegend=False, **edge)
+    figure.add_scatter(
+        y=rows["lower"].tolist(), name="95% range", fill="tonexty", fillcolor=_PALE_BLUE, **edge
+    )
+    figure.add_scatter(
+        x=years,
+        y=rows["median"].tolist(),
+        name="Median",
+        mode="lines" if len(years) > 1 else "markers",
+        line={"color": _BLUE, "width": 2.5},
+        customdata=rows[["lower", "upper"]].to_numpy().tolist(),
+        hovertemplate="%{y:,.0f} (%{customdata[0]:,.0f} to %{customdata[1]:,.0f})<extra></extra>",
+    )
+    return figure.update_layout(legend={"orientation": "h", "y": -0.18})
+
+
+def ages_over_time(projection: Projection) -> go.Figure:
+    """Means, since medians of the age groups would not add up to the total."""
+    rows = projection.table.query("indicator == 'living' and level == 'total' and sex == 'all'")
+    groups = rows[rows["age_group"] != ALL].groupby("age_group", sort=False)
+    figure = _empty_figure(projection)
+    colours = sample_colorscale("Viridis", [1 - n / max(len(groups) - 1, 1) for n in range(len(groups))])
+    for (age_group, part), colour in zip(groups, colours, strict=True):
+        figure.add_bar(
+            x=part["year"].tolist(),
+            y=part["mean"].round(1).tolist(),
+            name=age_group,
+            marker={"color": colour, "line": {"color": "white", "width": 0.4}},
+            hovertemplate="%{y:,.0f}",
+        )
+    return figure.update_layout(
+        barmode="stack", bargap=0, legend={"title": "Age, years", "traceorder": "reversed"}
+    )
+
+
+def _empty_figure(projection: Projection) -> go.Figure:
+    first, last = projection.study.run.years
+    figure = go.Figure(
+        layout={
+            "template": "none",
+            "height": 460,
+            "margin": {"l": 70, "r": 10, "t": 30, "b": 50},
+            "font": {"family": "system-ui, sans-serif", "size": 13},
+            "hovermode": "x unified",
+            "xaxis": {
+                "title": "Year",
+                "tickformat": "d",
+                "showgrid": False,
+                "dtick": 1 if last - first < 9 else None,
+            },
+            "yaxis": {"title": "People living with diagnosed HIV", "tickformat": ",", "rangemode": "tozero"},
+        }
+    )
+    label = {"showarrow": False, "font_color": _GREY, "yref": "paper", "y": 1}
+    if projection._last_known_year < last:
+        end = projection._last_known_year + 0.5
+        figure.add_shape(
+            x0=end, x1=end, y0=0, y1=1, yref="paper", type="line", line={"dash": "dot", "width": 1}
+        )
+        figure.add_annotation(text="Registry ends", x=end, yanchor="bottom", **label)
+    if synthetic_notice(projection.study):  # on the figure itself, which may be saved and passed on alone
+        figure.add_annotation(text="<b>Synthetic data</b>", xref="paper", x=0.01, yanchor="top", **label)
+    return figure

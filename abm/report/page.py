@@ -1,0 +1,41 @@
+"""report.html: one file, with everything that it needs inside it."""
+
+import jinja2
+from plotly.offline import get_plotlyjs
+
+from abm.report import figures, headlines
+from abm.runs.projection import Projection
+from abm.study.schema import synthetic_notice, tables
+
+
+def render_report(projection: Projection) -> str:
+    study = projection.study
+    pages = jinja2.Environment(
+        loader=jinja2.PackageLoader("abm.report", "."), autoescape=True, undefined=jinja2.StrictUndefined
+    )
+    levels = projection.table.query("level != 'total' and indicator == 'deaths'").groupby("level", sort=False)
+    return pages.get_template("report.html.jinja").render(
+        study=study,
+        notice=synthetic_notice(study),
+        totals=headlines.totals(projection),
+        regions={
+            level: headlines.regions(projection, level)
+            for level in levels["region"].nunique().sort_values().index
+        },
+        figures={
+            "total": figures.total_over_time(projection).to_plotly_json(),
+            "ages": figures.ages_over_time(projection).to_plotly_json(),
+        },
+        uncertain=list(dict.fromkeys(name.partition("[")[0] for name in projection.parameters.columns[1:])),
+        warnings=_without_folders(projection.warnings, projection),
+        notes=_without_folders(projection.notes, projection),
+        package_version=projection._package_version,
+        plotly_js=get_plotlyjs(),
+    )
+
+
+def _without_folders(messages: list[str], projection: Projection) -> list[str]:
+    """The report gets passed on, and its readers need not know where the registry is kept."""
+    for table in tables(projection.study).values():
+        messages = [message.replace(str(table.path), table.path.name) for message in messages]
+    return messages

@@ -1,0 +1,1 @@
+"""Many replicates: running them, summarising them, and the results folder."""

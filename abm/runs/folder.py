@@ -1,0 +1,116 @@
+"""Putting a run's files into a folder: all of them or none, and never over someone else's."""
+
+import os
+import shutil
+import signal
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+from abm.faults import InputError
+from abm.runs.stored import RECORD, fingerprint, read_record
+from abm.study.schema import Study, tables
+
+_WORK = ".work"
+
+
+def check_folder(folder: Path, names: list[str], study: Study) -> None:
+    """Refuse before the run, rather than after it."""
+    with _explained(folder):
+        record = read_record(folder)
+        ours = {RECORD, *record["files"]} if record else set()
+        inputs = {table.path.resolve() for table in tables(study).values()}
+        faults = []
+        for path in (folder / name for name in names):
+            if os.path.lexists(path) and (path.name not in ours or path.is_dir()):
+                faults.append(
+                    f"{path}: plhiv did not write this, so will not replace it. Choose another folder."
+                )
+            elif path.resolve() in inputs:
+                faults.append(f"{path}: is an input of this study, and would be lost. Choose another folder.")
+        if faults:
+            raise InputError(*faults)
+        with _work_folder(folder):
+            pass
+
+
+@contextmanager
+def publishing(folder: Path, names: list[str], study: Study) -> Iterator[Path]:
+    """Give a place to write the named files. They move into `folder` only if the block succeeds."""
+    check_folder(folder, names, study)
+    with _explained(folder), _work_folder(folder) as work:
+        yield work
+        for name in names:
+            with (work / name).open("rb+") as file:
+                os.fsync(file.fileno())
+        stale = _stale_files(folder, names)
+        with _signals_held():
+            _swap(folder, work, names, stale)
+
+
+def _stale_files(folder: Path, names: list[str]) -> list[str]:
+    """What the earlier run wrote and this one does not, unless someone has since changed it."""
+    earlier = (read_record(folder) or {}).get("files", {})
+    left = [path for path in folder.iterdir() if path.name in earlier and path.name not in names]
+    return [path.name for path in left if path.is_file() and fingerprint(path) == earlier[path.name]]
+
+
+def _swap(folder: Path, work: Path, names: list[str], stale: list[str]) -> None:
+    earlier = work / "earlier"
+    earlier.mkdir()
+    # run.json leaves last and arrives first, so that it always vouches for the files beside it.
+    moves = [
+        (folder / name, earlier / name) for name in [*stale, *names[::-1]] if os.path.lexists(folder / name)
+    ]
+    moves += [(work / name, folder / name) for name in names]
+    with ExitStack() as undo:
+        for source, target in moves:
+            source.replace(target)
+            undo.callback(target.replace, source)
+        undo.pop_all()
+    shutil.rmtree(earlier, ignore_errors=True)
+
+
+@contextmanager
+def _work_folder(folder: Path) -> Iterator[Path]:
+    shared = folder / _WORK
+    made = [path for path in (shared, *shared.parents) if not path.exists()]
+    try:
+        shared.mkdir(parents=True, exist_ok=True)
+        work = Path(tempfile.mkdtemp(dir=shared))
+        try:
+            yield work
+        finally:
+            if not any(work.glob("earlier/*")):  # else putting them back failed, and this is the only copy
+                shutil.rmtree(work, ignore_errors=True)
+    finally:
+        for path in made:
+            with suppress(OSError):  # only if it is empty
+                path.rmdir()
+
+
+@contextmanager
+def _explained(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"{folder}: cannot write the results there ({error.strerror or error}). Choose a folder that "
+            "you may write to and that has room, and close any of its files that another program has open."
+        ) from None
+
+
+@contextmanager
+def _signals_held() -> Iterator[None]:
+    """Ctrl-C waits until the block is over."""
+    caught: list[int] = []
+    with ExitStack() as restore:
+        if threading.current_thread() is threading.main_thread():
+            for number in (signal.SIGINT, signal.SIGTERM):
+                earlier = signal.signal(number, lambda received, _: caught.append(received))
+                restore.callback(signal.signal, number, earlier or signal.SIG_DFL)
+        yield
+    for received in caught:
+        signal.raise_signal(received)

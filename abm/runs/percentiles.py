@@ -1,0 +1,134 @@
+"""Exact means and percentiles over replicates, as `numpy.percentile` would give them."""
+
+from collections.abc import Callable
+from threading import Lock
+from typing import NamedTuple
+
+import numpy as np
+
+from abm.model.compiling import inlined, kernel
+
+STATISTICS = ("mean", "median", "lower", "upper")
+_QUANTILES = (0.5, 0.025, 0.975)
+_LISTED = -1
+_CELLS_AT_ONCE = 512  # their bins stay in the processor's cache while a block of replicates is added
+
+
+def _percentiles(at_rank: Callable[[np.ndarray], np.ndarray], n_values: np.ndarray) -> list[np.ndarray]:
+    found = []
+    for quantile in _QUANTILES:
+        position = np.maximum(n_values - 1, 0) * quantile
+        below, above = (at_rank(end(position).astype(np.int64)) for end in (np.floor, np.ceil))
+        found.append(below + position % 1 * (above - below))
+    return found
+
+
+def summarise(values: np.ndarray) -> np.ndarray:
+    """From [replicate, cell] to [statistic, cell], leaving out the replicates in which a cell is NaN."""
+    ordered = np.ascontiguousarray(values.T, dtype=float)
+    ordered.sort()
+    n_values, cells = np.count_nonzero(ordered == ordered, axis=1), np.arange(len(ordered))
+    mean = np.nansum(ordered, axis=1) / np.where(n_values, n_values, np.nan)
+    return np.array([mean, *_percentiles(lambda rank: ordered[cells, rank], n_values)])
+
+
+class _Windows(NamedTuple):
+    """Cell `c` counts its values from `low[c]` up in `pool[start[c] : start[c] + width[c]]`."""
+
+    start: np.ndarray
+    low: np.ndarray
+    width: np.ndarray  # or _LISTED, once a plain list of the cell's values is the shorter
+    pool_used: np.ndarray  # one number
+    least: np.ndarray  # scratch
+    most: np.ndarray  # scratch
+
+
+class Histograms:
+    """How often each cell has held each count. Threads may add blocks of replicates in any order."""
+
+    def __init__(self, n_cells: int, n_replicates: int) -> None:
+        self._n_replicates, self._n_added, self._lock = n_replicates, 0, Lock()
+        low, width, least, most = np.zeros((4, n_cells), np.int32)
+        self._windows = _Windows(np.zeros(n_cells, np.int64), low, width, np.zeros(1, np.int64), least, most)
+        self._pool = np.zeros(0, np.int32)
+
+    def add(self, block: np.ndarray, year: int) -> None:
+        """Add `block[:, year]`, from counts by [replicate, year, cell]."""
+        with self._lock:
+            while needed := _add(self._windows, self._pool, block, year, self._n_added, self._n_replicates):
+                self._pool = np.append(self._pool, np.zeros(needed * 5 // 4 - len(self._pool), np.int32))
+            self._n_added += len(block)
+
+    def summarise(self) -> np.ndarray:
+        """By [statistic, cell]."""
+        listed, n = self._windows.width == _LISTED, self._n_added
+        start, low, width = (array[~listed] for array in self._windows[:3])
+        before = np.append(0, np.cumsum(self._pool))
+        moments = np.append(0, np.cumsum(self._pool * np.arange(len(self._pool))))
+        mean = (moments[start + width] - moments[start] + (low - start) * n) / n
+
+        def at_rank(rank: np.ndarray) -> np.ndarray:
+            return np.searchsorted(before, before[start] + rank, "right") - 1 - start + low
+
+        found = np.empty((len(STATISTICS), len(listed)))
+        found[:, ~listed] = mean, *_percentiles(at_rank, np.array(n))
+        found[:, listed] = summarise(self._pool[self._windows.start[listed] + np.arange(n)[:, None]])
+        return found
+
+
+@kernel
+def _add(windows: _Windows, pool: np.ndarray, block: np.ndarray, year: int, n_added: int, n_all: int) -> int:
+    """Give 0 once the block is added. If the pool is too small, add nothing and give the size needed."""
+    needed = _widen(windows, pool, block, year, n_all)
+    if needed:
+        return needed
+    for first in range(0, block.shape[2], _CELLS_AT_ONCE):
+        cells = slice(first, first + _CELLS_AT_ONCE)
+        start, low, width = windows.start[cells], windows.low[cells], windows.width[cells]
+        for replicate in range(len(block)):
+            values = block[replicate, year][cells]
+            for cell in range(len(values)):
+                if width[cell] == _LISTED:
+                    pool[start[cell] + n_added + replicate] = values[cell]
+                else:
+                    pool[np.uint64(start[cell] + values[cell] - low[cell])] += 1
+    return 0
+
+
+@inlined
+def _widen(windows: _Windows, pool: np.ndarray, block: np.ndarray, year: int, n_all: int) -> int:
+    least, most = windows.least, windows.most
+    for replicate in range(len(block)):
+        values = block[replicate, year]
+        for cell in range(len(values)):
+            least[cell] = min(least[cell], values[cell]) if replicate else values[cell]
+            most[cell] = max(most[cell], values[cell]) if replicate else values[cell]
+    end = windows.pool_used[0]
+    for cell in range(len(least)):
+        low, high = windows.low[cell], windows.low[cell] + windows.width[cell]
+        if windows.width[cell] == _LISTED or (low <= least[cell] and most[cell] < high):
+            continue
+        if low == high:
+            low, high = least[cell] + 1, most[cell]
+        margin = (max(high, most[cell]) - min(low, least[cell])) // 2 + 1
+        low = max(least[cell] - margin, 0) if least[cell] < low else low
+        high = most[cell] + margin + 1 if most[cell] >= high else high
+        end += min(high - low, n_all)
+        if end <= len(pool):
+            _move_window(windows, pool, cell, low, high - low if high - low <= n_all else _LISTED)
+            windows.pool_used[0] = end
+    return end if end > len(pool) else 0
+
+
+@inlined
+def _move_window(windows: _Windows, pool: np.ndarray, cell: int, low: int, width: int) -> None:
+    start = next_free = windows.pool_used[0]
+    for offset in range(windows.width[cell]):
+        value, times = windows.low[cell] + offset, pool[windows.start[cell] + offset]
+        if width == _LISTED:
+            for _ in range(times):
+                pool[next_free] = value
+                next_free += 1
+        else:
+            pool[start + value - low] = times
+    windows.start[cell], windows.low[cell], windows.width[cell] = start, low, width
