@@ -123,13 +123,13 @@ def lay_out(
     year_at = years.positions(np.array(coverage.years))
     needed = np.zeros(shape[:-1], bool)
     needed[np.floor(year_at).astype(int)] = needed[np.ceil(year_at).astype(int)] = True
+    covered = rows >= 0
+    _report_age_gaps(sheet, rows, needed & covered.any(-1), ages, coverage)
     if status.column:
         needed &= np.isin(range(2), coverage.statuses)[:, None]
     if sex.column:
         needed &= np.isin(range(3), coverage.sexes)
-    covered = rows >= 0
     _report_missing(sheet, needed & ~covered.any(-1), years, axes)
-    _report_age_gaps(sheet, rows, needed & covered.any(-1), ages, coverage)
     _note_extensions(sheet, years, ages, coverage)
 
     # Beyond its own first and last age, each series takes the nearest.

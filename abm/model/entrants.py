@@ -68,7 +68,7 @@ class Intake:
         number_draws, rounding_draws = np.empty((2, len(future)))
         fill_yearly(number_draws, key, Decision.FUTURE_NUMBER)
         fill_yearly(rounding_draws, key, Decision.FUTURE_ROUNDING)
-        expected = scale * (1 + trend) ** self._years_ahead[future]
+        expected = scale * (1.0 + trend) ** self._years_ahead[future]
         if self._variance:  # a gamma keeps the mean and the spread, and needs no floor at zero
             shape = self._mean**2 / self._variance
             expected *= gammaincinv(shape, number_draws[future]) / shape

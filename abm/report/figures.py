@@ -55,8 +55,8 @@ def _empty_figure(projection: Projection) -> go.Figure:
     figure = go.Figure(
         layout={
             "template": "none",
-            "height": 460,
-            "margin": {"l": 70, "r": 10, "t": 30, "b": 50},
+            "height": 490,
+            "margin": {"l": 80, "r": 25, "t": 30, "b": 50},
             "font": {"family": "system-ui, sans-serif", "size": 13},
             "hovermode": "x unified",
             "xaxis": {

@@ -105,8 +105,9 @@ def _read_toml(path: Path) -> tuple[str, Tree]:
         line = raw[: error.start].count(b"\n") + 1
         raise InputError(f"{path}, line {line}: is not UTF-8 text. Save the file as UTF-8.") from None
     except tomllib.TOMLDecodeError as error:
+        problem = str(error).replace("end of document", f"the end of line {len(text.splitlines())}")
         raise InputError(
-            f'{path}: {error}. Write each setting once, as key = value, with text in "straight quotes", '
+            f'{path}: {problem}. Write each setting once, as key = value, with text in "straight quotes", '
             "a point in decimals, and / in paths."
         ) from None
 

@@ -1,0 +1,1 @@
+"""Fits the tables in scenarios/australia to the official files. Run: `python -m calibration.australia`."""
