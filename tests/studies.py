@@ -1,0 +1,53 @@
+"""Small studies for tests, and ways to read their results."""
+
+import textwrap
+import tomllib
+
+import pandas as pd
+import pytest
+
+import abm
+
+ONE_COHORT = "diagnosis_year,birth_year,sex,count\n2000,1960,male,1000\n"
+THREE_AREAS = "area,name,state,population\nA,Alpha,North,1000\nB,Beta,North,3000\nC,Gamma,South,6000\n"
+
+
+def write_study(folder, text="", **tables):
+    """Unless the text says otherwise: ONE_COHORT, 2000 to 2004, 40 replicates, and any regions.csv."""
+    text = textwrap.dedent(text)
+    given = tomllib.loads(text)
+    defaults = {
+        ("run", "years"): "[2000, 2004]",
+        ("run", "replicates"): "40",
+        ("diagnoses", "file"): '"registry.csv"',
+    }
+    if "regions" in tables:
+        defaults["regions", "file"] = '"regions.csv"'
+    if "future" not in given.get("diagnoses", {}):
+        defaults["diagnoses", "future.scale"] = "0"
+    lines = [f"{s}.{key} = {value}\n" for (s, key), value in defaults.items() if key not in given.get(s, {})]
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, table in ({"registry": ONE_COHORT} | tables).items():
+        content = table.to_csv(index=False) if isinstance(table, pd.DataFrame) else textwrap.dedent(table)
+        (folder / f"{name}.csv").write_text(content.lstrip("\n"), encoding="utf-8")
+    (folder / "study.toml").write_text("".join(lines) + text, encoding="utf-8")
+    return folder / "study.toml"
+
+
+def by_year(results, indicator="living", column="mean", **keys):
+    table = results.table
+    for key, value in (
+        {"indicator": indicator, "region": "all", "sex": "all", "age_group": "all"} | keys
+    ).items():
+        table = table[table[key] == value]
+    return table.set_index("year")[column]
+
+
+def faults_of(path, settings=None):
+    with pytest.raises(abm.InputError) as raised:
+        abm.run(abm.load_study(path, settings))
+    return raised.value.faults
+
+
+def assert_fault(faults, *parts):
+    assert any(all(part in fault for part in parts) for fault in faults), faults
