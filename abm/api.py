@@ -65,6 +65,7 @@ def run(
         raise InputError(f"jobs = {jobs}. Give 1 or more, or leave it out to use every core.")
     given = {"run.replicates": replicates, "run.seed": seed}
     engine = Engine(gather(load_study(study, {name: v for name, v in given.items() if v is not None})))
+    engine.inputs.findings.warn_the_caller()
     with progress_bar(engine.study.run.replicates, shown=progress) as on_progress:
         return Results._simulate(engine, jobs, on_progress)
 

@@ -1,5 +1,6 @@
 """Faults in the user's input, gathered so that one pass reports them all."""
 
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from difflib import get_close_matches
@@ -27,6 +28,10 @@ class Findings:
     def stop_on_faults(self) -> None:
         if self.faults:
             raise InputError(*dict.fromkeys(self.faults))
+
+    def warn_the_caller(self) -> None:
+        for warning in self.warnings:
+            warnings.warn(warning, stacklevel=3)
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:

@@ -17,7 +17,7 @@ from abm.model.long_table import long_table, with_rates
 from abm.model.state import LIVING, NEVER
 from abm.study.bundled import DEFAULT_STUDY
 from abm.study.load import read_study, with_settings
-from abm.study.schema import Study
+from abm.study.schema import Study, synthetic_notice
 
 _FATES = ("living", "died", "emigrated")
 
@@ -28,7 +28,10 @@ class Person(mesa.Agent):
     def __init__(self, model: "HIVModel", number: int) -> None:
         super().__init__(model)
         self.unique_id = number
-        self._row = model._world.people.rows[number]
+
+    @property
+    def _row(self) -> np.record:
+        return self.model._world.people.rows[self.unique_id]
 
     def _calendar(self, field: str) -> float:
         return self.model._first_year + float(self._row[field])
@@ -102,6 +105,7 @@ class HIVModel(mesa.Model):
             )
         super().__init__(rng=self.study.run.seed)
         self._engine, self._first_year = Engine(gather(self.study)), self.study.run.years[0]
+        self._engine.inputs.findings.warn_the_caller()
         layout = self._engine.layout
         self._world = self._engine.start(replicate, layout.new_counts(), layout.new_ratios())
         self._people: list[Person] = []
@@ -115,6 +119,11 @@ class HIVModel(mesa.Model):
     def year(self) -> int:
         """The last year simulated."""
         return self._first_year + self._years_done - 1
+
+    def __repr__(self) -> str:
+        return (
+            f"<HIVModel of {self.study.title!r} in {self.year}. {synthetic_notice(self.study)}".rstrip() + ">"
+        )
 
     def step(self) -> None:
         if self._years_done == self._engine.n_years:

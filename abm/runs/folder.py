@@ -45,25 +45,26 @@ def publishing(folder: Path, names: list[str], study: Study) -> Iterator[Path]:
         for name in names:
             with (work / name).open("rb+") as file:
                 os.fsync(file.fileno())
-        stale = _stale_files(folder, names)
+        places = _places_for_earlier_files(folder, work, names)
         with _signals_held():
-            _swap(folder, work, names, stale)
+            _swap(folder, work, names, places)
 
 
-def _stale_files(folder: Path, names: list[str]) -> list[str]:
-    """What the earlier run wrote and this one does not, unless someone has since changed it."""
-    earlier = (read_record(folder) or {}).get("files", {})
-    left = [path for path in folder.iterdir() if path.name in earlier and path.name not in names]
-    return [path.name for path in left if path.is_file() and fingerprint(path) == earlier[path.name]]
-
-
-def _swap(folder: Path, work: Path, names: list[str], stale: list[str]) -> None:
-    earlier = work / "earlier"
-    earlier.mkdir()
+def _places_for_earlier_files(folder: Path, work: Path, names: list[str]) -> dict[Path, Path]:
+    """They are discarded with the work folder, except that one which someone has edited is kept."""
+    listed, places = (read_record(folder) or {}).get("files", {}), {}
+    for path in (path for path in folder.iterdir() if path.name in listed and path.is_file()):
+        if (now := fingerprint(path)) == listed[path.name]:
+            places[path] = work / "earlier" / path.name
+        elif path.name in names:
+            places[path] = path.with_stem(f"{path.stem}.edited-{now[:8]}")
     # run.json leaves last and arrives first, so that it always vouches for the files beside it.
-    moves = [
-        (folder / name, earlier / name) for name in [*stale, *names[::-1]] if os.path.lexists(folder / name)
-    ]
+    return places | ({folder / RECORD: work / "earlier" / RECORD} if listed else {})
+
+
+def _swap(folder: Path, work: Path, names: list[str], places: dict[Path, Path]) -> None:
+    earlier, moves = work / "earlier", list(places.items())
+    earlier.mkdir()
     moves += [(work / name, folder / name) for name in names]
     with ExitStack() as undo:
         for source, target in moves:

@@ -95,6 +95,20 @@ def _plain(value: Any) -> Any:
 
 
 def _read_toml(path: Path) -> tuple[str, Tree]:
+    if path.suffix.lower() in (
+        ".csv",
+        ".tsv",
+        ".xlsx",
+        ".xls",
+        ".parquet",
+        ".gz",
+        ".dta",
+        ".sav",
+        ".sas7bdat",
+    ):
+        raise InputError(
+            f"{path}: is a table, not a study file. `plhiv init DIR` writes a study to name it in."
+        )
     try:
         raw = path.read_bytes()
         text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
@@ -156,7 +170,9 @@ def merge(layers: list[Layer]) -> Tree:
 
 
 def _sets(layer: Layer, name: str) -> bool:
-    """Whether a layer gives the named setting a value, or switches its section off."""
+    """Whether a layer gives the named setting a value or a distribution, or switches its section off."""
+    if layer.has(("uncertain", name)):
+        return True
     node: Any = layer.tree
     for part in name.partition("[")[0].split("."):
         if not isinstance(node, dict) or part not in node:

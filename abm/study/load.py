@@ -3,6 +3,7 @@
 import json
 import os
 from collections.abc import Mapping
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,8 @@ from abm.faults import InputError, suggest
 from abm.study.keys import Key, sections_at, split_name
 from abm.study.layers import Layer, Tree, file_layers, find_study, merge, override_layers
 from abm.study.schema import Study, settings
+
+_ANY_RUN = {"years": [1900, 2099]}
 
 
 class StudyError(InputError):
@@ -84,17 +87,35 @@ def _explain(detail: ErrorDetails, layers: list[Layer], own_file: Layer) -> str:
 
 
 def _remainder(tree: Tree) -> Study | None:
-    """Strip faulty keys until the rest is valid."""
+    """Mend or strip faulty keys until the rest is valid."""
     whole = set(tree)
     while True:
         try:
             study = Study.model_validate(tree)
         except ValidationError as invalid:
-            if not any([_strip(tree, _key(detail)) for detail in invalid.errors()]):  # noqa: C419
+            keys = [_key(detail) for detail in invalid.errors()]
+            if not (any(_mend(tree, key) for key in keys) or any(_strip(tree, key) for key in keys)):
                 return None
         else:
             # Without its regions, every place that a table names would look like a fault.
             return None if "regions" in whole - set(tree) else study
+
+
+def _mend(tree: Tree, key: Key) -> bool:
+    """Stand in for the years, or respell a key, so that the tables beside it are not lost."""
+    if key in (("run",), ("run", "years")) and tree.get("run") != _ANY_RUN:
+        tree["run"] = dict(_ANY_RUN)
+        return True
+    section: Any = tree
+    for part in key[:-1]:
+        section = section.get(part) if isinstance(section, dict) else None
+    known = [name for kind in sections_at(key[:-1]) for name in kind.model_fields]
+    if not (key and isinstance(section, dict)) or key[-1] not in section or key[-1] in known:
+        return False
+    meant = get_close_matches(key[-1], [name for name in known if name not in section], n=1)
+    if meant:
+        section[meant[0]] = section.pop(key[-1])
+    return bool(meant)
 
 
 def _strip(tree: Tree, key: Key) -> bool:

@@ -78,6 +78,13 @@ def test_faults_in_the_study_and_in_every_table_come_in_one_pass(study, tmp_path
     assert len(faults) == 7
 
 
+@pytest.mark.parametrize("text", [TEXT.replace("life_table", "life_tabel"), TEXT + "run.years = [2000]"])
+def test_a_fault_in_the_study_file_hides_none_in_its_tables(study, text):
+    faults = faults_of(study(text, **SOUND | {"smr": "smr\n-1\n"}))
+    assert_fault(faults, "study.toml")
+    assert_fault(faults, "smr.csv", "'-1'")
+
+
 @settings(max_examples=300)
 @given(
     st.sampled_from(sorted(SOUND)),

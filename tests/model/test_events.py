@@ -63,7 +63,8 @@ def test_recorded_events_happen_as_recorded_and_nobody_else_dies_until_then(stud
 
 
 def test_recorded_deaths_are_ignored_with_a_warning_unless_they_are_known_to_be_complete(study):
-    results = abm.run(study(registry=RECORDED))
+    with pytest.warns(UserWarning, match="recorded deaths ignored"):
+        results = abm.run(study(registry=RECORDED))
     assert by_year(results, "deaths").sum() == 0
     assert "170 recorded deaths ignored" in results.warnings[0]
 

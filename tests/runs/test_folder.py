@@ -60,6 +60,13 @@ def test_an_earlier_report_that_someone_has_edited_is_kept(runs, out):
     assert (out / "report.html").read_text() == "edited"
 
 
+def test_an_edited_file_is_set_aside_and_not_replaced(runs, out):
+    (out / "results.csv").write_text("edited")
+    runs[1].save(out)
+    assert [path.read_text() for path in out.glob("results.edited-*.csv")] == ["edited"]
+    assert abm.load_results(out).study.run.seed == 2
+
+
 @pytest.mark.parametrize("name", ["results.csv", "run.json", "report.html"])
 def test_someone_elses_file_is_never_replaced(runs, tmp_path, name):
     (tmp_path / name).write_text("{}")

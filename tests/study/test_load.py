@@ -19,6 +19,12 @@ def test_a_study_overrides_the_one_that_it_extends(tmp_path):
     assert set(parent.uncertain.distributions) - set(study.uncertain.distributions) == {"migration.scale"}
 
 
+def test_a_setting_that_was_fixed_can_be_made_uncertain_again():
+    fixed = abm.load_study("australia", {"migration.scale": 0.5})
+    again = abm.load_study(fixed, {"uncertain.migration.scale": {"dist": "uniform", "low": 0, "high": 1}})
+    assert (fixed.fixed, again.fixed) == ({"migration.scale": 0.5}, {})
+
+
 def test_a_path_may_name_the_folder_of_official_files(study, tmp_path, monkeypatch):
     path = study('diagnoses.file = "$PLHIV_DATA/registry.csv"')
     monkeypatch.setenv("PLHIV_DATA", str(tmp_path))
