@@ -4,6 +4,28 @@ import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from difflib import get_close_matches
+from enum import Enum
+from typing import Self
+
+
+class Kind(Enum):
+    FILES = "Files and settings"
+    COLUMNS = "Columns"
+    AMBIGUOUS = "Ambiguous, until an option settles it"
+    VALUES = "Values that cannot be read"
+    ROWS = "Rows that contradict something"
+    GAPS = "Gaps and overlaps"
+
+
+class Fault(str):
+    """A message that knows its kind. A plain string is about files and settings."""
+
+    kind: Kind
+
+    def __new__(cls, text: str, kind: Kind = Kind.FILES) -> Self:
+        fault = super().__new__(cls, text)
+        fault.kind = kind
+        return fault
 
 
 class InputError(ValueError):
@@ -25,9 +47,8 @@ class Findings:
     warnings: list[str] = field(default_factory=list)  # the results may not be what the user meant
     notes: list[str] = field(default_factory=list)  # how the input was interpreted
 
-    def stop_on_faults(self) -> None:
-        if self.faults:
-            raise InputError(*dict.fromkeys(self.faults))
+    def error(self) -> InputError:
+        return InputError(*dict.fromkeys(self.faults))
 
     def warn_the_caller(self) -> None:
         for warning in self.warnings:

@@ -37,7 +37,7 @@ def write_study(folder, text="", **tables):
 def by_year(results, indicator="living", column="mean", **keys):
     table = results.table
     for key, value in (
-        {"indicator": indicator, "region": "all", "sex": "all", "age_group": "all"} | keys
+        {"indicator": indicator, "region": "all", "group": "all", "sex": "all", "age_group": "all"} | keys
     ).items():
         table = table[table[key] == value]
     return table.set_index("year")[column]

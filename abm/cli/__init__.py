@@ -14,6 +14,12 @@ from abm.faults import InputError
 from abm.study.bundled import DEFAULT_STUDY, bundled_studies
 
 BAD_INPUT = 2
+Settings = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="NAME=VALUE", help="Fix a setting, such as migration.scale=0.5. Repeatable."
+    ),
+]
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -49,12 +55,7 @@ def run(
     jobs: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="Cores to use; by default, all.")
     ] = None,
-    settings: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--set", metavar="NAME=VALUE", help="Fix a setting, such as migration.scale=0.5. Repeatable."
-        ),
-    ] = None,
+    settings: Settings = None,
     no_report: Annotated[bool, typer.Option("--no-report", help="Do not write report.html.")] = False,
 ) -> None:
     """Simulate a study, and write its results and a report."""
@@ -75,6 +76,18 @@ def _parse_setting(text: str) -> tuple[str, Any]:
         return name, tomllib.loads(f"value = {value}")["value"]
     except tomllib.TOMLDecodeError:
         return name, value
+
+
+@app.command()
+def check(
+    study: Annotated[str, typer.Argument(help="A study file, or a name from `plhiv list`.")] = DEFAULT_STUDY,
+    settings: Settings = None,
+) -> None:
+    """Without simulating, show how each table is read, the registry's quality, and every fault."""
+    from abm.cli.check_study import check_study
+
+    if not check_study(study, dict(map(_parse_setting, settings or []))):
+        raise typer.Exit(BAD_INPUT)
 
 
 @app.command("list")

@@ -6,7 +6,7 @@ import textwrap
 from collections.abc import Sequence
 from typing import TextIO
 
-from abm.faults import counted
+from abm.faults import Kind, counted
 
 _WIDTH = 100
 
@@ -24,8 +24,11 @@ def say_aside(text: str) -> None:
 
 
 def say_faults(faults: Sequence[str]) -> None:
-    for fault in faults:
-        say_aside(f"Error: {fault}")
+    for kind in Kind:
+        if of_kind := [fault for fault in faults if getattr(fault, "kind", Kind.FILES) is kind]:
+            say_aside(f"{kind.value} ({len(of_kind)})")
+            for fault in of_kind:
+                say_aside(f"  Error: {fault}")
     say_aside(f"{counted(len(faults), 'fault')} to correct. No results were written or changed.")
 
 

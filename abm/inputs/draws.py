@@ -9,7 +9,11 @@ from abm.inputs.sheet import Sheet
 
 
 def read_draws(sheet: Sheet) -> dict[str, np.ndarray] | None:
-    parser = values.number("a draw", -math.inf)
-    names = [name for name in sheet.headings if name != "replicate"]
+    parser = values.Number("a draw", -math.inf)
+    names = [name for name in sheet.headings if "." in name]  # as every setting's name has
     draws = {name: sheet.parse(name, parser, required=True) for name in names}
+    sheet.mark_used(["replicate"])
+    sheet.note_unused_columns()
+    if not names:
+        sheet.fault_in_heading("has no column named after a setting, such as migration.scale.")
     return None if sheet.faulty else draws

@@ -8,28 +8,32 @@ import numpy as np
 
 from abm.faults import Findings, InputError, counted
 from abm.inputs.draws import read_draws
-from abm.inputs.files import Reader
-from abm.inputs.geography import Geography, Level, read_geography
-from abm.inputs.imputation import Imputation, plan_imputation
-from abm.inputs.moves import Moves, read_moves
-from abm.inputs.places import read_postcodes
+from abm.inputs.geography import REGIONS, Geography, Level, read_geography
+from abm.inputs.headings import Form
+from abm.inputs.moves import MOVES, Moves, read_moves
+from abm.inputs.people.assemble import Assembly
+from abm.inputs.people.basis import future_basis
+from abm.inputs.people.imputation import Imputation, plan_imputation, states_of
+from abm.inputs.people.places import POSTCODES, PlaceReader, read_postcodes
+from abm.inputs.people.records import form_of_people
+from abm.inputs.people.registry import Registry
+from abm.inputs.population import POPULATION, read_population
 from abm.inputs.rate_grid import Coverage
-from abm.inputs.rates import RateTable, read_rate
-from abm.inputs.registry import Registry, read_registry
-from abm.inputs.sheet import Sheet
+from abm.inputs.rates import RateTable, rate_columns, read_rate
+from abm.inputs.reader import Reader
 from abm.inputs.uncertainty import Uncertainty, gather_uncertainty
 from abm.inputs.values import SEXES
 from abm.study.schema import Study, settings, tables
-from abm.study.section import Quantity, Table
+from abm.study.section import Table
 
 T = TypeVar("T")
-_BASIS_YEARS = 5
 
 
 @dataclass(frozen=True)
 class Inputs:
     study: Study
-    geography: Geography
+    geography: Geography  # the study area
+    study_area_of: np.ndarray  # for each area of the regions file, and then for outside it: its number, or -1
     reported: list[Level]
     population: np.ndarray | None  # [year, area]
     registry: Registry
@@ -44,81 +48,129 @@ class Inputs:
     sha256: dict[str, str]
 
 
-class _Gathering:
+def gather(study: Study) -> Inputs:
+    return Gathering(study).inputs()
+
+
+class Gathering:
     """Carries on past a table that cannot be read, so that the faults in the others are found too."""
 
     def __init__(self, study: Study) -> None:
-        self.tables, self.reader = tables(study), Reader()
+        self.study, self.reader, self._tables = study, Reader(), tables(study)
         self.findings = self.reader.findings
+        self.assembly: Assembly | None = None
 
-    def attempt(self, step: Callable[..., T], *arguments: Any) -> T | None:
+    def inputs(self) -> Inputs:
+        study, findings = self.study, self.findings
+        whole, kept = self.read_regions()
+        geography = whole.part(kept) if whole else None
+        is_sound = self.read_people(whole, kept)
+        registry = self._attempt(self.assembly.registry) if is_sound and self.assembly else None
+        coverage = _coverage(study, registry)
+        rates = self._rates(geography, coverage)
+        uncertainty = gather_uncertainty(
+            study, rates, self._read("uncertain.draws", Form(()), read_draws), findings
+        )
+        if study.migration and not study.regions:
+            findings.faults.append("[migration] needs regions to move between. Add [regions], or remove it.")
+        if study.regions and study.regions.boundaries:
+            findings.notes.append("regions.boundaries is not used: the report has no maps yet.")
+        if not (whole and geography):
+            raise findings.error()
+        levels = tuple(whole.levels)
+        moves = self._read("migration.file", Form(MOVES), read_moves, whole) if levels else None
+        population = self._read(
+            "regions.population", Form(POPULATION, levels), read_population, whole, kept, coverage.years
+        )
+        if population is None and geography.population is not None:
+            population = geography.population[None]
+        reported, within = (
+            self._attempt(_reported_levels, study, geography),
+            self._attempt(_impute_within, study, whole),
+        )
+        if not (registry and self.assembly):
+            raise findings.error()
+
+        source = str((study.diagnoses.file or self._tables["prevalent.file"]).path)
+        state = states_of(registry, within or whole.total)
+        imputation = plan_imputation(registry, whole, state, source, findings)
+        last_known_year, like_years = future_basis(study, self.assembly.entries, findings)
+        _check_cd4(study, registry, imputation, source, findings)
+        if findings.faults:
+            raise findings.error()
+        if study.diagnoses.imputation == "mice":
+            from abm.inputs.people.chained import complete  # statsmodels takes a second to load
+
+            imputation = complete(imputation, registry, state, study.diagnoses.imputations, study.run.seed)
+        study_area_of = np.full(whole.n_areas + 1, -1, np.int32)
+        study_area_of[kept] = np.arange(len(kept))
+        return Inputs(
+            study=study,
+            geography=geography,
+            study_area_of=study_area_of,
+            reported=reported or [],
+            population=population,
+            registry=registry,
+            imputation=imputation,
+            last_known_year=last_known_year,
+            like_years=like_years,
+            coverage=coverage,
+            rates={name: rate for name, rate in rates.items() if rate},
+            uncertainty=uncertainty,
+            moves=moves.within(kept) if moves else None,
+            findings=findings,
+            sha256=self.reader.sha256,
+        )
+
+    def _attempt(self, step: Callable[..., T], *arguments: Any) -> T | None:
         try:
             return step(*arguments)
         except InputError as error:
             self.findings.faults += error.faults
             return None
 
-    def read(self, setting: str, reader: Callable[..., T], *arguments: Any) -> T | None:
-        if setting not in self.tables:
+    def _read(self, setting: str, form: Form, reader: Callable[..., T], *arguments: Any) -> T | None:
+        if setting not in self._tables:
             return None
-        sheet = self.attempt(self.reader.open, self.tables[setting], setting)
-        return None if sheet is None else reader(sheet, *arguments)
+        sheet = self._attempt(self.reader.open, self._tables[setting], setting, form)
+        return None if sheet is None else self._attempt(reader, sheet, *arguments)
 
+    def read_regions(self) -> tuple[Geography | None, np.ndarray]:
+        """The whole regions file, unless it is at fault, and the areas of it that are studied."""
+        if not self.study.regions:
+            return Geography(), np.arange(1)
+        whole = self._read("regions.file", REGIONS, read_geography)
+        kept = self._attempt(whole.areas_in, self.study.regions.only) if whole else None
+        return (None, np.arange(1)) if kept is None else (whole, kept)
 
-def gather(study: Study) -> Inputs:
-    work = _Gathering(study)
-    findings = work.findings
-    found = work.read("regions.file", read_geography) if study.regions else Geography()
-    geography = found or Geography()
-    postcodes = work.read("regions.postcodes", read_postcodes, found) if found else None
-    if postcodes is None and "regions.postcodes" in work.tables:
-        postcodes = {}
-    registry = work.read("diagnoses.file", read_registry, study, geography, postcodes)
-    coverage = _coverage(study, registry)
+    def read_people(self, whole: Geography | None, kept: np.ndarray) -> bool:
+        """Read and check every record, and say whether all are sound."""
+        geography, postcodes = whole or Geography(), None
+        if whole and "regions.postcodes" in self._tables:
+            form = Form(POSTCODES, tuple(name for name in whole.levels if name != "postcode"))
+            postcodes = self._read("regions.postcodes", form, read_postcodes, whole) or {}
+        self.assembly, is_sound = (
+            Assembly(self.study, PlaceReader(geography, postcodes), kept, self.findings),
+            True,
+        )
+        for section in (name for name in ("prevalent", "diagnoses") if f"{name}.file" in self._tables):
+            form = form_of_people(self.study, geography, section == "prevalent")
+            names = [name for name in self._tables if name.startswith(f"{section}.")]
+            sheets = [self._attempt(self.reader.open, self._tables[name], name, form) for name in names]
+            is_sound &= None not in sheets and bool(
+                self._attempt(self.assembly.add, sheets, form, section == "prevalent")
+            )
+        return is_sound
 
-    rates: dict[str, RateTable | None] = {}
-    for name, value, quantity in settings(study):
-        if quantity and isinstance(value, Table):
-            rates[name] = work.read(name, read_rate, value, quantity, found, coverage)
-        elif quantity:
-            rates[name] = RateTable(np.array([value]))
-    if study.migration and not study.regions:
-        findings.faults.append("[migration] needs regions to move between. Add [regions], or remove it.")
-    moves = work.read("migration.file", read_moves, found) if found and found.levels else None
-    by_year = work.read("regions.population", _read_population, study, found, coverage) if found else None
-    uncertainty = gather_uncertainty(study, rates, work.read("uncertain.draws", read_draws), findings)
-    reported = work.attempt(_reported_levels, study, found) if found else None
-    within = work.attempt(_impute_within, study, found) if found else None
-    if study.regions and study.regions.boundaries:
-        findings.notes.append("regions.boundaries is not used: the report has no maps yet.")
-    if registry is None:
-        findings.stop_on_faults()
-    assert registry is not None
-
-    source = str(study.diagnoses.file.path)
-    imputation = plan_imputation(registry, geography, within or geography.total, source, findings)
-    last_known_year = study.diagnoses.until or int(registry.entry_year[-1])
-    like_years = _like_years(study, registry, last_known_year, findings)
-    _check_cd4(study, registry, imputation, findings)
-    findings.stop_on_faults()
-    if by_year is None and geography.population is not None:
-        by_year = geography.population[None]
-    return Inputs(
-        study=study,
-        geography=geography,
-        reported=reported or [],
-        population=by_year,
-        registry=registry,
-        imputation=imputation,
-        last_known_year=last_known_year,
-        like_years=like_years,
-        coverage=coverage,
-        rates={name: rate for name, rate in rates.items() if rate},
-        uncertainty=uncertainty,
-        moves=moves,
-        findings=findings,
-        sha256=work.reader.sha256,
-    )
+    def _rates(self, geography: Geography | None, coverage: Coverage) -> dict[str, RateTable | None]:
+        rates: dict[str, RateTable | None] = {}
+        for name, value, quantity in settings(self.study):
+            if quantity and isinstance(value, Table):
+                form = Form(rate_columns(quantity), tuple(geography.levels if geography else ()))
+                rates[name] = self._read(name, form, read_rate, quantity, geography, coverage)
+            elif quantity:
+                rates[name] = RateTable(np.array([value]))
+        return rates
 
 
 def _coverage(study: Study, registry: Registry | None) -> Coverage:
@@ -127,26 +179,17 @@ def _coverage(study: Study, registry: Registry | None) -> Coverage:
     if registry is None or np.isnan(registry.age_low).all():
         # With nobody to go by, ask only for what any registry would need.
         return Coverage(years, youngest=30, oldest=30, sexes=(), statuses=(), other_sex_as=other_sex_as)
-    oldest_at_entry = int(np.nanmax(registry.age_low + registry.age_span))
+    # Someone with no birth takes a donor's age at diagnosis, and has aged since their own.
+    aged_since = registry.years_since_diagnosis[np.isnan(registry.age_low)].max(initial=0)
+    oldest_at_entry = int(np.nanmax(registry.age_low + registry.age_span) + aged_since)
     return Coverage(
         years,
         youngest=int(np.nanmin(registry.age_low)),
-        oldest=oldest_at_entry + max(0, years[-1] - int(registry.entry[0])),
-        sexes=tuple(np.unique(registry.sex[registry.sex >= 0]).tolist()),
+        oldest=oldest_at_entry + max(0, years[-1] - max(years[0], int(registry.entry[0]))),
+        sexes=tuple(np.flatnonzero(np.bincount(registry.sex + 1)[1:]).tolist()),
         statuses=(0, 1) if study.aids or not np.isnan(registry.aids).all() else (0,),
         other_sex_as=other_sex_as,
     )
-
-
-def _read_population(sheet: Sheet, study: Study, geography: Geography, who: Coverage) -> np.ndarray | None:
-    assert study.regions
-    assert study.regions.population
-    sheet.require(geography.areas.name)
-    for column in ("age", "age_from", "sex", "status"):
-        if column in sheet:
-            sheet.fault_in_heading(f"has a column {column!r}. Give one population for each area and year.")
-    table = read_rate(sheet, study.regions.population, Quantity("population"), geography, who)
-    return None if table is None else table.grid.spread(table.values)[:, table.grid.region_of_area, 0, 0, 0]
 
 
 def _reported_levels(study: Study, geography: Geography) -> list[Level]:
@@ -162,29 +205,16 @@ def _impute_within(study: Study, geography: Geography) -> Level | None:
     return geography.level(name, "diagnoses.impute_within") if name else geography.levels.get("state")
 
 
-def _like_years(study: Study, registry: Registry, last_known_year: int, findings: Findings) -> range:
-    recent = max(last_known_year - _BASIS_YEARS + 1, int(registry.entry[0])), last_known_year
-    first, last = study.diagnoses.future.like_years or recent
-    if last_known_year < study.run.years[1] and study.diagnoses.future.scale:
-        setting = f"diagnoses.future.like_years = [{first}, {last}]"
-        if last > last_known_year:
-            findings.faults.append(f"{setting} goes past the registry's end. End it by {last_known_year}.")
-        elif not np.any((registry.entry >= first) & (registry.entry < last + 1)):
-            findings.faults.append(
-                f"{setting}: the registry has nobody in those years. Choose others or, for no future "
-                "diagnoses, set diagnoses.future.scale = 0."
-            )
-        else:
-            findings.notes.append(f"Diagnoses after {last_known_year} resemble those of {first} to {last}.")
-    return range(first, last + 1)
-
-
-def _check_cd4(study: Study, registry: Registry, imputation: Imputation, findings: Findings) -> None:
+def _check_cd4(
+    study: Study, registry: Registry, imputation: Imputation, source: str, findings: Findings
+) -> None:
     if study.aids and len(study.aids.curves) > 1 and not len(imputation.cd4_by_age):
-        at_risk = np.isnan(registry.aids) & (registry.entry < (study.aids.until or np.inf) + 1)
+        at_risk = np.isnan(registry.aids) & (
+            np.maximum(registry.entry, study.run.years[0]) < (study.aids.until or np.inf) + 1
+        )
         if blanks := np.sum(at_risk & np.isnan(registry.cd4)):
             findings.faults.append(
-                f"{study.diagnoses.file.path}, column 'cd4': [aids] needs a CD4 count for "
-                f"{counted(blanks, 'record')}, and there are none to impute from. Add the column, or switch "
-                "progression off with aids = false at the top of the study file."
+                f"{source}, column 'cd4': [aids] needs a CD4 count for {counted(blanks, 'record')}, and "
+                "there are none to impute from. Add the column, or switch progression off with aids = false "
+                "at the top of the study file."
             )

@@ -1,14 +1,22 @@
 """The table of moves, as each area's chances of ending the period in each other area."""
 
+from collections import Counter
 from dataclasses import dataclass
+from difflib import get_close_matches
 
 import numpy as np
 import pandas as pd
 
-from abm.faults import listing
+from abm.faults import Kind, counted, listing
 from abm.inputs import values
 from abm.inputs.geography import OUTSIDE, Geography
+from abm.inputs.headings import heading
+from abm.inputs.reshaping import stacked
 from abm.inputs.sheet import Sheet
+from abm.inputs.totals import without_totals
+
+MOVES = ("origin", "destination", "people", "year")
+_BEYOND = 0  # the end that stands for everywhere outside the regions file
 
 
 @dataclass(frozen=True)
@@ -16,82 +24,199 @@ class Moves:
     chances: np.ndarray  # [origin area, destination area]; the last row and column are `outside`
     at_risk: np.ndarray  # people in each area at the start
 
+    def within(self, areas: np.ndarray) -> "Moves":
+        """For part of the geography, from which a move to any other part is a move to `outside`."""
+        kept = np.append(areas, -1)
+        chances = self.chances[np.ix_(kept, kept)]
+        chances[:-1, -1] += np.delete(self.chances[areas, :-1], areas, axis=1).sum(axis=1)
+        return Moves(chances, self.at_risk[areas])
+
+
+class _Ends:
+    """The different sets of areas that a table's moves start or end in."""
+
+    def __init__(self, sheet: Sheet, geography: Geography) -> None:
+        self.members, self.levels = [np.array([geography.n_areas])], [OUTSIDE]
+        self._sheet, self._geography, self._numbers = sheet, geography, dict[bytes, int]()
+        self._named = {end: Counter(sheet.text(end).tolist()) for end in ("origin", "destination")}
+        self._found = {
+            name: self._find(name) for name in self._named["origin"] | self._named["destination"] if name
+        }
+        self.beyond = self._regions_beyond()
+
+    def parse(self, name: str) -> int:
+        if (end := _BEYOND if name in self.beyond else self._found[name]) is None:
+            known = (
+                text
+                for level in self._geography.levels.values()
+                for text in (*level.regions, *level.region_names)
+            )
+            raise values.Unknown(
+                "in the regions file", name, known, f"For a place beyond the study, write {OUTSIDE!r}."
+            )
+        return end
+
+    def _find(self, name: str) -> int | None:
+        if values.fold(name) == OUTSIDE:
+            return _BEYOND
+        levels = sorted(self._geography.levels.values(), key=lambda level: -len(level.regions))
+        prefix, _, rest = name.partition("=")
+        if rest and heading(prefix) in self._geography.levels:
+            levels, name = [self._geography.levels[heading(prefix)]], rest
+        fits = [
+            (lv, np.flatnonzero(lv.region_of_area == n)) for lv in levels if (n := lv.find(name)) is not None
+        ]
+        if not fits:
+            return None
+        (level, areas), (coarser, its_areas) = fits[0], fits[-1]
+        if not np.array_equal(areas, its_areas):
+            self._sheet.findings.warnings.append(
+                f"{self._sheet.source}: {name!r} is a region at two levels, and is read as the finer one. "
+                f"For the other, write '{coarser.name}={name}'."
+            )
+        if self._numbers.setdefault(areas.tobytes(), len(self.members)) == len(self.members):
+            self.members.append(areas)
+            self.levels.append(level.name)
+        return self._numbers[areas.tobytes()]
+
+    def _regions_beyond(self) -> set[str]:
+        """A national table has regions that people both leave and reach, as a misspelling does not."""
+        unknown = {name for name, end in self._found.items() if end is None}
+        levels = self._geography.levels.values()
+        states = {name for name in unknown if any(level.is_another_state(name) for level in levels)}
+        at_both_ends = unknown & self._named["origin"].keys() & self._named["destination"].keys()
+        if not (at_both_ends or states) or len(self.members) == 1:
+            return set()
+        covered = np.concatenate(
+            [
+                areas
+                for areas, level in zip(self.members, self.levels, strict=True)
+                if level == self._geography.areas.name
+            ]
+            + [[]]
+        )
+        absent = [
+            self._geography.areas.regions[area]
+            for area in np.setdiff1d(range(self._geography.n_areas), covered)
+        ]
+        ours = [name for name, end in self._found.items() if end]
+
+        def is_misspelt(name: str) -> bool:
+            rare = self._named["origin"][name] + self._named["destination"][name] == 1
+            return not name.isdigit() and bool(
+                get_close_matches(name, absent + (ours if rare else []), 1, 0.85)
+            )
+
+        return states | {name for name in unknown if not is_misspelt(name)}
+
 
 def read_moves(sheet: Sheet, geography: Geography) -> Moves | None:
-    columns = [sheet.require(name) for name in ("origin", "destination", "people")]
-    codes, members = _ends(sheet, geography)
-    n = geography.n_areas
-    origins = values.choice("in the regions file", {k: v for k, v in codes.items() if k != OUTSIDE})
-    origin = sheet.parse(columns[0], origins, required=True, blank=-1)
-    destination = sheet.parse(
-        columns[1], values.choice("in the regions file", codes), required=True, blank=-1
-    )
-    people = sheet.parse(columns[2], values.number("a number of people"), required=True)
-    repeated = pd.DataFrame({"from": origin, "to": destination}).duplicated().to_numpy()
-    problem = "is listed twice for that row's origin. Add the rows together, or keep one period's."
-    sheet.fault(repeated & (origin >= 0) & (destination >= 0), "destination", problem)
+    if "origin" in sheet:  # a square table, with a column for each destination
+        sheet = stacked(
+            sheet, [name for name in sheet.headings if name not in MOVES], "destination", "people"
+        )
+    columns = [sheet.require(name) for name in MOVES[:3]]
+    sheet = without_totals(sheet, ["origin", "destination", "year"])
+    ends = _Ends(sheet, geography)
+    origin, destination = (sheet.parse(end, ends.parse, required=True, blank=-1) for end in columns[:2])
+    stays = (origin == destination) & (origin > _BEYOND)
+    unlisted = (origin == destination) & ~sheet.filled("people")  # a square table's empty diagonal
+    people = np.zeros(len(sheet))
+    number = values.Number("a number of people", is_count=True)
+    people[~unlisted] = sheet.take(~unlisted).parse(columns[2], number, required=True)
+    unlisted |= stays & (not people[stays].any())  # or one of zeros
+    _check_rows(sheet, ends, origin, destination)
+    if (n_periods := len(sheet.coded("year").texts)) > 1:
+        sheet.note(f"the average of its {n_periods} years is used. The option `where` can choose among them.")
     sheet.note_unused_columns()
-
-    stays = (origin == destination) & (origin >= 0)
+    if ends.beyond:
+        (sheet.findings.notes if sheet.nation else sheet.findings.warnings).append(
+            f"{sheet.source}: {counted(len(ends.beyond), 'region')} not in the regions file "
+            f"({listing(sorted(ends.beyond))}). Moves to them count as leaving, and moves from them are "
+            "ignored."
+        )
     if geography.population is None:
-        if not stays.any() and not sheet.faulty:
-            sheet.fault_in_heading(
-                "lists no stayers, so the people at risk of moving are unknown. Add rows whose origin and "
-                "destination are the same, or a column 'population' to the regions file."
-            )
-        coarse = np.array([len(areas) > 1 for areas in members])[destination] & ~stays & (destination >= 0)
+        coarse = (
+            np.array([len(areas) > 1 for areas in ends.members])[destination] & ~stays & (destination >= 0)
+        )
         sheet.fault(coarse, "destination", "holds several areas. Add 'population' to the regions file.")
-    if sheet.faulty:
-        return None
+    usable = (origin > _BEYOND) & (destination >= 0) & ~unlisted & ~np.isnan(people)
+    rows = pd.DataFrame({"origin": origin, "destination": destination, "people": people / n_periods})[usable]
+    moves = _chances(sheet, geography, ends, rows)
+    return None if sheet.faulty else moves
 
+
+def _check_rows(sheet: Sheet, ends: _Ends, origin: np.ndarray, destination: np.ndarray) -> None:
+    # Different places beyond the study share one end, so there the names tell the rows apart.
+    named = np.where(destination == _BEYOND, sheet.coded("destination").codes, -1)
+    keys = pd.DataFrame(
+        {"from": origin, "to": destination, "named": named, "year": sheet.coded("year").codes}
+    )
+    problem = (
+        "is listed twice for that row's origin. Add the rows together, or choose among them with the option "
+        "`where`."
+    )
+    sheet.fault(
+        keys.duplicated().to_numpy() & (origin > _BEYOND) & (destination >= 0),
+        "destination",
+        problem,
+        Kind.GAPS,
+    )
+
+    # As in a census that gives the old area for moves within a state, and the old state for the rest.
+    is_coarse = np.array([len(areas) > 1 for areas in ends.members])
+    reached = set(sheet.text("destination")) & ends.beyond
+    from_neighbours = (
+        sheet.coded("origin").rows_where(reached.__contains__)
+        & (destination > _BEYOND)
+        & ~is_coarse[destination]
+    )
+    if from_neighbours.any() and (coarse_origin := is_coarse[origin] & (origin > _BEYOND)).any():
+        problem = (
+            "seems to hold areas that the regions file lacks. List them all there, and set regions.only."
+        )
+        sheet.fault(coarse_origin, "origin", problem)
+
+
+def _chances(sheet: Sheet, geography: Geography, ends: _Ends, rows: pd.DataFrame) -> Moves:
+    n = geography.n_areas
     population = np.append(np.ones(n) if geography.population is None else geography.population, 1)
-    chances, at_risk = np.eye(n + 1), np.zeros(n) if stays.any() else population[:n]
-    rows_from = pd.Series(origin).groupby(origin).indices
+    with_stayers = set(rows.query("origin == destination")["origin"])
+    levels_with_stayers = {ends.levels[end] for end in with_stayers}
+    chances, listed_in = np.eye(n + 1), np.zeros(n)
     # Finest first: an area's own rows then describe those who did not make one of its region's moves.
-    for end in sorted(rows_from, key=lambda end: len(members[end])):
-        areas, rows = members[end], rows_from[end]
-        if not (listed := people[rows].sum()):
+    for end, own in sorted(rows.groupby("origin"), key=lambda group: len(ends.members[group[0]])):
+        areas, listed, movers = ends.members[end], own["people"].sum(), own[own["destination"] != end]
+        first_row = np.arange(len(sheet)) == own.index[0]
+        if not listed:
             continue
-        movers = rows[~stays[rows]]
-        flows = _flows(areas, destination[movers], people[movers], members, population)
-        if stays.any():
-            before = at_risk[areas] if at_risk[areas].any() else population[areas]
-            at_risk[areas] += listed * _shares(before)
-            chances[areas] *= 1 - listed / at_risk[areas].sum()
-        chances[areas] += flows / max(at_risk[areas].sum(), 1e-9)
+        if listed_in[areas].any() or ends.levels[end] in levels_with_stayers:
+            at_risk = listed + (0 if end in with_stayers else listed_in[areas].sum())
+            listed_in[areas] = at_risk * _shares(
+                listed_in[areas] if listed_in[areas].any() else population[areas]
+            )
+            chances[areas] *= 1 - movers["people"].sum() / at_risk
+        elif geography.population is None:
+            problem = (
+                "has no stayers listed, so the people at risk of moving are unknown. Add a row with it at "
+                "both ends, or a column 'population' to the regions file."
+            )
+            sheet.fault(first_row & (not sheet.faulty), "origin", problem)
+            continue
+        else:
+            at_risk = max(population[areas].sum(), 1e-9)
+        chances[areas] += _flows(areas, movers, ends.members, population) / at_risk
         chances[areas, areas] = 0
         chances[areas, areas] = 1 - chances[areas].sum(1)
         if chances[areas, areas].min() < -1e-9:
             problem = "has more people leaving than its population in the regions file. Correct one of them."
-            sheet.fault(origin == end, "origin", problem)
-    if sheet.faulty:
-        return None
-    if emptied := [geography.areas.regions[a] for a in np.flatnonzero(chances.diagonal()[:n] < 1e-9)]:
+            sheet.fault(first_row, "origin", problem)
+    if emptied := [geography.areas.regions[a] for a in np.flatnonzero(abs(chances.diagonal()[:n]) < 1e-9)]:
         sheet.findings.warnings.append(
             f"{sheet.source}: nobody stays in {listing(emptied)}. If some do, add a row with that area as "
             "both origin and destination."
         )
-    return Moves(chances.clip(0), at_risk)
-
-
-def _ends(sheet: Sheet, geography: Geography) -> tuple[dict[str, int], list[np.ndarray]]:
-    """Every name that may stand at the end of a move, and the areas that it means."""
-    codes, members = {OUTSIDE: 0}, [np.array([geography.n_areas])]
-    numbers: dict[bytes, int] = {}
-    named = set(sheet.text("origin")) | set(sheet.text("destination"))
-    for level in sorted(geography.levels.values(), key=lambda level: -len(level.regions)):
-        for name, region in level.codes().items():
-            areas = np.flatnonzero(level.region_of_area == region)
-            number = numbers.setdefault(areas.tobytes(), len(members))
-            if number == len(members):
-                members.append(areas)
-            codes[f"{level.name}={name}"] = number
-            if codes.setdefault(name, number) != number and name in named:
-                sheet.findings.warnings.append(
-                    f"{sheet.source}: {name!r} is a region at two levels, and is read as the finer one. For "
-                    f"the other, write '{level.name}={name}'."
-                )
-    return codes, members
+    return Moves(chances.clip(0), listed_in if listed_in.any() else population[:n])
 
 
 def _shares(weights: np.ndarray) -> np.ndarray:
@@ -99,15 +224,11 @@ def _shares(weights: np.ndarray) -> np.ndarray:
 
 
 def _flows(
-    origin: np.ndarray,
-    ends: np.ndarray,
-    people: np.ndarray,
-    members: list[np.ndarray],
-    population: np.ndarray,
+    origin: np.ndarray, rows: pd.DataFrame, members: list[np.ndarray], population: np.ndarray
 ) -> np.ndarray:
     """People arriving in each area from one origin."""
     flows = np.zeros(len(population))
-    for end, movers in zip(ends.tolist(), people.tolist(), strict=True):
+    for end, movers in zip(rows["destination"].tolist(), rows["people"].tolist(), strict=True):
         areas = members[end]
         if len(areas) == 1:
             flows[areas[0]] += movers

@@ -5,11 +5,11 @@ from typing import Self
 
 import numpy as np
 
-from abm.faults import listing
+from abm.faults import Fault, Kind, listing
 from abm.inputs.sheet import Sheet
 
 _OPEN_FROM_AGE = 99  # a last band that reaches this far is taken to be open
-_MOST_GAPS = 25
+_MOST_GAPS = 12
 _MOST_CELLS = 100_000_000
 
 
@@ -163,14 +163,18 @@ def _paint(
     keys = [part.column for part in parts if part.column] or sheet.headings[:1]
     for count, (one, other) in enumerate(zip(later, owner[owner != row][once], strict=True)):
         if count == _MOST_GAPS:
-            sheet.findings.faults.append(f"{sheet.source}: {len(later) - count:,} more rows overlap.")
+            sheet.findings.faults.append(
+                Fault(f"{sheet.source}: {len(later) - count:,} more rows overlap.", Kind.GAPS)
+            )
             break
         sheet.fault(
             np.arange(len(sheet)) == one,
             keys[0],
             f"overlaps row {sheet.rows[other]}. Each {listing(k.removesuffix('_from') for k in keys)} may "
             "have one row only (both ends of a band count). Correct a row, or add the column that tells them "
-            "apart: year, age, sex, status or a level of the regions.",
+            "apart: year, age, sex, status or a level of the regions file. To use only some rows, give the "
+            'file an option such as where = { state = "North" }.',
+            Kind.GAPS,
         )
     return rows
 
@@ -195,15 +199,15 @@ def _report_missing(sheet: Sheet, missing: np.ndarray, years: Span, axes: tuple[
     ]
     knots = "year" in sheet and len(np.unique(np.nonzero(missing)[0])) > 1
     hint = ' To fill in between years, write the setting as { path = "...", interpolate = ["year"] }.'
-    sheet.findings.faults.append(
-        f"{sheet.source}: there is a gap, with no row for {'; '.join(lacking)}. Add the missing rows."
-        + (hint if knots else "")
-    )
+    gap = f"{sheet.source}: there is a gap, with no row for {'; '.join(lacking)}. Add the missing rows."
+    sheet.findings.faults.append(Fault(gap + (hint if knots else ""), Kind.GAPS))
 
 
 def _report_age_gaps(sheet: Sheet, rows: np.ndarray, needed: np.ndarray, ages: Span, who: Coverage) -> None:
     edges, series = ages.edges(), np.unique(rows[needed], axis=0)
-    single_years = ages.column == "age"
+    single_years = ages.column == ages.end_column and not np.any(
+        np.isfinite(ages.end) & (ages.end > ages.start)
+    )
     top = min(_OPEN_FROM_AGE, who.oldest, ages.end.max() if single_years else np.inf)
     gaps: dict[tuple[str, str], list[int]] = {}
     for row_at in series:
@@ -224,7 +228,7 @@ def _report_age_gaps(sheet: Sheet, rows: np.ndarray, needed: np.ndarray, ages: S
             problem = f"leaves a gap above it, and people will grow older than that. {fix}"
             gaps.setdefault((ages.end_column, problem), []).append(row_at[at[-1]])
     for (column, problem), beside in list(gaps.items())[:_MOST_GAPS]:
-        sheet.fault(np.isin(np.arange(len(sheet)), beside), column, problem)
+        sheet.fault(np.isin(np.arange(len(sheet)), beside), column, problem, Kind.GAPS)
 
 
 def _note_extensions(sheet: Sheet, years: Span, ages: Span, coverage: Coverage) -> None:

@@ -1,5 +1,6 @@
 """Rates: a number, or a table whose columns say what it varies by. One reader serves them all."""
 
+import re
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -7,10 +8,16 @@ import pandas as pd
 
 from abm.faults import counted, listing
 from abm.inputs import values
-from abm.inputs.geography import Geography
+from abm.inputs.geography import Geography, Level, name_place_columns
+from abm.inputs.life_tables import LIFE_TABLE, chances_of_death
 from abm.inputs.rate_grid import Axis, Coverage, Grid, Span, lay_out
+from abm.inputs.reshaping import stacked
 from abm.inputs.sheet import Sheet
-from abm.study.section import Quantity, Table
+from abm.inputs.totals import without_totals
+from abm.study.section import Quantity
+
+_KEYS = ("year", "year_from", "year_to", "age", "age_group", "age_from", "age_to", "sex", "status")
+_OLD_AGE = 80
 
 
 @dataclass(frozen=True)
@@ -26,19 +33,32 @@ class RateTable:
         return [",".join(row) for row in self.keys.to_numpy().tolist()]
 
 
+def rate_columns(quantity: Quantity) -> tuple[str, ...]:
+    extra = LIFE_TABLE if quantity.column == "qx" else ()
+    return (*_KEYS, *dict.fromkeys([quantity.column, "value"]), "lower", "upper", "male", "female", *extra)
+
+
 def read_rate(
-    sheet: Sheet, table: Table, quantity: Quantity, geography: Geography | None, coverage: Coverage
+    sheet: Sheet, quantity: Quantity, geography: Geography | None, coverage: Coverage
 ) -> RateTable | None:
     """With no geography, because the regions file is at fault, only the cells are checked."""
-    column = sheet.require(*dict.fromkeys([quantity.column, "value"]))
-    parser = values.number(quantity.column, quantity.low, quantity.high)
-    years = _span(sheet, "year", "year" in table.interpolate)
-    ages = _span(sheet, "age", "age" in table.interpolate)
+    sheet = stacked(sheet, [sex for sex in values.SEXES[:2] if sex in sheet], "sex", quantity.column)
+    levels = name_place_columns(sheet, geography or Geography())
+    sheet = _with_national_rows(without_totals(sheet, [*_KEYS, *(level.name for level in levels)]), levels)
+    years = _span(sheet, "year", _years)
+    ages = _span(sheet, "age", values.age_range)
     status = _words(sheet, "status", values.status, values.STATUSES)
     sex = _words(sheet, "sex", values.sex, values.SEXES)
     region, region_of_area = _regions(sheet, geography or Geography())
-    keys_are_sound = not sheet.faulty or column not in sheet
-    value = sheet.parse(column, parser, required=True)
+    keys_are_sound = not sheet.faulty
+
+    parser, series = (
+        values.Number(quantity.column, quantity.low, quantity.high),
+        [region.codes, sex.codes, status.codes],
+    )
+    value = chances_of_death(sheet, years, ages, series) if quantity.column == "qx" else None
+    column = sheet.require(*dict.fromkeys([quantity.column, "value"])) if value is None else quantity.column
+    value = sheet.parse(column, parser, required=True) if value is None else value
     lower, upper = (sheet.parse(bound, parser) for bound in ("lower", "upper"))
     _check_intervals(sheet, column, value, lower, upper)
     sheet.note_unused_columns()
@@ -47,6 +67,11 @@ def read_rate(
     grid = lay_out(sheet, years, region, status, sex, ages, region_of_area, coverage)
     if grid is None or sheet.faulty:
         return None
+    if quantity.column == "qx" and ages.end.max() < min(_OLD_AGE, coverage.oldest):
+        sheet.findings.warnings.append(
+            f"{sheet.source}: ends at age {ages.end.max():.0f}, so older people die too slowly. Add their "
+            "ages."
+        )
     parts: tuple[Axis | Span, ...] = (status, years, ages, sex, region)
     keys = pd.DataFrame({n: part.labels() for n, part in enumerate(parts) if part.column}, range(len(sheet)))
     varies = np.flatnonzero((upper > lower) & (region.codes >= 0))
@@ -54,30 +79,59 @@ def read_rate(
     return RateTable(value, grid, keys, intervals)
 
 
-def _span(sheet: Sheet, name: str, interpolate: bool) -> Span:
-    first, last = f"{name}_from", f"{name}_to"
-    parser = values.year if name == "year" else values.number("an age", 0, 999, whole=True)
-    last_parser = values.number("a year", 1800, 9999, whole=True) if name == "year" else parser
+def _with_national_rows(sheet: Sheet, levels: list[Level]) -> Sheet:
+    """A publisher's rows for the whole country serve any region that has none of its own."""
+    column = levels[0].name if levels else "state"
+    if not sheet.nation or not (is_nation := sheet.peek(column).rows_where(sheet.nation.__eq__)).any():
+        return sheet
+    if not levels:
+        sheet.note(f"the rows for {sheet.nation} are used, since the study has no level for its states.")
+        return sheet.take(is_nation)
+    own, national = np.flatnonzero(~is_nation), np.flatnonzero(is_nation)
+    lacking = np.delete(
+        np.array(levels[0].regions, dtype=object), list(set(levels[0].of_rows(sheet, column)) - {-1})
+    )
+    filled = sheet.take(np.append(own, np.tile(national, len(lacking))))
+    filled.put(column, np.append(sheet.text(column)[own], lacking.repeat(len(national))))
+    if len(lacking):
+        sheet.note(f"the rows for {sheet.nation} are used for {listing(lacking)}.")
+    return filled
+
+
+def _years(text: str) -> tuple[float, float]:
+    if span := re.fullmatch(r"([0-9]{4}) ?(?:[-\u2013]|to) ?([0-9]{4})|([0-9]{4})\+", text):
+        return values.year(span[1] or span[3]), values.year(span[2]) if span[2] else np.inf
+    return (values.year(values.fold(text)),) * 2
+
+
+def _span(sheet: Sheet, name: str, both_ends: values.Parser) -> Span:
+    first, last, interpolate = f"{name}_from", f"{name}_to", name in sheet.table.interpolate
     lowest = -np.inf if name == "year" else 0.0
-    if name in sheet:
-        if first in sheet or last in sheet:
+    if first in sheet or last in sheet:
+        if name in sheet:
             sheet.fault_in_heading(f"has both {name!r} and {first!r} or {last!r}. Keep one form.")
-        at = sheet.parse(name, parser, required=True)
-        return Span(name, name, at, at, interpolate)
-    if interpolate:
-        sheet.fault_in_heading(f"has no column {name!r} to interpolate along. Add it, or do not interpolate.")
-    if first not in sheet and last not in sheet:
-        return Span("", "", np.full(len(sheet), lowest), np.full(len(sheet), np.inf))
-    start = sheet.parse(sheet.require(first), parser, blank=lowest)
-    end = sheet.parse(sheet.require(last), last_parser, blank=np.inf)
-    sheet.fault(end < start, last, f"is less than that row's {first}. Correct one of the two.")
-    return Span(first, last, start, end)
+        limits = ("a year", 1800, 9999) if name == "year" else ("an age", 0, 999)
+        start = sheet.parse(sheet.require(first), values.Number(*limits, whole=True), blank=lowest)
+        end = sheet.parse(sheet.require(last), values.Number(*limits, whole=True), blank=np.inf)
+    elif name in sheet or f"{name}_group" in sheet:
+        first = last = name if name in sheet else f"{name}_group"
+        start, end = sheet.parse(first, both_ends, required=True, blank=(np.nan, np.nan)).T
+    else:
+        first, last, start, end = "", "", np.full(len(sheet), lowest), np.full(len(sheet), np.inf)
+    sheet.fault(end < start, last, f"ends before it starts. Correct it, or that row's {first}.")
+    if interpolate and (not first or (end > start).any()):
+        sheet.fault_in_heading(
+            f"has no column {name!r} of single values to interpolate along. Do not interpolate."
+        )
+    return Span(first, last, start, end, interpolate)
 
 
 def _words(sheet: Sheet, column: str, parser: values.Parser, words: tuple[str, ...]) -> Axis:
     if column not in sheet:
         return Axis.constant(len(sheet))
-    return Axis(column, sheet.parse(column, parser, required=True, blank=0), list(words))
+    codes = sheet.parse(column, parser, required=True, blank=0)
+    sheet.fault(codes < 0, column, f"means that the {column} is not known. Remove the row.")
+    return Axis(column, codes, list(words))
 
 
 def _regions(sheet: Sheet, geography: Geography) -> tuple[Axis, np.ndarray]:
@@ -85,9 +139,9 @@ def _regions(sheet: Sheet, geography: Geography) -> tuple[Axis, np.ndarray]:
     levels = [level for level in geography.levels.values() if level.name in sheet]
     if not levels:
         return Axis.constant(len(sheet)), np.zeros(geography.n_areas, np.int64)
-    of_rows = [
-        sheet.parse(lv.name, values.or_else(lv.parser(), -1), required=True, blank=-1) for lv in levels
-    ]
+    for level in levels:
+        sheet.parse(level.name, len, required=True)
+    of_rows = [level.of_rows(sheet, level.name) for level in levels]
     region_of_area, regions = pd.MultiIndex.from_arrays([lv.region_of_area for lv in levels]).factorize()
     codes = regions.get_indexer(pd.MultiIndex.from_arrays(of_rows))
     if (foreign := codes < 0).any():
@@ -107,5 +161,5 @@ def _check_intervals(
     sheet.warn(
         (lower <= upper) & ((value < lower) | (value > upper)),
         column,
-        "lies outside its own interval. The estimate is kept, with the interval's width around it.",
+        "an estimate lies outside its own interval. It is kept, with the interval's width around it.",
     )

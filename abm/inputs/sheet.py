@@ -1,44 +1,52 @@
 """A table of text whose columns are parsed on request, with faults traced to row, column and value."""
 
 import re
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from copy import copy
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from abm.faults import Findings, InputError, counted, listing
+from abm.faults import Fault, Findings, Kind, counted, listing
+from abm.inputs import numbers, values
+from abm.inputs.files.cells import as_text
 from abm.inputs.values import Unreadable
+from abm.study.section import Table
 
 _MOST_VALUES = 25  # faulty values spelt out for one check of one column
 
 
+class Coded(NamedTuple):
+    """A column as its distinct texts, so that each is parsed only once."""
+
+    codes: np.ndarray
+    texts: list[str]
+
+    def rows_where(self, test: Callable[[str], Any]) -> np.ndarray:
+        passes = np.array([bool(test(text)) for text in self.texts], bool)
+        return (
+            passes.take(self.codes)
+            if passes.any() != passes.all()
+            else np.full(len(self.codes), passes.any())
+        )
+
+
 class Sheet:
-    """Rows are numbered as in a spreadsheet. Each column is categorical, so a value is parsed only once."""
+    """Rows are numbered as in a spreadsheet."""
 
-    def __init__(self, source: str, cells: pd.DataFrame, findings: Findings) -> None:
-        self.source, self.findings = source, findings
-        self._faults_before = len(findings.faults)
+    def __init__(self, source: str, rows: np.ndarray, table: Table, findings: Findings) -> None:
+        self.source, self.rows, self.table, self.findings = source, rows, table, findings
+        self.heading_row, self.separator = 1, ""
+        self.nation: str | None = None  # set for a publisher's table of a whole country
+        self._columns: dict[str, pa.Array | Coded] = {}
+        self._spellings: dict[str, str] = {}
         self._used: set[str] = set()
-        columns = [_trimmed(cells[column]) for column in cells]
-        filled = np.flatnonzero(np.any([column != "" for column in columns], axis=0))
-        if len(filled) < 2:
-            raise InputError(f"{source}: has no data. Give it a row of headings and at least one more row.")
-        self.heading_row, self.rows = int(filled[0]) + 1, filled[1:] + 1
-        self._columns: dict[str, pd.Categorical] = {}
-        for number, column in enumerate(columns, 1):
-            self._add(number, heading(column[filled[0]]), column[filled[1:]].remove_unused_categories())
-
-    def _add(self, number: int, name: str, column: pd.Categorical) -> None:
-        if name in self._columns:
-            self.fault_in_heading(f"has two columns headed {name!r}. Rename or remove one.")
-        elif name:
-            self._columns[name] = column
-        elif number > 1 and len(stray := np.flatnonzero(column != "")):
-            self.findings.faults.append(
-                f"{self.source}, {self._name_rows(stray)}, column {number}: {column[stray[0]]!r} has no "
-                'heading. Add one or, if a value holds a comma, put the value in "quotes".'
-            )
+        self._faults_before = len(findings.faults)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -54,89 +62,196 @@ class Sheet:
     def faulty(self) -> bool:
         return len(self.findings.faults) > self._faults_before
 
+    def spelling(self, column: str) -> str:
+        """The heading as the file has it."""
+        return self._spellings.get(column, column)
+
+    def put(
+        self, column: str, cells: pa.Array | Coded | Sequence[str] | np.ndarray, spelling: str = ""
+    ) -> None:
+        self._columns[column] = (
+            cells if isinstance(cells, pa.Array | pa.ChunkedArray | Coded) else as_text(cells)
+        )
+        self._spellings[column] = spelling or self.spelling(column)
+
+    def remove(self, column: str) -> None:
+        del self._columns[column]
+
+    def rename(self, names: dict[str, str]) -> None:
+        displaced = {name: f"{name}_(unused)" for name in names.values() if name not in names}
+        self._columns = {(displaced | names).get(name, name): cells for name, cells in self._columns.items()}
+        self._spellings = {
+            (displaced | names).get(name, name): text for name, text in self._spellings.items()
+        }
+
+    def take(self, which: np.ndarray) -> Self:
+        """Some rows, by mask or by position, as a new sheet."""
+        positions, part = np.flatnonzero(which) if which.dtype == bool else which, copy(self)
+        part.rows, part._columns = self.rows[positions], {}
+        for name, cells in self._columns.items():
+            if isinstance(cells, Coded):
+                codes, kept = pd.factorize(cells.codes[positions])
+                part._columns[name] = Coded(codes, [cells.texts[code] for code in kept])
+            else:
+                part._columns[name] = cells.take(positions)
+        return part
+
+    def without(self, where: np.ndarray, why: str, *, warn: bool = False) -> Self:
+        """No row is ever left out without a word."""
+        if not where.any():
+            return self
+        message = f"{self.source}: {counted(where.sum(), 'row')} left out, {why}: {self.name_rows(where)}."
+        (self.findings.warnings if warn else self.findings.notes).append(message)
+        return self.take(~where)
+
     def require(self, *choices: str) -> str:
         """The first of these columns that is there. With none, a fault, and a column that reads as blank."""
         for column in choices:
             if column in self:
                 return column
         self.fault_in_heading(
-            f"has no column {' or '.join(map(repr, choices))}. Add it, or rename one of these: "
-            f"{listing(self._columns, 20)}."
+            f"has no column {' or '.join(map(repr, choices))}. Add it or, if it is one of "
+            f"{listing(map(self.spelling, self._columns), 20)}, give the file the option "
+            f'columns = {{ {choices[0]} = "its heading" }}.'
         )
         return choices[0]
 
-    def _column(self, column: str) -> pd.Categorical:
+    def peek(self, column: str) -> Coded:
+        """A column, without counting it as used."""
+        if (cells := self._columns.get(column)) is None:
+            return Coded(np.zeros(len(self), np.int8), [""])
+        if not isinstance(cells, Coded):
+            coded = pa.chunked_array(
+                cells if isinstance(cells, pa.ChunkedArray) else [cells]
+            ).dictionary_encode()
+            distinct = coded.chunks[-1].dictionary.to_pylist() if len(coded) else []
+            codes = np.concatenate(
+                [np.zeros(0, np.int32), *(chunk.indices.to_numpy() for chunk in coded.chunks)]
+            )
+            # The apostrophe is what keeps a spreadsheet from running a text; ="0800" keeps its zero.
+            texts = [
+                re.sub(r"""^'(?=[=+\-@0])|^="(.*)"$""", r"\1", t) if t[:1] in "'=" else t for t in distinct
+            ]
+            cells = self._columns[column] = Coded(codes, texts)
+        return cells
+
+    def equals_any(self, column: str, words: Sequence[str]) -> np.ndarray:
+        """In any letter case, and quickly even for a column of identifiers."""
+        if isinstance(cells := self._columns[column], Coded):
+            return cells.rows_where(lambda text: text.lower() in words)
+        return pc.is_in(pc.ascii_lower(cells), as_text(words)).to_numpy(zero_copy_only=False)
+
+    def n_distinct(self, column: str) -> int:
+        if isinstance(cells := self._columns[column], Coded):
+            return len(set(cells.texts))
+        with suppress(
+            pa.ArrowInvalid
+        ):  # most identifiers are numbers, which sort far faster than text hashes
+            ordered = np.sort(pc.cast(cells, pa.int64()).to_numpy())
+            if np.all(ordered[1:] != ordered[:-1]):
+                return len(cells)
+        return len(pc.unique(cells))
+
+    def code_in_parallel(self, columns: Iterable[str]) -> None:
+        with ThreadPoolExecutor() as threads:
+            list(threads.map(self.peek, [column for column in columns if column in self]))
+
+    def coded(self, column: str) -> Coded:
         self._used.add(column)
-        if column in self:
-            return self._columns[column]
-        return pd.Categorical.from_codes(np.zeros(len(self), np.int8), [""])
+        return self.peek(column)
 
     def text(self, column: str) -> np.ndarray:
-        return np.asarray(self._column(column), dtype=object)
+        codes, texts = self.coded(column)
+        return np.array(texts, dtype=object)[codes]
 
     def filled(self, column: str) -> np.ndarray:
-        return self._column(column) != ""
+        return self.coded(column).rows_where(
+            lambda text: text and (text[0].isdigit() or not values.means_blank(text))
+        )
 
     def parse(
-        self, column: str, parser: Callable[[str], Any], *, required: bool = False, blank: Any = np.nan
+        self, column: str, parser: values.Parser, *, required: bool = False, blank: Any = np.nan
     ) -> np.ndarray:
         """Parse a column. Blanks, faults and a column that is not there all give `blank`."""
-        cells, problems, values = self._column(column), {}, []
-        for code, text in enumerate(cells.categories.tolist()):
+        codes, texts = self.coded(column)
+        if column not in self:
+            return np.full((len(self), *np.shape(blank)), blank)
+        problems, found = {}, []
+        for code, text in enumerate(
+            self._plain_numbers(column, parser) if isinstance(parser, values.Number) else texts
+        ):
             try:
-                if not text and required and column in self:
+                if not text:
                     raise Unreadable("is blank. Fill it in.")
-                values.append(parser(text) if text else blank)
+                found.append(parser(text))
             except Unreadable as problem:
-                problems[code] = problem
-                values.append(blank)
+                if required or (text and not values.means_blank(texts[code])):
+                    problems[code] = problem
+                found.append(blank)
         if problems:
-            faulty = np.isin(cells.codes, list(problems))
-            self.findings.faults += self._describe(faulty, column, lambda code: str(problems[code]))
-        return np.array(values)[cells.codes]
+            self._report(
+                np.isin(codes, list(problems)), column, lambda code: str(problems[code]), Kind.VALUES
+            )
+        return np.array(found or [blank]).take(codes, axis=0)
 
-    def fault(self, where: np.ndarray, column: str, problem: str) -> None:
+    def _plain_numbers(self, column: str, parser: values.Number) -> list[str]:
+        texts = [values.fold(text) for text in self.peek(column).texts]
+        mark = self.table.decimal or numbers.shown_mark(texts)
+        if not mark and any(map(numbers.could_be_either, texts)):
+            is_count = parser.is_count or parser.whole
+            others = (text for other in self._columns for text in self.peek(other).texts[:1000])
+            mark = numbers.likely_mark(texts, self.separator, is_count) or numbers.shown_mark(others)
+            if not mark:
+                first = np.arange(len(self)) == self.peek(column).rows_where(numbers.could_be_either).argmax()
+                problem = (
+                    'may hold a decimal mark or a thousands mark. Give the file the option decimal = "." or '
+                    '",".'
+                )
+                self.fault(first, column, problem, Kind.AMBIGUOUS)
+                return [re.sub("[.,]", "" if is_count else ".", text) for text in texts]
+        return [numbers.plain(text, mark or ".") for text in texts]
+
+    def fault(self, where: np.ndarray, column: str, problem: str, kind: Kind = Kind.ROWS) -> None:
         """Report the rows of a mask. `problem` follows the value: "is too high. Lower it."."""
-        self.findings.faults += self._describe(where, column, lambda _: problem)
+        self._report(where, column, lambda _: problem, kind)
 
     def warn(self, where: np.ndarray, column: str, problem: str) -> None:
-        self.findings.warnings += self._describe(where, column, lambda _: problem)
+        """Warnings are kept with the results, so they give rows but never what the rows hold."""
+        if where.any():
+            place = f"{self.source}, {self.name_rows(where)}, column {self.spelling(column)!r}"
+            self.findings.warnings.append(f"{place}: {problem}")
 
-    def fault_in_heading(self, problem: str) -> None:
-        self.findings.faults.append(f"{self.source}, row {self.heading_row}: {problem}")
+    def fault_in_heading(self, problem: str, kind: Kind = Kind.COLUMNS) -> None:
+        self.findings.faults.append(Fault(f"{self.source}, row {self.heading_row}: {problem}", kind))
 
     def note(self, text: str) -> None:
         self.findings.notes.append(f"{self.source}: {text}")
 
+    def mark_used(self, columns: Iterable[str]) -> None:
+        self._used.update(columns)
+
     def note_unused_columns(self) -> None:
-        if unused := [column for column in self._columns if column not in self._used]:
+        if unused := [self.spelling(column) for column in self._columns if column not in self._used]:
             self.note(f"{counted(len(unused), 'column')} not used: {listing(unused, 20)}.")
 
+    def _report(self, where: np.ndarray, column: str, problem: Callable[[int], str], kind: Kind) -> None:
+        if where.any():
+            self.findings.faults += [Fault(text, kind) for text in self._describe(where, column, problem)]
+
     def _describe(self, where: np.ndarray, column: str, problem: Callable[[int], str]) -> Iterator[str]:
-        cells, left = self._column(column), np.flatnonzero(where)
+        (codes, texts), left = self.coded(column), np.flatnonzero(where)
+        spelling = self.spelling(column)
         for _ in range(_MOST_VALUES):
             if not len(left):
                 return
-            code = cells.codes[left[0]]
-            same = cells.codes[left] == code
-            text = cells.categories[code]
+            code = codes[left[0]]
+            same, text = codes[left] == code, texts[code]
             value = repr(text if len(text) <= 80 else text[:77] + "...") if text else "the cell"
-            yield f"{self.source}, {self._name_rows(left[same])}, column {column!r}: {value} {problem(code)}"
+            yield f"{self.source}, {self.name_rows(left[same])}, column {spelling!r}: {value} {problem(code)}"
             left = left[~same]
         if len(left):
-            yield f"{self.source}, {self._name_rows(left, 50)}, column {column!r}: more of the same."
+            yield f"{self.source}, {self.name_rows(left, 50)}, column {spelling!r}: more of the same."
 
-    def _name_rows(self, positions: np.ndarray, most: int = 8) -> str:
-        first, *others = self.rows[positions].tolist()
+    def name_rows(self, which: np.ndarray, most: int = 8) -> str:
+        first, *others = pd.unique(self.rows[which]).tolist()
         return f"row {first}" + (f" (also {listing(others, most)})" if others else "")
-
-
-def heading(text: str) -> str:
-    return re.sub(r"\s+", "_", text.strip()).casefold()
-
-
-def _trimmed(column: pd.Series) -> pd.Categorical:
-    """Remove stray spaces, and the apostrophe that keeps a spreadsheet from running a text."""
-    texts = column.cat.categories.astype(str).str.strip().str.replace(r"^'([=+\-@])", r"\1", regex=True)
-    codes, distinct = pd.factorize(texts)
-    return pd.Categorical.from_codes(codes[column.cat.codes.to_numpy()], distinct)

@@ -31,6 +31,7 @@ class Decision(IntEnum):
     EMIGRATION = 11
     MOVE = 12
     DESTINATION = 13
+    LAST_AREA = 14
 
 
 def replicate_key(seed: int, replicate: int) -> np.uint64:

@@ -40,7 +40,7 @@ def inlined(function: Kernel) -> Kernel:
 def _cache_folder() -> Path | None:
     """Named after the model's source, since numba alone misses an edit to a callee in another file."""
     here = Path(__file__).parent
-    sources = sorted([*here.glob("*.py"), here.parent / "inputs" / "imputation.py"])
+    sources = sorted([*here.glob("*.py"), here.parent / "inputs/people/imputation.py"])
     name = "kernels-" + hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     for parent in (numba.config.CACHE_DIR, here / "__pycache__", Path(user_cache, "plhiv-abm")):

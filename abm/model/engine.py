@@ -6,7 +6,7 @@ import numpy as np
 
 from abm.inputs.gather import Inputs
 from abm.model.chance import replicate_key
-from abm.model.entrants import Intake, lay_out_registry
+from abm.model.entrants import Intake, lay_out_registry, with_imputation
 from abm.model.hazards import Extent, Factor, death_rates, hazard_from_chance, product
 from abm.model.layout import Layout
 from abm.model.parameters import Parameters
@@ -46,7 +46,7 @@ class Engine:
         return World(
             key=key,
             n_ages=self.layout.n_ages,
-            entrants=self._entrants,
+            entrants=with_imputation(self._entrants, self.inputs.imputation, replicate),
             people=_room_for(self._intake.draw(key, scale, trend)),
             progression=self._progression(replicate),
             death=self._death(replicate),

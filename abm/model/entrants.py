@@ -5,9 +5,11 @@ from scipy.special import gammaincinv
 
 from abm.faults import InputError
 from abm.inputs.gather import Inputs
-from abm.inputs.registry import MAX_PEOPLE
+from abm.inputs.people.imputation import SAME_AREA, Imputation
+from abm.inputs.people.records import MAX_PEOPLE
 from abm.model.chance import Decision, fill_yearly
-from abm.model.state import DIED, EMIGRATED, NEVER, RECORD, Entrants
+from abm.model.layout import DIAGNOSES, IMMIGRANTS
+from abm.model.state import DIED, EMIGRATED, NEVER, NOBODY, RECORD, Diary, Entrants
 
 
 def lay_out_registry(inputs: Inputs) -> Entrants:
@@ -17,47 +19,74 @@ def lay_out_registry(inputs: Inputs) -> Entrants:
         return np.where(np.isnan(calendar_years), NEVER, calendar_years - years[0])
 
     records = np.zeros(len(registry), RECORD)
-    records["entry"], records["immigrant"] = since_start(registry.entry), registry.immigrant
+    records["entry"] = since_start(registry.entry)
+    records["counted_as"] = np.select(
+        [registry.prevalent, registry.immigrant], [NOBODY, IMMIGRANTS], DIAGNOSES
+    )
     records["years_diagnosed"] = registry.entry - registry.diagnosis
+    records["years_since_diagnosis"] = registry.years_since_diagnosis
     records["aids"] = since_start(registry.aids)
     records["exit"] = since_start(np.fmin(registry.death, registry.emigration))
     records["fate"] = np.where(
         since_start(registry.death) <= since_start(registry.emigration), DIED, EMIGRATED
     )
     # A recorded event shows that the person was alive and here until then.
-    last_seen = since_start(np.fmax(registry.entry, registry.aids))
+    records["can_move_from"] = since_start(np.fmax(registry.entry, registry.address))
+    last_seen = np.maximum(records["can_move_from"], since_start(np.fmax(registry.entry, registry.aids)))
     records["can_emigrate_from"] = np.where(records["exit"] < NEVER, NEVER, last_seen)
     deaths_known_until = inputs.study.diagnoses.deaths_known_until or 0
     records["can_die_from"] = np.maximum(records["can_emigrate_from"], deaths_known_until + 1 - years[0])
     records["age_low"], records["age_span"] = registry.age_low, registry.age_span
-    records["age_donor"], records["sex"], records["area"] = (
-        imputation.age_donor,
-        imputation.sex,
-        imputation.area,
-    )
+    for field in ("age_donor", "sex", "area", "last_area"):
+        records[field] = getattr(imputation, field)
+    records["group"] = registry.group * inputs.geography.n_areas
     records["cd4"] = np.nan_to_num(registry.cd4, nan=-1)
 
-    leavers = np.argsort(records["exit"], kind="stable")[: np.sum(records["exit"] < NEVER)]
-    low, high = np.searchsorted(registry.entry, [inputs.like_years.start, inputs.like_years.stop]).tolist()
+    def diary(times: np.ndarray) -> Diary:
+        rows = np.flatnonzero(times < NEVER)
+        rows = rows[np.argsort(times[rows], kind="stable")]
+        return Diary(rows.astype(np.uint32), np.searchsorted(times[rows], np.arange(len(years) + 1)))
+
+    entering = _entering(inputs)
     return Entrants(
         records=records,
         urns=imputation.urns,
         cd4_urn_by_age=imputation.cd4_by_age,
-        last_known_year=inputs.last_known_year - years[0],
-        like_records=(low, high),
-        leavers=leavers.astype(np.uint32),
-        first_leaver=np.searchsorted(records["exit"][leavers], np.arange(len(years) + 1)),
+        study_area_of=inputs.study_area_of,
+        entering=entering.astype(np.uint32),
+        like_records=registry.diagnosed_in(inputs.like_years).astype(np.uint32),
+        leavers=diary(records["exit"][entering]),
+        movers=diary(np.where(records["last_area"] == SAME_AREA, NEVER, records["can_move_from"])[entering]),
     )
+
+
+def _entering(inputs: Inputs) -> np.ndarray:
+    registry = inputs.registry
+    is_known = (registry.entry < inputs.last_known_year + 1) | registry.prevalent
+    return np.flatnonzero((registry.entry >= inputs.coverage.years[0]) & is_known & ~registry.elsewhere)
+
+
+def with_imputation(entrants: Entrants, imputation: Imputation, replicate: int) -> Entrants:
+    """Registries completed by chained equations are used in turn."""
+    if not imputation.completed:
+        return entrants
+    records = entrants.records.copy()
+    for field, by_imputation in imputation.completed.items():
+        records[field][imputation.incomplete] = by_imputation[replicate % len(by_imputation)]
+    return entrants._replace(records=records)
 
 
 class Intake:
     """The number of entrants in each year."""
 
     def __init__(self, inputs: Inputs) -> None:
-        def yearly(years: range) -> np.ndarray:
-            return np.diff(np.searchsorted(inputs.registry.entry, np.arange(years.start, years.stop + 1)))
+        def yearly(records: np.ndarray, years: range) -> np.ndarray:
+            return np.diff(
+                np.searchsorted(inputs.registry.entry[records], np.arange(years.start, years.stop + 1))
+            )
 
-        self._recorded, basis = yearly(inputs.coverage.years), yearly(inputs.like_years)
+        self._recorded = yearly(_entering(inputs), inputs.coverage.years)
+        basis = yearly(inputs.registry.diagnosed_in(inputs.like_years), inputs.like_years)
         self._years_ahead = np.maximum(np.array(inputs.coverage.years) - inputs.last_known_year, 0)
         self._mean, self._variance = basis.mean(), basis.var(ddof=1) if len(basis) > 1 else 0.0
 
@@ -73,7 +102,7 @@ class Intake:
             shape = self._mean**2 / self._variance
             expected *= gammaincinv(shape, number_draws[future]) / shape
         numbers = self._recorded.astype(float)
-        numbers[future] = np.floor(self._mean * expected + rounding_draws[future])
+        numbers[future] += np.floor(self._mean * expected + rounding_draws[future])
         if numbers.sum() > MAX_PEOPLE:
             raise InputError(
                 f"diagnoses.future, with scale = {scale:g} and trend = {trend:g}, takes the study past the "

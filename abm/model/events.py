@@ -6,10 +6,22 @@ import numpy as np
 
 from abm.model.chance import Decision, draw_bits, stream, uniform
 from abm.model.compiling import inlined, kernel, loop
-from abm.model.entry import enter
+from abm.model.entry import area_in_study, enter, settle
 from abm.model.hazards import hazard_of, profile_of, profile_of_gone
-from abm.model.layout import DEATHS, EMIGRANTS
-from abm.model.state import AIDS, DIED, EMIGRATED, HIV, LIVING, NEVER, NOBODY, Hazard, People, World
+from abm.model.layout import DEATHS, EMIGRANTS, IMMIGRANTS
+from abm.model.state import (
+    AIDS,
+    DIED,
+    ELSEWHERE,
+    EMIGRATED,
+    HIV,
+    LIVING,
+    NEVER,
+    NOBODY,
+    Hazard,
+    People,
+    World,
+)
 from abm.model.tally import add_to_stock, clear, count, count_move, take_census
 
 
@@ -19,6 +31,7 @@ def advance(world: World, first_year: int, stop_year: int) -> None:
         clear(world.tally.counts[year])
         enter(world, year)
         progress(world, year)
+        move_as_recorded(world, year)
         leave_as_recorded(world, year)
         emigrate(world, year)
         die(world, year)
@@ -42,10 +55,27 @@ def progress(world: World, year: int) -> None:
 
 
 @loop
+def move_as_recorded(world: World, year: int) -> None:
+    entrants, diary = world.entrants, world.entrants.movers
+    for row in diary.rows[diary.first_of_year[year] : diary.first_of_year[year + 1]]:
+        person, record = world.people.rows[row], entrants.records[entrants.entering[row]]
+        area = area_in_study(world, record.last_area, world.people.keys[row], Decision.LAST_AREA)
+        if person.fate == ELSEWHERE:
+            settle(world, row, area, IMMIGRANTS, year)
+        elif area < 0:
+            _leave(world, row, EMIGRATED, person.can_move_from, year)
+        else:
+            count_move(world.tally, person, area, year)
+            person.area = area
+
+
+@loop
 def leave_as_recorded(world: World, year: int) -> None:
-    entrants = world.entrants
-    for row in entrants.leavers[entrants.first_leaver[year] : entrants.first_leaver[year + 1]]:
-        _leave(world, row, entrants.records[row].fate, entrants.records[row].exit, year)
+    entrants, diary = world.entrants, world.entrants.leavers
+    for row in diary.rows[diary.first_of_year[year] : diary.first_of_year[year + 1]]:
+        record = entrants.records[entrants.entering[row]]
+        if world.people.rows[row].fate == LIVING:
+            _leave(world, row, record.fate, record.exit, year)
 
 
 @loop
@@ -75,7 +105,7 @@ def move(world: World, year: int) -> None:
     outside = len(destinations.keep)
     for row in people.shortlist[: shortlist(people, world.move, draws, year)]:
         person, key = people.rows[row], people.keys[row]
-        before, after = _exposure(world.move, person, person.entry, year)
+        before, after = _exposure(world.move, person, person.can_move_from, year)
         if not _happens(before + after, uniform(draws, key)):
             continue
         spin = uniform(spins, key) * (outside + 1)

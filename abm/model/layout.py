@@ -5,7 +5,9 @@ from typing import NamedTuple, get_args
 
 import numpy as np
 
+from abm.faults import InputError
 from abm.inputs.gather import Inputs
+from abm.inputs.people.registry import Registry
 from abm.inputs.values import SEXES, STATUSES
 from abm.model.state import Tally
 from abm.study.schema import Count
@@ -16,6 +18,7 @@ LIVING_PEOPLE, WITH_AIDS, DIAGNOSES, IMMIGRANTS, ARRIVALS, DEPARTURES, EMIGRANTS
 RATIOS = ("mean_age", "median_age", "share_55_plus", "share_female")
 MEAN_AGE, MEDIAN_AGE, SHARE_55_PLUS, SHARE_FEMALE = range(len(RATIOS))
 N_SUMS = 6
+MAX_FIGURES = 50_000_000
 
 
 class Series(NamedTuple):
@@ -28,6 +31,7 @@ class Region(NamedTuple):
     level: str
     region: str
     region_name: str
+    group: str = ALL
 
 
 def age_labels(bounds: tuple[int, ...]) -> list[str]:
@@ -50,6 +54,27 @@ class Layout:
         self._regions_of_area = np.stack(by_level, axis=1).astype(np.uint32)
         self.population = None if inputs.population is None else self._by_region(inputs.population)
         self._lay_out_series(inputs.study.run.age_groups, {"living", *inputs.study.run.split})
+        self._repeat_for_groups(inputs.registry)
+
+    def _repeat_for_groups(self, registry: Registry) -> None:
+        used = sorted(np.unique(registry.group_values).tolist(), key=registry.group_labels.__getitem__)
+        n_regions, (n_combinations, n_columns) = len(self.regions), registry.group_values.shape
+        n_figures = len(self.years) * len(self.series) * n_regions * (1 + len(used))
+        if max(n_figures, n_combinations * (1 + n_columns) * self._regions_of_area.size) > MAX_FIGURES:
+            raise InputError(
+                f"The results would have {n_figures:,} rows, and the limit is {MAX_FIGURES:,}. Name fewer "
+                "levels in regions.report, or fewer of run.groups, run.split or run.age_groups."
+            )
+        start_of_label = np.zeros(len(registry.group_labels), np.uint32)
+        start_of_label[used] = n_regions * np.arange(1, len(used) + 1)
+        starts = np.pad(start_of_label[registry.group_values], ((0, 0), (1, 0)))
+        rows = starts[:, None, :, None] + self._regions_of_area[:, None]
+        self._regions_of_area = np.ascontiguousarray(rows.reshape(n_combinations * rows.shape[1], -1))
+        self.regions += [
+            region._replace(group=registry.group_labels[n]) for n in used for region in self.regions
+        ]
+        if self.population is not None:  # a group's own population is not known
+            self.population = np.pad(self.population, ((0, 0), (0, n_regions * len(used))))
 
     def _by_region(self, by_area: np.ndarray) -> np.ndarray:
         sums = np.zeros((len(self.regions), len(self.years)))

@@ -9,6 +9,7 @@ import pyarrow as pa
 from abm.model.layout import ALL, RATIOS, Layout, Series
 
 BASELINE = "baseline"
+_RATE = Series("per_100k")
 
 
 def with_rates(layout: Layout, counts: np.ndarray, ratios: np.ndarray) -> tuple[list[Series], np.ndarray]:
@@ -18,7 +19,7 @@ def with_rates(layout: Layout, counts: np.ndarray, ratios: np.ndarray) -> tuple[
         # Every replicate has the same population, so a percentile of the rate is the rate of a percentile.
         living = counts[..., layout.series.index(Series("living")), :]
         population = layout.population[: living.shape[-2]]
-        series.append(Series("per_100k"))
+        series.append(_RATE)
         figures.append((1e5 * living / np.where(population > 0, population, np.nan))[..., None, :])
     return series, np.concatenate(figures, axis=-2)
 
@@ -31,9 +32,16 @@ def long_table(
     indicator_of_series = pd.factorize(np.array([series.indicator for series in all_series]))[0]
     year, region, series = np.indices((figures.shape[1], len(layout.regions), len(all_series))).reshape(3, -1)
     order = np.argsort(indicator_of_series[series], kind="stable")
+    is_group, is_rate = (
+        np.array([r.group != ALL for r in layout.regions]),
+        np.array([s == _RATE for s in all_series]),
+    )
+    order = order[~(is_group[region] & is_rate[series])[order]]
     year, region, series = year[order], region[order], series[order]
     indicators, sexes, age_groups = (pa.array(words).take(series) for words in zip(*all_series, strict=True))
-    levels, regions, names = (pa.array(words).take(region) for words in zip(*layout.regions, strict=True))
+    levels, regions, names, groups = (
+        pa.array(words).take(region) for words in zip(*layout.regions, strict=True)
+    )
     return pa.table(
         {
             "scenario": pa.repeat(BASELINE, len(year)),
@@ -42,7 +50,7 @@ def long_table(
             "level": levels,
             "region": regions,
             "region_name": names,
-            "group": pa.repeat(ALL, len(year)),
+            "group": groups,
             "sex": sexes,
             "age_group": age_groups,
             **dict(zip(columns, figures[:, year, series, region].round(9), strict=True)),

@@ -19,7 +19,7 @@ from abm.study.bundled import DEFAULT_STUDY
 from abm.study.load import read_study, with_settings
 from abm.study.schema import Study, synthetic_notice
 
-_FATES = ("living", "died", "emigrated")
+_FATES = ("living", "died", "emigrated", "elsewhere")
 
 
 class Person(mesa.Agent):
@@ -65,7 +65,7 @@ class Person(mesa.Agent):
 
     @property
     def fate(self) -> str:
-        """One of "living", "died" and "emigrated"."""
+        """One of "living", "died", "emigrated" and, if imputed outside the study area, "elsewhere"."""
         return _FATES[self._row["fate"]]
 
     @property
@@ -157,9 +157,10 @@ class HIVModel(mesa.Model):
         n_now = people.first_of_year[self._years_done]
         self._people += [Person(self, number) for number in range(n_before, n_now)]
         self._present[n_before:n_now] = True
-        for number in np.flatnonzero(self._present & (people.rows["fate"] != LIVING)):
-            self._present[number] = False
-            self._people[number].remove()
+        is_living = people.rows["fate"][:n_now] == LIVING
+        for number in np.flatnonzero(self._present[:n_now] != is_living):
+            (self.register_agent if is_living[number] else self.deregister_agent)(self._people[number])
+        self._present[:n_now] = is_living
 
     def _latest_totals(self) -> dict[str, Any]:
         tally, so_far = self._world.tally, slice(self._years_done)

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.inputs.imputation import Urns
+from abm.inputs.people.imputation import Urns
 
 HIV, AIDS = 0, 1  # statuses
-LIVING, DIED, EMIGRATED = 0, 1, 2  # fates
+LIVING, DIED, EMIGRATED, ELSEWHERE = 0, 1, 2, 3  # fates; the last is to be imputed outside the study area
 NOBODY = -1
 NEVER = np.inf
 
@@ -20,14 +20,18 @@ RECORD = np.dtype(
         ("exit", "f4"),
         ("can_die_from", "f4"),
         ("can_emigrate_from", "f4"),
+        ("can_move_from", "f4"),  # the date of any last known address
         ("age_low", "f4"),
         ("age_span", "f4"),
         ("age_donor", "i4"),
         ("sex", "i4"),
         ("area", "i4"),
+        ("last_area", "i4"),
+        ("group", "u4"),  # where its rows start in `Tally.regions_of_area`
         ("cd4", "i2"),  # -1 if blank
+        ("years_since_diagnosis", "i2"),  # calendar years, at entry
         ("fate", "u1"),
-        ("immigrant", "?"),
+        ("counted_as", "i1"),  # the indicator of its entry; NOBODY for someone there from the start
     ],
     align=True,
 )
@@ -39,6 +43,8 @@ PERSON = np.dtype(
         ("exit", "f4"),
         ("can_die_from", "f4"),
         ("can_emigrate_from", "f4"),
+        ("can_move_from", "f4"),
+        ("group", "u4"),
         ("next_to_progress", "i4"),  # chains together the people who progress in one year
         ("area", "u2"),
         ("birth_year", "i2"),
@@ -51,16 +57,24 @@ PERSON = np.dtype(
 )
 
 
+class Diary(NamedTuple):
+    """The rows of `People` that have a recorded event, in order of it."""
+
+    rows: np.ndarray
+    first_of_year: np.ndarray  # [year], and one past the last
+
+
 class Entrants(NamedTuple):
     """The registry, laid out once for all replicates."""
 
     records: np.ndarray  # RECORD
     urns: Urns
     cd4_urn_by_age: np.ndarray
-    last_known_year: int
-    like_records: tuple[int, int]  # the range that future entrants are drawn from
-    leavers: np.ndarray  # the records with a death or an emigration, in order of it
-    first_leaver: np.ndarray  # [year], and one past the last
+    study_area_of: np.ndarray  # records name areas of the whole regions file; -1 for those outside the study
+    entering: np.ndarray  # the record of each row of `People`, until the future's entrants begin
+    like_records: np.ndarray  # those that future entrants are drawn from
+    leavers: Diary  # recorded deaths and emigrations
+    movers: Diary  # last known addresses
 
 
 class People(NamedTuple):
@@ -106,7 +120,9 @@ class Destinations(NamedTuple):
 class Tally(NamedTuple):
     """Counts by region, where the regions of all reported levels lie end to end, the whole area first."""
 
-    regions_of_area: np.ndarray  # [area, level]
+    regions_of_area: (
+        np.ndarray
+    )  # [a person's group + area, level]; each reported group has regions of its own
     stock: np.ndarray  # [status, sex, birth year + oldest age, region], kept up to date at each event
     series_of: np.ndarray  # [indicator, sex, age]
     margins: np.ndarray  # pairs of series: the first is added into the second

@@ -27,14 +27,14 @@ def _series(tally: Tally, indicator: int, sex: int, age: int, year: int) -> tupl
 def add_to_stock(tally: Tally, person: np.record, change: int) -> None:
     stock = tally.stock[_cohort(tally, person.status, person.sex, person.birth_year)]
     for level in range(tally.regions_of_area.shape[1]):
-        stock[tally.regions_of_area[person.area, level]] += change
+        stock[tally.regions_of_area[person.group + person.area, level]] += change
 
 
 @inlined
 def count(tally: Tally, indicator: int, person: np.record, year: int) -> None:
     series = tally.counts[_series(tally, indicator, person.sex, year - person.birth_year, year)]
     for level in range(tally.regions_of_area.shape[1]):
-        series[tally.regions_of_area[person.area, level]] += 1
+        series[tally.regions_of_area[person.group + person.area, level]] += 1
 
 
 @inlined
@@ -43,7 +43,10 @@ def count_move(tally: Tally, person: np.record, destination: int, year: int) -> 
     departures = tally.counts[_series(tally, layout.DEPARTURES, person.sex, year - person.birth_year, year)]
     arrivals = tally.counts[_series(tally, layout.ARRIVALS, person.sex, year - person.birth_year, year)]
     for level in range(1, tally.regions_of_area.shape[1]):
-        old, new = tally.regions_of_area[person.area, level], tally.regions_of_area[destination, level]
+        old, new = (
+            tally.regions_of_area[person.group + person.area, level],
+            tally.regions_of_area[person.group + destination, level],
+        )
         stock[old] -= 1
         stock[new] += 1
         departures[old] += old != new

@@ -33,7 +33,7 @@ def total_over_time(projection: Projection) -> go.Figure:
 
 def ages_over_time(projection: Projection) -> go.Figure:
     """Means, since medians of the age groups would not add up to the total."""
-    rows = projection.table.query("indicator == 'living' and level == 'total' and sex == 'all'")
+    rows = projection.table.query("indicator == 'living' and level == 'total' and sex == group == 'all'")
     groups = rows[rows["age_group"] != ALL].groupby("age_group", sort=False)
     figure = _empty_figure(projection)
     colours = sample_colorscale("Viridis", [1 - n / max(len(groups) - 1, 1) for n in range(len(groups))])

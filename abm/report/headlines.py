@@ -14,7 +14,8 @@ _MOST_YEARS = 7
 
 def overall(table: pd.DataFrame, level: str = "total") -> pd.DataFrame:
     """The rows of one level for all sexes and ages."""
-    return table[(table["level"] == level) & (table["sex"] == ALL) & (table["age_group"] == ALL)]
+    rows = table[(table["level"] == level) & (table["sex"] == ALL) & (table["age_group"] == ALL)]
+    return rows[rows["group"] == ALL]
 
 
 def number(value: float, indicator: str = "living") -> str:

@@ -133,6 +133,10 @@ def _expand(path: str) -> Path:
 
 def _tidy(node: Any, folder: Path, key: Key = ()) -> Any:
     """Give each setting one form, with paths made absolute while their folder is still known."""
+    if takes_table(key) and key[-1] == "margins" and node is not False:
+        return [
+            _tidy(item, folder, (*key[:-1], "file")) for item in (node if isinstance(node, list) else [node])
+        ]
     if takes_table(key):
         table = {"path": node} if isinstance(node, str) else node
         if isinstance(table, dict) and isinstance(table.get("path"), str):

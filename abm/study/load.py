@@ -66,6 +66,8 @@ def _explain(detail: ErrorDetails, layers: list[Layer], own_file: Layer) -> str:
     key, kind = _key(detail), detail["type"]
     known = (layer for size in range(len(key), 0, -1) for layer in reversed(layers) if layer.has(key[:size]))
     place, name = next(known, own_file).place(key), ".".join(key)
+    if not key:
+        return f"{own_file.source}: {detail['msg'].removeprefix('Value error, ')}."
     if kind == "extra_forbidden":
         keys = [known for section in sections_at(key[:-1]) for known in section.model_fields]
         if len(key) == 1:

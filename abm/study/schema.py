@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, StrictInt
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, StrictInt, model_validator
 
 from abm.study.distributions import Distribution
-from abm.study.section import Number, Positive, Quantity, Rate, Section, Table, Year
+from abm.study.section import Number, Positive, Quantity, Rate, Section, Table, Texts, Year
 
 MAX_YEARS = 200
 
@@ -45,12 +45,14 @@ class Run(Section):
     replicates: Annotated[StrictInt, Field(ge=1, le=1_000_000)] = 1000
     seed: Annotated[StrictInt, Field(ge=0, lt=2**63)] = 1
     age_groups: Annotated[tuple[Age, ...], AfterValidator(_age_bounds)] = tuple(range(0, 90, 5))
+    groups: tuple[str, ...] = ()
     split: tuple[Count, ...] = ()
     other_sex_rates: Literal["male", "female"] = "male"
 
 
 class Regions(Section):
     file: Table
+    only: dict[str, Texts] = Field(default_factory=dict)
     report: tuple[str, ...] | None = None
     population: Table | None = None
     postcodes: Table | None = None
@@ -63,10 +65,19 @@ class Future(Section):
     trend: Annotated[Number, Quantity(low=-1, high=1)] = 0.0
 
 
-class Diagnoses(Section):
+class Prevalent(Section):
     file: Table
+    margins: tuple[Table, ...] = ()
+
+
+class Diagnoses(Section):
+    file: Table | None = None
+    margins: tuple[Table, ...] = ()
+    duplicates: Literal["keep", "id", "estimate"] = "keep"
     until: Year | None = None
     deaths_known_until: Year | None = None
+    imputation: Literal["donors", "mice"] = "donors"
+    imputations: Annotated[StrictInt, Field(ge=1, le=200)] = 20
     impute_within: str | None = None
     future: Future = Future()
 
@@ -140,13 +151,20 @@ class Study(Section):
     description: str = ""
     run: Run
     regions: Regions | None = None
-    diagnoses: Diagnoses
+    prevalent: Prevalent | None = None
+    diagnoses: Diagnoses = Diagnoses()
     mortality: Mortality | None = None
     aids: Aids | None = None
     migration: Migration | None = None
     emigration: Emigration | None = None
     uncertain: Uncertain = Uncertain()
     fixed: dict[str, Number] = Field(default_factory=dict)  # by dotted name; these override any draw
+
+    @model_validator(mode="after")
+    def _has_people(self) -> Self:
+        if not (self.diagnoses.file or self.prevalent):
+            raise ValueError("'diagnoses.file' is missing. Add it, or a section [prevalent]")
+        return self
 
 
 def settings(section: Section, prefix: str = "") -> Iterator[tuple[str, Any, Quantity | None]]:
@@ -160,12 +178,25 @@ def settings(section: Section, prefix: str = "") -> Iterator[tuple[str, Any, Qua
 
 
 def tables(study: Study) -> dict[str, Table]:
-    return {name: value for name, value, _ in settings(study) if isinstance(value, Table)}
+    """By dotted name. Those in a list are numbered from 1, as in `diagnoses.margins[1]`."""
+    found: dict[str, Table] = {}
+    for name, value, _ in settings(study):
+        listed = (
+            {f"{name}[{n}]": item for n, item in enumerate(value, 1)}
+            if isinstance(value, tuple)
+            else {name: value}
+        )
+        found |= {key: item for key, item in listed.items() if isinstance(item, Table)}
+    return found
 
 
 def synthetic_notice(study: Study) -> str:
     """What to say wherever this study's results are shown; empty if its data are all real."""
     if not (names := [name for name, table in tables(study).items() if table.synthetic]):
         return ""
-    what = "a synthetic registry" if "diagnoses.file" in names else f"synthetic data ({', '.join(names)})"
+    what = (
+        "a synthetic registry"
+        if {"diagnoses.file", "prevalent.file"} & set(names)
+        else f"synthetic data ({', '.join(names)})"
+    )
     return f"These results rest on {what}. They are an illustration, not estimates of real people."

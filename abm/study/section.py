@@ -5,12 +5,30 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Discriminator, Field, StrictBool, StrictInt, Tag, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    StrictBool,
+    StrictInt,
+    Tag,
+    model_validator,
+)
 from pydantic_core import CoreSchema, core_schema
 
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+Text = Annotated[str, BeforeValidator(lambda given: str(given) if isinstance(given, int | float) else given)]
+Texts = Annotated[
+    tuple[Text, ...],
+    BeforeValidator(lambda given: given if isinstance(given, list | tuple) else [given]),
+    Field(min_length=1),
+]
 
 
 class Table(Section):
@@ -19,6 +37,18 @@ class Table(Section):
     path: Path
     synthetic: StrictBool = False
     interpolate: tuple[Literal["year", "age"], ...] = ()
+    sheet: str | None = None
+    encoding: str | None = None
+    separator: Annotated[str, Field(pattern=r"^[\t !#-/:-@\\^_|~]$")] | None = None
+    heading_row: Annotated[StrictInt, Field(ge=1)] | None = None
+    decimal: Literal[".", ","] | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    day_zero: Literal["excel", "excel-1904", "sas", "unix"] | None = None
+    columns: dict[str, str] = Field(default_factory=dict)  # our name = the file's heading
+    ignore: tuple[str, ...] = ()
+    codes: dict[str, dict[str, Text]] = Field(default_factory=dict)
+    constants: dict[str, Text] = Field(default_factory=dict)
+    where: dict[str, Texts] = Field(default_factory=dict)
 
     @model_validator(mode="before")
     @classmethod
@@ -26,7 +56,7 @@ class Table(Section):
         if isinstance(given, str | Path):
             return {"path": given}
         if not isinstance(given, dict | Table):
-            raise ValueError('Give a file name in quotes, such as "table.csv"')
+            raise ValueError('Give one file name in quotes, such as "table.csv"')
         return given
 
 

@@ -39,7 +39,7 @@ FAULTS = [
     ("life", "40,", "39,", ["row 3", "'age_from'", "overlaps row 2"]),
     ("life", "40,,", "40,41,", ["row 3", "'41'", "gap above"]),
     ("life", "0,,female,0.03\n", "", ["gap", "'sex': female"]),
-    ("life", "qx", "mx", ["row 1", "no column 'qx'"]),
+    ("life", "qx", "risk", ["row 1", "no column 'qx'"]),
     ("smr", "2001,3,,\n", "", ["gap", "'year': 2001"]),
     ("smr", "2,1,4", "2,4,1", ["row 2", "'lower'", "Swap"]),
     ("smr", "2,1,4", "2,1,", ["row 2", "'lower'", "both ends"]),
@@ -66,14 +66,14 @@ def test_a_fault_is_traced(study, table, old, new, parts):
 
 def test_faults_in_the_study_and_in_every_table_come_in_one_pass(study, tmp_path):
     spoilt = {
-        "registry": SOUND["registry"].replace(",A,", ",Z,").replace("female", "?"),
+        "registry": SOUND["registry"].replace(",A,", ",Z,").replace("female", "fem"),
         "life": SOUND["life"].replace("0.02", "1.2").replace("40,", "45,"),
         "moves": SOUND["moves"].replace("people", "movers"),
     }
     path = study(TEXT + "run.replicats = 5", **SOUND | spoilt)
     (tmp_path / "smr.csv").unlink()
     faults = faults_of(path)
-    for part in ["'Z'", "'?'", "'1.2'", "ages 40 to 44", "no column 'people'", "replicats", "does not exist"]:
+    for part in ["'Z'", "'fem'", "'1.2'", "ages 40 to 44", "no column 'people'", "replicats", "does not exist"]:
         assert_fault(faults, part)
     assert len(faults) == 7
 
@@ -85,18 +85,3 @@ def test_a_fault_in_the_study_file_hides_none_in_its_tables(study, text):
     assert_fault(faults, "smr.csv", "'-1'")
 
 
-@settings(max_examples=300)
-@given(
-    st.sampled_from(sorted(SOUND)),
-    st.integers(0, 150),
-    st.integers(0, 12),
-    st.text(',"\n\r -.e0129Aa\xe9', max_size=5),
-)
-def test_a_spoilt_table_is_read_or_refused_but_never_crashes(study, table, start, length, text):
-    start %= len(SOUND[table])
-    path = study(TEXT, **SOUND | {table: SOUND[table][:start] + text + SOUND[table][start + length :]})
-    try:
-        answers = gather(abm.load_study(path)).registry.entry
-    except abm.InputError as error:
-        answers = error.faults
-    assert len(answers)

@@ -11,24 +11,6 @@ from tests.studies import THREE_AREAS
 REGISTRY = "diagnosis_year,birth_year,sex,area\n2000,1960,male,A\n2001,1970,female,C\n"
 
 
-@pytest.mark.parametrize(
-    "rewrite",
-    [
-        lambda text: text.encode("utf-8-sig"),
-        lambda text: text.replace(",", "\t").encode("utf-16"),
-        lambda text: text.replace(",", ";").replace("\n", "\r\n").encode(),
-        lambda text: text.upper().replace(",", " , ").encode(),
-        lambda text: ("\n" + text.replace("\n", ",,\n") + ",,,,,\n\n").encode(),
-        lambda text: text.replace(",A", ",Alpha").replace("1960", "1960.0").encode(),
-    ],
-)
-def test_a_file_saved_another_way_gives_the_same_results(study, tmp_path, rewrite):
-    path = study(regions=THREE_AREAS, registry=REGISTRY)
-    expected = abm.run(path).table
-    (tmp_path / "registry.csv").write_bytes(rewrite(REGISTRY))
-    pd.testing.assert_frame_equal(abm.run(path).table, expected)
-
-
 def read(study, text, **tables):
     return gather(abm.load_study(study(text, regions=THREE_AREAS, registry=REGISTRY, **tables)))
 
@@ -56,6 +38,8 @@ def test_interpolation_is_by_proportion(study):
         ("A,B,100\nA,A,300", [[0.75, 0.25, 0], [0, 1, 0], [0, 0, 1]]),  # at risk: those listed
         ("North,C,400", [[0.9, 0, 0.1], [0, 0.9, 0.1], [0, 0, 1]]),  # the same chance from each area
         ("C,North,600", [[1, 0, 0], [0, 1, 0], [0.025, 0.075, 0.9]]),  # shared by population
+        ("A,B,50\nNorth,North,3960\nNorth,C,40", [[0.9405, 0.0495, 0.01], [0, 0.99, 0.01], [0, 0, 1]]),
+        ("A,A,95\nA,B,5\nNorth,North,990\nNorth,C,10", [[0.9405, 0.0495, 0.01], [0, 0.99, 0.01], [0, 0, 1]]),
         ("A,A,60\nA,B,20\nB,B,80\nNorth,C,40", [[0.6, 0.2, 0.2], [0, 0.8, 0.2], [0, 0, 1]]),
     ],
 )

@@ -4,7 +4,7 @@ A blank birth, sex or area comes from a record of the same year and state, and a
 record of similar age. This module only fills the urns; each replicate makes its own draws from them.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +12,11 @@ import pandas as pd
 
 from abm.faults import Findings, counted
 from abm.inputs.geography import Geography, Level
-from abm.inputs.registry import Registry
+from abm.inputs.people.registry import Registry
 
 FEWEST_DONORS = 5  # with fewer, the neighbouring years or ages join in
 SIMILAR_AGE_YEARS = 2
+SAME_AREA = 2**31 - 1
 
 
 class Urns(NamedTuple):
@@ -36,7 +37,11 @@ class Imputation:
     age_donor: np.ndarray  # the record whose age to take
     sex: np.ndarray
     area: np.ndarray
+    last_area: np.ndarray  # of a last known address; SAME_AREA if it says nothing new
     cd4_by_age: np.ndarray  # by age at entry, for any record without a count; empty if none has one
+    # From chained equations: for some of the fields above, by [imputation, incomplete record].
+    incomplete: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))
+    completed: dict[str, np.ndarray] = field(default_factory=dict)
 
 
 class _Shelf:
@@ -61,9 +66,10 @@ class _Shelf:
         return -len(self._urns)
 
     def nearest(self, balls: np.ndarray, at: np.ndarray, wanted: np.ndarray, reach: int = 0) -> np.ndarray:
-        """For each wanted year or age, an urn of the donors nearest to it. `at` is in rising order."""
-        start = self._store(balls)
-        distinct, which = np.unique(wanted, return_inverse=True)
+        """For each wanted year or age, an urn of the donors nearest to it."""
+        order = np.argsort(at.astype(np.int16), kind="stable")
+        start, at = self._store(balls[order]), at[order]
+        which, distinct = pd.factorize(wanted, sort=True)
         first_urn = len(self._urns)
         for centre in distinct:
             middle = int(np.searchsorted(at, centre))
@@ -79,12 +85,18 @@ class _Shelf:
         return Urns(start, stop, weights_start, np.concatenate(self._weights), balls)
 
 
+def states_of(registry: Registry, within: Level) -> np.ndarray:
+    """Each record's region at the level within which blanks are imputed, or -1."""
+    region_of_area = np.append(within.region_of_area, len(within.regions))
+    states = [np.unique(region_of_area[place.areas]) for place in registry.places]
+    return np.array([found[0] if len(found) == 1 else -1 for found in states])[registry.place]
+
+
 def plan_imputation(
-    registry: Registry, geography: Geography, within: Level, source: str, findings: Findings
+    registry: Registry, geography: Geography, state: np.ndarray, source: str, findings: Findings
 ) -> Imputation:
-    shelf, year = _Shelf(), registry.entry_year
-    states = [np.unique(within.region_of_area[place.areas]) for place in registry.places]
-    state = np.array([found[0] if len(found) == 1 else -1 for found in states])[registry.place]
+    # People there from the start are unlike those newly diagnosed, so they are each other's donors.
+    shelf, year = _Shelf(), np.where(registry.prevalent, 0, registry.entry_year)
 
     def like_neighbours(known: np.ndarray, column: str) -> np.ndarray:
         """Give each -1 an urn of donors from its own year and state."""
@@ -103,7 +115,7 @@ def plan_imputation(
     aged = ~np.isnan(registry.age_low)
     age_donor = like_neighbours(np.where(aged, np.arange(len(registry)), -1), "'birth_year' or 'age'")
     sex = like_neighbours(registry.sex, "'sex'")
-    area = _areas(registry, geography, shelf, source, findings)
+    area, last_area = _areas(registry, year, geography, shelf, source, findings)
     cd4_by_age = _cd4_by_age(registry, shelf)
     blanks = {
         "births": np.mean(~aged),
@@ -112,31 +124,40 @@ def plan_imputation(
         "CD4 counts": np.mean(np.isnan(registry.cd4)) if len(cd4_by_age) else 0,
     }
     if shares := ", ".join(f"{share:.1%} of {what}" for what, share in blanks.items() if share):
-        findings.notes.append(f"{source}: imputed afresh in each replicate: {shares}.")
-    return Imputation(shelf.urns(), *(a.astype(np.int32) for a in (age_donor, sex, area, cd4_by_age)))
+        findings.notes.append(f"{source}: imputed: {shares}.")
+    return Imputation(shelf.urns(), age_donor, sex, area, last_area, cd4_by_age.astype(np.int32))
 
 
 def _areas(
-    registry: Registry, geography: Geography, shelf: _Shelf, source: str, findings: Findings
-) -> np.ndarray:
-    """Donors are the records that narrow a place down, even if only to a state or a split postcode."""
-    places, year = registry.places, registry.entry_year
-    exact = np.array([len(place.areas) == 1 or place.ratios is not None for place in places])
+    registry: Registry, year: np.ndarray, geography: Geography, shelf: _Shelf, source: str, findings: Findings
+) -> tuple[np.ndarray, np.ndarray]:
+    """At entry, and at the last known address. Donors are the records that narrow a place down at all."""
+    places = registry.places
+    exact = np.array([place.is_exact for place in places])
     area = np.array([place.areas[0] for place in places])
     for number, place in enumerate(places):
         if place.ratios is not None and len(place.areas) > 1:
             area[number] = shelf.weighted(place.areas, place.ratios)
-    area = area[registry.place]
+    # An address that only repeats the region of diagnosis, or one that holds it, is no move.
+    pairs = pd.DataFrame({"first": registry.place, "last": registry.last_place})[registry.last_place > 0]
+    moved = np.zeros(len(registry), bool)
+    for (first, last), rows in pairs.groupby(["first", "last"]).groups.items():
+        moved[rows] = not np.isin(places[first].areas, places[last].areas).all()
+    place_of, year = (
+        np.append(registry.place, registry.last_place[moved]),
+        np.append(year, registry.address[moved].astype(int)),
+    )
+    area = area[place_of]
 
     sizes = np.array([len(place.areas) for place in places])
     members, starts = np.concatenate([place.areas for place in places]), np.cumsum(sizes) - sizes
-    records_in, without_donors = pd.Series(registry.place).groupby(registry.place).indices, 0
+    vague, without_donors = np.flatnonzero(~exact[place_of]), 0
+    records_in = pd.Series(vague).groupby(place_of[vague]).indices
     # Smallest first, so that a donor's own urn is ready before it is used.
-    for number in sorted((n for n in records_in if not exact[n]), key=lambda n: sizes[n]):
-        areas, takers = places[number].areas, records_in[number]
+    for number in sorted(records_in, key=lambda n: (sizes[n], places[n].areas[0])):
+        areas, takers = places[number].areas, vague[records_in[number]]
         inside = np.logical_and.reduceat(np.isin(members, areas), starts)
-        donors = (inside & (exact | (sizes < len(areas))))[registry.place]
-        if donors.any():
+        if len(donors := np.flatnonzero((inside & (exact | (sizes < len(areas))))[registry.place])):
             area[takers] = shelf.nearest(area[donors], year[donors], year[takers])
         else:
             weights = np.zeros(len(areas)) if geography.population is None else geography.population[areas]
@@ -148,7 +169,9 @@ def _areas(
             f"{source}: {counted(without_donors, 'record')} placed {rule} among the possible areas, since no "
             f"record from the same region gives its {geography.areas.name!r}."
         )
-    return area
+    last_area = np.full(len(registry), SAME_AREA)
+    last_area[moved] = area[len(registry) :]
+    return area[: len(registry)], last_area
 
 
 def _cd4_by_age(registry: Registry, shelf: _Shelf) -> np.ndarray:
@@ -156,6 +179,5 @@ def _cd4_by_age(registry: Registry, shelf: _Shelf) -> np.ndarray:
     donors = np.flatnonzero(~np.isnan(registry.cd4 + age))
     if not len(donors):
         return np.empty(0)
-    donors = donors[np.argsort(age[donors], kind="stable")]
     ages = np.arange(np.nanmax(registry.age_low + registry.age_span) + 1)
     return shelf.nearest(registry.cd4[donors].astype(np.int64), age[donors], ages, SIMILAR_AGE_YEARS)

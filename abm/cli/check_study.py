@@ -1,0 +1,86 @@
+"""`plhiv check`."""
+
+from typing import Any
+
+import pandas as pd
+
+from abm.cli.messages import say, say_aside, say_faults
+from abm.faults import InputError, counted
+from abm.inputs.gather import Gathering
+from abm.inputs.people.duplicates import describe_repeats, estimate_from_birthdays
+from abm.inputs.people.quality import ADVANCED_CD4, LATE_CD4, yearly_quality
+from abm.model.engine import Engine
+from abm.study.load import StudyError, read_study
+from abm.study.schema import synthetic_notice
+
+
+def check_study(name: str, settings: dict[str, Any]) -> bool:
+    """Whether the study is ready to run."""
+    faults: tuple[str, ...] = ()
+    try:
+        study = read_study(name, settings)
+    except StudyError as error:
+        if not error.remainder:
+            raise
+        study, faults = error.remainder, error.faults
+    work = Gathering(study)
+    try:
+        Engine(work.inputs())
+    except InputError as error:
+        faults += error.faults
+    say("\n".join(filter(None, [study.title, synthetic_notice(study)])))
+    _say_what_was_read(work)
+    if work.assembly and work.assembly.as_read is not None:
+        _say_quality(yearly_quality(work.assembly.as_read, work.assembly.places.places))
+        _say_duplicates(work.assembly.as_read, work.assembly.n_repeated_identifiers)
+    if warnings := work.findings.warnings:
+        say("\nWarnings")
+        for warning in warnings:
+            say(f"  {warning}")
+    if faults:
+        say_aside("")
+        say_faults(faults)
+    else:
+        say(f"\nNo faults and {counted(len(warnings), 'warning')}. The study is ready to run.")
+    return not faults
+
+
+def _say_what_was_read(work: Gathering) -> None:
+    say("\nWhat was read")
+    notes = work.findings.notes
+    for setting, (source, summary) in work.reader.summaries.items():
+        say(f"  {setting}: {source}\n      {summary}")
+        for note in (note for note in notes if note.startswith(f"{source}: ")):
+            say(f"      {note.removeprefix(f'{source}: ')}")
+        notes = [note for note in notes if not note.startswith(f"{source}: ")]
+    for note in notes:
+        say(f"  {note}")
+
+
+def _say_quality(people: pd.DataFrame) -> None:
+    people = pd.concat([people, people.sum().to_frame("All").T])
+
+    def share(part: str, whole: str) -> pd.Series:
+        return (people[part] / people[whole]).map("{:.1%}".format).where(people[whole] > 0, "-")
+
+    blanks = {f"No {label}": share(label.lower(), "people") for label in ("birth", "sex", "area", "CD4")}
+    stages = {stage.title(): share(stage, "staged") for stage in ("late", "advanced")}
+    table = pd.DataFrame(
+        {"Year": people.index, "People": people["people"].map("{:,.0f}".format), **blanks, **stages}
+    )
+    say("\nBlanks, and late diagnoses, by year of diagnosis")
+    say(table.to_string(index=False, col_space=9))
+    say(
+        f"Late is a CD4 count under {LATE_CD4}, and advanced under {ADVANCED_CD4}; both include AIDS within "
+        "three months. They are shares of those with a count or with AIDS.",
+        indent=2,
+    )
+
+
+def _say_duplicates(records: pd.DataFrame, n_repeats: int | None) -> None:
+    found = [] if n_repeats is None else [describe_repeats(n_repeats)]
+    if (records["count"] == 1).all() and len((estimate := estimate_from_birthdays(records)).usable):
+        found.append(str(estimate))
+    say("\nLikely duplicates")
+    for line in found or ["not known: that needs an identifier or whole dates of birth"]:
+        say(f"  {line}")

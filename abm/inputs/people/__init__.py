@@ -1,0 +1,1 @@
+"""From a registry, or from counts, to one record for each person."""

@@ -1,0 +1,93 @@
+"""Single ages from age groups, by a penalised composite link model (Rizzi et al. 2015)."""
+
+import numpy as np
+import pandas as pd
+
+from abm.inputs.splines import roughness, spline_basis
+
+_AGES = np.arange(121)
+_OPEN_BAND_ENDS = 99
+_CHILDHOOD_ENDS = 14
+_FEWEST_FOR_OWN_CURVE = 200
+_PEOPLE_IN_FIT = (
+    10_000  # each curve is fitted at this size, so that its smoothness does not depend on the count
+)
+_PENALTY = 10.0
+_GOLDEN_RATIO = (5**0.5 - 1) / 2
+
+Band = tuple[float, float]
+
+
+def single_ages(youngest: np.ndarray, oldest: np.ndarray, stratum: np.ndarray) -> np.ndarray:
+    """Everyone stays in their own band. Large strata have a curve of their own, and the rest share one."""
+    oldest = np.where(oldest > _OPEN_BAND_ENDS, np.maximum(youngest, _OPEN_BAND_ENDS), oldest)
+    ages = youngest.copy()
+    band_of, distinct = pd.factorize(youngest * 1000 + oldest, sort=True)
+    bands = [divmod(code, 1000) for code in distinct]
+    for system in _systems(bands):
+        people = np.flatnonzero(np.isin(band_of, system))
+        band = np.searchsorted(system, band_of[people])
+        _, own, sizes = np.unique(stratum[people], return_inverse=True, return_counts=True)
+        curve = np.where(sizes >= _FEWEST_FOR_OWN_CURVE, np.cumsum(sizes >= _FEWEST_FOR_OWN_CURVE), 0)[own]
+        counts = np.bincount(curve * len(system) + band, minlength=(curve.max() + 1) * len(system))
+        counts = counts.reshape(-1, len(system))
+        counts[0] = counts.sum(axis=0)
+        curves = _curves(counts, [bands[number] for number in system])
+        for (c, b), members in pd.Series(people).groupby([curve, band]).indices.items():
+            low, high = map(int, bands[system[b]])
+            # Evenly spread, as random draws would not be, and in no order that follows the rows'.
+            shares = ((np.arange(len(members)) + c + 0.5) * _GOLDEN_RATIO) % 1
+            running = np.cumsum(curves[c, low : high + 1])
+            ages[people[members]] = low + np.searchsorted(running, shares * running[-1])
+    return ages
+
+
+def _systems(bands: list[Band]) -> list[list[int]]:
+    """Sets of bands that do not overlap. There is one, unless the groups were changed at some time."""
+    systems: list[list[int]] = []
+    for number, (low, _) in enumerate(bands):
+        free = [system for system in systems if bands[system[-1]][1] < low]
+        if free:
+            max(free, key=lambda system: bands[system[-1]][1]).append(number)
+        else:
+            systems.append([number])
+    return systems
+
+
+def _curves(counts: np.ndarray, bands: list[Band]) -> np.ndarray:
+    """People at each age, by [curve, age]. The first is for everyone, and the others lean towards it."""
+    # Next to nobody is over 100; and a table that starts in childhood, such as at 13, has few at its edge.
+    empty: list[Band] = [(bands[-1][1] + 1, _AGES[-1])] if _OPEN_BAND_ENDS <= bands[-1][1] < _AGES[-1] else []
+    empty += [(0, bands[0][0] - 1)] if 0 < bands[0][0] <= _CHILDHOOD_ENDS and len(bands) > 2 else []
+    link = np.array([(low <= _AGES) & (high >= _AGES) for low, high in bands + empty], float)
+    sizes = counts.sum(axis=1, keepdims=True)
+    observed = np.pad(counts / sizes * _PEOPLE_IN_FIT, ((0, 0), (0, len(empty))))
+    penalties = _PENALTY * np.maximum(_PEOPLE_IN_FIT / sizes[:, 0] / 50, 1)
+    pooled = _fit(
+        observed[:1], link, np.full(len(_AGES), np.log(_PEOPLE_IN_FIT / link.sum())), penalties[:1], 1e-4
+    )
+    own = [
+        _fit(observed[n : n + 500], link, pooled[0], 10 * penalties[n : n + 500], 0.1)
+        for n in range(1, len(counts), 500)
+    ]
+    return np.exp(np.concatenate([pooled, *own]))
+
+
+def _fit(
+    observed: np.ndarray, link: np.ndarray, offset: np.ndarray, penalties: np.ndarray, on_slope: float
+) -> np.ndarray:
+    """Log counts by age whose sums over the bands come close to those observed, by Fisher scoring."""
+    basis = spline_basis(_AGES, 3)
+    n_splines = basis.shape[1]
+    penalty = penalties[:, None, None] * (roughness(n_splines, 2) + on_slope * roughness(n_splines, 1))
+    coefficients = np.zeros((len(observed), n_splines, 1))
+    for _ in range(100):
+        people = np.exp((offset[:, None] + basis @ coefficients).clip(-200, 30))
+        expected, slopes = link @ people + 1e-12, link @ (people * basis)
+        gradient = slopes.mT @ (observed[..., None] / expected - 1) - penalty @ coefficients
+        step = np.linalg.solve(slopes.mT @ (slopes / expected) + penalty, gradient)
+        largest = abs(step).max(axis=1, keepdims=True)
+        coefficients += step / np.maximum(largest / 2, 1)
+        if largest.max() < 1e-3:
+            break
+    return (offset + (basis @ coefficients)[..., 0]).clip(-200, 30)

@@ -1,0 +1,192 @@
+"""From the study's tables of people to one registry, saying what was left out and why."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from abm.faults import Findings, InputError, counted
+from abm.inputs.geography import name_place_columns
+from abm.inputs.headings import Form
+from abm.inputs.people import duplicates
+from abm.inputs.people.counts import of_the_eve, one_table
+from abm.inputs.people.groups import Groups
+from abm.inputs.people.places import PlaceReader
+from abm.inputs.people.records import MAX_PEOPLE, read_records
+from abm.inputs.people.registry import Registry, one_entry_each
+from abm.inputs.sheet import Sheet
+from abm.inputs.totals import without_totals
+from abm.study.schema import MELLORS, Study
+
+
+@dataclass
+class Assembly:
+    study: Study
+    places: PlaceReader
+    kept_areas: np.ndarray
+    findings: Findings
+    as_read: pd.DataFrame | None = None  # the registry's records, before any is left out
+    n_repeated_identifiers: int | None = None
+    entries: pd.DataFrame | None = None  # the registry's own records that fall in the study area
+
+    def __post_init__(self) -> None:
+        self._groups, self._parts = Groups(self.study.run.groups), list[pd.DataFrame]()
+
+    def add(self, sheets: list[Sheet], form: Form, prevalent: bool) -> bool:
+        """Read a table of people and its margins, and say whether they are sound."""
+        sheet = self._one_sheet(sheets, form, self.study.run.years[0] if prevalent else None)
+        records = read_records(sheet, self.study, self.places, prevalent)
+        required = not (prevalent and self.study.diagnoses.file)
+        records = records.assign(**self._groups.read(sheet, required))
+        if not (prevalent or sheet.faulty):
+            self.as_read = records
+            records = self._without_duplicates(records, sheet)
+        sheet.note_unused_columns()
+        if sheet.faulty:
+            return False
+        records = self._with_known_deaths(self._with_entry(records, sheet), sheet)
+        records = self._in_study(records, sheet, prevalent)
+        self._parts.append(records)
+        if not prevalent:
+            self.entries = records.loc[~records["elsewhere"], ["entry", "exact_diagnosis", "count"]]
+        return not sheet.faulty
+
+    def registry(self) -> Registry:
+        records = pd.concat(self._parts) if len(self._parts) > 1 else self._parts[0]
+        if (n_people := records["count"].sum()) > MAX_PEOPLE:
+            raise InputError(
+                f"[prevalent] and [diagnoses] hold {n_people:,} people. The limit is {MAX_PEOPLE:,}."
+            )
+        curves = self.study.aids.curves if self.study.aids else MELLORS
+        return one_entry_each(records, self.places.places, self._groups, [curve.cd4_from for curve in curves])
+
+    def _one_sheet(self, sheets: list[Sheet], form: Form, eve_of: int | None) -> Sheet:
+        known = (*form.columns, *form.levels)
+        for sheet in sheets:
+            sheet.code_in_parallel(name for name in known if name != "id")
+            name_place_columns(sheet, self.places.geography, known)
+        if "count" in sheets[0] or len(sheets) > 1:
+            return one_table(sheets, self.places.geography, known, eve_of, MAX_PEOPLE)
+        keys = [
+            "diagnosis_date",
+            "diagnosis_year",
+            "sex",
+            "age",
+            "age_group",
+            *self.places.columns(sheets[0]),
+        ]
+        sheet = without_totals(sheets[0], keys)
+        return of_the_eve(sheet, eve_of) if eve_of else sheet
+
+    def _without_duplicates(self, records: pd.DataFrame, sheet: Sheet) -> pd.DataFrame:
+        method = self.study.diagnoses.duplicates
+        if (records["count"] != 1).any():
+            if method != "keep":
+                sheet.fault_in_heading(
+                    f'holds counts, but diagnoses.duplicates = "{method}" needs a row for each person.'
+                )
+            return records
+        if "id" in sheet:
+            self.n_repeated_identifiers = duplicates.repeated_identifiers(sheet)
+        if method == "id":
+            return duplicates.merge_by_identifier(records, sheet)
+        if method == "estimate":
+            return duplicates.remove_estimated(records, sheet, self.study.run.seed)
+        if self.n_repeated_identifiers:
+            found, setting = duplicates.describe_repeats(self.n_repeated_identifiers), "id"
+        elif "id" not in sheet and (estimate := duplicates.estimate_from_birthdays(records)).is_beyond_chance:
+            found, setting = str(estimate), "estimate"
+        else:
+            return records
+        self.findings.warnings.append(
+            f"{sheet.source}: likely duplicates: {found}. They are kept unless diagnoses.duplicates = "
+            f'"{setting}".'
+        )
+        return records
+
+    def _with_entry(self, records: pd.DataFrame, sheet: Sheet) -> pd.DataFrame:
+        """When and where each person enters the study area."""
+        is_kept = np.isin(range(self.places.geography.n_areas + 1), self.kept_areas)
+        is_outside = np.array([not is_kept[place.areas].any() for place in self.places.places])
+        place, last_place, prevalent = (
+            records[name].to_numpy() for name in ("place", "last_place", "prevalent")
+        )
+        immigrant = (records["arrival"] > records["diagnosis"]).to_numpy() & ~prevalent
+        entry = np.where(
+            prevalent, self.study.run.years[0], records["diagnosis"].mask(immigrant, records["arrival"])
+        )
+        address = np.maximum(records["address"].to_numpy(), entry)
+        # An address in the year of a death or an emigration came before it.
+        exit_time = np.fmin(records["death"], records["emigration"]).to_numpy()
+        has_address = (last_place > 0) & ~(np.floor(address) > np.floor(exit_time))
+        moves_in = is_outside[place] & has_address & ~is_outside[last_place]
+        if (
+            not self.study.regions or not self.study.regions.only
+        ):  # then an arrival can only be in the study area
+            arrives = is_outside[place] & immigrant
+            place, moves_in = np.where(arrives, np.where(moves_in, last_place, 0), place), moves_in & ~arrives
+        was_in = moves_in & prevalent & (address == entry)
+        entry, place = np.where(moves_in, address, entry), np.where(moves_in, last_place, place)
+        if (n_addresses := records["count"][has_address].sum()) > 0:
+            sheet.note(
+                f"for {counted(n_addresses, 'record')}, a last known address replaces modelled moves and "
+                "deaths until its date."
+            )
+        has_address &= ~moves_in
+        # The age of someone counted as prevalent elsewhere was given for the eve of the first year.
+        birth = records["birth"].mask(
+            prevalent & moves_in & ~was_in & records["birth"].isna(),
+            self.study.run.years[0] - 1 - records["age_from"],
+        )
+        return records.assign(
+            entry=entry,
+            diagnosis=records["diagnosis"].fillna(self.study.run.years[0]),
+            birth=birth,
+            immigrant=immigrant | (moves_in & ~was_in),
+            prevalent=prevalent & (was_in | ~moves_in),
+            place=place,
+            elsewhere=is_outside[place],
+            address=np.where(has_address, address, np.nan),
+            last_place=np.where(has_address, last_place, 0),
+        )
+
+    def _with_known_deaths(self, records: pd.DataFrame, sheet: Sheet) -> pd.DataFrame:
+        known_until = self.study.diagnoses.deaths_known_until
+        ignored = records["death"] >= (known_until + 1 if known_until else self.study.run.years[0])
+        if known_until and "death_date" not in sheet and "death_year" not in sheet:
+            self.findings.warnings.append(
+                f"{sheet.source}: has no column 'death_date', so with diagnoses.deaths_known_until nobody "
+                f"in it dies until the end of {known_until}."
+            )
+        if ignored.any():
+            fix = "Set diagnoses.deaths_known_until to the last year whose deaths are complete."
+            reason = f"They are after diagnoses.deaths_known_until, {known_until}." if known_until else fix
+            deaths = counted(records["count"][ignored].sum(), "recorded death")
+            self.findings.warnings.append(f"{sheet.source}: {deaths} ignored. {reason}")
+        return records.assign(death=records["death"].mask(ignored))
+
+    def _in_study(self, records: pd.DataFrame, sheet: Sheet, prevalent: bool) -> pd.DataFrame:
+        (first, last), until = self.study.run.years, self.study.diagnoses.until
+
+        def mention(rows: pd.Series, why: str) -> None:
+            if n_people := records["count"][rows].sum():
+                sheet.note(f"{counted(n_people, 'record')} {why}.")
+
+        gone = prevalent & (np.fmin(records["death"], records["emigration"]) < first)
+        later = (records["entry"] >= (until or np.inf) + 1) & (not prevalent)
+        mention(gone, f"left out, for a death or an emigration before {first}")
+        mention(later, f"after {until} left out, as diagnoses.until asks")
+        mention(
+            records["entry"] < first, f"before {first} left out, since [prevalent] counts those still living"
+        )
+        mention(~later & (records["entry"] >= last + 1), f"after {last}, the last year, not simulated")
+        is_chosen = self.study.regions and self.study.regions.only
+        sheet.take(records.index.to_numpy()[outside := records["elsewhere"].to_numpy()]).without(
+            np.ones(outside.sum(), bool), "as living outside the study area", warn=not is_chosen
+        )
+        kept = ~(gone | later) & (records["count"] > 0)
+        if not (kept & ~records["elsewhere"]).any():
+            sheet.fault_in_heading(
+                "leaves nobody to simulate. Check its counts and regions, and diagnoses.until."
+            )
+        return records if kept.all() else records[kept]

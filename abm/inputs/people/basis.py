@@ -1,0 +1,39 @@
+"""Where the registry ends, and which of its years the future resembles."""
+
+import pandas as pd
+
+from abm.faults import Findings
+from abm.inputs.people.quality import warn_of_incomplete_years
+from abm.study.schema import Study
+
+_BASIS_YEARS = 5
+
+
+def future_basis(study: Study, entries: pd.DataFrame | None, findings: Findings) -> tuple[int, range]:
+    """The registry's last year, and `like_years`."""
+    future, last_simulated = study.diagnoses.future, study.run.years[1]
+    if entries is None:
+        findings.notes.append("The study has no registry of diagnoses, so nobody new enters.")
+        return last_simulated, range(last_simulated, last_simulated + 1)
+    last_known = study.diagnoses.until or int(entries["entry"].max())
+    first, last = future.like_years or (
+        max(last_known - _BASIS_YEARS + 1, int(entries["entry"].min())),
+        last_known,
+    )
+    like_years = range(first, last + 1)
+    may_have_future = (
+        future.scale or study.uncertain.draws or "diagnoses.future.scale" in study.uncertain.distributions
+    )
+    if last_known < last_simulated and may_have_future:
+        setting = f"diagnoses.future.like_years = [{first}, {last}]"
+        if last > last_known:
+            findings.faults.append(f"{setting} goes past the registry's end. End it by {last_known}.")
+        elif not entries["entry"].between(first, last + 1, inclusive="left").any():
+            findings.faults.append(
+                f"{setting}: the registry has nobody in those years. Choose others or, for no future "
+                "diagnoses, set diagnoses.future.scale = 0."
+            )
+        else:
+            findings.notes.append(f"Diagnoses after {last_known} resemble those of {first} to {last}.")
+    warn_of_incomplete_years(entries, last_known, like_years, study, findings)
+    return last_known, like_years

@@ -1,0 +1,79 @@
+"""How complete the registry looks."""
+
+import numpy as np
+import pandas as pd
+
+from abm.faults import Findings
+from abm.inputs.people.places import Place
+from abm.study.schema import Study
+
+LATE_CD4, ADVANCED_CD4 = 350, 200
+_SHORT = 0.7  # of the usual number of diagnoses
+
+
+def yearly_quality(records: pd.DataFrame, places: list[Place]) -> pd.DataFrame:
+    """People by year of diagnosis: all of them, those with each blank, and those diagnosed late."""
+    has_exact_place = np.array([place.is_exact for place in places])
+    has_aids = records["aids"] <= records["diagnosis"] + 0.25
+    counted_in = {
+        "people": True,
+        "birth": records["birth"].isna() & records["age_from"].isna(),
+        "sex": records["sex"] < 0,
+        "area": ~has_exact_place[records["place"]],
+        "cd4": records["cd4"].isna(),
+        "staged": records["cd4"].notna() | has_aids,
+        "late": (records["cd4"] < LATE_CD4) | has_aids,
+        "advanced": (records["cd4"] < ADVANCED_CD4) | has_aids,
+    }
+    year, people = records["diagnosis"].to_numpy().astype(np.int64), records["count"].to_numpy()
+    table = pd.DataFrame(
+        {name: np.bincount(year, people * np.asarray(rows)) for name, rows in counted_in.items()}
+    )
+    return table[table["people"] > 0]
+
+
+def warn_of_incomplete_years(
+    entries: pd.DataFrame, last_year: int, like_years: range, study: Study, findings: Findings
+) -> None:
+    """`entries` has `entry`, `exact_diagnosis` and `count` for the registry's records."""
+    assert study.diagnoses.file
+    source, year = study.diagnoses.file.path, entries["entry"].to_numpy().astype(np.int64)
+    people = np.bincount(year, entries["count"], minlength=last_year + 1)
+    if like_years.start < year.min() and last_year < study.run.years[1] and study.diagnoses.future.scale:
+        findings.warnings.append(
+            f"{source}: starts in {year.min()}, so the earlier years of diagnoses.future.like_years count "
+            "as years with no diagnoses."
+        )
+    complete_until = last_year
+    while _is_short(people, complete_until):
+        complete_until -= 1
+    if complete_until < last_year:
+        span = f"{last_year}" if complete_until == last_year - 1 else f"{complete_until + 1} to {last_year}"
+        since, before = people[complete_until + 1 :].sum(), people[complete_until]
+        sign = f"{span} had {since:,.0f} diagnoses, and {complete_until} had {before:,.0f}"
+    elif _stops_early(entries["entry"].to_numpy()[entries["exact_diagnosis"]], last_year):
+        complete_until, sign = last_year - 1, f"its diagnoses stop well before the end of {last_year}"
+    else:
+        return
+    if like_years[-1] > complete_until and complete_until < study.run.years[1]:
+        basis = [max(complete_until - len(like_years) + 1, int(year.min())), complete_until]
+        findings.warnings.append(
+            f"{source}: the last year looks incomplete, or a date is mistyped: {sign}. That would lower "
+            f"every future year. Set diagnoses.future.like_years = {basis} to keep it out of the future's "
+            f"basis, or diagnoses.until = {complete_until} to simulate it too."
+        )
+
+
+def _is_short(people: np.ndarray, year: int) -> bool:
+    earlier = people[:year][people[:year] > 0][-3:]
+    usual = earlier.mean() if len(earlier) else 0
+    return people[year] < min(_SHORT * usual, usual - 3 * np.sqrt(usual))
+
+
+def _stops_early(times: np.ndarray, year: int) -> bool:
+    """Sooner than chance explains, going by where in the year the earlier diagnoses fell."""
+    last, earlier = times[times >= year] % 1, times[times < year] % 1
+    if not (len(last) and len(earlier)):
+        return False
+    share_by_then = np.mean(earlier <= last.max() + 0.003)
+    return share_by_then < 0.95 and share_by_then ** len(last) < 0.002

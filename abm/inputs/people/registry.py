@@ -1,0 +1,107 @@
+"""Everyone whom a study knows of, one entry for each person."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from abm.inputs.people.age_bands import single_ages
+from abm.inputs.people.groups import Groups
+from abm.inputs.people.places import Place
+
+
+@dataclass(frozen=True)
+class Registry:
+    """In order of entry. Times are calendar years; blanks are NaN or -1."""
+
+    entry: np.ndarray
+    diagnosis: np.ndarray
+    immigrant: np.ndarray
+    prevalent: np.ndarray
+    elsewhere: np.ndarray  # surely outside the study area, and so only of use as a donor
+    # Completed years at the end of the year of entry are floor(age_low + u * age_span), for uniform u.
+    age_low: np.ndarray
+    age_span: np.ndarray
+    sex: np.ndarray
+    place: np.ndarray
+    cd4: np.ndarray
+    aids: np.ndarray
+    death: np.ndarray
+    emigration: np.ndarray
+    address: np.ndarray  # the date of the last known one
+    last_place: np.ndarray
+    group: np.ndarray  # a row of `group_values`
+    places: list[Place]
+    group_values: np.ndarray  # [combination, column]: a position in `group_labels`
+    group_labels: list[str]
+
+    def __len__(self) -> int:
+        return len(self.entry)
+
+    @property
+    def entry_year(self) -> np.ndarray:
+        return self.entry.astype(np.int64)
+
+    @property
+    def years_since_diagnosis(self) -> np.ndarray:
+        """Calendar years, at entry."""
+        return self.entry_year - self.diagnosis.astype(np.int64)
+
+    def diagnosed_in(self, years: range) -> np.ndarray:
+        """The records that enter the study area in those years, by diagnosis or by arrival."""
+        return np.flatnonzero(
+            (self.entry >= years.start) & (self.entry < years.stop) & ~self.prevalent & ~self.elsewhere
+        )
+
+
+def one_entry_each(
+    records: pd.DataFrame, places: list[Place], groups: Groups, cd4_bounds: list[int]
+) -> Registry:
+    group, group_values = groups.combinations(records)
+    columns = {name: records[name].to_numpy() for name in records} | {"group": group}
+    order = _order(columns, places, cd4_bounds)
+    people = np.repeat(order, columns["count"][order])
+    of = {
+        name: column[people]
+        for name, column in columns.items()
+        if not name.startswith(("group_", "exact_", "row", "count"))
+    }
+    birth, age, oldest = of.pop("birth"), of.pop("age_from"), of.pop("age_to")
+    if (banded := np.isnan(birth) & (oldest > age)).any():
+        by_place = np.array([place.areas[0] for place in places])[of["place"]]
+        stratum = ((of["entry"].astype(np.int64) * 2 + of["prevalent"]) * 4 + of["sex"]) * 10_000 + by_place
+        age[banded] = single_ages(age[banded], oldest[banded], stratum[banded])
+    year_end = np.floor(of["entry"]) + 1
+    from_age = np.where(of["prevalent"], age + 1, age + year_end - of["diagnosis"])
+    del of["arrival"]
+    return Registry(
+        age_low=np.where(np.isnan(birth), from_age, year_end - 1 - np.floor(birth)),
+        age_span=(np.isnan(birth) & ~of["prevalent"]).astype(float),
+        places=places,
+        group_values=group_values,
+        group_labels=groups.labels,
+        **of,
+    )
+
+
+def _order(columns: dict[str, np.ndarray], places: list[Place], cd4_bounds: list[int]) -> np.ndarray:
+    """By day of entry and a hash of what affects a life, so the order of the rows changes nothing."""
+    whereabouts = np.array([place.areas.sum() + len(place.areas) / 8192 for place in places])
+    cd4_band = np.where(np.isnan(columns["cd4"]), -1, np.searchsorted(cd4_bounds, columns["cd4"], "right"))
+    content = [
+        columns[name]
+        for name in ("diagnosis", "age_from", "age_to", "sex", "aids", "death", "emigration", "address")
+    ]
+    content += [
+        np.floor(columns["birth"]),
+        cd4_band,
+        whereabouts[columns["place"]],
+        whereabouts[columns["last_place"]],
+    ]
+    hashed = np.zeros(len(cd4_band), np.uint64)
+    for column in content:
+        bits = np.where(column == column, column, -9.0).view(np.uint64)
+        hashed = (hashed ^ bits ^ (bits >> 32)) * np.uint64(0x9E3779B97F4A7C15)
+        hashed ^= hashed >> 29
+    day = ((columns["entry"] - 1800) * 512).astype(np.uint64)
+    return np.argsort(day << 46 | hashed >> 30 << 12 | columns["group"].astype(np.uint64) % 4096)
