@@ -1,4 +1,4 @@
-"""Reading and checking a million records, against pandas.read_csv with parsed dates. See docs/performance.md."""
+"""A million records, against pandas.read_csv with parsed dates. See docs/performance.md."""
 
 import tempfile
 import time
@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 import abm
-from abm.inputs.gather import gather
+from abm.inputs.gather import Gathering, gather
 
-N_RECORDS, N_ROUNDS = 1_000_000, 5
+N_RECORDS, N_ROUNDS = 1_000_000, 9
 DATES = ["diagnosis_date", "birth_date", "death_date"]
 
 
@@ -24,7 +24,9 @@ def write_study(folder: Path) -> None:
         {
             "id": rng.permutation(n),
             "diagnosis_date": diagnosis,
-            "birth_date": pd.Series(diagnosis - rng.integers(15 * 365, 75 * 365, n)).where(rng.random(n) < 0.99),
+            "birth_date": pd.Series(diagnosis - rng.integers(15 * 365, 75 * 365, n)).where(
+                rng.random(n) < 0.99
+            ),
             "sex": rng.choice(["male", "female"], n),
             "state": area % 10,
             "area": area.where(rng.random(n) < 0.6),
@@ -32,7 +34,9 @@ def write_study(folder: Path) -> None:
             "death_date": pd.Series(diagnosis + rng.integers(0, 4000, n)).where(rng.random(n) < 0.2),
         }
     ).to_csv(folder / "registry.csv", index=False)
-    pd.DataFrame({"area": range(300), "state": np.arange(300) % 10}).to_csv(folder / "regions.csv", index=False)
+    pd.DataFrame({"area": range(300), "state": np.arange(300) % 10}).to_csv(
+        folder / "regions.csv", index=False
+    )
     (folder / "study.toml").write_text("""
         run.years = [1985, 2040]
         regions.file = "regions.csv"
@@ -40,19 +44,30 @@ def write_study(folder: Path) -> None:
     """)
 
 
-def cpu_seconds(work: Callable[[], object]) -> float:
-    start = time.process_time()
-    work()
-    return time.process_time() - start
+def read_and_check(folder: Path) -> None:
+    work = Gathering(abm.load_study(folder))
+    if not work.read_people(*work.read_regions()):
+        raise work.findings.error()
+
+
+def seconds(work: Callable[[Path], object], folder: Path) -> float:
+    start = time.perf_counter()
+    work(folder)
+    return time.perf_counter() - start
 
 
 if __name__ == "__main__":
+    stages: dict[str, Callable[[Path], object]] = {
+        "pandas.read_csv": lambda folder: pd.read_csv(folder / "registry.csv", parse_dates=DATES),
+        "read and checked": read_and_check,
+        "also sorted, and ready to impute": lambda folder: gather(abm.load_study(folder)),
+    }
     with tempfile.TemporaryDirectory() as scratch:
-        write_study(folder := Path(scratch))
-        ratios = []
-        for _ in range(N_ROUNDS):
-            theirs = cpu_seconds(lambda: pd.read_csv(folder / "registry.csv", parse_dates=DATES))
-            ours = cpu_seconds(lambda: gather(abm.load_study(folder)))
-            ratios.append(ours / theirs)
-            print(f"pandas {theirs:.2f} s, plhiv {ours:.2f} s, ratio {ratios[-1]:.2f}", flush=True)
-        print(f"Reading takes {np.median(ratios):.2f} times as long as pandas.")
+        write_study(Path(scratch))
+        times = np.array(
+            [[seconds(work, Path(scratch)) for work in stages.values()] for _ in range(N_ROUNDS)]
+        )
+    for name, taken, ratio in zip(
+        stages, np.median(times, 0), np.median(times / times[:, :1], 0), strict=True
+    ):
+        print(f"{taken:5.2f} s  {ratio:4.1f} times  {name}")

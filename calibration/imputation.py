@@ -33,7 +33,9 @@ def coverage(folder: Path, method: str, trial: int) -> np.ndarray:
     )
     hidden = {column: truth[column].where(rng.random(n) >= 0.4).astype("Int64") for column in ("area", "cd4")}
     truth.assign(**hidden).to_csv(folder / "registry.csv", index=False)
-    pd.DataFrame({"area": range(_N_AREAS), "state": np.arange(_N_AREAS) % 2}).to_csv(folder / "regions.csv", index=False)
+    pd.DataFrame({"area": range(_N_AREAS), "state": np.arange(_N_AREAS) % 2}).to_csv(
+        folder / "regions.csv", index=False
+    )
     (folder / "study.toml").write_text(f"""
         run = {{ years = [2000, 2003], replicates = 400, seed = {trial} }}
         regions.file = "regions.csv"
@@ -45,7 +47,9 @@ def coverage(folder: Path, method: str, trial: int) -> np.ndarray:
     return ((found["lower"] <= true) & (true <= found["upper"])).to_numpy()
 
 
-def estimated_duplicates(folder: Path, trial: int, planted: float = 0.08, unknown_birthdays: float = 0) -> float:
+def estimated_duplicates(
+    folder: Path, trial: int, planted: float = 0.08, unknown_birthdays: float = 0
+) -> float:
     """The share of 30,000 records that the estimate removes."""
     rng, n = np.random.default_rng(trial), 30_000
     n_people = round(n * (1 - planted))
@@ -53,7 +57,9 @@ def estimated_duplicates(folder: Path, trial: int, planted: float = 0.08, unknow
     age_days = (rng.gamma(11, 3.3, n_people) * 365).astype(int)
     birth = (year - 1970).astype("M8[Y]") + rng.integers(0, 365, n_people).astype("m8[D]") - age_days
     birth = np.where(rng.random(n_people) < unknown_birthdays, birth.astype("M8[Y]"), birth)
-    people = pd.DataFrame({"diagnosis_year": year, "birth_date": birth, "sex": rng.choice(["m", "f"], n_people, p=[0.9, 0.1])})
+    people = pd.DataFrame(
+        {"diagnosis_year": year, "birth_date": birth, "sex": rng.choice(["m", "f"], n_people, p=[0.9, 0.1])}
+    )
     again = people.sample(n - n_people, random_state=rng)
     again["diagnosis_year"] = (again["diagnosis_year"] + rng.integers(0, 4, len(again))).clip(upper=2014)
     pd.concat([people, again]).to_csv(folder / "registry.csv", index=False)
@@ -67,7 +73,8 @@ def estimated_duplicates(folder: Path, trial: int, planted: float = 0.08, unknow
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings(action="ignore"):
         for method in ("donors", "mice"):
-            print(f"Coverage, {method}: {np.mean([coverage(Path(scratch), method, trial) for trial in range(40)]):.1%}")
+            covered = [coverage(Path(scratch), method, trial) for trial in range(40)]
+            print(f"Coverage, {method}: {np.mean(covered):.1%}")
         for planted in (0.08, 0):
-            found = [estimated_duplicates(Path(scratch), trial, planted) for trial in range(40)]
-            print(f"Duplicates, {planted:.0%} planted: mean {np.mean(found):.2%}, SD {np.std(found, ddof=1):.2%}")
+            found = pd.Series([estimated_duplicates(Path(scratch), trial, planted) for trial in range(40)])
+            print(f"Duplicates, {planted:.0%} planted: mean {found.mean():.2%}, SD {found.std():.2%}")

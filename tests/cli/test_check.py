@@ -13,7 +13,9 @@ def extract(last_day):
     days = pd.date_range("2000-01-01", last_day, freq="D")
     cd4 = (["150", "300", "600", "700", ""] * len(days))[: len(days)]
     ids = [0, *range(len(days) - 1)]
-    return pd.DataFrame({"id": ids, "datehiv": days.strftime("%d/%m/%Y"), "age": 30, "sex": "m", "area": "A", "cd4count": cd4})
+    return pd.DataFrame(
+        {"id": ids, "datehiv": days.strftime("%d/%m/%Y"), "age": 30, "sex": "m", "area": "A", "cd4count": cd4}
+    )
 
 
 def test_check_reports_and_run_repeats_its_warnings(study, tmp_path):
@@ -21,7 +23,12 @@ def test_check_reports_and_run_repeats_its_warnings(study, tmp_path):
     checked = plhiv(tmp_path, "check", path)
     assert (checked.returncode, checked.stderr) == (0, "")
     assert re.search(r"2001 +365 +0.0% +0.0% +0.0% +20.0% +50.0% +25.0%", checked.stdout)
-    for part in ["'datehiv' as diagnosis_date", "read day first", "1 row with the identifier of another", "like_years = [2000, 2002]"]:
+    for part in [
+        "'datehiv' as diagnosis_date",
+        "read day first",
+        "1 row with the identifier of another",
+        "like_years = [2000, 2002]",
+    ]:
         assert part in checked.stdout
     ran = plhiv(tmp_path, "run", path, "-o", "out")
     kept = json.loads((tmp_path / "out/run.json").read_text())["warnings"]
@@ -32,11 +39,20 @@ def test_check_reports_and_run_repeats_its_warnings(study, tmp_path):
 def test_check_groups_every_fault_by_kind(study, tmp_path):
     registry = "diagnosis_date,age,sex,area\n01/02/2001,30,z,A\n"
     text = 'mortality = { life_table = "life.csv", smr = "gone.csv" }'
-    done = plhiv(tmp_path, "check", study(text, regions=THREE_AREAS, registry=registry, life="age,qx\n30,0.1\n32,0.1\n"))
+    done = plhiv(
+        tmp_path,
+        "check",
+        study(text, regions=THREE_AREAS, registry=registry, life="age,qx\n30,0.1\n32,0.1\n"),
+    )
     assert done.returncode == 2
     assert "3 rows of area, name" in done.stdout
     headings = [line for line in done.stderr.splitlines() if line.endswith("(1)")]
-    assert headings == ["Files and settings (1)", "Ambiguous, until an option settles it (1)", "Values that cannot be read (1)", "Gaps and overlaps (1)"]
+    assert headings == [
+        "Files and settings (1)",
+        "Ambiguous, until an option settles it (1)",
+        "Values that cannot be read (1)",
+        "Gaps and overlaps (1)",
+    ]
 
 
 YEARLY = "diagnosis_year,age,sex,count\n2000,30,m,100\n2001,30,m,110\n2002,30,m,90\n"
@@ -55,5 +71,7 @@ YEARLY = "diagnosis_year,age,sex,count\n2000,30,m,100\n2001,30,m,110\n2002,30,m,
     ],
 )
 def test_an_incomplete_last_year_is_noticed(study, registry, settings, warning):
-    warnings = abm.run(abm.load_study(study("diagnoses.future.scale = 1", registry=registry), settings)).warnings
+    warnings = abm.run(
+        abm.load_study(study("diagnoses.future.scale = 1", registry=registry), settings)
+    ).warnings
     assert [warning in text for text in warnings] == [True] * bool(warning)

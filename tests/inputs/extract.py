@@ -16,10 +16,16 @@ REGIONS = pd.DataFrame(
 )
 POSTCODES = pd.DataFrame({"postcode": ["2601", "2000", "3350", "0800"], "area": REGIONS["area"]})
 LIFE = pd.DataFrame(
-    [(age, sex, round(0.002 * 1.04**age / (1 + n), 5)) for n, sex in enumerate(["male", "female"]) for age in range(101)],
+    [
+        (age, sex, round(0.002 * 1.04**age / (1 + n), 5))
+        for n, sex in enumerate(["male", "female"])
+        for age in range(101)
+    ],
     columns=["age", "sex", "qx"],
 )
-MOVES = pd.DataFrame({"origin": ["101", "102", "201"], "destination": ["102", "701", "101"], "people": [24500, 130, 9100]})
+MOVES = pd.DataFrame(
+    {"origin": ["101", "102", "201"], "destination": ["102", "701", "101"], "people": [24500, 130, 9100]}
+)
 TEXT = """
     run = { years = [1995, 2012], replicates = 3 }
     regions = { file = "regions.csv", postcodes = "postcodes.csv" }
@@ -43,7 +49,9 @@ def _registry(n=120):
             "sex": pd.Series(rng.choice(["male", "female"], n)).where(rng.random(n) < 0.95),
             "state": REGIONS["state"].to_numpy()[area],
             "area": pd.Series(REGIONS["area"].to_numpy()[area]).where(rng.random(n) < 0.8),
-            "cd4": pd.Series(rng.choice([25, 180, 250, 410, 640, 1020], n), dtype="Int64").where(rng.random(n) < 0.7),
+            "cd4": pd.Series(rng.choice([25, 180, 250, 410, 640, 1020], n), dtype="Int64").where(
+                rng.random(n) < 0.7
+            ),
             "death_date": death.where(death.year < 2009),
         }
     )

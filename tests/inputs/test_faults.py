@@ -1,11 +1,8 @@
 """Each fault names its file, row, column and value, and says what to do."""
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import abm
-from abm.inputs.gather import gather
 from tests.studies import THREE_AREAS, assert_fault, faults_of
 
 TEXT = """
@@ -68,12 +65,20 @@ def test_faults_in_the_study_and_in_every_table_come_in_one_pass(study, tmp_path
     spoilt = {
         "registry": SOUND["registry"].replace(",A,", ",Z,").replace("female", "fem"),
         "life": SOUND["life"].replace("0.02", "1.2").replace("40,", "45,"),
-        "moves": SOUND["moves"].replace("people", "movers"),
+        "moves": SOUND["moves"].replace("people", "size"),
     }
     path = study(TEXT + "run.replicats = 5", **SOUND | spoilt)
     (tmp_path / "smr.csv").unlink()
     faults = faults_of(path)
-    for part in ["'Z'", "'fem'", "'1.2'", "ages 40 to 44", "no column 'people'", "replicats", "does not exist"]:
+    for part in [
+        "'Z'",
+        "'fem'",
+        "'1.2'",
+        "ages 40 to 44",
+        "no column 'people'",
+        "replicats",
+        "does not exist",
+    ]:
         assert_fault(faults, part)
     assert len(faults) == 7
 
@@ -83,5 +88,3 @@ def test_a_fault_in_the_study_file_hides_none_in_its_tables(study, text):
     faults = faults_of(study(text, **SOUND | {"smr": "smr\n-1\n"}))
     assert_fault(faults, "study.toml")
     assert_fault(faults, "smr.csv", "'-1'")
-
-

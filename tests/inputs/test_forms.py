@@ -9,7 +9,17 @@ import pytest
 import xlwt
 
 import abm
-from tests.inputs.extract import DATES, LIFE, MOVES, POSTCODES, REGIONS, REGISTRY, TABLES, study_with, with_dates
+from tests.inputs.extract import (
+    DATES,
+    LIFE,
+    MOVES,
+    POSTCODES,
+    REGIONS,
+    REGISTRY,
+    TABLES,
+    study_with,
+    with_dates,
+)
 from tests.studies import assert_fault, faults_of
 
 
@@ -44,7 +54,9 @@ def xls(table, path):
 
 def workbook(table, path):
     with pd.ExcelWriter(path) as book:
-        pd.DataFrame({"About": ["An extract", "Confidential"]}).to_excel(book, sheet_name="Read me", index=False)
+        pd.DataFrame({"About": ["An extract", "Confidential"]}).to_excel(
+            book, sheet_name="Read me", index=False
+        )
         table.to_excel(book, sheet_name="Data", index=False, startrow=3, startcol=1)
         book.sheets["Data"].write(0, 1, "Table 1. An extract")
 
@@ -61,7 +73,19 @@ def numeric(table):
 def dressed(table):
     heading, *rows = csv(table).splitlines()
     return "\n".join(
-        ["Health department", "Extracted:,3 March", "", heading, *rows[:2], "", heading, *rows[2:], "", "Source: the registry, 2010", "* provisional"]
+        [
+            "Health department",
+            "Extracted:,3 March",
+            "",
+            heading,
+            *rows[:2],
+            "",
+            heading,
+            *rows[2:],
+            "",
+            "Source: the registry, 2010",
+            "* provisional",
+        ]
     )
 
 
@@ -78,10 +102,14 @@ SAVED = {
     "spaces.txt": lambda table, path: path.write_text(csv(table, sep=" ", na_rep="NA"), "utf-8"),
     "from-r.csv": lambda table, path: path.write_text(table.to_csv(na_rep="NA", quoting=2)),
     "stray-spaces.csv": lambda table, path: path.write_text(csv(table, quoting=1).replace('","', '\xa0", "')),
-    "short-rows.csv": lambda table, path: path.write_text(csv(table).replace(",\n", "\n").replace(",\n", "\n")),
+    "short-rows.csv": lambda table, path: path.write_text(
+        csv(table).replace(",\n", "\n").replace(",\n", "\n")
+    ),
     "capitals.csv": lambda table, path: path.write_text(csv(table.rename(columns=str.upper))),
     "titles-and-notes.csv": lambda table, path: path.write_text(dressed(table)),
-    "total-row.csv": lambda table, path: path.write_text(csv(table) + "Total" + "," * (table.shape[1] - 1) + "120\n"),
+    "total-row.csv": lambda table, path: path.write_text(
+        csv(table) + "Total" + "," * (table.shape[1] - 1) + "120\n"
+    ),
     "packed.csv.gz": lambda table, path: path.write_bytes(gzip.compress(csv(table).encode())),
     "packed.zip": zipped,
     "book.xlsx": workbook,
@@ -105,7 +133,18 @@ def days_since(start):
 
 
 SPELLINGS = [
-    *("%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%Y/%m/%d", "%d/%m/%y", "%m/%d/%y", "%Y%m%d", "%d%m%Y", "%d%b%Y", "%d-%b-%y"),
+    *(
+        "%d/%m/%Y",
+        "%m/%d/%Y",
+        "%d.%m.%Y",
+        "%Y/%m/%d",
+        "%d/%m/%y",
+        "%m/%d/%y",
+        "%Y%m%d",
+        "%d%m%Y",
+        "%d%b%Y",
+        "%d-%b-%y",
+    ),
     *("%B %d, %Y", "%A %d %B %Y", "%Y-%m-%dT%H:%M:%SZ", "%m/%d/%Y %I:%M %p", "%d%b%Y:%H:%M:%S", "%y-%m-%d"),
     days_since("1899-12-30"),
     days_since("1960-01-01"),
@@ -132,21 +171,43 @@ def test_births_alone_as_day_numbers(same):
 NAMES = {"NSW": "New South Wales", "VIC": "Vic.", "NT": "northern territory"}
 POSTCODE_OF = dict(zip(POSTCODES["area"], POSTCODES["postcode"].str.lstrip("0"), strict=True))
 RESPELT = {
-    "usual names": REGISTRY.set_axis(["datehiv", "DOB", "Gender", "State", "area", "cd4count", "datedeath"], axis=1),
+    "usual names": REGISTRY.set_axis(
+        ["datehiv", "DOB", "Gender", "State", "area", "cd4count", "datedeath"], axis=1
+    ),
     "long names": REGISTRY.set_axis(
-        ["Date of HIV diagnosis", "Date of Birth", "Sex at birth", "Jurisdiction", "Region", "CD4 count (cells/mm³)", "Date of death"], axis=1
+        [
+            "Date of HIV diagnosis",
+            "Date of Birth",
+            "Sex at birth",
+            "Jurisdiction",
+            "Region",
+            "CD4 count (cells/mm³)",
+            "Date of death",
+        ],
+        axis=1,
     ),
     "sex as letters": REGISTRY.assign(sex=REGISTRY["sex"].str[0].str.upper().fillna("U")),
     "sex as numbers": REGISTRY.assign(sex=REGISTRY["sex"].map({"male": 1, "female": 2}).fillna(9)),
-    "cd4 as text": REGISTRY.assign(cd4=REGISTRY["cd4"].astype("string").replace({"25": "<50", "1020": "1,020", "640": ">500", "250": "200-349"})),
+    "cd4 as text": REGISTRY.assign(
+        cd4=REGISTRY["cd4"]
+        .astype("string")
+        .replace({"25": "<50", "1020": "1,020", "640": ">500", "250": "200-349"})
+    ),
     "state names": REGISTRY.assign(state=REGISTRY["state"].map(NAMES)),
-    "area names": REGISTRY.assign(area=REGISTRY["area"].map(dict(zip(REGIONS["area"], REGIONS["name"].str.replace("ô", "o"), strict=True)))),
+    "area names": REGISTRY.assign(
+        area=REGISTRY["area"].map(
+            dict(zip(REGIONS["area"], REGIONS["name"].str.replace("ô", "o"), strict=True))
+        )
+    ),
     "postcodes": REGISTRY.assign(postcode=REGISTRY["area"].map(POSTCODE_OF)).drop(columns="area"),
     "words for blank": with_dates("%Y-%m-%d").astype(object).replace("", "n/a").fillna("Unknown"),
     "other order": REGISTRY.iloc[::-1, ::-1],
-    "other columns": REGISTRY.assign(notes='Total hip replacement, "left"\nsee file', patient_id=range(len(REGISTRY))),
+    "other columns": REGISTRY.assign(
+        notes='Total hip replacement, "left"\nsee file', patient_id=range(len(REGISTRY))
+    ),
     "end of follow-up": REGISTRY.assign(
-        death_date=REGISTRY["death_date"].fillna(pd.Timestamp("2008-12-31")), status=REGISTRY["death_date"].isna().map({True: "A", False: "D"})
+        death_date=REGISTRY["death_date"].fillna(pd.Timestamp("2008-12-31")),
+        status=REGISTRY["death_date"].isna().map({True: "A", False: "D"}),
     ),
 }
 
@@ -159,12 +220,16 @@ def test_a_registry_as_people_have_it(same, name):
 def test_value_labels_are_read_in_place_of_their_codes(same):
     coded = numeric(REGISTRY).assign(sex=REGISTRY["sex"].map({"male": 5.0, "female": 1.0}))
     labels = {"sex": {5.0: "Male", 1.0: "Female"}}
-    same("registry", lambda path: pyreadstat.write_sav(coded, path, variable_value_labels=labels), "coded.sav")
+    same(
+        "registry", lambda path: pyreadstat.write_sav(coded, path, variable_value_labels=labels), "coded.sav"
+    )
 
 
 def test_the_study_can_map_columns_and_codes_and_choose_rows(same):
     odd = with_dates(days_since("1970-01-01")).rename(columns={"diagnosis_date": "V1", "sex": "V2"})
-    odd = odd.assign(V2=odd["V2"].map({"male": 0, "female": 1}), cd4=odd["cd4"].fillna(9999), kept="yes", year=1)
+    odd = odd.assign(
+        V2=odd["V2"].map({"male": 0, "female": 1}), cd4=odd["cd4"].fillna(9999), kept="yes", year=1
+    )
     notes = same(
         "registry",
         pd.concat([odd, odd[:7].assign(kept="no")]),
@@ -184,8 +249,19 @@ def test_the_study_can_map_columns_and_codes_and_choose_rows(same):
         ("life", LIFE.assign(age=LIFE["age"].astype(str).replace({"100": "100+", "0": "<1"}))),
         ("life", pd.concat([LIFE, LIFE[:101].assign(sex="Persons", qx=0.5)])),
         ("life", LIFE.assign(qx=(LIFE["qx"] * 100).map("{:.3f}%".format))),
-        ("moves", MOVES.pivot(index="origin", columns="destination", values="people").fillna(0).reset_index()),
-        ("moves", pd.concat([MOVES.assign(year=2001, people=MOVES["people"] - 9), MOVES.assign(year=2002, people=MOVES["people"] + 9)])),
+        (
+            "moves",
+            MOVES.pivot(index="origin", columns="destination", values="people").fillna(0).reset_index(),
+        ),
+        (
+            "moves",
+            pd.concat(
+                [
+                    MOVES.assign(year=2001, people=MOVES["people"] - 9),
+                    MOVES.assign(year=2002, people=MOVES["people"] + 9),
+                ]
+            ),
+        ),
         ("moves", csv(MOVES.assign(people=["24.500", "130", "9.100"]), sep=";")),
         ("moves", MOVES.assign(people=["24 500", "130", "9,100"]).set_axis(["From", "To", "Movers"], axis=1)),
         ("postcodes", POSTCODES.set_axis(["POA_CODE_2016", "SA4_CODE_2016"], axis=1)),
@@ -223,13 +299,30 @@ def two_sheets(path):
     ("table", "content", "cause", "option"),
     [
         ("registry", EARLY_DAYS, "could be day first or month first", {"date_order": "dmy"}),
-        ("registry", REGISTRY.rename(columns={"birth_date": "dob"}).assign(birthday="x"), "could be birth_date", {"columns": {"birth_date": "dob"}}),
-        ("registry", REGISTRY.assign(sex=REGISTRY["sex"].map({"male": 1, "female": 0})), "not a known sex", {"codes": {"sex": {"0": "female"}}}),
-        ("moves", csv(MOVES.assign(people=["24.500", "1.130", "9.100"]), sep=";"), "decimal mark or a thousands mark", {"decimal": ","}),
+        (
+            "registry",
+            REGISTRY.rename(columns={"birth_date": "dob"}).assign(birthday="x"),
+            "could be birth_date",
+            {"columns": {"birth_date": "dob"}},
+        ),
+        (
+            "registry",
+            REGISTRY.assign(sex=REGISTRY["sex"].map({"male": 1, "female": 0})),
+            "not a known sex",
+            {"codes": {"sex": {"0": "female"}}},
+        ),
+        (
+            "moves",
+            csv(MOVES.assign(people=["24.500", "1.130", "9.100"]), sep=";"),
+            "decimal mark or a thousands mark",
+            {"decimal": ","},
+        ),
         ("registry", two_sheets, "several sheets", {"sheet": "2010"}),
     ],
 )
-def test_an_ambiguous_file_stops_and_names_the_option_that_settles_it(tmp_path, table, content, cause, option):
+def test_an_ambiguous_file_stops_and_names_the_option_that_settles_it(
+    tmp_path, table, content, cause, option
+):
     name = "other.xlsx" if callable(content) else "other.csv"
     faults = faults_of(study_with(tmp_path, table, content, name))
     assert_fault(faults, cause, f"{next(iter(option))}")
@@ -252,5 +345,9 @@ def test_a_stray_quote_never_swallows_rows(tmp_path, closing):
 
 def test_every_row_that_is_not_data_is_accounted_for(same):
     notes = same("registry", dressed(REGISTRY))
-    for part in ["2 rows left out, as titles: row 1 (also 2)", "repeats of the headings: row 8", "2 rows left out, as notes: row 128"]:
+    for part in [
+        "2 rows left out, as titles: row 1 (also 2)",
+        "repeats of the headings: row 8",
+        "2 rows left out, as notes: row 128",
+    ]:
         assert part in notes

@@ -6,6 +6,7 @@ import pytest
 
 import abm
 from abm.inputs.gather import gather
+from calibration.australia import errors
 from tests.studies import assert_fault, by_year, faults_of
 
 pytestmark = pytest.mark.usefixtures("official_data")
@@ -23,7 +24,9 @@ def area(inputs, code):
 def qx(inputs, year, code, sex):
     rate = inputs.rates["mortality.life_table"]
     region = 0 if rate.grid.region_of_area is None else rate.grid.region_of_area[area(inputs, code)]
-    return rate.grid.spread(rate.values)[year - inputs.coverage.years[0], region, 0, ["male", "female"].index(sex)]
+    return rate.grid.spread(rate.values)[
+        year - inputs.coverage.years[0], region, 0, ["male", "female"].index(sex)
+    ]
 
 
 def life_expectancy(chances):
@@ -40,7 +43,9 @@ def test_abs_life_tables(name):
 
 def test_abs_life_tables_give_the_national_one_to_a_study_without_states(study):
     registry = "diagnosis_year,birth_year,sex\n2000,2000,m\n2000,1900,f\n"
-    path = study(f'mortality.life_table = "{AUSTRALIA}mortality/3302055001DO001_20212023.xlsx"', registry=registry)
+    path = study(
+        f'mortality.life_table = "{AUSTRALIA}mortality/3302055001DO001_20212023.xlsx"', registry=registry
+    )
     inputs = gather(abm.load_study(path))
     assert life_expectancy(qx(inputs, 2000, "all", "male")) == pytest.approx(81.07, abs=0.05)
 
@@ -55,9 +60,13 @@ def test_human_mortality_database():
 
 
 def test_deaths_and_exposure_are_smoothed():
-    inputs = australian({"mortality.life_table": f"{AUSTRALIA}mortality/derived_ahmd_state_mx_1971_2020.csv.gz"})
+    inputs = australian(
+        {"mortality.life_table": f"{AUSTRALIA}mortality/derived_ahmd_state_mx_1971_2020.csv.gz"}
+    )
     assert life_expectancy(qx(inputs, 2019, "117", "male")) == pytest.approx(81.3, abs=0.3)
-    assert life_expectancy(qx(inputs, 2019, "701", "female")) == pytest.approx(81.3, abs=0.8)
+    assert (
+        errors.life_expectancy(inputs).query("year == 2019")["error"].abs().max() < 0.8
+    )  # the ABS's own tables
     canberra = qx(inputs, 2010, "801", "female")  # a fifth of whose cells have no deaths
     assert canberra.min() > 0
     assert (np.diff(canberra[30:95]) > 0).all()
@@ -65,19 +74,28 @@ def test_deaths_and_exposure_are_smoothed():
 
 @pytest.mark.parametrize("name", ["CG_POSTCODE_2018_SA4_2016.xlsx", "CG_POA_2016_SA4_2016.xls"])
 def test_abs_postcodes(official_data, tmp_path, name):
-    source = pd.read_excel(official_data / "australia/geography" / name, "Table 3", header=5, dtype=str, engine="calamine")
+    source = pd.read_excel(
+        official_data / "australia/geography" / name, "Table 3", header=5, dtype=str, engine="calamine"
+    )
     ratios = source[source.iloc[:, 0] == "2620"].set_index("SA4_CODE_2016")["RATIO"].astype(float)
     assert len(ratios) > 1
-    (tmp_path / "r.csv").write_text("diagnosis_year,age,sex,postcode,count\n2000,30,m,2620,20000\n2000,30,m,800,7\n")
+    (tmp_path / "r.csv").write_text(
+        "diagnosis_year,age,sex,postcode,count\n2000,30,m,2620,20000\n2000,30,m,800,7\n"
+    )
     settings = {"regions.postcodes": f"{AUSTRALIA}geography/{name}", "diagnoses.file": tmp_path / "r.csv"}
-    results = abm.run(abm.load_study("australia", settings | {"run.years": [2000, 2000], "aids": False}), replicates=50)
+    results = abm.run(
+        abm.load_study("australia", settings | {"run.years": [2000, 2000], "aids": False}), replicates=50
+    )
     assert by_year(results, "diagnoses", region="701")[2000] == 7
     for code, ratio in ratios.items():
         assert by_year(results, "diagnoses", region=code)[2000] == pytest.approx(20000 * ratio, abs=25)
 
 
 def test_abs_postcodes_of_2006(study):
-    text = f'regions = {{ file = "{AUSTRALIA}census-2006/regions.csv", postcodes = "{AUSTRALIA}census-2006/CP2006SLA_2006POA.xls" }}'
+    text = f"""
+        regions.file = "{AUSTRALIA}census-2006/regions.csv"
+        regions.postcodes = "{AUSTRALIA}census-2006/CP2006SLA_2006POA.xls"
+    """
     inputs = gather(abm.load_study(study(text, registry="diagnosis_year,age,sex,postcode\n2000,30,m,2018\n")))
     place = inputs.registry.places[inputs.registry.place[0]]
     assert place.ratios[place.areas == area(inputs, "105051100")] == pytest.approx(0.662107)
@@ -111,14 +129,19 @@ def test_abs_interstate_flows():
 
 @pytest.fixture
 def american(study, official_data):
-    names = pd.read_csv(official_data / "usa/migration/derived_state_population_at_risk_2010_2016.csv").query("year == 2015")
+    names = pd.read_csv(official_data / "usa/migration/derived_state_population_at_risk_2010_2016.csv").query(
+        "year == 2015"
+    )
     text = f"""
         run = {{ years = [2017, 2017], replicates = 2, age_groups = [13, 17, 25, 35, 45, 55, 65] }}
-        prevalent = {{ file = "{USA}hiv/hiv_prevalence-state-age.csv", margins = ["{USA}hiv/hiv_prevalence-state-sex.csv"] }}
-        diagnoses = {{ file = "{USA}hiv/hiv_diagnoses-state-age.csv", margins = ["{USA}hiv/hiv_diagnoses-state-sex.csv"] }}
+        diagnoses.future.scale = 0
+        prevalent.file = "{USA}hiv/hiv_prevalence-state-age.csv"
+        prevalent.margins = ["{USA}hiv/hiv_prevalence-state-sex.csv"]
+        diagnoses.file = "{USA}hiv/hiv_diagnoses-state-age.csv"
+        diagnoses.margins = ["{USA}hiv/hiv_diagnoses-state-sex.csv"]
     """
     regions = names[["state", "population_at_risk"]].set_axis(["state", "population"], axis=1)
-    return study(text.replace("diagnoses = { ", "diagnoses = { future.scale = 0, "), regions=regions)
+    return study(text, regions=regions)
 
 
 def test_atlasplus_counts_by_age_and_by_sex(american):
@@ -127,28 +150,54 @@ def test_atlasplus_counts_by_age_and_by_sex(american):
     state = np.array([place.areas[0] for place in people.places])[people.place]
     alabama = people.prevalent & (state == area(inputs, "Alabama"))
     age = people.age_low - 1
-    assert np.histogram(age[alabama], [13, 25, 35, 45, 55, 65, 120])[0].tolist() == [657, 2398, 2632, 3499, 2452, 739]
+    assert np.histogram(age[alabama], [13, 25, 35, 45, 55, 65, 120])[0].tolist() == [
+        657,
+        2398,
+        2632,
+        3499,
+        2452,
+        739,
+    ]
     assert np.bincount(people.sex[alabama]).tolist() == [8955, 3422]
-    assert np.bincount(people.sex[(people.entry_year == 2022) & (state == area(inputs, "California"))]).tolist() == [4256, 643]
+    assert np.bincount(
+        people.sex[(people.entry_year == 2022) & (state == area(inputs, "California"))]
+    ).tolist() == [4256, 643]
     young = age[people.prevalent & (age < 25)]
     assert np.mean(young < 17) < 0.06  # an even split would give a third
     assert any("Puerto Rico" in note for note in inputs.findings.notes)
-    assert by_year(abm.run(american), region="Alabama")[2017] == alabama.sum() + np.sum((people.entry_year == 2017) & (state == area(inputs, "Alabama")))
+    assert by_year(abm.run(american), region="Alabama")[2017] == 12_377 + 645  # living in 2016, and diagnosed
 
 
 def test_the_wrong_atlasplus_export_is_refused(american):
-    assert_fault(faults_of(american, {"prevalent.file": f"{USA}hiv/hiv_deaths-state-age.csv"}), "holds HIV deaths")
+    assert_fault(
+        faults_of(american, {"prevalent.file": f"{USA}hiv/hiv_deaths-state-age.csv"}), "holds HIV deaths"
+    )
 
 
 def test_us_census_flows_and_populations(american):
-    settings = {"prevalent": False, "run.years": [2008, 2019], "regions.population": f"{USA}population/sc-est2019-agesex-civ.csv"}
-    inputs = gather(abm.load_study(american, settings | {"migration.file": f"{USA}migration/state_to_state_migrations_table_2015.xls"}))
+    settings = {
+        "prevalent": False,
+        "run.years": [2008, 2019],
+        "regions.population": f"{USA}population/sc-est2019-agesex-civ.csv",
+    }
+    inputs = gather(
+        abm.load_study(
+            american,
+            settings | {"migration.file": f"{USA}migration/state_to_state_migrations_table_2015.xls"},
+        )
+    )
     people = inputs.moves.chances[:-1] * inputs.moves.at_risk[:, None]
     assert people[area(inputs, "Alabama"), area(inputs, "Alaska")] == pytest.approx(279)
-    assert people.sum() - people.trace() == pytest.approx(7_530_129)
-    assert inputs.moves.at_risk == pytest.approx(inputs.geography.population)
+    assert people[:, :-1].sum() - people.trace() == pytest.approx(7_530_129)
+    assert people[:, :-1].sum(axis=1) == pytest.approx(
+        inputs.geography.population
+    )  # the rest left for Puerto Rico
     assert inputs.population[-1].sum() == pytest.approx(327_052_602)
-    pooled = gather(abm.load_study(american, settings | {"migration.file": f"{USA}migration/derived_state_flows_2010_2016.csv"}))
+    pooled = gather(
+        abm.load_study(
+            american, settings | {"migration.file": f"{USA}migration/derived_state_flows_2010_2016.csv"}
+        )
+    )
     assert np.median(1 - pooled.moves.chances.diagonal()[:-1]) == pytest.approx(0.026, abs=0.003)
 
 
@@ -173,10 +222,14 @@ def test_one_state_or_district_with_the_national_census(study, official_data):
     registry = "diagnosis_year,age,sex,sla\n2000,30,m,105051100\n"
 
     def chance_of_leaving(table, **settings):
-        return gather(abm.load_study(study(moves, regions=table, registry=registry), settings)).moves.chances[0, -1]
+        return gather(abm.load_study(study(moves, regions=table, registry=registry), settings)).moves.chances[
+            0, -1
+        ]
 
     assert chance_of_leaving(regions.query("state == 'NSW'")) == pytest.approx(0.049, abs=0.001)
-    assert chance_of_leaving(regions, **{"regions.only.state": "New South Wales"}) == pytest.approx(0.049, abs=0.001)
+    assert chance_of_leaving(regions, **{"regions.only.state": "New South Wales"}) == pytest.approx(
+        0.049, abs=0.001
+    )
     assert 0.15 < chance_of_leaving(regions, **{"regions.only.sr": "NSW Inner Sydney"}) < 0.35
     with pytest.raises(abm.InputError, match=r"set regions\.only"):
         chance_of_leaving(regions.query("sr == 'NSW Inner Sydney'"))

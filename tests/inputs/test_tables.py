@@ -1,7 +1,6 @@
 """Sound tables mean what the docs say."""
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import abm

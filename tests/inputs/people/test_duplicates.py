@@ -8,7 +8,7 @@ from tests.studies import assert_fault, by_year, faults_of
 REPEATS = """
     patient_id,diagnosis_date,birth_year,sex,death_date
     p1,2002-05-01,1960,male,2003-02-02
-    P1,2000-01-09,,,
+    p1,2000-01-09,,,
     p2,2001-03-03,1970,female,
     p2,2001-03-03,1970,female,
     ,2001-03-03,1970,female,
@@ -23,7 +23,9 @@ def test_repeats_are_kept_with_a_warning_unless_asked(study):
 
 
 def test_the_earliest_diagnosis_stands_and_its_repeats_fill_its_blanks(study):
-    results = abm.run(study('diagnoses.duplicates = "id"\ndiagnoses.deaths_known_until = 2004', registry=REPEATS))
+    results = abm.run(
+        study('diagnoses.duplicates = "id"\ndiagnoses.deaths_known_until = 2004', registry=REPEATS)
+    )
     assert by_year(results, "diagnoses").tolist() == [1, 3, 0, 0, 0]
     assert by_year(results, sex="male", age_group="40 to 44").tolist() == [1, 1, 1, 0, 0]
     assert "2 rows left out, as repeats of an identifier: row 2 (also 5)" in " ".join(results.notes)
