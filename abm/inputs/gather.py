@@ -176,15 +176,15 @@ class Gathering:
 def _coverage(study: Study, registry: Registry | None) -> Coverage:
     years = range(study.run.years[0], study.run.years[1] + 1)
     other_sex_as = SEXES.index(study.run.other_sex_rates)
-    if registry is None or np.isnan(registry.age_low).all():
+    if registry is None or np.isnan(registry.age).all():
         # With nobody to go by, ask only for what any registry would need.
         return Coverage(years, youngest=30, oldest=30, sexes=(), statuses=(), other_sex_as=other_sex_as)
     # Someone with no birth takes a donor's age at diagnosis, and has aged since their own.
-    aged_since = registry.years_since_diagnosis[np.isnan(registry.age_low)].max(initial=0)
-    oldest_at_entry = int(np.nanmax(registry.age_low + registry.age_span) + aged_since)
+    aged_since = registry.years_since_diagnosis[np.isnan(registry.age)].max(initial=0)
+    oldest_at_entry = int(np.nanmax(registry.age) + aged_since)
     return Coverage(
         years,
-        youngest=int(np.nanmin(registry.age_low)),
+        youngest=int(np.nanmin(registry.age)),
         oldest=oldest_at_entry + max(0, years[-1] - max(years[0], int(registry.entry[0]))),
         sexes=tuple(np.flatnonzero(np.bincount(registry.sex + 1)[1:]).tolist()),
         statuses=(0, 1) if study.aids or not np.isnan(registry.aids).all() else (0,),

@@ -4,6 +4,7 @@ The first four make a stream, by SplitMix64 (Steele, Lea and Flood 2014). A pers
 the stream in 32 bits, which every processor can do for many people at once.
 """
 
+import hashlib
 from enum import IntEnum, unique
 
 import numpy as np
@@ -22,7 +23,7 @@ class Decision(IntEnum):
     RECORD = 2
     DONORS = 3
     AGE_DONOR = 4
-    AGE = 5
+    LAST_AREA = 5
     SEX = 6
     AREA = 7
     CD4 = 8
@@ -31,11 +32,10 @@ class Decision(IntEnum):
     EMIGRATION = 11
     MOVE = 12
     DESTINATION = 13
-    LAST_AREA = 14
 
 
 def replicate_key(seed: int, replicate: int) -> np.uint64:
-    return np.random.SeedSequence(seed, spawn_key=(0, replicate)).generate_state(1, np.uint64)[0]
+    return np.uint64(int.from_bytes(hashlib.blake2b(b"%d %d" % (seed, replicate), digest_size=8).digest()))
 
 
 @inlined

@@ -9,6 +9,8 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from llvmlite import ir
+from numba.extending import intrinsic
 
 Kernel = Callable[..., Any]
 
@@ -34,6 +36,23 @@ def loop(function: Kernel) -> Kernel:
 def inlined(function: Kernel) -> Kernel:
     """Compile a small step into each loop that takes it."""
     return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Ask the processor to start loading `array[index]`."""
+
+    def write(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        byte, number = ir.IntType(8).as_pointer(), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [byte, number, number, number])
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), byte)
+        builder.call(
+            builder.module.declare_intrinsic("llvm.prefetch", [byte], kind),
+            [address, *map(number, (0, 2, 1))],
+        )
+
+    return numba.void(array, numba.int64), write
 
 
 @cache

@@ -10,11 +10,12 @@ from abm.model.entrants import Intake, lay_out_registry, with_imputation
 from abm.model.hazards import Extent, Factor, death_rates, hazard_from_chance, product
 from abm.model.layout import Layout
 from abm.model.parameters import Parameters
+from abm.model.shortlist import BITS_IN_MASK
 from abm.model.state import NEVER, NOBODY, PERSON, Hazard, People, Progression, World
 from abm.model.yearly_moves import destinations, yearly_moves
 from abm.study.schema import MELLORS
 
-_DRAWS_AT_ONCE = 2048  # few enough to stay in the processor's fastest cache
+_LARGE_PAGE_BYTES = 2**21
 _MISPLACED_TO_WARN = 0.02
 
 
@@ -39,15 +40,20 @@ class Engine:
         self._emigration = self._per_replicate("emigration", self._emigration_hazard)
         self._move = self._per_replicate("migration", self._move_hazard)
 
-    def start(self, replicate: int, counts: np.ndarray, ratios: np.ndarray) -> World:
-        """A replicate on the eve of the first year. Its steps will fill `counts` and `ratios`."""
+    def start(
+        self, replicate: int, counts: np.ndarray, ratios: np.ndarray, finished: World | None = None
+    ) -> World:
+        """A replicate on the eve of the first year. Its steps will fill `counts` and `ratios`.
+
+        It takes over the memory of a `finished` one.
+        """
         key = replicate_key(self.study.run.seed, replicate)
         scale, trend = (self._number(f"diagnoses.future.{name}", replicate) for name in ("scale", "trend"))
         return World(
             key=key,
             n_ages=self.layout.n_ages,
             entrants=with_imputation(self._entrants, self.inputs.imputation, replicate),
-            people=_room_for(self._intake.draw(key, scale, trend)),
+            people=_room_for(self._intake.draw(key, scale, trend), finished.people if finished else None),
             progression=self._progression(replicate),
             death=self._death(replicate),
             emigration=self._emigration(replicate),
@@ -111,20 +117,32 @@ class Engine:
         until = aids.until + 1.0 - self.layout.years[0] if aids and aids.until else NEVER
         return Progression(
             cd4_from=np.array([curve.cd4_from for curve in curves]),
-            a=np.array([curve.a * scale for curve in curves]),
-            b=np.array([curve.b for curve in curves]),
+            a=np.array([curve.a * scale for curve in curves], np.float32),
+            b=np.array([curve.b for curve in curves], np.float32),
             until=until if scale else 0.0,
         )
 
 
-def _room_for(entrants_by_year: np.ndarray) -> People:
-    n_people = entrants_by_year.sum()
+def _room_for(entrants_by_year: np.ndarray, used: People | None) -> People:
+    first_of_year = np.concatenate([[0], entrants_by_year.cumsum()])
+    first_to_progress = np.full(len(entrants_by_year), NOBODY, np.int32)
+    if used and len(used.rows) >= first_of_year[-1]:
+        return used._replace(first_of_year=first_of_year, first_to_progress=first_to_progress)
+    n = first_of_year[-1] * 9 // 8
+    # Large pages, which NumPy asks for from 4 MB, make looking up people at random faster.
+    memory = np.empty(n * PERSON.itemsize + 2 * _LARGE_PAGE_BYTES, np.uint8)
+    profiles, death_caps, emigration_caps, move_caps, destinations = np.empty((5, n), np.uint16)
     return People(
-        first_of_year=np.append(0, np.cumsum(entrants_by_year)),
-        rows=np.empty(n_people, PERSON),
-        keys=np.empty(n_people, np.uint32),
-        profiles=np.empty(n_people, np.int16),
-        first_to_progress=np.full(len(entrants_by_year), NOBODY, np.int32),
-        shortlist=np.empty(n_people, np.uint32),
-        bits=np.empty(_DRAWS_AT_ONCE, np.uint32),
+        first_of_year=first_of_year,
+        rows=np.ndarray(n, PERSON, memory, -memory.ctypes.data % _LARGE_PAGE_BYTES),
+        first_to_progress=first_to_progress,
+        next_to_progress=np.empty(n, np.int32),
+        keys=np.empty(n, np.uint32),
+        profiles=profiles,
+        death_caps=death_caps,
+        emigration_caps=emigration_caps,
+        move_caps=move_caps,
+        masks=np.empty(n // BITS_IN_MASK + 16, np.uint32),
+        shortlist=np.empty(n, np.uint32),
+        destinations=destinations,
     )

@@ -9,7 +9,7 @@ from abm.inputs.people.imputation import SAME_AREA, Imputation
 from abm.inputs.people.records import MAX_PEOPLE
 from abm.model.chance import Decision, fill_yearly
 from abm.model.layout import DIAGNOSES, IMMIGRANTS
-from abm.model.state import DIED, EMIGRATED, NEVER, NOBODY, RECORD, Diary, Entrants
+from abm.model.state import DIED, EMIGRATED, NEVER, NOBODY, PERSON, RECORD, Diary, Entrants
 
 
 def lay_out_registry(inputs: Inputs) -> Entrants:
@@ -19,44 +19,60 @@ def lay_out_registry(inputs: Inputs) -> Entrants:
         return np.where(np.isnan(calendar_years), NEVER, calendar_years - years[0])
 
     records = np.zeros(len(registry), RECORD)
-    records["entry"] = since_start(registry.entry)
-    records["counted_as"] = np.select(
-        [registry.prevalent, registry.immigrant], [NOBODY, IMMIGRANTS], DIAGNOSES
+    records["entry"], records["years_diagnosed"] = (
+        since_start(registry.entry),
+        registry.entry - registry.diagnosis,
     )
-    records["years_diagnosed"] = registry.entry - registry.diagnosis
     records["years_since_diagnosis"] = registry.years_since_diagnosis
-    records["aids"] = since_start(registry.aids)
-    records["exit"] = since_start(np.fmin(registry.death, registry.emigration))
-    records["fate"] = np.where(
-        since_start(registry.death) <= since_start(registry.emigration), DIED, EMIGRATED
+    age = np.nan_to_num(registry.age).astype(np.int64)
+    records["age_at_diagnosis"] = age - registry.years_since_diagnosis
+    records["age_donor"], records["sex"], records["area"] = (
+        imputation.age_donor,
+        imputation.sex,
+        imputation.area,
     )
-    # A recorded event shows that the person was alive and here until then.
-    records["can_move_from"] = since_start(np.fmax(registry.entry, registry.address))
-    last_seen = np.maximum(records["can_move_from"], since_start(np.fmax(registry.entry, registry.aids)))
-    records["can_emigrate_from"] = np.where(records["exit"] < NEVER, NEVER, last_seen)
-    deaths_known_until = inputs.study.diagnoses.deaths_known_until or 0
-    records["can_die_from"] = np.maximum(records["can_emigrate_from"], deaths_known_until + 1 - years[0])
-    records["age_low"], records["age_span"] = registry.age_low, registry.age_span
-    for field in ("age_donor", "sex", "area", "last_area"):
-        records[field] = getattr(imputation, field)
-    records["group"] = registry.group * inputs.geography.n_areas
     records["cd4"] = np.nan_to_num(registry.cd4, nan=-1)
 
-    def diary(times: np.ndarray) -> Diary:
-        rows = np.flatnonzero(times < NEVER)
-        rows = rows[np.argsort(times[rows], kind="stable")]
-        return Diary(rows.astype(np.uint32), np.searchsorted(times[rows], np.arange(len(years) + 1)))
+    people, exits = np.zeros(len(registry), PERSON), since_start(np.fmin(registry.death, registry.emigration))
+    people["counted_as"] = np.select(
+        [registry.prevalent, registry.immigrant], [NOBODY, IMMIGRANTS], DIAGNOSES
+    )
+    people["aids"], people["exit"], people["group"] = since_start(registry.aids), NEVER, registry.group
+    area = inputs.study_area_of[imputation.area.clip(0)]
+    people["birth_year"], people["sex"] = registry.entry_year - years[0] - age, imputation.sex.clip(0)
+    people["area"], people["cd4"] = area.clip(0), records["cd4"]
+    has_blank = np.min([imputation.age_donor, imputation.sex, imputation.area], axis=0) < 0
+    has_blank |= (records["cd4"] < 0) & (len(imputation.cd4_by_age) > 0)
+    # A recorded event shows that the person was alive and here until then.
+    people["can_move_from"] = since_start(np.fmax(registry.entry, registry.address))
+    last_seen = np.maximum(people["can_move_from"], since_start(np.fmax(registry.entry, registry.aids)))
+    people["can_emigrate_from"] = np.where(exits < NEVER, NEVER, last_seen)
+    deaths_known_until = inputs.study.diagnoses.deaths_known_until or 0
+    people["can_die_from"] = np.maximum(people["can_emigrate_from"], deaths_known_until + 1 - years[0])
 
     entering = _entering(inputs)
+
+    def diary(times: np.ndarray, outcomes: np.ndarray) -> Diary:
+        rows = np.flatnonzero(times[entering] < NEVER)
+        rows = rows[np.argsort(times[entering[rows]], kind="stable")]
+        times, outcomes = times[entering[rows]].astype(float), outcomes[entering[rows]].astype(np.int32)
+        return Diary(
+            rows.astype(np.uint32), np.searchsorted(times, np.arange(len(years) + 1)), times, outcomes
+        )
+
     return Entrants(
         records=records,
+        people=people,
         urns=imputation.urns,
         cd4_urn_by_age=imputation.cd4_by_age,
         study_area_of=inputs.study_area_of,
         entering=entering.astype(np.uint32),
+        incomplete=diary(np.where(has_blank, records["entry"], NEVER), np.arange(len(records))),
         like_records=registry.diagnosed_in(inputs.like_years).astype(np.uint32),
-        leavers=diary(records["exit"][entering]),
-        movers=diary(np.where(records["last_area"] == SAME_AREA, NEVER, records["can_move_from"])[entering]),
+        leavers=diary(exits, np.where(since_start(registry.death) == exits, DIED, EMIGRATED)),
+        movers=diary(
+            np.where(imputation.last_area == SAME_AREA, NEVER, people["can_move_from"]), imputation.last_area
+        ),
     )
 
 

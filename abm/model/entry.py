@@ -7,80 +7,88 @@ import numpy as np
 from abm.inputs.people.imputation import Urns
 from abm.model.chance import Decision, key_of, stream, uniform
 from abm.model.compiling import inlined, loop
-from abm.model.hazards import profile_of, profile_of_gone
-from abm.model.state import AIDS, ELSEWHERE, HIV, LIVING, NEVER, NOBODY, Progression, World
-from abm.model.tally import add_to_stock, count
+from abm.model.layout import DIAGNOSES, IMMIGRANTS
+from abm.model.shortlist import note_risks
+from abm.model.state import ELSEWHERE, LIVING, NEVER, NOBODY, World
+from abm.model.tally import count_people
 
 
 @loop
 def enter(world: World, year: int) -> None:
     people, entrants = world.people, world.entrants
-    first = people.first_of_year[year]
-    for row in range(first, people.first_of_year[year + 1]):
+    first, stop = people.first_of_year[year], people.first_of_year[year + 1]
+    rows, keys, listed = people.rows[first:stop], people.keys[first:stop], people.shortlist[: stop - first]
+    for at in range(len(keys)):
         # From their place in their own year, so that more or fewer entrants disturb nobody else's draws.
-        key = people.keys[row] = key_of((year << 24) + row - first)
-        person, is_future = people.rows[row], row >= len(entrants.entering)
-        if is_future:
-            draw = uniform(stream(world.key, Decision.RECORD, 0), key)
-            record = entrants.records[entrants.like_records[int(draw * len(entrants.like_records))]]
-        else:
-            record = entrants.records[entrants.entering[row]]
-        _set_times(person, record, year, is_future)
-        _fill_in(world, person, record, key, year)
-        if person.aids == NEVER and person.entry < world.progression.until:
-            draw = uniform(stream(world.key, Decision.AIDS, 0), key)
-            person.aids = _onset_of_aids(world.progression, person, record.years_diagnosed, draw)
-        if year + 1 <= person.aids < len(people.first_to_progress):
-            person.next_to_progress = people.first_to_progress[int(person.aids)]
-            people.first_to_progress[int(person.aids)] = row
-        settle(world, row, area_in_study(world, record.area, key, Decision.AREA), record.counted_as, year)
+        keys[at] = key_of((year << 24) + at)
+        listed[at] = first + at
+
+    recorded, incomplete = entrants.entering[first:stop], entrants.incomplete
+    for at in range(len(recorded)):
+        rows[at] = entrants.people[recorded[at]]
+    for at in range(incomplete.first_of_year[year], incomplete.first_of_year[year + 1]):
+        row = incomplete.rows[at]
+        _fill_in(world, people.rows[row], entrants.records[incomplete.outcomes[at]], people.keys[row], year)
+    for at in range(len(recorded) if year < world.progression.until else 0):
+        record = entrants.records[recorded[at]]
+        _draw_onset(world, rows[at], record.entry, record.years_diagnosed, keys[at])
+    for at in range(len(recorded), len(rows)):
+        _resample(world, rows, at, keys[at], year)
+
+    for at in range(len(rows)):  # `progress` will see to those with AIDS already
+        if rows[at].aids < len(people.first_to_progress):
+            onset_year = np.uint32(max(rows[at].aids, year))
+            people.next_to_progress[listed[at]] = people.first_to_progress[onset_year]
+            people.first_to_progress[onset_year] = listed[at]
+    note_risks(world, listed, year)
+    _count(world, first, rows, year)
 
 
 @inlined
-def area_in_study(world: World, area: int, key: np.uint32, decision: Decision) -> int:
-    """-1 if it lies outside."""
-    return world.entrants.study_area_of[_impute(world.entrants.urns, area, world.key, key, decision)]
-
-
-@inlined
-def settle(world: World, row: int, area: int, indicator: int, year: int) -> None:
-    """Add a person to the study area, if that is where they are."""
-    person = world.people.rows[row]
-    person.status = AIDS if person.aids < year + 1 else HIV
-    if area < 0:
-        person.fate, person.area, world.people.profiles[row] = ELSEWHERE, 0, profile_of_gone(world.n_ages)
-        return
-    person.fate, person.area = LIVING, area
-    world.people.profiles[row] = profile_of(person, world.n_ages)
-    add_to_stock(world.tally, person, 1)
-    if indicator != NOBODY:
-        count(world.tally, indicator, person, year)
-
-
-@inlined
-def _set_times(person: np.record, record: np.record, year: int, is_future: bool) -> None:
-    person.exit = NEVER
-    if is_future:  # a future entrant takes the record's state at entry, and nothing of its later life
-        person.entry = year + record.entry % 1
-        person.can_die_from = person.can_emigrate_from = person.can_move_from = person.entry
-        person.aids = person.entry if record.aids <= record.entry else NEVER
-    else:
-        person.entry, person.aids, person.can_move_from = record.entry, record.aids, record.can_move_from
-        person.can_die_from, person.can_emigrate_from = record.can_die_from, record.can_emigrate_from
+def _resample(world: World, rows: np.ndarray, at: int, key: np.uint32, year: int) -> None:
+    """A future entrant takes a record's state at entry, and nothing of its later life."""
+    entrants, draw = world.entrants, uniform(stream(world.key, Decision.RECORD, 0), key)
+    number = entrants.like_records[np.uint64(draw * len(entrants.like_records))]
+    rows[at], record = entrants.people[number], entrants.records[number]
+    person, entry = rows[at], np.float32(year + record.entry - np.floor(record.entry))
+    person.can_die_from = person.can_emigrate_from = person.can_move_from = entry
+    person.aids = entry if person.aids <= record.entry else NEVER
+    _fill_in(world, person, record, key, year)
+    if year < world.progression.until:
+        _draw_onset(world, person, entry, record.years_diagnosed, key)
 
 
 @inlined
 def _fill_in(world: World, person: np.record, record: np.record, key: np.uint32, year: int) -> None:
     entrants, urns = world.entrants, world.entrants.urns
-    donor = entrants.records[_impute(urns, record.age_donor, world.key, key, Decision.AGE_DONOR)]
-    age = int(donor.age_low + uniform(stream(world.key, Decision.AGE, 0), key) * donor.age_span)
-    age += record.years_since_diagnosis - donor.years_since_diagnosis  # a donor lends their age at diagnosis
-    person.birth_year, person.group = year - max(age, 0), record.group
-    person.sex = _impute(urns, record.sex, world.key, key, Decision.SEX)
-    person.cd4 = record.cd4
+    donor = entrants.records[np.uint64(_impute(urns, record.age_donor, world.key, key, Decision.AGE_DONOR))]
+    age = max(donor.age_at_diagnosis + record.years_since_diagnosis, 0)
+    person.birth_year, person.sex = year - age, _impute(urns, record.sex, world.key, key, Decision.SEX)
+    area = area_in_study(world, record.area, key, Decision.AREA)
+    person.fate, person.area, person.cd4 = ELSEWHERE if area < 0 else LIVING, max(area, 0), record.cd4
     if record.cd4 < 0 and len(entrants.cd4_urn_by_age):
-        urn = entrants.cd4_urn_by_age[min(max(age, 0), len(entrants.cd4_urn_by_age) - 1)]
+        urn = entrants.cd4_urn_by_age[min(age, len(entrants.cd4_urn_by_age) - 1)]
         person.cd4 = _impute(urns, urn, world.key, key, Decision.CD4)
+
+
+@inlined
+def _count(world: World, first: int, rows: np.ndarray, year: int) -> None:
+    listed, n_counted = world.people.shortlist, 0
+    for indicator in (DIAGNOSES, IMMIGRANTS, NOBODY):
+        n = np.uint64(0)
+        for at in range(len(rows) if n_counted < len(rows) else 0):
+            listed[n] = first + at
+            n += np.uint64((rows[at].counted_as == indicator) & (rows[at].fate == LIVING))
+        count_people(world.tally, world.people.rows, listed[:n], 1, indicator, year)
+        n_counted += np.int64(n)
+
+
+@inlined
+def area_in_study(world: World, area: int, key: np.uint32, decision: Decision) -> int:
+    """-1 if it lies outside."""
+    return world.entrants.study_area_of[
+        np.uint64(_impute(world.entrants.urns, area, world.key, key, decision))
+    ]
 
 
 @inlined
@@ -103,12 +111,16 @@ def _impute(urns: Urns, value: int, replicate_key: np.uint64, key: np.uint32, de
 
 
 @inlined
-def _onset_of_aids(curves: Progression, person: np.record, years_diagnosed: float, draw: float) -> float:
+def _draw_onset(
+    world: World, person: np.record, entry: float, years_diagnosed: float, key: np.uint32
+) -> None:
     """Given that the person is free of AIDS at entry, which for an immigrant is after diagnosis."""
-    band = 0
-    while band + 1 < len(curves.cd4_from) and person.cd4 >= curves.cd4_from[band + 1]:
-        band += 1
-    a, b = curves.a[band], curves.b[band]
-    to_b = -math.log(1 - draw) / a + (years_diagnosed**b if years_diagnosed else 0)
-    onset = np.float32(person.entry - years_diagnosed + to_b ** (1 / b))
-    return float(onset) if onset < curves.until else NEVER
+    if person.aids < NEVER:
+        return
+    curves, band = world.progression, np.uint64(0)
+    for higher in range(1, len(curves.cd4_from)):
+        band += np.uint64(person.cd4 >= curves.cd4_from[higher])
+    a, b, draw = curves.a[band], curves.b[band], uniform(stream(world.key, Decision.AIDS, 0), key)
+    to_b = -math.log(np.float32(draw)) / a + (years_diagnosed**b if years_diagnosed else np.float32(0))
+    onset = entry + max(to_b ** (np.float32(1) / b) - years_diagnosed, np.float32(0))
+    person.aids = onset if onset < curves.until else NEVER

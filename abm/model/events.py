@@ -1,4 +1,8 @@
-"""The year's step. Every run, of any kind, goes through `advance`."""
+"""The year's step. Every run, of any kind, goes through `advance`.
+
+Each event narrows a list of rows and then hands it to the tally. Loops are kept short and free of branches,
+so that the processor can work on many people at once.
+"""
 
 import math
 
@@ -6,11 +10,13 @@ import numpy as np
 
 from abm.model.chance import Decision, draw_bits, stream, uniform
 from abm.model.compiling import inlined, kernel, loop
-from abm.model.entry import area_in_study, enter, settle
-from abm.model.hazards import hazard_of, profile_of, profile_of_gone
+from abm.model.entry import area_in_study, enter
+from abm.model.hazards import hazard_of
 from abm.model.layout import DEATHS, EMIGRANTS, IMMIGRANTS
+from abm.model.shortlist import note_risks, shortlist
 from abm.model.state import (
     AIDS,
+    ALIAS_BITS,
     DIED,
     ELSEWHERE,
     EMIGRATED,
@@ -19,10 +25,9 @@ from abm.model.state import (
     NEVER,
     NOBODY,
     Hazard,
-    People,
     World,
 )
-from abm.model.tally import add_to_stock, clear, count, count_move, take_census
+from abm.model.tally import clear, count_moves, count_onsets, count_people, take_census
 
 
 @kernel
@@ -42,140 +47,170 @@ def advance(world: World, first_year: int, stop_year: int) -> None:
 @loop
 def progress(world: World, year: int) -> None:
     """The status changes now, for the year's end. Hazards still change at the moment of onset."""
-    people = world.people
+    people, listed, n = world.people, world.people.shortlist, np.uint64(0)
     row = people.first_to_progress[year]
     while row != NOBODY:
-        person = people.rows[row]
-        if person.fate == LIVING:
-            add_to_stock(world.tally, person, -1)
-            person.status = AIDS
-            add_to_stock(world.tally, person, 1)
-            people.profiles[row] = profile_of(person, world.n_ages)
-        row = person.next_to_progress
+        person = people.rows[np.uint64(row)]
+        listed[n], person.status = row, AIDS
+        n += np.uint64(person.fate == LIVING)
+        row = people.next_to_progress[np.uint64(row)]
+    count_onsets(world.tally, people.rows, listed[:n])
+    note_risks(world, listed[:n], year)
 
 
 @loop
 def move_as_recorded(world: World, year: int) -> None:
-    entrants, diary = world.entrants, world.entrants.movers
-    for row in diary.rows[diary.first_of_year[year] : diary.first_of_year[year + 1]]:
-        person, record = world.people.rows[row], entrants.records[entrants.entering[row]]
-        area = area_in_study(world, record.last_area, world.people.keys[row], Decision.LAST_AREA)
-        if person.fate == ELSEWHERE:
-            settle(world, row, area, IMMIGRANTS, year)
-        elif area < 0:
-            _leave(world, row, EMIGRATED, person.can_move_from, year)
-        else:
-            count_move(world.tally, person, area, year)
-            person.area = area
+    people, diary = world.people, world.entrants.movers
+    for at in range(diary.first_of_year[year], diary.first_of_year[year + 1]):
+        row, alone = diary.rows[at], diary.rows[at : at + 1]
+        person = people.rows[row]
+        area = area_in_study(world, diary.outcomes[at], people.keys[row], Decision.LAST_AREA)
+        if person.fate == LIVING and area >= 0:
+            people.destinations[0] = area
+            _relocate(world, alone, year)
+        elif person.fate == LIVING:
+            person.exit = diary.times[at]
+            _leave(world, alone, EMIGRATED, year)
+        elif person.fate == ELSEWHERE and area >= 0:
+            person.fate, person.area = LIVING, area
+            count_people(world.tally, people.rows, alone, 1, IMMIGRANTS, year)
+            note_risks(world, alone, year)
 
 
 @loop
 def leave_as_recorded(world: World, year: int) -> None:
-    entrants, diary = world.entrants, world.entrants.leavers
-    for row in diary.rows[diary.first_of_year[year] : diary.first_of_year[year + 1]]:
-        record = entrants.records[entrants.entering[row]]
-        if world.people.rows[row].fate == LIVING:
-            _leave(world, row, record.fate, record.exit, year)
+    people, diary = world.people, world.entrants.leavers
+    for fate in (DIED, EMIGRATED):
+        n = 0
+        for at in range(diary.first_of_year[year], diary.first_of_year[year + 1]):
+            person = people.rows[diary.rows[at]]
+            if person.fate == LIVING and diary.outcomes[at] == fate:
+                people.shortlist[n], person.exit = diary.rows[at], diary.times[at]
+                n += 1
+        _leave(world, people.shortlist[:n], fate, year)
 
 
 @loop
 def emigrate(world: World, year: int) -> None:
-    people, draws = world.people, stream(world.key, Decision.EMIGRATION, year)
-    for row in people.shortlist[: shortlist(people, world.emigration, draws, year)]:
-        person, draw = people.rows[row], uniform(draws, people.keys[row])
-        time = _time_of_event(world.emigration, person, person.can_emigrate_from, draw, year)
-        if time < _time_of_death(world, row, year):
-            _leave(world, row, EMIGRATED, time, year)
+    people, listed, n = world.people, world.people.shortlist, 0
+    draws, of_death = stream(world.key, Decision.EMIGRATION, year), stream(world.key, Decision.DEATH, year)
+    for row in listed[: shortlist(people, world.emigration, people.emigration_caps, draws, year)]:
+        person, key = people.rows[row], people.keys[row]
+        time = _time_of_event(world.emigration, person, person.can_emigrate_from, uniform(draws, key), year)
+        if time < _time_of_event(world.death, person, person.can_die_from, uniform(of_death, key), year):
+            listed[n], person.exit = row, time
+            n += 1
+    _leave(world, listed[:n], EMIGRATED, year)
 
 
 @loop
 def die(world: World, year: int) -> None:
-    people, draws = world.people, stream(world.key, Decision.DEATH, year)
-    for row in people.shortlist[: shortlist(people, world.death, draws, year)]:
-        time = _time_of_death(world, row, year)
-        if time < NEVER:
-            _leave(world, row, DIED, time, year)
+    people, listed, n = world.people, world.people.shortlist, np.uint64(0)
+    draws = stream(world.key, Decision.DEATH, year)
+    for row in listed[: shortlist(people, world.death, people.death_caps, draws, year)]:
+        person = people.rows[row]
+        time = _time_of_event(
+            world.death, person, person.can_die_from, uniform(draws, people.keys[row]), year
+        )
+        listed[n], person.exit = row, time
+        n += np.uint64(time < NEVER)
+    _leave(world, listed[:n], DIED, year)
 
 
 @loop
 def move(world: World, year: int) -> None:
     """At most one move a year: the yearly matrix already allows for those who move on, or back."""
-    people, draws = world.people, stream(world.key, Decision.MOVE, year)
-    destinations, spins = world.destinations, stream(world.key, Decision.DESTINATION, year)
-    outside = len(destinations.keep)
-    for row in people.shortlist[: shortlist(people, world.move, draws, year)]:
-        person, key = people.rows[row], people.keys[row]
-        before, after = _exposure(world.move, person, person.can_move_from, year)
-        if not _happens(before + after, uniform(draws, key)):
-            continue
-        spin = uniform(spins, key) * (outside + 1)
-        column = np.uint16(spin)
-        alias = destinations.alias[person.area, column]
-        destination = column if spin - column < destinations.keep[person.area, column] else alias
+    people, listed, n = world.people, world.people.shortlist, np.uint64(0)
+    draws = stream(world.key, Decision.MOVE, year)
+    for row in listed[: shortlist(people, world.move, people.move_caps, draws, year)]:
+        person = people.rows[row]
+        listed[n] = row
+        exposure = _exposure(world.move, person, person.can_move_from, year)
+        n += np.uint64(_happens(exposure, uniform(draws, people.keys[row])))
+
+    spins, outside, n_within = (
+        stream(world.key, Decision.DESTINATION, year),
+        len(world.destinations),
+        np.uint64(0),
+    )
+    for row in listed[:n]:
+        person = people.rows[row]
+        spin = np.uint64(draw_bits(spins, people.keys[row])) * np.uint64(outside + 1)
+        column = np.int64(spin >> np.uint64(32))
+        threshold = world.destinations[person.area, np.uint64(column)]
+        alias, is_kept = (
+            np.int64(threshold) % 2**ALIAS_BITS,
+            np.uint32(spin) >> ALIAS_BITS < threshold >> ALIAS_BITS,
+        )
+        destination = alias + is_kept * (
+            column - alias
+        )  # as a sum, since the processor cannot guess a branch
+        listed[n_within], people.destinations[n_within] = row, destination
         if destination != outside:
-            count_move(world.tally, person, destination, year)
-            person.area = destination
+            n_within += np.uint64(1)
         elif person.can_emigrate_from < year + 1:
-            _leave(world, row, EMIGRATED, (max(year, person.can_emigrate_from) + year + 1) / 2, year)
-
-
-@loop
-def shortlist(people: People, hazard: Hazard, draws: np.uint64, year: int) -> int:
-    """List the few people whose draw is so low that the event might happen to them, and say how many.
-
-    These are the only loops over everyone. They have no branches, and the first runs on vectors.
-    """
-    n_people, n_listed = people.first_of_year[year + 1] if hazard.applies else 0, np.uint64(0)
-    ceiling, bits, listed = hazard.ceiling[year], people.bits, people.shortlist
-    for start in range(0, n_people, len(bits)):
-        stop = min(start + len(bits), n_people)
-        keys, profiles = people.keys[start:stop], people.profiles[start:stop]
-        for i in range(len(keys)):
-            bits[i] = draw_bits(draws, keys[i])
-        for i in range(len(keys)):
-            listed[n_listed] = start + i
-            n_listed += np.uint64(bits[i] < ceiling[np.uint64(profiles[i] + year)])
-    return int(n_listed)
+            person.exit = (max(year, person.can_emigrate_from) + year + 1) / 2
+            _leave(world, listed[n_within : n_within + np.uint64(1)], EMIGRATED, year)
+    _relocate(world, listed[:n_within], year)
 
 
 @inlined
-def _exposure(hazard: Hazard, person: np.record, at_risk_from: float, year: int) -> tuple[float, float]:
-    """The hazard summed over the person's time at risk this year: before the onset of AIDS, and after it."""
-    start = min(max(at_risk_from, year), year + 1.0)
-    onset = min(max(person.aids, start), year + 1.0)
-    before, after = hazard_of(hazard, person, HIV, year), hazard_of(hazard, person, AIDS, year)
-    return before * (onset - start), after * (year + 1 - onset)
+def _exposure(hazard: Hazard, person: np.record, at_risk_from: float, year: int) -> float:
+    """The hazard summed over the person's time at risk this year."""
+    opening, closing = np.float32(year), np.float32(year + 1)
+    start = min(max(at_risk_from, opening), closing)
+    exposure = hazard_of(hazard, person, person.status, year) * (closing - start)
+    if hazard.strides[1] and (person.aids > start) & (person.aids < closing):
+        before = hazard_of(hazard, person, HIV, year) * (person.aids - start)
+        return before + hazard_of(hazard, person, AIDS, year) * (closing - person.aids)
+    return exposure
 
 
 @inlined
 def _happens(exposure: float, draw: float) -> bool:
-    # The first test is a lower bound that nearly always spares the exponential.
-    return draw < exposure * (1 - exposure / 2) or draw < -math.expm1(-exposure)
+    # The chance lies between two close bounds, which nearly always spares the exponential.
+    lower = exposure * (1 - exposure * 0.5)
+    if abs(draw - lower) < exposure * exposure * exposure * (1 / 6):
+        return draw < -math.expm1(-exposure)
+    return draw < lower
 
 
 @inlined
 def _time_of_event(hazard: Hazard, person: np.record, at_risk_from: float, draw: float, year: int) -> float:
     """NEVER if it is not this year."""
-    before, after = _exposure(hazard, person, at_risk_from, year)
-    needed = -math.log(1 - draw)
-    if needed >= before + after:
-        return NEVER
-    if needed < before:
-        return max(at_risk_from, year) + needed / hazard_of(hazard, person, HIV, year)
-    return year + 1 - (before + after - needed) / hazard_of(hazard, person, AIDS, year)
+    start, needed = max(at_risk_from, np.float32(year)), np.float32(_exponential(draw))
+    time = start + needed / hazard_of(hazard, person, person.status, year)
+    if (person.aids > start) & (person.aids < year + 1):
+        before_onset = hazard_of(hazard, person, HIV, year)
+        time = start + needed / before_onset
+        if time > person.aids:
+            time = person.aids + (needed - before_onset * (person.aids - start)) / hazard_of(
+                hazard, person, AIDS, year
+            )
+    return time if time < year + 1 else NEVER
 
 
 @inlined
-def _time_of_death(world: World, row: int, year: int) -> float:
-    person = world.people.rows[row]
-    draw = uniform(stream(world.key, Decision.DEATH, year), world.people.keys[row])
-    return _time_of_event(world.death, person, person.can_die_from, draw, year)
+def _exponential(draw: float) -> float:
+    """-log(1 - draw). For the small draws that lead to events, a series is as exact as the draw itself."""
+    if draw > 0.25:
+        return -math.log(1 - draw)
+    z = draw / (2 - draw)
+    return 2 * z * (1 + z * z * (1 / 3 + z * z * (1 / 5 + z * z * (1 / 7 + z * z * (1 / 9)))))
 
 
-@inlined
-def _leave(world: World, row: int, fate: int, time: float, year: int) -> None:
-    person = world.people.rows[row]
-    add_to_stock(world.tally, person, -1)
-    count(world.tally, DEATHS if fate == DIED else EMIGRANTS, person, year)
-    person.fate, person.exit = fate, time
-    world.people.profiles[row] = profile_of_gone(world.n_ages)
+@loop
+def _relocate(world: World, listed: np.ndarray, year: int) -> None:
+    """To `people.destinations`."""
+    people = world.people
+    count_moves(world.tally, people.rows, listed, people.destinations, year)
+    for at in range(len(listed)):
+        people.rows[listed[at]].area = people.destinations[at]
+
+
+@loop
+def _leave(world: World, listed: np.ndarray, fate: int, year: int) -> None:
+    count_people(world.tally, world.people.rows, listed, -1, DEATHS if fate == DIED else EMIGRANTS, year)
+    for row in listed:
+        world.people.rows[row].fate = fate
+    note_risks(world, listed, year)

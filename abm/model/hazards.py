@@ -6,14 +6,11 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from abm.inputs.values import SEXES, STATUSES
-from abm.model.chance import N_DRAWS
-from abm.model.compiling import inlined
-from abm.model.state import AIDS, HIV, Hazard
+from abm.model.compiling import inlined, kernel
+from abm.model.shortlist import caps_for
+from abm.model.state import Hazard
 
 CERTAIN = 1e6  # per person-year; stands in for the infinite hazard of a probability of 1
-_N_SEXES = len(SEXES)
-_N_STRATA = len(STATUSES) * _N_SEXES
 
 
 @inlined
@@ -22,17 +19,6 @@ def hazard_of(hazard: Hazard, person: np.record, status: int, year: int) -> floa
     at = year * by_year + status * by_status + person.sex * by_sex + (year - person.birth_year) * by_age
     value = hazard.values[np.uint64(hazard.start_of_area[person.area] + at)]
     return value * hazard.factor_of_area[person.area]
-
-
-@inlined
-def profile_of(person: np.record, n_ages: int) -> int:
-    return (person.status * _N_SEXES + person.sex) * n_ages - person.birth_year
-
-
-@inlined
-def profile_of_gone(n_ages: int) -> int:
-    """Points past the strata, where every ceiling is zero."""
-    return _N_STRATA * n_ages
 
 
 class Factor(NamedTuple):
@@ -55,8 +41,10 @@ def product(factors: Sequence[Factor]) -> Factor:
 
 
 def hazard_from_chance(chance: np.ndarray) -> np.ndarray:
-    with np.errstate(divide="ignore"):
-        return np.minimum(-np.log1p(-np.minimum(chance, 1)), CERTAIN)
+    """-log1p(-chance), by Kahan's way with a plain logarithm, which NumPy does ten times as fast."""
+    survival = 1 - np.minimum(chance, 1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.minimum(np.where(survival < 1, np.log(survival) * chance / (survival - 1), chance), CERTAIN)
 
 
 def death_rates(life_table: Factor, smr: Factor, rule: Literal["hazard", "multiply"]) -> Factor:
@@ -75,31 +63,34 @@ class Extent:
 
     def hazard(self, rates: Factor, factor_of_area: np.ndarray | None = None) -> Hazard:
         """From rates at each age, to a year's hazard by the age at its close."""
-        values = rates.values.astype(np.float32, order="C")
-        values[..., 1:] = (rates.values[..., :-1] + rates.values[..., 1:]) / 2
-        np.minimum(values, CERTAIN, out=values)
+        values = np.empty(rates.values.shape, np.float32)
+        given = np.require(rates.values, np.float32, "CW").reshape(-1, values.shape[-1])
+        applies = _average_with_age_below(values.reshape(given.shape), given)
         by_year, by_region, by_status, by_sex, by_age = (
             stride // values.itemsize if length > 1 else 0
             for stride, length in zip(values.strides, values.shape, strict=True)
         )
         region_of_area = np.zeros(self.n_areas) if rates.region_of_area is None else rates.region_of_area
         factors = np.ones(self.n_areas) if factor_of_area is None else factor_of_area
-        highest = values.max(axis=1) * np.float32(factors.max())
         return Hazard(
             values=values.ravel(),
             strides=(by_year, by_status, by_sex, by_age),
             start_of_area=region_of_area.astype(np.int64) * by_region,
             factor_of_area=factors.astype(np.float32),
-            ceiling=self._ceiling(highest),
-            applies=bool(highest.any()),
+            caps=caps_for(values, factors.max(), self.n_years, self.n_ages),
+            applies=applies,
         )
 
-    def _ceiling(self, highest: np.ndarray) -> np.ndarray:
-        """The chance of an event is never more than its hazard."""
-        highest = np.ceil(np.minimum(highest.astype(float) * N_DRAWS, N_DRAWS - 1)).astype(np.uint32)
-        n_profiles = _N_STRATA * self.n_ages
-        ceiling = np.zeros((self.n_years, n_profiles + self.n_years), np.uint32)
-        strata = ceiling[:, :n_profiles].reshape(self.n_years, len(STATUSES), _N_SEXES, self.n_ages)
-        strata[:, HIV, : self.n_sexes] = highest[:, HIV]
-        strata[:, AIDS, : self.n_sexes] = highest.max(axis=1)  # the year of onset has some of each status
-        return ceiling
+
+@kernel
+def _average_with_age_below(means: np.ndarray, rates: np.ndarray) -> bool:
+    """Also says whether any is above zero."""
+    is_any = False
+    for series in range(len(rates)):
+        mean, closing, opening = means[series, 1:], rates[series, 1:], rates[series]
+        means[series, 0] = min(opening[0], CERTAIN)
+        is_any |= opening[0] > 0
+        for age in range(len(mean)):
+            mean[age] = min((opening[age] + closing[age]) * np.float32(0.5), np.float32(CERTAIN))
+            is_any |= closing[age] > 0
+    return is_any

@@ -8,7 +8,7 @@ import numpy as np
 from abm.faults import InputError
 from abm.inputs.gather import Inputs
 from abm.inputs.people.registry import Registry
-from abm.inputs.values import SEXES, STATUSES
+from abm.inputs.values import SEXES
 from abm.model.state import Tally
 from abm.study.schema import Count
 
@@ -17,7 +17,6 @@ COUNTS: tuple[str, ...] = get_args(Count)
 LIVING_PEOPLE, WITH_AIDS, DIAGNOSES, IMMIGRANTS, ARRIVALS, DEPARTURES, EMIGRANTS, DEATHS = range(len(COUNTS))
 RATIOS = ("mean_age", "median_age", "share_55_plus", "share_female")
 MEAN_AGE, MEDIAN_AGE, SHARE_55_PLUS, SHARE_FEMALE = range(len(RATIOS))
-N_SUMS = 6
 MAX_FIGURES = 50_000_000
 
 
@@ -60,7 +59,10 @@ class Layout:
         used = sorted(np.unique(registry.group_values).tolist(), key=registry.group_labels.__getitem__)
         n_regions, (n_combinations, n_columns) = len(self.regions), registry.group_values.shape
         n_figures = len(self.years) * len(self.series) * n_regions * (1 + len(used))
-        if max(n_figures, n_combinations * (1 + n_columns) * self._regions_of_area.size) > MAX_FIGURES:
+        if (
+            max(n_figures, n_combinations * (1 + n_columns) * self._regions_of_area.size) > MAX_FIGURES
+            or n_combinations >= 2**16
+        ):
             raise InputError(
                 f"The results would have {n_figures:,} rows, and the limit is {MAX_FIGURES:,}. Name fewer "
                 "levels in regions.report, or fewer of run.groups, run.split or run.age_groups."
@@ -68,8 +70,11 @@ class Layout:
         start_of_label = np.zeros(len(registry.group_labels), np.uint32)
         start_of_label[used] = n_regions * np.arange(1, len(used) + 1)
         starts = np.pad(start_of_label[registry.group_values], ((0, 0), (1, 0)))
-        rows = starts[:, None, :, None] + self._regions_of_area[:, None]
-        self._regions_of_area = np.ascontiguousarray(rows.reshape(n_combinations * rows.shape[1], -1))
+        first_level = self._regions_of_area[:, 1:2]
+        wholes = n_regions * np.arange(1 + len(used) if first_level.size else 0)
+        self._wholes = np.column_stack([wholes, wholes + first_level.max(initial=0) + 1])
+        rows = starts[:, None, :, None] + self._regions_of_area[:, None, first_level.shape[1] :]
+        self._regions_of_area = np.ascontiguousarray(rows.reshape(*rows.shape[:2], -1).transpose(2, 0, 1))
         self.regions += [
             region._replace(group=registry.group_labels[n]) for n in used for region in self.regions
         ]
@@ -83,6 +88,8 @@ class Layout:
 
     def _lay_out_series(self, age_bounds: tuple[int, ...], split: set[str]) -> None:
         groups = age_labels(age_bounds)
+        self._is_split = 1, int(COUNTS[WITH_AIDS] in split)
+        self._age_bounds = np.unique(np.minimum([*age_bounds, self.n_ages], self.n_ages))
         self.series = [
             Series(indicator, *cell)
             for indicator in COUNTS
@@ -110,14 +117,19 @@ class Layout:
     def tally(self, counts: np.ndarray, ratios: np.ndarray) -> Tally:
         """An empty tally, which will write its figures into these arrays."""
         n_regions, n_cohorts = len(self.regions), self.n_ages + len(self.years)
+        n_cells = len(self.sexes) * n_regions
         return Tally(
             regions_of_area=self._regions_of_area,
-            stock=np.zeros((len(STATUSES), len(self.sexes), n_cohorts, n_regions), np.int32),
+            wholes=self._wholes,
+            stocks=np.zeros((n_cohorts + (n_cohorts if self._is_split[WITH_AIDS] else 1), n_cells), np.int32),
+            is_split=self._is_split,
+            age_bounds=self._age_bounds,
             series_of=self._series_of,
             margins=self._margins,
             totals=self._totals,
             counts=counts,
             ratios=ratios,
-            by_age=np.empty((self.n_ages, n_regions), np.int32),
-            sums=np.empty((N_SUMS, n_regions), np.int32),
+            younger=np.empty((self.n_ages + 1, n_cells), np.int32),
+            sum_of_younger=np.empty((n_cells,), np.int32),
+            median_ages=np.zeros((n_regions,), np.int32),
         )

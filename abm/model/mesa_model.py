@@ -69,12 +69,13 @@ class Person(mesa.Agent):
         return _FATES[self._row["fate"]]
 
     @property
-    def entry_time(self) -> float:
-        """In calendar years: 2001.5 is the middle of 2001."""
-        return self._calendar("entry")
+    def entry_year(self) -> int:
+        first_of_year = self.model._world.people.first_of_year
+        return self.model._first_year + int(np.searchsorted(first_of_year, self.unique_id, "right")) - 1
 
     @property
     def exit_time(self) -> float | None:
+        """In calendar years: 2001.5 is the middle of 2001."""
         return None if self._row["exit"] == NEVER else self._calendar("exit")
 
     def __repr__(self) -> str:

@@ -11,67 +11,65 @@ LIVING, DIED, EMIGRATED, ELSEWHERE = 0, 1, 2, 3  # fates; the last is to be impu
 NOBODY = -1
 NEVER = np.inf
 
-# A registry record. Where `age_donor`, `sex` or `area` is negative, it is drawn from that urn.
+# What a registry record leaves to be settled at entry. Where `age_donor`, `sex` or `area` is negative, it is
+# drawn from that urn.
 RECORD = np.dtype(
     [
         ("entry", "f4"),
         ("years_diagnosed", "f4"),  # at entry
+        ("age_donor", "i4"),
+        ("sex", "i4"),
+        ("area", "i4"),
+        ("cd4", "i2"),  # -1 if blank
+        ("age_at_diagnosis", "i2"),  # at the end of that year
+        ("years_since_diagnosis", "i2"),  # calendar years, at entry
+    ],
+    align=True,
+)
+
+# 32 bytes, so that a person lies within one line of the processor's cache.
+PERSON = np.dtype(
+    [
         ("aids", "f4"),
         ("exit", "f4"),
         ("can_die_from", "f4"),
         ("can_emigrate_from", "f4"),
         ("can_move_from", "f4"),  # the date of any last known address
-        ("age_low", "f4"),
-        ("age_span", "f4"),
-        ("age_donor", "i4"),
-        ("sex", "i4"),
-        ("area", "i4"),
-        ("last_area", "i4"),
-        ("group", "u4"),  # where its rows start in `Tally.regions_of_area`
-        ("cd4", "i2"),  # -1 if blank
-        ("years_since_diagnosis", "i2"),  # calendar years, at entry
-        ("fate", "u1"),
-        ("counted_as", "i1"),  # the indicator of its entry; NOBODY for someone there from the start
-    ],
-    align=True,
-)
-
-PERSON = np.dtype(
-    [
-        ("entry", "f4"),
-        ("aids", "f4"),
-        ("exit", "f4"),
-        ("can_die_from", "f4"),
-        ("can_emigrate_from", "f4"),
-        ("can_move_from", "f4"),
-        ("group", "u4"),
-        ("next_to_progress", "i4"),  # chains together the people who progress in one year
+        ("group", "u2"),  # its combination of the values of run.groups
         ("area", "u2"),
         ("birth_year", "i2"),
         ("cd4", "i2"),
         ("sex", "u1"),
         ("status", "u1"),
         ("fate", "u1"),
+        ("counted_as", "i1"),  # the indicator of their entry; NOBODY for someone there from the start
     ],
     align=True,
 )
 
+# In Walker's alias tables, each entry is a threshold for a draw, with the alias in its lowest bits.
+ALIAS_BITS = 13
+
 
 class Diary(NamedTuple):
-    """The rows of `People` that have a recorded event, in order of it."""
+    """The rows of `People` to whom something happens, in order of it."""
 
     rows: np.ndarray
     first_of_year: np.ndarray  # [year], and one past the last
+    times: np.ndarray
+    outcomes: np.ndarray  # a fate, an area or a record
 
 
 class Entrants(NamedTuple):
     """The registry, laid out once for all replicates."""
 
     records: np.ndarray  # RECORD
+    people: np.ndarray  # PERSON: for each record, all that is the same in every replicate
     urns: Urns
     cd4_urn_by_age: np.ndarray
     study_area_of: np.ndarray  # records name areas of the whole regions file; -1 for those outside the study
     entering: np.ndarray  # the record of each row of `People`, until the future's entrants begin
+    incomplete: Diary  # those of them with something to draw
     like_records: np.ndarray  # those that future entrants are drawn from
     leavers: Diary  # recorded deaths and emigrations
     movers: Diary  # last known addresses
@@ -82,12 +80,17 @@ class People(NamedTuple):
 
     first_of_year: np.ndarray  # [year], and one past the last
     rows: np.ndarray  # PERSON
-    # These two are read for everyone every year, so they lie apart from the rest.
-    keys: np.ndarray
-    profiles: np.ndarray  # profile + year is the person's place in a hazard's ceiling
     first_to_progress: np.ndarray  # [year]
-    shortlist: np.ndarray  # scratch, for `events.shortlist`
-    bits: np.ndarray  # scratch, likewise
+    next_to_progress: np.ndarray  # chains together the people who progress in one year
+    # The rest are read for everyone, so they lie apart from the rows. See `shortlist`.
+    keys: np.ndarray
+    profiles: np.ndarray  # one for each status, sex and year of birth
+    death_caps: np.ndarray
+    emigration_caps: np.ndarray
+    move_caps: np.ndarray
+    masks: np.ndarray
+    shortlist: np.ndarray
+    destinations: np.ndarray  # of those on the shortlist
 
 
 class Progression(NamedTuple):
@@ -106,31 +109,29 @@ class Hazard(NamedTuple):
     strides: tuple[int, int, int, int]  # year, status, sex, age
     start_of_area: np.ndarray
     factor_of_area: np.ndarray
-    ceiling: np.ndarray  # [year, profile + year]: no draw's bits from here up give an event, in any area
+    caps: np.ndarray  # [year, profile]
     applies: bool
 
 
-class Destinations(NamedTuple):
-    """Walker's alias tables, by [origin, column]. The last column is `outside`."""
-
-    keep: np.ndarray
-    alias: np.ndarray
-
-
 class Tally(NamedTuple):
-    """Counts by region, where the regions of all reported levels lie end to end, the whole area first."""
+    """Counts by region, where the regions of all reported levels lie end to end, the whole area first.
 
-    regions_of_area: (
-        np.ndarray
-    )  # [a person's group + area, level]; each reported group has regions of its own
-    stock: np.ndarray  # [status, sex, birth year + oldest age, region], kept up to date at each event
+    Each reported group has the regions again, after those for everyone.
+    """
+
+    regions_of_area: np.ndarray  # [level, a person's group, area]
+    wholes: np.ndarray  # each whole area that is the sum of the regions after it, and where they stop
+    stocks: np.ndarray  # [cohort, sex and region] for the living, and then for those with AIDS
+    is_split: tuple[int, int]  # whether each stock is reported by age and sex
+    age_bounds: np.ndarray  # the youngest age of each group, and one past the oldest
     series_of: np.ndarray  # [indicator, sex, age]
     margins: np.ndarray  # pairs of series: the first is added into the second
     totals: np.ndarray  # [indicator]: its series for all sexes and ages
     counts: np.ndarray  # [year, series, region]
     ratios: np.ndarray  # [year, ratio, region]
-    by_age: np.ndarray  # scratch: [age, region]
-    sums: np.ndarray  # scratch: [sum, region]
+    younger: np.ndarray  # the census's running sums: [ages, sex and region]
+    sum_of_younger: np.ndarray
+    median_ages: np.ndarray  # last year's, from which to look for this year's
 
 
 class World(NamedTuple):
@@ -144,5 +145,5 @@ class World(NamedTuple):
     death: Hazard
     emigration: Hazard
     move: Hazard
-    destinations: Destinations
+    destinations: np.ndarray  # alias tables by [origin, column], whose last column is `outside`
     tally: Tally

@@ -5,52 +5,82 @@ import numpy as np
 from abm.inputs.values import SEXES
 from abm.model import layout
 from abm.model.compiling import inlined, loop
-from abm.model.state import AIDS, HIV, Tally
+from abm.model.state import NOBODY, Tally
 
 _FEMALE = SEXES.index("female")
 _OLDER_FROM_AGE = 55
-_WHOLE_AREA = 0
-_YEARS_LIVED, _OLDER, _WOMEN, _YOUNGER, _LOWER_MEDIAN, _UPPER_MEDIAN = range(layout.N_SUMS)
 
 
 @inlined
-def _cohort(tally: Tally, status: int, sex: int, birth_year: int) -> tuple[int, int, np.uint64]:
-    return status, sex, np.uint64(birth_year + len(tally.by_age))
+def _cohort(tally: Tally, stock: int, birth_year: int) -> np.uint64:
+    """A stock that is not reported by age keeps everyone in one cohort."""
+    n_years, n_ages = len(tally.counts), tally.series_of.shape[2]
+    return np.uint64(
+        stock * (n_years + n_ages) + (birth_year + n_ages) * (tally.is_split[stock] if stock else 1)
+    )
 
 
 @inlined
-def _series(tally: Tally, indicator: int, sex: int, age: int, year: int) -> tuple[np.uint64, int]:
-    return np.uint64(year), tally.series_of[indicator, sex, np.uint64(age)]
+def _first_cell(tally: Tally, sex: int) -> np.uint64:
+    return np.uint64(sex * tally.counts.shape[2])
 
 
 @inlined
-def add_to_stock(tally: Tally, person: np.record, change: int) -> None:
-    stock = tally.stock[_cohort(tally, person.status, person.sex, person.birth_year)]
-    for level in range(tally.regions_of_area.shape[1]):
-        stock[tally.regions_of_area[person.group + person.area, level]] += change
+def _series(tally: Tally, indicator: int, person: np.record, year: int) -> int:
+    return tally.series_of[np.uint64(indicator), person.sex, np.uint64(year - person.birth_year)]
 
 
-@inlined
-def count(tally: Tally, indicator: int, person: np.record, year: int) -> None:
-    series = tally.counts[_series(tally, indicator, person.sex, year - person.birth_year, year)]
-    for level in range(tally.regions_of_area.shape[1]):
-        series[tally.regions_of_area[person.group + person.area, level]] += 1
+@loop
+def count_people(
+    tally: Tally, rows: np.ndarray, listed: np.ndarray, change: int, indicator: int, year: int
+) -> None:
+    """Add people to the stocks or take them away, counting each under the indicator unless it is NOBODY."""
+    counts, is_counted = tally.counts[year], indicator != NOBODY
+    for region_of in tally.regions_of_area:
+        for at in range(len(listed)):
+            person = rows[listed[at]]
+            region = region_of[person.group, person.area]
+            cell, birth_year, status = (
+                _first_cell(tally, person.sex) + region,
+                person.birth_year,
+                person.status,
+            )
+            counts[_series(tally, max(indicator, 0), person, year), region] += is_counted
+            tally.stocks[_cohort(tally, layout.LIVING_PEOPLE, birth_year), cell] += change
+            tally.stocks[_cohort(tally, layout.WITH_AIDS, birth_year), cell] += change * status
 
 
-@inlined
-def count_move(tally: Tally, person: np.record, destination: int, year: int) -> None:
-    stock = tally.stock[_cohort(tally, person.status, person.sex, person.birth_year)]
-    departures = tally.counts[_series(tally, layout.DEPARTURES, person.sex, year - person.birth_year, year)]
-    arrivals = tally.counts[_series(tally, layout.ARRIVALS, person.sex, year - person.birth_year, year)]
-    for level in range(1, tally.regions_of_area.shape[1]):
-        old, new = (
-            tally.regions_of_area[person.group + person.area, level],
-            tally.regions_of_area[person.group + destination, level],
-        )
-        stock[old] -= 1
-        stock[new] += 1
-        departures[old] += old != new
-        arrivals[new] += old != new
+@loop
+def count_onsets(tally: Tally, rows: np.ndarray, listed: np.ndarray) -> None:
+    for region_of in tally.regions_of_area:
+        for at in range(len(listed)):
+            person = rows[listed[at]]
+            cell = _first_cell(tally, person.sex) + region_of[person.group, person.area]
+            tally.stocks[_cohort(tally, layout.WITH_AIDS, person.birth_year), cell] += 1
+
+
+@loop
+def count_moves(
+    tally: Tally, rows: np.ndarray, listed: np.ndarray, destinations: np.ndarray, year: int
+) -> None:
+    counts = tally.counts[year]
+    for region_of in tally.regions_of_area:
+        for at in range(len(listed)):
+            person = rows[listed[at]]
+            old, new = region_of[person.group, person.area], region_of[person.group, destinations[at]]
+            living = tally.stocks[_cohort(tally, layout.LIVING_PEOPLE, person.birth_year)]
+            with_aids = tally.stocks[_cohort(tally, layout.WITH_AIDS, person.birth_year)]
+            departures, arrivals = (
+                _series(tally, layout.DEPARTURES, person, year),
+                _series(tally, layout.ARRIVALS, person, year),
+            )
+            first, status = _first_cell(tally, person.sex), person.status
+            living[first + old] -= 1
+            living[first + new] += 1
+            with_aids[first + old] -= status
+            with_aids[first + new] += status
+            counts[departures, old] += old != new
+            counts[arrivals, new] += old != new
 
 
 @inlined
@@ -67,49 +97,113 @@ def clear(array: np.ndarray) -> None:
 
 @loop
 def take_census(tally: Tally, year: int) -> None:
-    clear(tally.by_age)
-    clear(tally.sums)
-    for age in range(len(tally.by_age)):
-        for sex in range(tally.stock.shape[1]):
-            for status in (HIV, AIDS):
-                stock = tally.stock[_cohort(tally, status, sex, year - age)]
-                if not stock[_WHOLE_AREA]:
-                    continue
-                _add(tally.by_age[age], stock)
-                _add(tally.counts[_series(tally, layout.LIVING_PEOPLE, sex, age, year)], stock)
-                if status == AIDS:
-                    _add(tally.counts[_series(tally, layout.WITH_AIDS, sex, age, year)], stock)
-                if sex == _FEMALE:
-                    _add(tally.sums[_WOMEN], stock)
+    counts, youngest, n_ages = tally.counts[year], 0, 0
+    _sum_regions(tally, year)
+    for stock in (layout.WITH_AIDS, layout.LIVING_PEOPLE):  # the living last, for `_describe_ages`
+        if not tally.is_split[stock]:
+            for sex in range(tally.series_of.shape[1]):
+                _add(
+                    counts[tally.totals[stock]],
+                    tally.stocks[_cohort(tally, stock, 0), _first_cell(tally, sex) :],
+                )
+            continue
+        youngest, n_ages = _sum_up_the_ages(tally, stock, year)
+        for group in range(len(tally.age_bounds) - 1):
+            first, stop = tally.age_bounds[group], tally.age_bounds[group + 1]
+            below, up_to = _clipped(first - youngest, n_ages), _clipped(stop - youngest, n_ages)
+            for sex in range(tally.series_of.shape[1] if up_to > below else 0):
+                series = counts[tally.series_of[stock, sex, first]]
+                cells = slice(sex * len(series), (sex + 1) * len(series))
+                more, fewer = tally.younger[up_to, cells], tally.younger[below, cells]
+                for region in range(len(series)):
+                    series[region] = more[region] - fewer[region]
     for pair in range(len(tally.margins)):
-        _add(tally.counts[year, tally.margins[pair, 1]], tally.counts[year, tally.margins[pair, 0]])
-    _describe_ages(tally, year)
+        _add(counts[tally.margins[pair, 1]], counts[tally.margins[pair, 0]])
+    _describe_ages(tally, youngest, n_ages, year)
 
 
 @inlined
-def _describe_ages(tally: Tally, year: int) -> None:
-    living, sums, ratios = (
-        tally.counts[year, tally.totals[layout.LIVING_PEOPLE]],
-        tally.sums,
-        tally.ratios[year],
-    )
-    for age in range(len(tally.by_age)):
-        people = tally.by_age[age]
-        if not people[_WHOLE_AREA]:
-            continue
-        for region in range(len(living)):
-            excess = np.int32(2 * sums[_YOUNGER, region] - living[region])
-            sums[_LOWER_MEDIAN, region] = np.int32(age) if excess < 0 else sums[_LOWER_MEDIAN, region]
-            sums[_UPPER_MEDIAN, region] = np.int32(age) if excess <= 0 else sums[_UPPER_MEDIAN, region]
-        for region in range(len(living)):
-            sums[_YEARS_LIVED, region] += age * people[region]
-        _add(sums[_YOUNGER], people)
-        if age >= _OLDER_FROM_AGE:
-            _add(sums[_OLDER], people)
+def _sum(cells: np.ndarray) -> int:
+    total = np.int32(0)
+    for cell in range(len(cells)):
+        total = np.int32(total + cells[cell])
+    return total
+
+
+@inlined
+def _sum_regions(tally: Tally, year: int) -> None:
+    """Events count only in the regions, and the whole area is added up from them."""
+    counts, n_ages, n_regions = tally.counts[year], tally.series_of.shape[2], tally.counts.shape[2]
+    for at in range(len(tally.wholes)):
+        whole, stop = tally.wholes[at, 0], tally.wholes[at, 1]
+        for stock in (layout.LIVING_PEOPLE, layout.WITH_AIDS):
+            for age in range(n_ages if tally.is_split[stock] else 1):
+                for first in range(0, tally.stocks.shape[1], n_regions):
+                    cells = tally.stocks[_cohort(tally, stock, year - age), first:]
+                    cells[whole] = _sum(cells[whole + 1 : stop])
+        for series in range(tally.totals[layout.DIAGNOSES], len(counts)):
+            is_move = tally.totals[layout.ARRIVALS] <= series < tally.totals[layout.EMIGRANTS]
+            counts[series, whole] = 0 if is_move else _sum(counts[series, whole + 1 : stop])
+
+
+@inlined
+def _clipped(number: int, highest: int) -> int:
+    return min(max(number, 0), highest)
+
+
+@inlined
+def _has_anyone(tally: Tally, stock: int, birth_year: int) -> bool:
+    people = 0
+    for sex in range(tally.series_of.shape[1]):
+        people += tally.stocks[
+            _cohort(tally, stock, birth_year), _first_cell(tally, sex)
+        ]  # in the whole area
+    return people > 0
+
+
+@inlined
+def _sum_up_the_ages(tally: Tally, stock: int, year: int) -> tuple[int, int]:
+    """Make `younger[n]` the people in the first n ages that have anyone. Give the first, and how many."""
+    youngest, stop = 0, tally.series_of.shape[2]
+    while youngest < stop and not _has_anyone(tally, stock, year - youngest):
+        youngest += 1
+    while youngest < stop and not _has_anyone(tally, stock, year - stop + 1):
+        stop -= 1
+    clear(tally.sum_of_younger)
+    clear(tally.younger[0])
+    for n in range(stop - youngest):
+        people = tally.stocks[_cohort(tally, stock, year - youngest - n)]
+        before, after, summed = tally.younger[n], tally.younger[n + 1], tally.sum_of_younger
+        for cell in range(len(summed)):
+            after[cell] = before[cell] + people[cell]
+        _add(summed, after)
+    return youngest, stop - youngest
+
+
+@inlined
+def _of_all_sexes(tally: Tally, cells: np.ndarray, region: int) -> int:
+    male, step = np.uint64(region), _first_cell(tally, 1)
+    people = cells[male] + cells[male + step]
+    return people + cells[male + step + step] if tally.series_of.shape[1] > 2 else people
+
+
+@inlined
+def _describe_ages(tally: Tally, youngest: int, n_ages: int, year: int) -> None:
+    living, ratios = tally.counts[year, tally.totals[layout.LIVING_PEOPLE]], tally.ratios[year]
+    not_older = tally.younger[_clipped(_OLDER_FROM_AGE - youngest, n_ages)]
     for region in range(len(living)):
         n_living = living[region] if living[region] else np.nan
-        middle = (sums[_LOWER_MEDIAN, region] + sums[_UPPER_MEDIAN, region]) / 2
-        ratios[layout.MEAN_AGE, region] = sums[_YEARS_LIVED, region] / n_living
+        lower = _clipped(tally.median_ages[region] - youngest, max(n_ages - 1, 0))
+        while 2 * _of_all_sexes(tally, tally.younger[np.uint64(lower)], region) >= n_living:
+            lower -= 1
+        while 2 * _of_all_sexes(tally, tally.younger[np.uint64(lower + 1)], region) < n_living:
+            lower += 1
+        tally.median_ages[region], upper = youngest + lower, lower
+        while 2 * _of_all_sexes(tally, tally.younger[np.uint64(upper + 1)], region) == n_living:
+            upper += 1
+        years_lived = (youngest + n_ages) * n_living - _of_all_sexes(tally, tally.sum_of_younger, region)
+        middle = youngest + (lower + upper) / 2
+        ratios[layout.MEAN_AGE, region] = years_lived / n_living
         ratios[layout.MEDIAN_AGE, region] = middle if living[region] else np.nan
-        ratios[layout.SHARE_55_PLUS, region] = sums[_OLDER, region] / n_living
-        ratios[layout.SHARE_FEMALE, region] = sums[_WOMEN, region] / n_living
+        ratios[layout.SHARE_55_PLUS, region] = (n_living - _of_all_sexes(tally, not_older, region)) / n_living
+        ratios[layout.SHARE_FEMALE, region] = tally.younger[n_ages, _FEMALE * len(living) + region] / n_living

@@ -6,7 +6,7 @@ import numpy as np
 
 from abm.inputs.moves import Moves
 from abm.model.compiling import kernel
-from abm.model.state import Destinations
+from abm.model.state import ALIAS_BITS
 
 _MOST_AREAS_FOR_EXACT_ROOT = 300
 _MOST_ROUNDS = 40
@@ -66,20 +66,21 @@ def _made_valid(matrix: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     return moves
 
 
-def destinations(chances: np.ndarray) -> Destinations:
+def destinations(chances: np.ndarray) -> np.ndarray:
     """Where those who leave each area go."""
     weights = chances[:-1].copy()
     np.fill_diagonal(weights, 0)
     leaving = weights.sum(axis=1, keepdims=True)
     weights *= weights.shape[1] / np.where(leaving > 0, leaving, 1)
-    tables = Destinations(np.ones(weights.shape, np.float32), np.zeros(weights.shape, np.uint16))
+    tables = np.tile(np.arange(weights.shape[1], dtype=np.uint32), (len(weights), 1))
     _fill_alias_tables(tables, weights, np.argsort(weights, axis=1, kind="stable"))
     return tables
 
 
 @kernel
-def _fill_alias_tables(tables: Destinations, weights: np.ndarray, rising: np.ndarray) -> None:
+def _fill_alias_tables(tables: np.ndarray, weights: np.ndarray, rising: np.ndarray) -> None:
     """Each column that is short of a weight of 1 is topped up from the largest that is left."""
+    n_steps = 2 ** (32 - ALIAS_BITS)
     for origin in range(len(weights)):
         weight, order = weights[origin], rising[origin]
         small, large = 0, len(order) - 1
@@ -88,5 +89,6 @@ def _fill_alias_tables(tables: Destinations, weights: np.ndarray, rising: np.nda
                 short, large = order[large], large - 1
             else:
                 short, small = order[small], small + 1
-            tables.keep[origin, short], tables.alias[origin, short] = min(weight[short], 1), order[large]
-            weight[order[large]] -= 1 - min(weight[short], 1)
+            keep = min(round(max(weight[short], 0) * n_steps), n_steps - 1)
+            tables[origin, short] = keep << ALIAS_BITS | order[large]
+            weight[order[large]] -= 1 - keep / n_steps

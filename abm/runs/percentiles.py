@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.model.compiling import inlined, kernel
+from abm.model.compiling import inlined, kernel, prefetch
 
 STATISTICS = ("mean", "median", "lower", "upper")
 _QUANTILES = (0.5, 0.025, 0.975)
 _LISTED = -1
-_CELLS_AT_ONCE = 512  # their bins stay in the processor's cache while a block of replicates is added
+_CELLS_AHEAD = 16  # whose bins are fetched while this cell's are filled
 
 
 def _percentiles(at_rank: Callable[[np.ndarray], np.ndarray], n_values: np.ndarray) -> list[np.ndarray]:
@@ -82,16 +82,19 @@ def _add(windows: _Windows, pool: np.ndarray, block: np.ndarray, year: int, n_ad
     needed = _widen(windows, pool, block, year, n_all)
     if needed:
         return needed
-    for first in range(0, block.shape[2], _CELLS_AT_ONCE):
-        cells = slice(first, first + _CELLS_AT_ONCE)
-        start, low, width = windows.start[cells], windows.low[cells], windows.width[cells]
-        for replicate in range(len(block)):
-            values = block[replicate, year][cells]
-            for cell in range(len(values)):
-                if width[cell] == _LISTED:
-                    pool[start[cell] + n_added + replicate] = values[cell]
-                else:
-                    pool[np.uint64(start[cell] + values[cell] - low[cell])] += 1
+    of_year, n_cells = block[:, year], block.shape[2]
+    for cell in range(n_cells):
+        ahead = min(cell + _CELLS_AHEAD, n_cells - 1)
+        prefetch(pool, windows.start[ahead] + windows.least[ahead] - windows.low[ahead])
+        zero = windows.start[cell] - windows.low[cell]
+        if windows.width[cell] == _LISTED:
+            for replicate in range(len(block)):
+                pool[windows.start[cell] + n_added + replicate] = of_year[replicate, cell]
+        elif windows.least[cell] == windows.most[cell]:
+            pool[zero + windows.least[cell]] += len(block)
+        else:
+            for replicate in range(len(block)):
+                pool[np.uint64(zero + of_year[replicate, cell])] += 1
     return 0
 
 

@@ -29,12 +29,16 @@ def simulate(engine: Engine, jobs: int | None, on_progress: Callable[[int], None
         buffers.put(layout.new_counts(block_size))
 
     def run_block(replicates: range) -> int:
-        counts = buffers.get()
+        counts, world = buffers.get(), None
         try:
             for place, replicate in enumerate(replicates):
                 if abandoned.is_set():
                     return 0
-                advance(engine.start(replicate, counts[place], ratios[replicate]), 0, engine.n_years)
+                advance(
+                    world := engine.start(replicate, counts[place], ratios[replicate], world),
+                    0,
+                    engine.n_years,
+                )
             block = counts[: len(replicates)].reshape(len(replicates), engine.n_years, n_cells)
             for year, of_year in enumerate(histograms):
                 of_year.add(block, year)

@@ -149,7 +149,7 @@ def test_atlasplus_counts_by_age_and_by_sex(american):
     people = inputs.registry
     state = np.array([place.areas[0] for place in people.places])[people.place]
     alabama = people.prevalent & (state == area(inputs, "Alabama"))
-    age = people.age_low - 1
+    age = people.age - 1
     assert np.histogram(age[alabama], [13, 25, 35, 45, 55, 65, 120])[0].tolist() == [
         657,
         2398,

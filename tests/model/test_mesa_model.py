@@ -55,7 +55,7 @@ def test_a_step_is_a_year_and_the_collector_agrees_with_the_people(example):
     assert [sum(int(p.exit_time) == year for p in died) for year in range(1990, 2010)] == collected[
         "deaths"
     ].tolist()
-    assert all(person.entry_time <= person.exit_time for person in died)
+    assert all(person.entry_year <= person.exit_time for person in died)
     with pytest.raises(IndexError, match="no person"):
         model.person(len(everyone))
 

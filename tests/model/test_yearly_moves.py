@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 import abm
 from abm.inputs.moves import Moves
+from abm.model.state import ALIAS_BITS
 from abm.model.yearly_moves import destinations, yearly_moves
 from tests.studies import THREE_AREAS
 
@@ -39,10 +40,11 @@ def test_any_table_gives_a_valid_matrix_and_its_true_error(seed, n_areas, moving
 @given(st.integers(0, 999), st.integers(1, 40), st.floats(0, 0.9))
 def test_alias_tables_give_each_destination_its_chance(seed, n_areas, sparse):
     chances = random_matrix(seed, n_areas, 0.5, sparse)
-    keep, alias = destinations(chances)
+    tables = destinations(chances)
+    keep, alias = (tables >> ALIAS_BITS) / 2 ** (32 - ALIAS_BITS), tables % 2**ALIAS_BITS
     for origin in np.flatnonzero(chances.diagonal() < 1):
         implied = (keep[origin] + np.bincount(alias[origin], 1 - keep[origin], n_areas + 1)) / (n_areas + 1)
-        assert implied == pytest.approx(2 * chances[origin] * (np.arange(n_areas + 1) != origin), abs=1e-6)
+        assert implied == pytest.approx(2 * chances[origin] * (np.arange(n_areas + 1) != origin), abs=2e-6)
         assert implied[origin] == 0
 
 

@@ -18,6 +18,11 @@ _GOLDEN_RATIO = (5**0.5 - 1) / 2
 Band = tuple[float, float]
 
 
+def evenly_spread(n: int, start: int = 0, step: float = _GOLDEN_RATIO) -> np.ndarray:
+    """Numbers from 0 to 1, any run of which covers that range more evenly than random draws would."""
+    return (np.arange(n) + start + 0.5) * step % 1
+
+
 def single_ages(youngest: np.ndarray, oldest: np.ndarray, stratum: np.ndarray) -> np.ndarray:
     """Everyone stays in their own band. Large strata have a curve of their own, and the rest share one."""
     oldest = np.where(oldest > _OPEN_BAND_ENDS, np.maximum(youngest, _OPEN_BAND_ENDS), oldest)
@@ -35,8 +40,7 @@ def single_ages(youngest: np.ndarray, oldest: np.ndarray, stratum: np.ndarray) -
         curves = _curves(counts, [bands[number] for number in system])
         for (c, b), members in pd.Series(people).groupby([curve, band]).indices.items():
             low, high = map(int, bands[system[b]])
-            # Evenly spread, as random draws would not be, and in no order that follows the rows'.
-            shares = ((np.arange(len(members)) + c + 0.5) * _GOLDEN_RATIO) % 1
+            shares = evenly_spread(len(members), c)
             running = np.cumsum(curves[c, low : high + 1])
             ages[people[members]] = low + np.searchsorted(running, shares * running[-1])
     return ages

@@ -71,7 +71,7 @@ def _variables(plan: Imputation, registry: Registry) -> pd.DataFrame:
     commonest = pd.Series(labels.ravel()).value_counts().index[:_MOST_GROUP_TERMS]
     return pd.DataFrame(
         {
-            "age": np.floor(registry.age_low + registry.age_span / 2) - registry.years_since_diagnosis,
+            "age": registry.age - registry.years_since_diagnosis,
             "sex": np.where(plan.sex >= 0, plan.sex, np.nan),
             "area": np.where(plan.area >= 0, plan.area, np.nan),
             "cd4": np.sqrt(registry.cd4),

@@ -112,7 +112,7 @@ def plan_imputation(
             filled[takers] = shelf.nearest(known[donors], year[donors], year[takers])
         return filled
 
-    aged = ~np.isnan(registry.age_low)
+    aged = ~np.isnan(registry.age)
     age_donor = like_neighbours(np.where(aged, np.arange(len(registry)), -1), "'birth_year' or 'age'")
     sex = like_neighbours(registry.sex, "'sex'")
     area, last_area = _areas(registry, year, geography, shelf, source, findings)
@@ -175,9 +175,9 @@ def _areas(
 
 
 def _cd4_by_age(registry: Registry, shelf: _Shelf) -> np.ndarray:
-    age = np.floor(registry.age_low + registry.age_span / 2)
+    age = registry.age
     donors = np.flatnonzero(~np.isnan(registry.cd4 + age))
     if not len(donors):
         return np.empty(0)
-    ages = np.arange(np.nanmax(registry.age_low + registry.age_span) + 1)
+    ages = np.arange(np.nanmax(registry.age) + 1)
     return shelf.nearest(registry.cd4[donors].astype(np.int64), age[donors], ages, SIMILAR_AGE_YEARS)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from abm.inputs.people.age_bands import single_ages
+from abm.inputs.people.age_bands import evenly_spread, single_ages
 from abm.inputs.people.groups import Groups
 from abm.inputs.people.places import Place
 
@@ -19,9 +19,7 @@ class Registry:
     immigrant: np.ndarray
     prevalent: np.ndarray
     elsewhere: np.ndarray  # surely outside the study area, and so only of use as a donor
-    # Completed years at the end of the year of entry are floor(age_low + u * age_span), for uniform u.
-    age_low: np.ndarray
-    age_span: np.ndarray
+    age: np.ndarray  # completed years at the end of the year of entry
     sex: np.ndarray
     place: np.ndarray
     cd4: np.ndarray
@@ -71,12 +69,12 @@ def one_entry_each(
         by_place = np.array([place.areas[0] for place in places])[of["place"]]
         stratum = ((of["entry"].astype(np.int64) * 2 + of["prevalent"]) * 4 + of["sex"]) * 10_000 + by_place
         age[banded] = single_ages(age[banded], oldest[banded], stratum[banded])
+    since_birthday = evenly_spread(len(age), step=2**0.5 - 1)  # at diagnosis, as a part of a year
     year_end = np.floor(of["entry"]) + 1
-    from_age = np.where(of["prevalent"], age + 1, age + year_end - of["diagnosis"])
+    from_age = np.where(of["prevalent"], age + 1, np.floor(age + since_birthday + year_end - of["diagnosis"]))
     del of["arrival"]
     return Registry(
-        age_low=np.where(np.isnan(birth), from_age, year_end - 1 - np.floor(birth)),
-        age_span=(np.isnan(birth) & ~of["prevalent"]).astype(float),
+        age=np.where(np.isnan(birth), from_age, year_end - 1 - np.floor(birth)),
         places=places,
         group_values=group_values,
         group_labels=groups.labels,
