@@ -7,11 +7,21 @@ from abm._version import __version__
 from abm.faults import InputError
 
 if TYPE_CHECKING:
-    from abm.api import Results, load_results, load_study, run
+    from abm.api import Results, load_results, load_study, run, sensitivity
     from abm.model.mesa_model import HIVModel
     from abm.study.schema import Study
 
-__all__ = ["HIVModel", "InputError", "Results", "Study", "__version__", "load_results", "load_study", "run"]
+__all__ = [
+    "HIVModel",
+    "InputError",
+    "Results",
+    "Study",
+    "__version__",
+    "load_results",
+    "load_study",
+    "run",
+    "sensitivity",
+]
 
 # Imported on first use: numba, pandas and Mesa take seconds to load.
 _HOMES = {"HIVModel": "abm.model.mesa_model", "Study": "abm.study.schema"}

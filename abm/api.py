@@ -1,39 +1,49 @@
 """The public functions, and `Results`."""
 
 import os
-from collections.abc import Mapping
+import tempfile
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from abm.analysis.sensitivity import Analysis
 from abm.faults import InputError
 from abm.inputs.gather import gather
 from abm.model.engine import Engine
 from abm.report.page import render_report
-from abm.runs.folder import publishing
-from abm.runs.progress import progress_bar
+from abm.runs.folder import check_folder, publishing
 from abm.runs.projection import Projection
 from abm.runs.stored import file_names, read_files, write_files
+from abm.runs.work_folder import claimed, explained, resumable
+from abm.runs.workers import workers_for
 from abm.study.bundled import DEFAULT_STUDY
 from abm.study.load import StudyError, read_study, with_settings
 from abm.study.schema import Study
+
+AnyPath = str | os.PathLike[str]
 
 
 class Results(Projection):
     """A finished run.
 
-    `table` is results.csv and `parameters` is parameters.csv, as pandas tables. `study` holds the settings,
-    and `warnings` and `notes` say how the inputs were read.
+    `table` is results.csv and `parameters` is parameters.csv, as pandas tables; after a sensitivity analysis,
+    so are `sensitivity` and `samples`. `study` holds the settings, and `warnings` and `notes` say how the
+    inputs were read.
     """
 
-    def save(self, folder: str | os.PathLike[str], *, report: bool = True) -> None:
+    def save(self, folder: AnyPath, *, report: bool = True) -> None:
         """Write a results folder. An earlier run's files are replaced together or not at all."""
-        with publishing(Path(folder), file_names(report), self.study) as work:
-            write_files(self, render_report(self) if report else None, work)
+        with claimed(Path(folder)) as work:
+            self._publish(work, report)
+
+    def _publish(self, work: Path, report: bool) -> None:
+        with publishing(work, file_names(report, self.sensitivity is not None), self.study) as new:
+            write_files(self, render_report(self) if report else None, new)
 
 
-def load_study(
-    study: str | os.PathLike[str] | Study = DEFAULT_STUDY, settings: Mapping[str, Any] | None = None
-) -> Study:
+def load_study(study: AnyPath | Study = DEFAULT_STUDY, settings: Mapping[str, Any] | None = None) -> Study:
     """Read a study file or a bundled study, or copy a loaded one, changing `settings` by dotted name."""
     try:
         if isinstance(study, Study):
@@ -53,23 +63,77 @@ def _faults_in_tables(study: Study | None) -> tuple[str, ...]:
 
 
 def run(
-    study: str | os.PathLike[str] | Study = DEFAULT_STUDY,
+    study: AnyPath | Study = DEFAULT_STUDY,
     *,
     replicates: int | None = None,
     seed: int | None = None,
+    output: AnyPath | None = None,
     jobs: int | None = None,
+    scheduler: str | None = None,
     progress: bool = False,
 ) -> Results:
-    """Simulate a study on `jobs` cores, by default all. Nothing is written until `Results.save`."""
-    if jobs is not None and jobs < 1:
-        raise InputError(f"jobs = {jobs}. Give 1 or more, or leave it out to use every core.")
+    """Simulate a study on `jobs` cores, by default all, or on the Dask cluster at `scheduler`.
+
+    With `output`, the results are saved there, and a run that was stopped carries on where it was.
+    """
     given = {"run.replicates": replicates, "run.seed": seed}
     engine = Engine(gather(load_study(study, {name: v for name, v in given.items() if v is not None})))
     engine.inputs.findings.warn_the_caller()
-    with progress_bar(engine.study.run.replicates, shown=progress) as on_progress:
-        return Results._simulate(engine, jobs, on_progress)
+    return _carry_out(engine, None, output, jobs, scheduler, progress)
 
 
-def load_results(folder: str | os.PathLike[str]) -> Results:
-    """Open a folder that `plhiv run` or `Results.save` wrote."""
+def sensitivity(
+    study: AnyPath | Study = DEFAULT_STUDY,
+    *,
+    method: str = "lhs",
+    samples: int | None = None,
+    output: AnyPath | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> Results:
+    """As `run`, and also find what the outcomes in [sensitivity] depend on, by "lhs", "morris" or "sobol"."""
+    engine = Engine(gather(load_study(study)))
+    results = _carry_out(engine, Analysis(engine, method, samples), output, jobs, scheduler, progress)
+    engine.inputs.findings.warn_the_caller()
+    return results
+
+
+def _carry_out(
+    engine: Engine,
+    analysis: Analysis | None,
+    output: AnyPath | None,
+    jobs: int | None,
+    scheduler: str | None,
+    progress: bool,
+    report: bool = True,
+    on_start: Callable[[], None] = lambda: None,
+) -> Results:
+    with ExitStack() as stack:
+        work = own = None
+        if output is None:
+            stack.enter_context(explained(Path(tempfile.tempdir or "The temporary folder")))
+        else:
+            work = stack.enter_context(claimed(Path(output)))
+            check_folder(Path(output), file_names(report, analysis is not None), engine.study)
+        workers = stack.enter_context(workers_for(jobs, scheduler))
+        if work:
+            job = (
+                engine.study.model_dump(mode="json"),
+                engine.inputs.sha256,
+                analysis and analysis.description,
+            )
+            own = stack.enter_context(resumable(work, *job))
+        on_start()
+        indices, samples = analysis.run(workers, own, progress) if analysis else (None, None)
+        results = replace(
+            Results._simulate(engine, workers, own, progress), sensitivity=indices, samples=samples
+        )
+        if work:
+            results._publish(work, report)
+    return results
+
+
+def load_results(folder: AnyPath) -> Results:
+    """Open a folder that `plhiv` or `Results.save` wrote."""
     return read_files(Results, Path(folder))

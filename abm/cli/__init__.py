@@ -3,6 +3,7 @@
 import signal
 import sys
 import tomllib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,6 +15,18 @@ from abm.faults import InputError
 from abm.study.bundled import DEFAULT_STUDY, bundled_studies
 
 BAD_INPUT = 2
+StudyName = Annotated[str, typer.Argument(help="A study file, or a name from `plhiv list`.")]
+Output = Annotated[
+    Path | None, typer.Option("--output", "-o", metavar="DIR", help="By default, a folder in results/.")
+]
+Replicates = Annotated[int | None, typer.Option(min=1, metavar="N", help="In place of the study's.")]
+Seed = Annotated[int | None, typer.Option(min=0, metavar="N", help="In place of the study's.")]
+Jobs = Annotated[int | None, typer.Option(min=1, metavar="N", help="Cores to use; by default, all.")]
+Scheduler = Annotated[
+    str | None,
+    typer.Option(metavar="ADDRESS", help="Run on this Dask cluster. The records travel to its workers."),
+]
+NoReport = Annotated[bool, typer.Option("--no-report", help="Do not write report.html.")]
 Settings = Annotated[
     list[str] | None,
     typer.Option(
@@ -43,29 +56,60 @@ def _root(
 
 @app.command()
 def run(
-    study: Annotated[str, typer.Argument(help="A study file, or a name from `plhiv list`.")] = DEFAULT_STUDY,
-    output: Annotated[
-        Path | None,
-        typer.Option("--output", "-o", metavar="DIR", help="By default, results/<the study's name>."),
-    ] = None,
-    replicates: Annotated[
-        int | None, typer.Option(min=1, metavar="N", help="In place of the study's.")
-    ] = None,
-    seed: Annotated[int | None, typer.Option(min=0, metavar="N", help="In place of the study's.")] = None,
-    jobs: Annotated[
-        int | None, typer.Option(min=1, metavar="N", help="Cores to use; by default, all.")
-    ] = None,
+    study: StudyName = DEFAULT_STUDY,
+    output: Output = None,
+    replicates: Replicates = None,
+    seed: Seed = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
     settings: Settings = None,
-    no_report: Annotated[bool, typer.Option("--no-report", help="Do not write report.html.")] = False,
+    no_report: NoReport = False,
 ) -> None:
-    """Simulate a study, and write its results and a report."""
+    """Simulate a study, and write its results and a report. If it is stopped, the same command carries on."""
+    from abm.cli.run_study import run_study
+
+    given = _settings(settings, {"run.replicates": replicates, "run.seed": seed})
+    run_study(study, given, output, jobs, scheduler, not no_report)
+
+
+@app.command()
+def sensitivity(
+    study: StudyName = DEFAULT_STUDY,
+    output: Output = None,
+    method: Annotated[
+        str, typer.Option(metavar="lhs|morris|sobol", help="Sobol's takes the most runs.")
+    ] = "lhs",
+    samples: Annotated[
+        int | None, typer.Option(metavar="N", help="By default 1000, 50 or 1024, by method.")
+    ] = None,
+    indicator: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="By default, living. Repeatable.")
+    ] = None,
+    year: Annotated[
+        list[int] | None, typer.Option(metavar="N", help="By default, the last. Repeatable.")
+    ] = None,
+    region: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="A region or a level; by default, the whole area. Repeatable."),
+    ] = None,
+    replicates: Replicates = None,
+    seed: Seed = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    settings: Settings = None,
+    no_report: NoReport = False,
+) -> None:
+    """As `run`, and also find which uncertain settings the results depend on."""
     from abm.cli.run_study import run_study
 
     flags = {"run.replicates": replicates, "run.seed": seed}
-    given = dict(map(_parse_setting, settings or [])) | {
-        name: v for name, v in flags.items() if v is not None
-    }
-    run_study(study, given, output, jobs, with_report=not no_report)
+    outcomes = {"sensitivity.indicators": indicator, "sensitivity.years": year, "sensitivity.regions": region}
+    given = _settings(settings, flags | {name: values or None for name, values in outcomes.items()})
+    run_study(study, given, output, jobs, scheduler, not no_report, (method, samples))
+
+
+def _settings(texts: list[str] | None, flags: Mapping[str, Any]) -> dict[str, Any]:
+    return dict(map(_parse_setting, texts or [])) | {name: v for name, v in flags.items() if v is not None}
 
 
 def _parse_setting(text: str) -> tuple[str, Any]:
@@ -80,13 +124,13 @@ def _parse_setting(text: str) -> tuple[str, Any]:
 
 @app.command()
 def check(
-    study: Annotated[str, typer.Argument(help="A study file, or a name from `plhiv list`.")] = DEFAULT_STUDY,
+    study: StudyName = DEFAULT_STUDY,
     settings: Settings = None,
 ) -> None:
     """Without simulating, show how each table is read, the registry's quality, and every fault."""
     from abm.cli.check_study import check_study
 
-    if not check_study(study, dict(map(_parse_setting, settings or []))):
+    if not check_study(study, _settings(settings, {})):
         raise typer.Exit(BAD_INPUT)
 
 

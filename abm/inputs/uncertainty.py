@@ -11,6 +11,7 @@ from abm.inputs.rates import RateTable
 from abm.study.schema import Study, settings
 from abm.study.section import Quantity
 
+JOINT = "uncertain.draws"
 _Z_95 = 1.959964
 
 
@@ -27,7 +28,21 @@ class Uncertainty:
     ranges: dict[str, Quantity] = field(default_factory=dict)  # by setting
     laws: dict[Cell, Any] = field(default_factory=dict)  # each has `cdf` and `ppf`, as in scipy.stats
     joint: dict[Cell, np.ndarray] = field(default_factory=dict)
+    from_intervals: set[Cell] = field(default_factory=set)  # whose law is their own table's
     fixed: dict[Cell, float] = field(default_factory=dict)
+
+    @property
+    def cells(self) -> list[Cell]:
+        """Those that are drawn."""
+        return [cell for cell in (*self.laws, *self.joint) if cell not in self.fixed]
+
+    def at(self, cell: Cell, shares: np.ndarray) -> np.ndarray:
+        """The values at these quantiles, within the setting's range; or the rows of the joint draws."""
+        if cell in self.joint:
+            return self.joint[cell][(shares * len(self.joint[cell])).astype(int)]
+        law, valid = self.laws[cell], self.ranges[cell.setting]
+        lowest, highest = law.cdf(valid.low), law.cdf(valid.high)
+        return np.clip(law.ppf(lowest + (highest - lowest) * shares), valid.low, valid.high)
 
 
 @dataclass(frozen=True)
@@ -82,6 +97,7 @@ def gather_uncertainty(
             findings.faults.append(f"{place}: {name} reaches {beyond:g}. Keep it {valid.describe_range()}.")
         found.laws.pop(cell, None)
         found.joint.pop(cell, None)
+        found.from_intervals.discard(cell)
         return cell
 
     for setting, rate in rates.items():
@@ -90,6 +106,7 @@ def gather_uncertainty(
             for row, lower, upper in rate.intervals.itertuples():
                 found.names[Cell(setting, row)] = f"{setting}[{names[row]}]"
                 found.laws[Cell(setting, row)] = _Interval(rate.values[row], lower, upper)
+                found.from_intervals.add(Cell(setting, row))
     for name, drawn in (draws or {}).items():
         assert study.uncertain.draws
         if cell := claim(name, f"{study.uncertain.draws.path}, column {name!r}", drawn.min(), drawn.max()):

@@ -56,11 +56,16 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
 
 
 @cache
+def source_fingerprint(part: str = "") -> str:
+    """Of the package's source, or of one part's. Results may differ wherever this does."""
+    sources = sorted((Path(__file__).parents[1] / part).rglob("*.py"), key=Path.as_posix)
+    return hashlib.sha256("".join(path.read_text("utf-8") for path in sources).encode()).hexdigest()[:16]
+
+
+@cache
 def _cache_folder() -> Path | None:
     """Named after the model's source, since numba alone misses an edit to a callee in another file."""
-    here = Path(__file__).parent
-    sources = sorted([*here.glob("*.py"), here.parent / "inputs/people/imputation.py"])
-    name = "kernels-" + hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
+    here, name = Path(__file__).parent, f"kernels-{source_fingerprint('model')}"
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     for parent in (numba.config.CACHE_DIR, here / "__pycache__", Path(user_cache, "plhiv-abm")):
         if parent and (folder := Path(parent, name)).is_absolute() and _is_writable(folder):

@@ -1,6 +1,8 @@
 """A study's tables as arrays, from which any replicate can be started."""
 
-from collections.abc import Callable
+from collections.abc import Iterator, Sequence
+from copy import copy
+from typing import Any, Self
 
 import numpy as np
 
@@ -16,6 +18,8 @@ from abm.model.yearly_moves import destinations, yearly_moves
 from abm.study.schema import MELLORS
 
 _LARGE_PAGE_BYTES = 2**21
+_BYTES_DRAWN_AHEAD = 2**22
+_HAZARDS = {"mortality": "death", "emigration": "emigration", "migration": "move"}  # by section
 _MISPLACED_TO_WARN = 0.02
 
 
@@ -24,7 +28,7 @@ class Engine:
 
     def __init__(self, inputs: Inputs) -> None:
         self.inputs, self.study = inputs, inputs.study
-        self.layout, self.parameters = Layout(inputs), Parameters(inputs)
+        self.layout, self.parameters = Layout(inputs), Parameters.by_latin_hypercube(inputs)
         self.n_years = len(self.layout.years)
         self._extent = Extent(
             self.n_years, inputs.geography.n_areas, len(self.layout.sexes), self.layout.n_ages
@@ -36,30 +40,46 @@ class Engine:
         self._constant_factors = {
             name: self._spread(name, 0) for name in inputs.rates if not self._varies(name)
         }
-        self._death = self._per_replicate("mortality", self._death_hazard)
-        self._emigration = self._per_replicate("emigration", self._emigration_hazard)
-        self._move = self._per_replicate("migration", self._move_hazard)
+        self._constant_hazards = {name: self._hazard(name, 0) for name in _HAZARDS if not self._varies(name)}
 
-    def start(
-        self, replicate: int, counts: np.ndarray, ratios: np.ndarray, finished: World | None = None
-    ) -> World:
-        """A replicate on the eve of the first year. Its steps will fill `counts` and `ratios`.
+    def with_parameters(self, parameters: Parameters) -> Self:
+        """For other values of the same uncertain settings."""
+        other = copy(self)
+        other.parameters = parameters
+        return other
 
-        It takes over the memory of a `finished` one.
+    def start_each(
+        self, replicates: Sequence[int], counts: np.ndarray, ratios: np.ndarray
+    ) -> Iterator[World]:
+        """Each replicate on the eve of the first year. Its steps fill its row of `counts` and `ratios`.
+
+        Each takes over the memory of the one before, which must have been run by then.
         """
-        key = replicate_key(self.study.run.seed, replicate)
+        people, at = None, 0
+        while at < len(replicates):
+            # Drawn several at a time, since a replicate in between would push this code out of the cache.
+            drawn = [self._draw(replicates[at])]
+            n_more = _BYTES_DRAWN_AHEAD // sum(
+                drawn[0][2][hazard].values.nbytes for hazard in _HAZARDS.values()
+            )
+            drawn += map(self._draw, replicates[at + 1 : at + n_more])
+            for entrants_by_year, chance, parts in drawn:
+                people, tally = _room_for(entrants_by_year, people), self.layout.tally(counts[at], ratios[at])
+                entrants = with_imputation(self._entrants, self.inputs.imputation, chance)
+                yield World(**parts, entrants=entrants, people=people, tally=tally)
+                at += 1
+
+    def _draw(self, replicate: int) -> tuple[np.ndarray, int, dict[str, Any]]:
+        """The entrants in each year, the number of the replicate's chance, and the parts of its `World`."""
+        key = replicate_key(self.study.run.seed, chance := self.parameters.chance(replicate))
         scale, trend = (self._number(f"diagnoses.future.{name}", replicate) for name in ("scale", "trend"))
-        return World(
-            key=key,
-            n_ages=self.layout.n_ages,
-            entrants=with_imputation(self._entrants, self.inputs.imputation, replicate),
-            people=_room_for(self._intake.draw(key, scale, trend), finished.people if finished else None),
-            progression=self._progression(replicate),
-            death=self._death(replicate),
-            emigration=self._emigration(replicate),
-            move=self._move(replicate),
-            destinations=self._destinations,
-            tally=self.layout.tally(counts, ratios),
+        parts: dict[str, Any] = {"key": key, "n_ages": self.layout.n_ages, "destinations": self._destinations}
+        for section, hazard in _HAZARDS.items():
+            parts[hazard] = self._constant_hazards.get(section) or self._hazard(section, replicate)
+        return (
+            self._intake.draw(key, scale, trend),
+            chance,
+            parts | {"progression": self._progression(replicate)},
         )
 
     def _yearly_moves(self) -> np.ndarray:
@@ -78,13 +98,6 @@ class Engine:
         settings = (name for name in self.inputs.rates if f"{name}.".startswith(f"{prefix}."))
         return any(map(self.parameters.varies, settings))
 
-    def _per_replicate(self, section: str, build: Callable[[int], Hazard]) -> Callable[[int], Hazard]:
-        """Build a section's hazard just once, unless something in the section is uncertain."""
-        if self._varies(section):
-            return build
-        hazard = build(0) if getattr(self.study, section) else self._extent.hazard(Factor(np.zeros((1,) * 5)))
-        return lambda _: hazard
-
     def _number(self, setting: str, replicate: int) -> float:
         return float(self.parameters.values(setting, replicate)[0])
 
@@ -98,18 +111,17 @@ class Engine:
             [self._constant_factors.get(name) or self._spread(name, replicate) for name in settings]
         )
 
-    def _death_hazard(self, replicate: int) -> Hazard:
-        assert self.study.mortality
-        life_table = self._product(replicate, "mortality.life_table")
-        smr = self._product(replicate, "mortality.smr", "mortality.smr_scale")
-        return self._extent.hazard(death_rates(life_table, smr, self.study.mortality.rule))
-
-    def _emigration_hazard(self, replicate: int) -> Hazard:
-        return self._extent.hazard(self._product(replicate, "emigration.rate", "emigration.scale"))
-
-    def _move_hazard(self, replicate: int) -> Hazard:
-        multipliers = self._product(replicate, "migration.by_age", "migration.scale")
-        return self._extent.hazard(multipliers, self._hazard_of_leaving)
+    def _hazard(self, section: str, replicate: int) -> Hazard:
+        if section == "mortality" and self.study.mortality:
+            life_table = self._product(replicate, "mortality.life_table")
+            smr = self._product(replicate, "mortality.smr", "mortality.smr_scale")
+            return self._extent.hazard(death_rates(life_table, smr, self.study.mortality.rule))
+        if section == "emigration" and self.study.emigration:
+            return self._extent.hazard(self._product(replicate, "emigration.rate", "emigration.scale"))
+        if section == "migration" and self.study.migration:
+            multipliers = self._product(replicate, "migration.by_age", "migration.scale")
+            return self._extent.hazard(multipliers, self._hazard_of_leaving)
+        return self._extent.hazard(Factor(np.zeros((1,) * 5)))
 
     def _progression(self, replicate: int) -> Progression:
         aids = self.study.aids

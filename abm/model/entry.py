@@ -6,11 +6,13 @@ import numpy as np
 
 from abm.inputs.people.imputation import Urns
 from abm.model.chance import Decision, key_of, stream, uniform
-from abm.model.compiling import inlined, loop
+from abm.model.compiling import inlined, loop, prefetch
 from abm.model.layout import DIAGNOSES, IMMIGRANTS
 from abm.model.shortlist import note_risks
 from abm.model.state import ELSEWHERE, LIVING, NEVER, NOBODY, World
 from abm.model.tally import count_people
+
+_ROWS_AHEAD = 96
 
 
 @loop
@@ -25,6 +27,8 @@ def enter(world: World, year: int) -> None:
 
     recorded, incomplete = entrants.entering[first:stop], entrants.incomplete
     for at in range(len(recorded)):
+        prefetch(entrants.people, recorded[at] + _ROWS_AHEAD)
+        prefetch(rows, at + _ROWS_AHEAD)
         rows[at] = entrants.people[recorded[at]]
     for at in range(incomplete.first_of_year[year], incomplete.first_of_year[year + 1]):
         row = incomplete.rows[at]
@@ -80,7 +84,7 @@ def _count(world: World, first: int, rows: np.ndarray, year: int) -> None:
             listed[n] = first + at
             n += np.uint64((rows[at].counted_as == indicator) & (rows[at].fate == LIVING))
         count_people(world.tally, world.people.rows, listed[:n], 1, indicator, year)
-        n_counted += np.int64(n)
+        n_counted += len(listed[:n])
 
 
 @inlined

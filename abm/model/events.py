@@ -158,7 +158,7 @@ def move(world: World, year: int) -> None:
 def _exposure(hazard: Hazard, person: np.record, at_risk_from: float, year: int) -> float:
     """The hazard summed over the person's time at risk this year."""
     opening, closing = np.float32(year), np.float32(year + 1)
-    start = min(max(at_risk_from, opening), closing)
+    start = min(max(np.float32(at_risk_from), opening), closing)
     exposure = hazard_of(hazard, person, person.status, year) * (closing - start)
     if hazard.strides[1] and (person.aids > start) & (person.aids < closing):
         before = hazard_of(hazard, person, HIV, year) * (person.aids - start)

@@ -63,8 +63,8 @@ class Extent:
 
     def hazard(self, rates: Factor, factor_of_area: np.ndarray | None = None) -> Hazard:
         """From rates at each age, to a year's hazard by the age at its close."""
-        values = np.empty(rates.values.shape, np.float32)
-        given = np.require(rates.values, np.float32, "CW").reshape(-1, values.shape[-1])
+        values: np.ndarray = np.empty(rates.values.shape, np.float32)
+        given = np.ascontiguousarray(rates.values, np.float32).reshape(-1, rates.values.shape[-1])
         applies = _average_with_age_below(values.reshape(given.shape), given)
         by_year, by_region, by_status, by_sex, by_age = (
             stride // values.itemsize if length > 1 else 0

@@ -12,13 +12,15 @@ BASELINE = "baseline"
 _RATE = Series("per_100k")
 
 
-def with_rates(layout: Layout, counts: np.ndarray, ratios: np.ndarray) -> tuple[list[Series], np.ndarray]:
-    """Every series, and its figures by [..., series, region]."""
+def with_rates(
+    layout: Layout, counts: np.ndarray, ratios: np.ndarray, years: np.ndarray | None = None
+) -> tuple[list[Series], np.ndarray]:
+    """Every series, and its figures by [..., year, series, region]; by default for the first years."""
     series, figures = [*layout.series, *map(Series, RATIOS)], [counts, ratios]
     if layout.population is not None:
         # Every replicate has the same population, so a percentile of the rate is the rate of a percentile.
         living = counts[..., layout.series.index(Series("living")), :]
-        population = layout.population[: living.shape[-2]]
+        population = layout.population[slice(living.shape[-2]) if years is None else years]
         series.append(_RATE)
         figures.append((1e5 * living / np.where(population > 0, population, np.nan))[..., None, :])
     return series, np.concatenate(figures, axis=-2)

@@ -108,7 +108,7 @@ class HIVModel(mesa.Model):
         self._engine, self._first_year = Engine(gather(self.study)), self.study.run.years[0]
         self._engine.inputs.findings.warn_the_caller()
         layout = self._engine.layout
-        self._world = self._engine.start(replicate, layout.new_counts(), layout.new_ratios())
+        self._world = next(self._engine.start_each([replicate], layout.new_counts(1), layout.new_ratios(1)))
         self._people: list[Person] = []
         self._present = np.zeros(len(self._world.people.rows), bool)
         self._years_done = 0

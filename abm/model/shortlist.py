@@ -24,7 +24,7 @@ def caps_for(values: np.ndarray, factor: float, n_years: int, n_ages: int) -> np
     highest = values.max(axis=1) if values.shape[1] > 1 else values[:, 0]
     caps = np.zeros((n_years, (_N_STRATA + 1) * (n_ages + n_years)), np.uint16)
     by_age = np.broadcast_to(highest, (*highest.shape[:-1], n_ages))
-    _fill_caps(caps, np.require(by_age, requirements="CW"), np.float32(factor * 2**_CAP_BITS))
+    _fill_caps(caps, by_age.copy(), np.float32(factor * 2**_CAP_BITS))
     return caps
 
 
@@ -96,8 +96,8 @@ def shortlist(people: People, hazard: Hazard, caps: np.ndarray, draws: np.uint64
     for m in range(len(masks)):
         mask = np.uint64(masks[m])
         while mask:
-            people.shortlist[n_listed] = row = np.int64(trailing_zeros(mask)) * len(masks) + m
-            prefetch(people.rows, row)
+            people.shortlist[n_listed] = listed = np.int64(trailing_zeros(mask)) * len(masks) + m
+            prefetch(people.rows, listed)
             mask &= mask - np.uint64(1)
             n_listed += np.uint64(1)
     return int(n_listed)

@@ -123,7 +123,7 @@ def take_census(tally: Tally, year: int) -> None:
 
 
 @inlined
-def _sum(cells: np.ndarray) -> int:
+def _sum(cells: np.ndarray) -> np.int32:
     total = np.int32(0)
     for cell in range(len(cells)):
         total = np.int32(total + cells[cell])

@@ -8,7 +8,8 @@ from abm.report.headlines import overall
 from abm.runs.projection import Projection
 from abm.study.schema import synthetic_notice
 
-_BLUE, _PALE_BLUE, _GREY = "#0b5c8f", "rgba(11, 92, 143, 0.22)", "#5b6670"
+BLUE, ORANGE, _PALE_BLUE, _GREY = "#0b5c8f", "#e69f00", "rgba(11, 92, 143, 0.22)", "#5b6670"
+_ABOVE = {"showarrow": False, "font_color": _GREY, "yref": "paper", "y": 1, "yanchor": "bottom"}
 
 
 def total_over_time(projection: Projection) -> go.Figure:
@@ -24,7 +25,7 @@ def total_over_time(projection: Projection) -> go.Figure:
         y=rows["median"].tolist(),
         name="Median",
         mode="lines" if len(years) > 1 else "markers",
-        line={"color": _BLUE, "width": 2.5},
+        line={"color": BLUE, "width": 2.5},
         customdata=rows[["lower", "upper"]].to_numpy().tolist(),
         hovertemplate="%{y:,.0f} (%{customdata[0]:,.0f} to %{customdata[1]:,.0f})<extra></extra>",
     )
@@ -50,31 +51,29 @@ def ages_over_time(projection: Projection) -> go.Figure:
     )
 
 
+def styled(figure: go.Figure, projection: Projection, height: int) -> go.Figure:
+    if synthetic_notice(projection.study):  # on the figure itself, which may be saved and passed on alone
+        figure.add_annotation(text="<b>Synthetic data</b>", xref="paper", x=0, xanchor="left", **_ABOVE)
+    font, margin = {"family": "system-ui, sans-serif", "size": 13}, {"l": 80, "r": 25, "t": 30, "b": 50}
+    return figure.update_layout(template="none", height=height, margin=margin, font=font)
+
+
 def _empty_figure(projection: Projection) -> go.Figure:
     first, last = projection.study.run.years
-    figure = go.Figure(
-        layout={
-            "template": "none",
-            "height": 490,
-            "margin": {"l": 80, "r": 25, "t": 30, "b": 50},
-            "font": {"family": "system-ui, sans-serif", "size": 13},
-            "hovermode": "x unified",
-            "xaxis": {
-                "title": "Year",
-                "tickformat": "d",
-                "showgrid": False,
-                "dtick": 1 if last - first < 9 else None,
-            },
-            "yaxis": {"title": "People living with diagnosed HIV", "tickformat": ",", "rangemode": "tozero"},
-        }
+    figure = styled(go.Figure(), projection, height=490).update_layout(
+        hovermode="x unified",
+        xaxis={
+            "title": "Year",
+            "tickformat": "d",
+            "showgrid": False,
+            "dtick": 1 if last - first < 9 else None,
+        },
+        yaxis={"title": "People living with diagnosed HIV", "tickformat": ",", "rangemode": "tozero"},
     )
-    label = {"showarrow": False, "font_color": _GREY, "yref": "paper", "y": 1}
     if projection._last_known_year < last:
         end = projection._last_known_year + 0.5
         figure.add_shape(
             x0=end, x1=end, y0=0, y1=1, yref="paper", type="line", line={"dash": "dot", "width": 1}
         )
-        figure.add_annotation(text="Registry ends", x=end, yanchor="bottom", **label)
-    if synthetic_notice(projection.study):  # on the figure itself, which may be saved and passed on alone
-        figure.add_annotation(text="<b>Synthetic data</b>", xref="paper", x=0.01, yanchor="top", **label)
+        figure.add_annotation(text="Registry ends", x=end, **_ABOVE)
     return figure

@@ -3,7 +3,7 @@
 import jinja2
 from plotly.offline import get_plotlyjs
 
-from abm.report import figures, headlines
+from abm.report import figures, headlines, sensitivity
 from abm.runs.projection import Projection
 from abm.study.schema import synthetic_notice, tables
 
@@ -14,6 +14,11 @@ def render_report(projection: Projection) -> str:
         loader=jinja2.PackageLoader("abm.report", "."), autoescape=True, undefined=jinja2.StrictUndefined
     )
     levels = projection.table.query("level != 'total' and indicator == 'deaths'").groupby("level", sort=False)
+    findings = sensitivity.findings(projection)
+    drawn = {"total": figures.total_over_time(projection), "ages": figures.ages_over_time(projection)}
+    for number, finding in enumerate(findings[: sensitivity.MOST_OUTCOMES], 1):
+        drawn[f"tornado-{number}"] = sensitivity.tornado(projection, finding)
+        drawn[f"scatter-{number}"] = sensitivity.scatter_plots(projection, finding)
     return pages.get_template("report.html.jinja").render(
         study=study,
         notice=synthetic_notice(study),
@@ -22,10 +27,9 @@ def render_report(projection: Projection) -> str:
             level: headlines.regions(projection, level)
             for level in levels["region"].nunique().sort_values().index
         },
-        figures={
-            "total": figures.total_over_time(projection).to_plotly_json(),
-            "ages": figures.ages_over_time(projection).to_plotly_json(),
-        },
+        figures={name: figure.to_plotly_json() for name, figure in drawn.items()},
+        findings=findings[: sensitivity.MOST_OUTCOMES],
+        n_outcomes=len(findings),
         uncertain=list(dict.fromkeys(name.partition("[")[0] for name in projection.parameters.columns[1:])),
         warnings=_without_folders(projection.warnings, projection),
         notes=_without_folders(projection.notes, projection),

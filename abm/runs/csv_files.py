@@ -31,10 +31,10 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
 
 
 def read_csv(path: Path, text_columns: tuple[str, ...] = ()) -> pd.DataFrame:
-    """Besides `text_columns`, `year` and `replicate` are whole numbers, and the rest are decimals."""
+    """Besides `text_columns`, `year`, `replicate` and `run` are whole numbers, and the rest are decimals."""
     with path.open(encoding="utf-8-sig", newline="") as file:
         headings = next(csv.reader(file), [])
-    types = dict.fromkeys(headings, pa.float64()) | dict.fromkeys(("year", "replicate"), pa.int64())
+    types = dict.fromkeys(headings, pa.float64()) | dict.fromkeys(("year", "replicate", "run"), pa.int64())
     table = arrow_csv.read_csv(
         path,
         parse_options=arrow_csv.ParseOptions(newlines_in_values=True),

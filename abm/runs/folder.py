@@ -6,48 +6,44 @@ import signal
 import tempfile
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from abm.faults import InputError
 from abm.runs.stored import RECORD, fingerprint, read_record
 from abm.study.schema import Study, tables
 
-_WORK = ".work"
-
 
 def check_folder(folder: Path, names: list[str], study: Study) -> None:
     """Refuse before the run, rather than after it."""
-    with _explained(folder):
-        record = read_record(folder)
-        ours = {RECORD, *record["files"]} if record else set()
-        inputs = {table.path.resolve() for table in tables(study).values()}
-        faults = []
-        for path in (folder / name for name in names):
-            if os.path.lexists(path) and (path.name not in ours or path.is_dir()):
-                faults.append(
-                    f"{path}: plhiv did not write this, so will not replace it. Choose another folder."
-                )
-            elif path.resolve() in inputs:
-                faults.append(f"{path}: is an input of this study, and would be lost. Choose another folder.")
-        if faults:
-            raise InputError(*faults)
-        with _work_folder(folder):
-            pass
+    record = read_record(folder)
+    ours = {RECORD, *record["files"]} if record else set()
+    inputs, faults = {table.path.resolve() for table in tables(study).values()}, []
+    for path in (folder / name for name in names):
+        if os.path.lexists(path) and (path.name not in ours or path.is_dir()):
+            faults.append(f"{path}: plhiv did not write this, so will not replace it. Choose another folder.")
+        elif path.resolve() in inputs:
+            faults.append(f"{path}: is an input of this study, and would be lost. Choose another folder.")
+    if faults:
+        raise InputError(*faults)
 
 
 @contextmanager
-def publishing(folder: Path, names: list[str], study: Study) -> Iterator[Path]:
-    """Give a place to write the named files. They move into `folder` only if the block succeeds."""
-    check_folder(folder, names, study)
-    with _explained(folder), _work_folder(folder) as work:
-        yield work
+def publishing(work: Path, names: list[str], study: Study) -> Iterator[Path]:
+    """Give a place to write the named files. They move up beside `work` only if the block succeeds."""
+    check_folder(folder := work.parent, names, study)
+    new = Path(tempfile.mkdtemp(prefix="plhiv-new-", dir=work))
+    try:
+        yield new
         for name in names:
-            with (work / name).open("rb+") as file:
+            with (new / name).open("rb+") as file:
                 os.fsync(file.fileno())
-        places = _places_for_earlier_files(folder, work, names)
+        places = _places_for_earlier_files(folder, new, names)
         with _signals_held():
-            _swap(folder, work, names, places)
+            _swap(folder, new, names, places)
+    finally:
+        if not any(new.glob("earlier/*")):  # else putting them back failed, and this is the only copy
+            shutil.rmtree(new, ignore_errors=True)
 
 
 def _places_for_earlier_files(folder: Path, work: Path, names: list[str]) -> dict[Path, Path]:
@@ -72,35 +68,6 @@ def _swap(folder: Path, work: Path, names: list[str], places: dict[Path, Path]) 
             undo.callback(target.replace, source)
         undo.pop_all()
     shutil.rmtree(earlier, ignore_errors=True)
-
-
-@contextmanager
-def _work_folder(folder: Path) -> Iterator[Path]:
-    shared = folder / _WORK
-    made = [path for path in (shared, *shared.parents) if not path.exists()]
-    try:
-        shared.mkdir(parents=True, exist_ok=True)
-        work = Path(tempfile.mkdtemp(dir=shared))
-        try:
-            yield work
-        finally:
-            if not any(work.glob("earlier/*")):  # else putting them back failed, and this is the only copy
-                shutil.rmtree(work, ignore_errors=True)
-    finally:
-        for path in made:
-            with suppress(OSError):  # only if it is empty
-                path.rmdir()
-
-
-@contextmanager
-def _explained(folder: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise InputError(
-            f"{folder}: cannot write the results there ({error.strerror or error}). Choose a folder that "
-            "you may write to and that has room, and close any of its files that another program has open."
-        ) from None
 
 
 @contextmanager

@@ -1,7 +1,6 @@
 """Exact means and percentiles over replicates, as `numpy.percentile` would give them."""
 
 from collections.abc import Callable
-from threading import Lock
 from typing import NamedTuple
 
 import numpy as np
@@ -25,10 +24,15 @@ def _percentiles(at_rank: Callable[[np.ndarray], np.ndarray], n_values: np.ndarr
 
 def summarise(values: np.ndarray) -> np.ndarray:
     """From [replicate, cell] to [statistic, cell], leaving out the replicates in which a cell is NaN."""
-    ordered = np.ascontiguousarray(values.T, dtype=float)
+    ordered = np.ascontiguousarray(values.T, dtype=float)  # which may be sorted in place
     ordered.sort()
-    n_values, cells = np.count_nonzero(ordered == ordered, axis=1), np.arange(len(ordered))
-    mean = np.nansum(ordered, axis=1) / np.where(n_values, n_values, np.nan)
+    n_values, cells, sums = np.full(len(ordered), len(values)), np.arange(len(ordered)), ordered.sum(axis=1)
+    has_gaps = np.isnan(sums)
+    n_values[has_gaps], sums[has_gaps] = (
+        np.isfinite(ordered[has_gaps]).sum(axis=1),
+        np.nansum(ordered[has_gaps], axis=1),
+    )
+    mean = sums / np.where(n_values, n_values, np.nan)
     return np.array([mean, *_percentiles(lambda rank: ordered[cells, rank], n_values)])
 
 
@@ -44,20 +48,30 @@ class _Windows(NamedTuple):
 
 
 class Histograms:
-    """How often each cell has held each count. Threads may add blocks of replicates in any order."""
+    """How often each cell has held each count. Blocks of replicates may be added in any order."""
 
     def __init__(self, n_cells: int, n_replicates: int) -> None:
-        self._n_replicates, self._n_added, self._lock = n_replicates, 0, Lock()
+        self._n_replicates, self._n_added = n_replicates, 0
         low, width, least, most = np.zeros((4, n_cells), np.int32)
         self._windows = _Windows(np.zeros(n_cells, np.int64), low, width, np.zeros(1, np.int64), least, most)
         self._pool = np.zeros(0, np.int32)
 
     def add(self, block: np.ndarray, year: int) -> None:
         """Add `block[:, year]`, from counts by [replicate, year, cell]."""
-        with self._lock:
-            while needed := _add(self._windows, self._pool, block, year, self._n_added, self._n_replicates):
-                self._pool = np.append(self._pool, np.zeros(needed * 5 // 4 - len(self._pool), np.int32))
-            self._n_added += len(block)
+        while needed := _add(self._windows, self._pool, block, year, self._n_added, self._n_replicates):
+            self._pool = np.append(self._pool, np.zeros(needed * 5 // 4 - len(self._pool), np.int32))
+        self._n_added += len(block)
+
+    def state(self) -> dict[str, np.ndarray]:
+        windows = dict(zip(_Windows._fields[:4], self._windows, strict=False))
+        return windows | {
+            "pool": self._pool[: self._windows.pool_used[0]],
+            "n_added": np.array(self._n_added),
+        }
+
+    def restore(self, state: dict[str, np.ndarray]) -> None:
+        self._pool, self._n_added = state.pop("pool"), int(state.pop("n_added"))
+        self._windows = self._windows._replace(**state)
 
     def summarise(self) -> np.ndarray:
         """By [statistic, cell]."""

@@ -1,25 +1,34 @@
 """The progress bar, on standard error."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 
+from rich import progress
 from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn, TimeRemainingColumn
+
+from abm.runs.checkpoints import Progress
 
 
 @contextmanager
-def progress_bar(n_replicates: int, shown: bool) -> Iterator[Callable[[int], None]]:
-    """Give a function to call with each number of replicates that is newly done."""
+def progress_bar(what: str, total: int, shown: bool) -> Iterator[Progress]:
+    """Give a function to call with each number that is newly done."""
     if not shown:
-        yield lambda _: None
+        yield lambda n_done, resumed=False: None
         return
-    columns = (
-        "{task.description}",
-        BarColumn(),
-        MofNCompleteColumn(),
-        TimeElapsedColumn(),
-        TimeRemainingColumn(),
-    )
-    with Progress(*columns, console=Console(stderr=True), refresh_per_second=4, redirect_stdout=False) as bar:
-        task = bar.add_task("Starting (a first run also compiles)", total=n_replicates)
-        yield lambda n_done: bar.update(task, advance=n_done, description="Replicates")
+    times = progress.TimeElapsedColumn(), progress.TimeRemainingColumn()
+    columns = "{task.description}", progress.BarColumn(), progress.MofNCompleteColumn(), *times
+    with progress.Progress(
+        *columns, console=Console(stderr=True), refresh_per_second=2, redirect_stdout=False
+    ) as bar:
+        task = bar.add_task("Starting (a first run also compiles)", total=total)
+
+        def advance(n_done: int, resumed: bool = False) -> None:
+            if resumed:
+                bar.console.print(
+                    f"Resuming: {n_done:,} of {total:,} {what.lower()} were already done.", highlight=False
+                )
+                bar.reset(task, completed=n_done)
+            else:
+                bar.update(task, advance=n_done, description=what)
+
+        yield advance

@@ -1,7 +1,7 @@
 """A finished run: its figures, and what is needed to read and repeat them."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Self
 
 import pandas as pd
@@ -10,7 +10,9 @@ from abm._version import __version__
 from abm.model.engine import Engine
 from abm.model.long_table import long_table
 from abm.runs.percentiles import STATISTICS
+from abm.runs.progress import progress_bar
 from abm.runs.replicates import simulate
+from abm.runs.workers import Workers
 from abm.study.schema import Study, synthetic_notice
 
 
@@ -24,13 +26,17 @@ class Projection:
     _last_known_year: int
     _input_sha256: dict[str, str]
     _package_version: str = field(default=__version__)
+    sensitivity: pd.DataFrame | None = None
+    samples: pd.DataFrame | None = None
 
     @classmethod
-    def _simulate(cls, engine: Engine, jobs: int | None, on_progress: Callable[[int], None]) -> Self:
+    def _simulate(cls, engine: Engine, workers: Workers, work: Path | None, progress: bool) -> Self:
+        with progress_bar("Replicates", engine.study.run.replicates, progress) as on_progress:
+            summaries = simulate(engine, workers, work, on_progress)
         inputs = engine.inputs
         return cls(
             study=engine.study,
-            table=long_table(engine.layout, STATISTICS, *simulate(engine, jobs, on_progress)),
+            table=long_table(engine.layout, STATISTICS, *summaries),
             parameters=engine.parameters.table(),
             warnings=inputs.findings.warnings,
             notes=inputs.findings.notes,

@@ -18,19 +18,30 @@ RECORD, RESULTS, PARAMETERS, ABOUT, REPORT = (
     "about.txt",
     "report.html",
 )
+SENSITIVITY, SAMPLES = "sensitivity.csv", "samples.csv"
 _PRODUCT = "plhiv-abm"
 _TEXT_COLUMNS = ("scenario", "indicator", "level", "region", "region_name", "group", "sex", "age_group")
+_OF_SENSITIVITY = (*_TEXT_COLUMNS[:4], "parameter", "measure")
 _CONTENTS = {
     REPORT: "The main findings. Open it in a web browser.",
     RESULTS: "Every figure: mean, median and 95% range (lower, upper) over the replicates.",
     PARAMETERS: "The value of each uncertain setting in each replicate.",
+    SENSITIVITY: "How much each outcome depends on each uncertain setting, with 95% intervals.",
+    SAMPLES: "The settings and the outcomes of each run of the sensitivity analysis.",
     RECORD: "The settings, the seed and a fingerprint of each input, to repeat the run.",
 }
 P = TypeVar("P", bound=Projection)
 
 
-def file_names(with_report: bool) -> list[str]:
-    return [RECORD, RESULTS, PARAMETERS, ABOUT, *([REPORT] if with_report else [])]
+def file_names(with_report: bool, with_sensitivity: bool) -> list[str]:
+    return [
+        RECORD,
+        RESULTS,
+        PARAMETERS,
+        ABOUT,
+        *[REPORT] * with_report,
+        *[SENSITIVITY, SAMPLES] * with_sensitivity,
+    ]
 
 
 def fingerprint(path: Path) -> str:
@@ -40,9 +51,12 @@ def fingerprint(path: Path) -> str:
 
 def write_files(projection: Projection, report: str | None, folder: Path) -> None:
     """Nothing here depends on the clock or on the number of workers, so a study gives the same bytes."""
-    study, names = projection.study, file_names(report is not None)
+    study, names = projection.study, file_names(report is not None, projection.sensitivity is not None)
     write_csv(projection.table, folder / RESULTS)
     write_csv(projection.parameters, folder / PARAMETERS)
+    for name, table in ((SENSITIVITY, projection.sensitivity), (SAMPLES, projection.samples)):
+        if table is not None:
+            write_csv(table, folder / name)
     _write_text(folder / ABOUT, _about(study, names))
     if report is not None:
         _write_text(folder / REPORT, report)
@@ -70,7 +84,7 @@ def _about(study: Study, names: list[str]) -> str:
     paragraphs = [
         study.title,
         synthetic_notice(study),
-        "\n".join(f"{name:16}{text}" for name, text in _CONTENTS.items() if name in names),
+        "\n".join(f"{name:18}{text}" for name, text in _CONTENTS.items() if name in names),
         "Small counts can identify someone. Keep these files as confidential as the registry.",
     ]
     return "\n\n".join(filter(None, paragraphs)) + "\n"
@@ -98,6 +112,10 @@ def read_files(kind: type[P], folder: Path) -> P:
             study=Study.model_validate(record["study"]),
             table=read_csv(folder / RESULTS, _TEXT_COLUMNS),
             parameters=read_csv(folder / PARAMETERS),
+            sensitivity=read_csv(folder / SENSITIVITY, _OF_SENSITIVITY)
+            if SENSITIVITY in record["files"]
+            else None,
+            samples=read_csv(folder / SAMPLES) if SAMPLES in record["files"] else None,
             warnings=record["warnings"],
             notes=record["notes"],
             _last_known_year=record["last_known_year"],

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, StrictInt, model_validator
 
 from abm.study.distributions import Distribution
-from abm.study.section import Number, Positive, Quantity, Rate, Section, Table, Texts, Year
+from abm.study.section import Number, Positive, Quantity, Rate, Section, Table, Texts, Year, as_list
 
 MAX_YEARS = 200
 
@@ -144,6 +144,17 @@ class Uncertain(Section):
         return self.__pydantic_extra__
 
 
+class Sensitivity(Section):
+    """The outcomes are each of these indicators, in each of these years and regions."""
+
+    indicators: Texts = ("living",)
+    years: Annotated[tuple[Year, ...], BeforeValidator(as_list)] = ()  # by default, the last
+    regions: Texts = ("all",)  # a level stands for each of its regions
+    by_cell: Annotated[
+        tuple[str, ...], BeforeValidator(as_list)
+    ] = ()  # tables whose cells are factors of their own
+
+
 class Study(Section):
     """The data and settings of a projection. Make one with `abm.load_study`."""
 
@@ -158,6 +169,7 @@ class Study(Section):
     migration: Migration | None = None
     emigration: Emigration | None = None
     uncertain: Uncertain = Uncertain()
+    sensitivity: Sensitivity = Sensitivity()
     fixed: dict[str, Number] = Field(default_factory=dict)  # by dotted name; these override any draw
 
     @model_validator(mode="after")

@@ -90,7 +90,7 @@ def test_a_full_disk_leaves_the_earlier_results_whole(runs, out, monkeypatch):
 
     before = contents(out)
     monkeypatch.setattr(Path, "write_bytes", full)
-    with pytest.raises(abm.InputError, match="No space left"):
+    with pytest.raises(abm.InputError, match="disk is full"):
         runs[1].save(out)
     assert contents(out) == before
 

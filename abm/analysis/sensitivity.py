@@ -1,0 +1,206 @@
+"""What does the projection depend on?"""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from abm.analysis.factors import CHANCE, Factor, factors_of
+from abm.analysis.methods import METHODS, PARAMETERS, VARIANCE_SHARE, Index, Sample, variance_shares
+from abm.analysis.outcomes import Outcome, Outcomes
+from abm.faults import InputError, counted, listing, suggest
+from abm.inputs.uncertainty import Cell
+from abm.model.engine import Engine
+from abm.model.events import advance
+from abm.model.parameters import Parameters
+from abm.runs.checkpoints import run_blocks
+from abm.runs.progress import progress_bar
+from abm.runs.workers import Workers
+
+_RUNS_IN_BLOCK = 32
+_MOST_VALUES = 50_000_000
+_MOST_SETS_LOST = 0.2
+_WIDE_INTERVAL = 0.25  # for an index that runs from 0 to 1
+_FOLDS = 10
+
+
+class _Found:
+    """Each run's outcomes, or why it failed."""
+
+    def __init__(self, n_runs: int, n_outcomes: int) -> None:
+        self.block_sizes = [min(_RUNS_IN_BLOCK, n_runs - first) for first in range(0, n_runs, _RUNS_IN_BLOCK)]
+        self.values, self.failures = np.full((n_runs, n_outcomes), np.nan), dict[int, str]()
+
+    def add(self, block: int, result: tuple[np.ndarray, dict[int, str]]) -> None:
+        self.values[block * _RUNS_IN_BLOCK :][:_RUNS_IN_BLOCK] = result[0]
+        self.failures |= result[1]
+
+    def state(self) -> dict[str, np.ndarray]:
+        return {
+            "values": self.values,
+            "failed": np.array(list(self.failures), int),
+            "why": np.array(list(self.failures.values()), str),
+        }
+
+    def restore(self, state: Mapping[str, np.ndarray]) -> bool:
+        self.values, self.failures = (
+            state["values"],
+            dict(zip(state["failed"].tolist(), state["why"].tolist(), strict=True)),
+        )
+        return True
+
+
+def _run_block(shared: tuple[Engine, Outcomes, int], block: int) -> tuple[np.ndarray, dict[int, str]]:
+    engine, outcomes, n_runs = shared
+    runs = range(n_runs)[block * _RUNS_IN_BLOCK :][:_RUNS_IN_BLOCK]
+    counts, ratios = engine.layout.new_counts(1), engine.layout.new_ratios(1)
+    values, failures = np.full((len(runs), len(outcomes.all)), np.nan), {}
+    for at, run in enumerate(runs):
+        try:
+            advance(next(engine.start_each([run], counts, ratios)), 0, outcomes.n_years)
+            values[at] = outcomes.of(counts[0], ratios[0])
+        except (InputError, ArithmeticError, MemoryError) as error:
+            failures[run] = str(error) or type(error).__name__
+    return values, failures
+
+
+class Analysis:
+    """Made before any run, so that its faults are reported at once."""
+
+    def __init__(self, engine: Engine, method: str, n_samples: int | None) -> None:
+        if method not in METHODS:
+            raise InputError(f"{method!r} is not a method. {suggest(method, METHODS)}")
+        self._method, inputs = METHODS[method], engine.inputs
+        self._factors, self._outcomes, self._findings = factors_of(inputs), Outcomes(engine), inputs.findings
+        n_factors, n_samples = (
+            len(self._factors),
+            self._method.usual_samples if n_samples is None else n_samples,
+        )
+        if n_samples < (fewest := self._method.fewest_samples(n_factors)):
+            raise InputError(
+                f"Too few samples: {method} needs at least {fewest} here, and is given {n_samples}."
+            )
+        if (
+            n_samples
+            * (1 if method == "lhs" else n_factors + 3)
+            * (len(engine.parameters.drawn) + len(self._outcomes.all))
+            > _MOST_VALUES
+        ):
+            raise InputError(
+                f"{n_samples:,} samples of so many cells and outcomes are too many to hold. Use fewer."
+            )
+        if n_samples < (advised := self._method.advised_samples(n_factors)):
+            self._findings.warnings.append(
+                f"Too few samples for reliable indices: {n_samples}. Use at least {advised} with {method}."
+            )
+        self._seed = engine.study.run.seed % (2**31 - 1) + 1
+        with _undisturbed():
+            self._design = design = self._method.design(n_factors, n_samples, self._seed)
+        drawn: dict[Cell, np.ndarray] = {}
+        for factor, position in zip(self._factors, design.positions.T, strict=True):
+            drawn |= factor.draw(inputs, position, design.salts)
+        self._engine = engine.with_parameters(Parameters(inputs, drawn, len(design.chances), design.chances))
+        self.description = f"{method}, {counted(n_samples, 'sample')}, {counted(len(design.chances), 'run')}"
+        self._findings.notes.append(f"Sensitivity analysis: {self.description}.")
+
+    def run(self, workers: Workers, work: Path | None, progress: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The indices, and each run's settings and outcomes."""
+        n_runs, outcomes = len(self._design.chances), self._outcomes.all
+        found, shared = _Found(n_runs, len(outcomes)), (self._engine, self._outcomes, n_runs)
+        with progress_bar("Runs", n_runs, progress) as on_progress:
+            run_blocks(
+                _run_block, shared, found, workers, work and work / "sensitivity.npz", on_progress, keep=True
+            )
+        samples = self._engine.parameters.table().rename(columns={"replicate": "run"})
+        self._report_failures(found.failures, samples)
+        with _undisturbed():
+            rows = [
+                (*o, *index)
+                for o, values in zip(outcomes, found.values.T, strict=True)
+                for index in self._indices(o, values)
+            ]
+        indices = pd.DataFrame(rows, columns=[*Outcome._fields, *Index._fields]).round(9)
+        self._warn_if_wide(indices)
+        by_outcome = pd.DataFrame(found.values.round(9), columns=list(map(str, outcomes)))
+        return indices, pd.concat(
+            [samples, pd.DataFrame({CHANCE: self._design.chances.astype(float)}), by_outcome], axis=1
+        )
+
+    def _report_failures(self, failures: dict[int, str], samples: pd.DataFrame) -> None:
+        if not failures:
+            return
+        reports = [
+            f"Run {run} failed, with "
+            f"{listing((f'{name} = {value:g}' for name, value in samples.iloc[run, 1:].items()), 50)}: "
+            f"{failures[run]}"
+            for run in sorted(failures)[:10]
+        ]
+        lost = np.isin(self._design.sets, list(failures)).any(axis=1).mean()
+        summary = f"{counted(len(failures), 'run')} failed, which spoils {lost:.1%} of the samples."
+        if lost > _MOST_SETS_LOST:
+            raise InputError(f"{summary} Narrow the ranges in [uncertain].", *reports)
+        self._findings.warnings += [f"{summary} The indices leave those out, and so may be biased.", *reports]
+
+    def _indices(self, outcome: Outcome, values: np.ndarray) -> list[Index]:
+        design, names = self._design, [factor.name for factor in self._factors]
+        sets, pairs = (runs[~np.isnan(values[runs]).any(axis=1)] for runs in (design.sets, design.pairs))
+        is_missing = len(sets) < max(
+            (1 - _MOST_SETS_LOST) * len(design.sets), self._method.fewest_samples(len(names))
+        )
+        if is_missing or not len(pairs) or not np.ptp(values[sets]):
+            why = (
+                "has no value in many runs, for want of people" if is_missing else "is the same in every run"
+            )
+            self._findings.warnings.append(f"{outcome} {why}, so nothing is shown to affect it.")
+            keys = [(name, measure) for name in names for measure in self._method.measures]
+            keys += [(PARAMETERS, VARIANCE_SHARE), (CHANCE, VARIANCE_SHARE)]
+            return [Index(*key, *[np.nan if is_missing else 0.0] * 3) for key in keys]
+        scores = np.column_stack(
+            [self._score(factor, sets[:, 0], values[sets[:, 0]]) for factor in self._factors]
+        )
+        sample = Sample(names, design.positions[sets], scores, values[sets], self._seed)
+        return [*self._method.indices(sample), *variance_shares(values[pairs], self._seed)]
+
+    def _score(self, factor: Factor, runs: np.ndarray, outcome: np.ndarray) -> np.ndarray:
+        """A group stands as the weighted sum of its cells that best predicts the outcome, rising with them.
+
+        Each run's weights come from other runs, or a group with no effect would seem to have one.
+        """
+        cells = np.column_stack([self._engine.parameters.drawn[cell][runs] for cell in factor.cells])
+        if len(factor.cells) == 1:
+            return cells[:, 0]
+        cells, outcome = (
+            stats.rankdata(values, axis=0) / (len(runs) + 1) - 0.5 for values in (cells, outcome)
+        )
+        fold, score = np.arange(len(runs)) % _FOLDS, np.zeros(len(runs))
+        for held_out in (fold == n for n in range(_FOLDS)):
+            known = cells[~held_out]
+            score[held_out] = cells[held_out] @ np.linalg.solve(
+                known.T @ known + np.eye(len(known.T)), known.T @ outcome[~held_out]
+            )
+        return score if score @ cells.sum(axis=1) >= 0 else -score
+
+    def _warn_if_wide(self, indices: pd.DataFrame) -> None:
+        shares = indices[indices["measure"].isin(["S1", "ST"])]
+        if (widest := (shares["upper"] - shares["lower"]).max()) > _WIDE_INTERVAL:
+            self._findings.warnings.append(
+                f"Too few samples to pin every index down: the widest interval spans {widest:.2f}. Four "
+                "times the samples would halve it."
+            )
+
+
+@contextmanager
+def _undisturbed() -> Iterator[None]:
+    """SALib reseeds NumPy's global generator and changes how warnings are shown. Put both back."""
+    state, show = np.random.get_state(), warnings.formatwarning  # noqa: NPY002
+    try:
+        with warnings.catch_warnings(record=True), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")
+            yield
+    finally:
+        warnings.formatwarning = show
+        np.random.set_state(state)  # noqa: NPY002

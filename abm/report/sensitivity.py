@@ -1,0 +1,142 @@
+"""The report's section on sensitivity: for each outcome, a tornado plot and scatter plots."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+from plotly.subplots import make_subplots
+
+from abm.analysis.factors import CHANCE
+from abm.analysis.methods import METHODS, VARIANCE_SHARE
+from abm.analysis.outcomes import Outcome
+from abm.report.figures import BLUE, ORANGE, styled
+from abm.runs.projection import Projection
+
+MOST_OUTCOMES = 6
+_MOST_BARS, _MOST_PLOTS, _MOST_POINTS = 20, 4, 500
+_MEASURES = {
+    "prcc": "Partial rank correlation (-1 to 1)",
+    "delta": "Delta (0 to 1)",
+    "mu_star": "Mean change in the outcome over the setting's range",
+    "sigma": "Spread of that change",
+    "ST": "Share of the variance, with interactions",
+    "S1": "Share of the variance, alone",
+}
+
+
+class Finding(NamedTuple):
+    outcome: Outcome
+    indices: pd.DataFrame  # by parameter, the most important first; a column for each measure and statistic
+    measures: tuple[str, str]
+    chance: pd.Series
+
+    @property
+    def title(self) -> str:
+        where = "" if self.outcome.level == "total" else f", {self.outcome.level} {self.outcome.region}"
+        return f"{self.outcome.indicator} in {self.outcome.year}{where}"
+
+    @property
+    def about_chance(self) -> str:
+        value, lower, upper = self.chance[["value", "lower", "upper"]]
+        if np.isnan(value) or not self.indices["value"].any(axis=None):
+            return "It does not vary, or has no value."
+        share = f"{value:.1%} of its variance ({lower:.1%} to {upper:.1%})"
+        return f"Chance alone makes {share}, and the parameters {1 - value:.1%}."
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """As text."""
+        style = ",.4g" if self.measures[0] == "mu_star" else "z.2f"
+
+        def cells(measure: str) -> list[str]:
+            figures = self.indices.xs(measure, axis=1, level="measure")[
+                ["value", "lower", "upper"]
+            ].to_numpy()
+            return ["{} ({} to {})".format(*(format(figure, style) for figure in row)) for row in figures]
+
+        return pd.DataFrame({"Setting": self.indices.index, **{m: cells(m) for m in self.measures}})[
+            :_MOST_BARS
+        ]
+
+
+def findings(projection: Projection) -> list[Finding]:
+    if (table := projection.sensitivity) is None:
+        return []
+    measures = next(
+        method.measures for method in METHODS.values() if method.measures[0] in set(table["measure"])
+    )
+    found = []
+    for key, rows in table.groupby(list(Outcome._fields), sort=False):
+        is_share = rows["measure"] == VARIANCE_SHARE
+        indices = rows[~is_share].pivot(
+            index="parameter", columns="measure", values=["value", "lower", "upper"]
+        )
+        ranked = indices.sort_values(("value", measures[0]), key=abs, ascending=False, kind="stable")
+        found.append(
+            Finding(Outcome(*key), ranked, measures, rows[is_share & (rows["parameter"] == CHANCE)].iloc[0])
+        )
+    return found
+
+
+def _plain(text: str) -> str:
+    """Plotly reads some HTML in labels."""
+    return text.replace("&", "&amp;").replace("<", "&lt;")
+
+
+def tornado(projection: Projection, finding: Finding) -> go.Figure:
+    shown = finding.indices[:_MOST_BARS][::-1]
+    figure = styled(go.Figure(), projection, height=150 + 40 * len(shown))
+    for measure in finding.measures[::-1] if finding.measures[0] == "ST" else finding.measures[:1]:
+        value, lower, upper = (shown[statistic, measure] for statistic in ("value", "lower", "upper"))
+        figure.add_bar(
+            y=list(map(_plain, shown.index)),
+            x=value.tolist(),
+            orientation="h",
+            name=_MEASURES[measure],
+            marker_color=BLUE if measure == finding.measures[0] else ORANGE,
+            error_x={
+                "array": (upper - value).tolist(),
+                "arrayminus": (value - lower).tolist(),
+                "thickness": 1,
+                "color": "#1c2329",
+            },
+            hovertemplate="%{x:.3g}<extra></extra>",
+        )
+    title = "Share of the variance" if finding.measures[0] == "ST" else _MEASURES[finding.measures[0]]
+    legend = {"orientation": "h", "yref": "container", "y": 0, "traceorder": "reversed"}
+    return figure.update_layout(
+        xaxis_title=title, yaxis={"automargin": True, "ticksuffix": " "}, legend=legend
+    )
+
+
+def scatter_plots(projection: Projection, finding: Finding) -> go.Figure:
+    """For the settings that matter most. A group is shown by the cell closest to the outcome."""
+    assert projection.samples is not None
+    runs = projection.samples.dropna(subset=str(finding.outcome))
+    runs = runs.sample(min(len(runs), _MOST_POINTS), random_state=1)
+    outcome, cells = runs[str(finding.outcome)], list(runs.columns[1 : runs.columns.get_loc(CHANCE)])
+    joint = [cell for cell in cells if not {cell, cell.partition("[")[0]} & set(finding.indices.index)]
+    names = [name for name in finding.indices.index if name != CHANCE][:_MOST_PLOTS]
+    n_rows = (len(names) + 1) // 2
+    figure = make_subplots(
+        n_rows, min(len(names), 2), shared_yaxes="all", vertical_spacing=0.14, horizontal_spacing=0.05
+    )
+    for n, name in enumerate(names):
+        own = [name] if name in cells else [cell for cell in cells if cell.startswith(f"{name}[")] or joint
+        cell = max(
+            own, key=lambda cell: abs(np.nan_to_num(runs[cell].cov(outcome))) / (runs[cell].std() or 1)
+        )
+        place: dict[str, Any] = {"row": n // 2 + 1, "col": n % 2 + 1}
+        marker = {"size": 4, "color": BLUE, "opacity": 0.45}
+        figure.add_scatter(
+            x=runs[cell].round(6).tolist(),
+            y=outcome.tolist(),
+            mode="markers",
+            marker=marker,
+            name="",
+            **place,
+        )
+        figure.update_xaxes(title=_plain(cell), zeroline=False, **place)
+    figure.update_yaxes(tickformat=",", zeroline=False).update_yaxes(title=_plain(finding.title), col=1)
+    return styled(figure, projection, height=80 + 250 * n_rows).update_layout(showlegend=False)
