@@ -126,6 +126,7 @@ def _carry_out(
             own = stack.enter_context(resumable(work, *job))
         on_start()
         indices, samples = analysis.run(workers, own, progress) if analysis else (None, None)
+        engine = analysis.for_projection(engine) if analysis else engine
         results = replace(
             Results._simulate(engine, workers, own, progress), sensitivity=indices, samples=samples
         )

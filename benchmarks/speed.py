@@ -1,66 +1,51 @@
-"""The speed ratio on workload W: NumPy's CPU time for a replicate, over ours. See docs/performance.md."""
+"""CPU time for a replicate of workload W: ours, NumPy's and other frameworks'. See docs/performance.md."""
 
-import argparse
 import json
-import os
-import resource
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
 from statistics import median
 
+from timing import parser_with_workload, plhiv_run, python
+
 FEW, MANY = 200, 2200  # replicates; the difference between the two runs leaves out start-up
-
-
-def python(*arguments: object) -> str:
-    command = [sys.executable, "-B", *map(str, arguments)]
-    done = subprocess.run(command, capture_output=True, text=True)
-    if done.returncode:
-        raise SystemExit(done.stderr)
-    return done.stdout
-
-
-def cpu_seconds(folder: Path, replicates: int) -> float:
-    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-    python(
-        "-m",
-        "abm",
-        "run",
-        folder,
-        "-o",
-        folder / "out",
-        "--jobs",
-        1,
-        "--no-report",
-        "--replicates",
-        replicates,
-    )
-    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
+PEERS = {"mesa": 2, "starsim": 10, "neworder": 10}  # with the replicates to time
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    beside_data = Path(os.environ.get("PLHIV_DATA", "../shared/data")).parent / "benchmark"
-    parser.add_argument(
-        "workload", type=Path, nargs="?", default=beside_data, help="the folder of workload W"
-    )
+    parser = parser_with_workload(__doc__)
     parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--peers-python", default=sys.executable, help="a Python that has the frameworks")
     given = parser.parse_args()
+
+    def peer(name: str, replicates: int, executable: str = sys.executable) -> float:
+        script = given.workload / f"peers/w_{name}.py"
+        return json.loads(python(script, "--replicates", replicates, executable=executable).output)[
+            "cpu_seconds_per_replicate"
+        ]
+
     ratios = []
     with tempfile.TemporaryDirectory() as scratch:
-        python(given.workload / "as_study.py", scratch)
-        cpu_seconds(Path(scratch), 2)  # compiles the kernels
-        for _ in range(given.rounds):
-            peer = json.loads(python(given.workload / "peers/w_numpy.py", "--replicates", 100))
-            theirs = peer["cpu_seconds_per_replicate"]
-            ours = (cpu_seconds(Path(scratch), MANY) - cpu_seconds(Path(scratch), FEW)) / (MANY - FEW)
-            ratios.append(theirs / ours)
+        python(given.workload / "as_study.py", folder := Path(scratch))
+        plhiv_run(folder, 2)  # compiles the kernels
+        numpy = peer("numpy", 50)
+        for _ in range(given.rounds):  # NumPy is timed before and after, since a machine's speed drifts
+            ours = (plhiv_run(folder, MANY).cpu_seconds - plhiv_run(folder, FEW).cpu_seconds) / (MANY - FEW)
+            before, numpy = numpy, peer("numpy", 50)
+            ratios.append((before + numpy) / 2 / ours)
             print(
-                f"NumPy {1000 * theirs:.2f} ms, plhiv {1000 * ours:.2f} ms, ratio {ratios[-1]:.2f}",
+                f"NumPy {500 * (before + numpy):6.1f} ms   plhiv {1000 * ours:5.2f} ms   ratio "
+                f"{ratios[-1]:.2f}",
                 flush=True,
             )
     print(f"Speed ratio: {median(ratios):.2f}")
+    for name, replicates in PEERS.items():
+        try:
+            theirs = peer(name, replicates, given.peers_python)
+        except RuntimeError as error:
+            print(f"{name}: not run ({str(error).strip().splitlines()[-1]})")
+        else:
+            print(f"{name}: {1000 * theirs:,.0f} ms, a ratio to NumPy of {numpy / theirs:.3f}", flush=True)
 
 
 if __name__ == "__main__":

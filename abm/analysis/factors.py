@@ -18,17 +18,18 @@ class Factor:
     cells: list[Cell]
 
     def draw(self, inputs: Inputs, position: np.ndarray, salt: np.ndarray) -> dict[Cell, np.ndarray]:
-        """A lone cell takes the quantile. A group is drawn afresh for each position and salt."""
+        """A lone cell takes the position as its quantile. In a group, each cell adds a random shift of its own.
+
+        Runs with the same salt have the same shifts, so a step moves each cell as far as it would a lone one.
+        """
         if len(self.cells) == 1 and self.name != JOINT:
             return {self.cells[0]: inputs.uncertainty.at(self.cells[0], position.clip(_EDGE, 1 - _EDGE))}
-        distinct, which = np.unique(np.column_stack([position, salt]), axis=0, return_inverse=True)
+        distinct, which = np.unique(salt, return_inverse=True)
         rng = np.random.default_rng([inputs.study.run.seed, *self.name.encode()])
-        shares = rng.random((1 if self.name == JOINT else len(self.cells), len(distinct)))
-        shares = np.broadcast_to(shares, (len(self.cells), len(distinct)))
-        return {
-            cell: inputs.uncertainty.at(cell, own)[which]
-            for cell, own in zip(self.cells, shares, strict=True)
-        }
+        shifts = rng.random((1 if self.name == JOINT else len(self.cells), len(distinct)))
+        shifts = np.broadcast_to(shifts, (len(self.cells), len(distinct)))
+        shares = (((position + own[which]) % 1).clip(_EDGE, 1 - _EDGE) for own in shifts)
+        return {cell: inputs.uncertainty.at(cell, own) for cell, own in zip(self.cells, shares, strict=True)}
 
 
 def factors_of(inputs: Inputs) -> list[Factor]:

@@ -31,7 +31,7 @@ class Design:
 
     positions: np.ndarray  # [run, factor], from 0 to 1
     chances: np.ndarray  # runs with the same number have the same random numbers
-    salts: np.ndarray  # see `Factor.draw`
+    salts: np.ndarray | None  # see `Factor.draw`; None for a fresh draw of a group at each position
     sets: np.ndarray  # [set, run in it]
     pairs: np.ndarray  # [pair, 2]: runs that differ by chance alone
 
@@ -98,7 +98,7 @@ def _sobol_design(n_factors: int, n_samples: int, seed: int) -> Design:
         np.arange(len(points)).reshape(n_samples, -1),
         np.unique(points[:, -1], return_inverse=True)[1],
     )
-    return Design(points[:, :-1], chances, np.zeros(len(points)), sets, sets[:, [0, -2]])
+    return Design(points[:, :-1], chances, None, sets, sets[:, [0, -2]])
 
 
 def _latin_indices(sample: Sample) -> Iterator[Index]:
@@ -113,11 +113,12 @@ def _latin_indices(sample: Sample) -> Iterator[Index]:
     step = np.diff(np.unique(outcome)).min() * np.random.default_rng(sample.seed).uniform(
         -0.5, 0.5, len(outcome)
     )
+    scores = stats.norm.ppf(stats.rankdata(outcome + step) / (len(outcome) + 1))
     evenly = (ranks[:, :-1] - 0.5) / len(outcome)
     found = delta.analyze(
         _problem(n_factors),
         evenly,
-        stats.norm.ppf(stats.rankdata(outcome + step) / (len(outcome) + 1)),
+        scores,
         20,
         seed=sample.seed,
         method="delta",
@@ -125,7 +126,13 @@ def _latin_indices(sample: Sample) -> Iterator[Index]:
     key = "delta_raw" if "delta_raw" in found else "delta"
     for n, name in enumerate(sample.names):
         yield Index(name, "prcc", prcc[n], *np.tanh(np.arctanh(prcc[n]) + np.array([-reach, reach])))
-        yield _around(name, "delta", found[key][n], found[f"{key}_conf"][n])
+        if np.isfinite(found[f"{key}_conf"][n]):
+            yield _around(name, "delta", found[key][n], found[f"{key}_conf"][n])
+        else:  # too few samples to resample, so the plain estimate, which could be anything
+            halves = np.linspace(0, len(outcome), 3)
+            yield Index(
+                name, "delta", delta.calc_delta(scores, np.linspace(-3, 3, 100), evenly[:, n], halves), 0, 1
+            )
 
 
 def _morris_indices(sample: Sample) -> Iterator[Index]:
@@ -196,7 +203,7 @@ class Method(NamedTuple):
 
 METHODS = {
     "lhs": Method(
-        _latin_design, _latin_indices, ("prcc", "delta"), 1000, lambda k: max(200, 20 * k), lambda k: k + 8
+        _latin_design, _latin_indices, ("prcc", "delta"), 1000, lambda k: max(200, 20 * k), lambda k: k + 3
     ),
     "morris": Method(_morris_design, _morris_indices, ("mu_star", "sigma"), 50, lambda k: 20, lambda k: 2),
     "sobol": Method(_sobol_design, _sobol_indices, ("ST", "S1"), 1024, lambda k: 256, lambda k: 2),

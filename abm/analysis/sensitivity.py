@@ -102,7 +102,7 @@ class Analysis:
             self._design = design = self._method.design(n_factors, n_samples, self._seed)
         drawn: dict[Cell, np.ndarray] = {}
         for factor, position in zip(self._factors, design.positions.T, strict=True):
-            drawn |= factor.draw(inputs, position, design.salts)
+            drawn |= factor.draw(inputs, position, position if design.salts is None else design.salts)
         self._engine = engine.with_parameters(Parameters(inputs, drawn, len(design.chances), design.chances))
         self.description = f"{method}, {counted(n_samples, 'sample')}, {counted(len(design.chances), 'run')}"
         self._findings.notes.append(f"Sensitivity analysis: {self.description}.")
@@ -129,6 +129,20 @@ class Analysis:
         return indices, pd.concat(
             [samples, pd.DataFrame({CHANCE: self._design.chances.astype(float)}), by_outcome], axis=1
         )
+
+    def for_projection(self, engine: Engine) -> Engine:
+        """The projection beside the analysis must not fail on a draw that the analysis has only reported."""
+        parameters, n_replicates = engine.parameters, engine.study.run.replicates
+        sound = np.array([replicate for replicate in range(n_replicates) if engine.can_start(replicate)], int)
+        if len(sound) in (0, n_replicates):
+            return engine
+        self._findings.warnings.append(
+            f"{counted(n_replicates - len(sound), 'replicate')} of the projection would fail too, and took "
+            "the settings and the chance of others. Its ranges leave such draws out."
+        )
+        stand_ins = sound[np.searchsorted(sound, range(n_replicates)) % len(sound)]
+        drawn = {cell: draws[stand_ins] for cell, draws in parameters.drawn.items()}
+        return engine.with_parameters(Parameters(engine.inputs, drawn, n_replicates, stand_ins))
 
     def _report_failures(self, failures: dict[int, str], samples: pd.DataFrame) -> None:
         if not failures:

@@ -29,6 +29,11 @@ def say_faults(faults: Sequence[str]) -> None:
             say_aside(f"{kind.value} ({len(of_kind)})")
             for fault in of_kind:
                 say_aside(f"  Error: {fault}")
+            if kind is Kind.VALUES:
+                say_aside(
+                    "  To leave a file as it is, give it the option `codes` for a value, or `ignore` for a "
+                    "column."
+                )
     say_aside(f"{counted(len(faults), 'fault')} to correct. No results were written or changed.")
 
 

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from datetime import date
 from functools import cached_property
 
 import numpy as np
@@ -66,29 +67,29 @@ def _plain_readings(texts: list[str]) -> tuple[np.ndarray, np.ndarray]:
 
 def _readings(text: str) -> tuple[Date, Date, Date]:
     """The date under each of `_ORDERS`."""
-    bare = _TIME.sub("", fold(text))
+    bare = re.sub(r"^(\d{4})m(?=\d)", r"\1-", _TIME.sub("", fold(text)))  # the last as in Stata
     digits = re.findall(r"[0-9]+", bare)
     words = [word for word in re.findall(r"[^\W\d_]+", bare) if not _FILLER.fullmatch(word)]
-    sizes, date = "".join("y" if len(d) == 4 else "n" if len(d) <= 2 else "?" for d in digits), _NO_DATE
+    sizes, found = "".join("y" if len(d) == 4 else "n" if len(d) <= 2 else "?" for d in digits), _NO_DATE
     if packed := re.fullmatch(r"([0-9]{6,8})(\.0)?", bare):
         eight = packed[1].zfill(8)
         if len(packed[1]) != 7 and re.match(r"(19|20)\d\d(0\d|1[0-2])", packed[1]):
             return _readings(f"{packed[1][:4]}-{packed[1][4:6]}-{packed[1][6:] or '00'}")
-        return _readings(f"{eight[:2]}/{eight[2:4]}/{eight[4:]}") if len(packed[1]) > 6 else (date,) * 3
+        return _readings(f"{eight[:2]}/{eight[2:4]}/{eight[4:]}") if len(packed[1]) > 6 else (found,) * 3
     if "?" in sizes:
-        return (date,) * 3
+        return (found,) * 3
     parts = list(map(int, digits))
     if words:
         if len(words) == 1 and words[0] in _MONTH_OF and sizes in ("y", "n", "yn", "ny", "nn"):
             year, day = (*(parts if sizes[0] == "y" else parts[::-1]), 0)[:2]
-            date = year, _MONTH_OF[words[0]], day
+            found = year, _MONTH_OF[words[0]], day
     elif sizes in ("nny", "nnn"):
         a, b, c = parts
         return (c, b, a), (c, a, b), (a, b, c) if sizes == "nnn" else _NO_DATE
     elif sizes in ("ynn", "yn", "ny"):
         year, month, day = (*(parts if sizes[0] == "y" else parts[::-1]), 0)[:3]
-        date = year, month, day
-    return (date,) * 3
+        found = year, month, day
+    return (found,) * 3
 
 
 def _periods(dates: np.ndarray, century: int) -> np.ndarray:
@@ -126,14 +127,35 @@ class _Column:
                 self.number[at] = float(texts[at].replace(",", "."))
             else:
                 self.readings[at] = _readings(texts[at])
+        is_never = np.isin(self.readings[:, 0, 0], (0, 9999)) & np.isin(self.readings[:, 0, 1], (0, 12, 99))
+        is_never &= (self.readings[:, 0, 0] == 9999) | (self.readings[:, 0].sum(axis=1) == 0)  # as 0000-00-00
+        self.readings[is_never] = _NO_DATE
+        spans = [
+            re.fullmatch(r"(\d{4})[-/\u2013](\d\d)", texts[at])
+            for at in np.flatnonzero(~is_plain)[:50]
+            if texts[at]
+        ]
+        if len(spans) > 1 and all(span and (int(span[1]) + 1) % 100 == int(span[2]) for span in spans):
+            sheet.fault_in_heading(
+                f"column {sheet.spelling(name)!r} seems to hold financial years. Say which calendar year "
+                f'each stands for, with an option such as codes.{name} = {{ "2005-06" = "2005" }}.',
+                Kind.AMBIGUOUS,
+            )
         periods = _periods(self.readings, 2000)[..., 0]
         self.blank = np.isnan(periods).all(axis=1) & np.isnan(self.number)
         self.blank[self.blank] = [
             not texts[at] or means_blank(texts[at]) for at in np.flatnonzero(self.blank)
         ]
 
+        self.blank |= is_never
+
         n_read = dict(zip(_ORDERS, np.sum(periods == periods, axis=0), strict=True))
         self.orders = [order for order, n in n_read.items() if n == max(n_read.values())]
+        is_past = dict(
+            zip(_ORDERS, ~np.any((periods > date.today().year + 1) & (periods < 2070), axis=0), strict=True)
+        )
+        if name != "birth_date" and "ymd" in self.orders:  # of 09/03/28, only one end can be the year
+            self.orders = [order for order in self.orders if is_past[order]] or self.orders
         if len(self.orders) > 1 and not any(
             re.match(r"\d\d-\d\d-\d\d\b", texts[at]) for at in np.flatnonzero(~is_plain)
         ):
@@ -236,6 +258,12 @@ class DateReader:
                 self._ambiguous(column, column.is_day, problem)
                 return "excel"
         day_zero = fitting.pop()
+        if day_zero == "sas" and born_by is None:
+            problem = (
+                "numbers are read as days since 1960, as in SAS and Stata. If they are R's, from 1970, "
+                'give the file the option day_zero = "unix"; "sas" ends this warning.'
+            )
+            self._sheet.warn(np.arange(len(column.codes)) == 0, column.name, problem)
         self._sheet.note(
             f"numbers in {self._sheet.spelling(column.name)!r} read as days since {_DAY_ZERO[day_zero]} "
             f'(the option day_zero = "{day_zero}").'

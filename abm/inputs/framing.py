@@ -19,7 +19,8 @@ _UNITS = re.compile(
 )
 _NOTE = re.compile(
     r"[#*\u2020\u2021\xa9^`]|\(?[a-z]\) |(data )?(source|note|footnote)s?\b"
-    r"|(generated|exported|printed|downloaded)\b|copyright|end of|page \d|\(?\d+ (rows?|records?)\b",
+    r"|(total( records| rows)?|n) ?[:=]? ?[\d,]+$|(generated|exported|printed|downloaded)\b"
+    r"|copyright|end of|page \d|\(?\d+ (rows?|records?)\b",
     re.I,
 )
 
@@ -58,6 +59,14 @@ def frame(cells: Cells, at: int, source: str, table: Table, findings: Findings) 
     if not len(below):
         raise InputError(f"{source}: has no data. Give it a row of headings and at least one more row.")
     headings = cells.rows([at])[0]
+    if (
+        cells.separator
+        and not headings[-1]
+        and all(headings[:-1])
+        and cells.rows(below[:1])[0][0] == "1"
+        and n_filled[below[0]] == len(headings)
+    ):
+        headings = ["", *headings[:-1]]  # R gives its row numbers no heading, not even a blank one
     asides = {
         "as titles": np.flatnonzero(n_filled[:at]),
         "as units": below[:1][[all(_UNITS.fullmatch(c) for c in row if c) for row in cells.rows(below[:1])]],

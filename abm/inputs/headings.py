@@ -39,7 +39,7 @@ _NAMES: dict[str, tuple[str, ...]] = {
     "age_group": ("age(group|grp|gp|band|range|category|cat)s?",),
     "age_from": ("age(start|min|low|lower)|(from|start|min)age",),
     "age_to": ("age(end|max|high|upper)|(to|end|max)age",),
-    "year": ("calendaryear|yr", "period|time"),
+    "year": ("calendaryear|yr", "period|time|date|asat|yearend|(report|reporting|reference|data)year"),
     "year_from": ("yearstart|(from|start|first)year",),
     "year_to": ("yearend|(to|end|last)year",),
     "sex": ("sex(atbirth|code)|birthsex", "gender(code)?"),
@@ -49,7 +49,11 @@ _NAMES: dict[str, tuple[str, ...]] = {
     "aids": ("aids(at)?(diagnosis|dx)|concurrentaids",),
     "vital_status": ("vital|dead|deceased|isdead",),
     "id": ("(patient|person|client|case|subject|unique|pat)(id|identifier|number|no|code)|pid|uid",),
-    "count": ("(numberof|n)?(cases|people|persons|diagnoses|notifications)|counts|freq|frequency", "n"),
+    "count": (
+        "(number|no|num|n)?(of)?(new)?(hiv)?(cases|people|persons|diagnoses|notifications)|counts|freq|frequency",
+        "(number|people|persons)?(livingwithhiv|plhiv|plwh)|(hiv)?prevalence",
+        "n|no|num|number|total|value",
+    ),
     "postcode": (r"(post|postal|zip)code(\d{4})?|zip|pcode|poa(\d{4})?(code)?(\d{4})?",),
     "ratio": ("share|proportion|weight|ratiofromto", "percent(age)?"),
     "name": ("(area|region|district)name|label",),
@@ -79,8 +83,12 @@ def heading(text: str) -> str:
 
 @lru_cache(maxsize=4096)
 def _letters(text: str) -> str:
-    """Without units in brackets, as in "Age (years)". A percentage is another thing, so it is kept."""
-    return re.sub(r"[(\[][^%]*?[)\]]|[\W_]", "", heading(text).replace("%", "%percent"))
+    """Without units in brackets, as in "Age (years)". Words that change the meaning are kept."""
+    return re.sub(
+        r"[(\[](?![^)\]]*(%|000|per |thousand|current|last|aids))[^)\]]*[)\]]|[\W_]",
+        "",
+        heading(text).replace("%", "%percent"),
+    )
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import pandas as pd
 from abm.faults import Kind, listing
 from abm.inputs import values
 from abm.inputs.geography import Geography, Level, name_place_columns
+from abm.inputs.headings import may_be_a_place
 from abm.inputs.reshaping import stacked
 from abm.inputs.sheet import Sheet
 from abm.inputs.totals import without_totals
@@ -26,6 +27,8 @@ def read_population(sheet: Sheet, geography: Geography, kept: np.ndarray, years:
     column = sheet.require("population", "value")
     keys = [name for name in sheet.headings if name != column]
     sheet = without_totals(sheet, keys)
+    sheet = sheet.without(sheet.peek("sex").rows_where(lambda text: text == "T"), "as totals")
+    _check_that_rows_add_up(sheet, geography, [key for key in keys if key in sheet])
     if level.name in sheet and (level.of_rows(sheet, level.name) < 0).all() and sheet.nation:
         level = geography.total
     region = level.of_rows(sheet, level.name) if level.name in sheet else np.zeros(len(sheet), int)
@@ -59,6 +62,20 @@ def read_population(sheet: Sheet, geography: Geography, kept: np.ndarray, years:
         )
     by_region = {r: _each_year(totals[r].dropna(), years) for r in totals}
     return np.stack([by_region[r] for r in level.region_of_area[kept]], axis=1) * shares[kept]
+
+
+def _check_that_rows_add_up(sheet: Sheet, geography: Geography, keys: list[str]) -> None:
+    """Places, ages and sexes do. A low, a middle and a high projection do not."""
+    codes = pd.DataFrame({key: sheet.peek(key).codes for key in keys}, range(len(sheet))).assign(one=0)
+    known = (*POPULATION, *geography.levels, "one")
+    additive = [key for key in codes if key in known or may_be_a_place(key) or re.search(r"\d", key)]
+    for key in (key for key in keys if key not in additive):
+        if codes.duplicated([*additive, key]).sum() < codes.duplicated(additive).sum():
+            problem = (
+                f"has rows that differ only in {sheet.spelling(key)!r}. Choose among them with the option "
+                "`where`."
+            )
+            sheet.fault_in_heading(problem, Kind.AMBIGUOUS)
 
 
 def _whole_country(sheet: Sheet, rows: pd.DataFrame) -> pd.DataFrame:

@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 
 from abm.faults import Findings, InputError, Kind, counted, listing, suggest
 from abm.inputs.files.cells import Cells, FileProblem
@@ -49,11 +50,7 @@ class Reader:
     def _ordinary(self, sheets: list[Cells], table: Table, form: Form) -> Sheet:
         found = [(*find_headings(cells, form, table), cells) for cells in sheets or [Cells([])]]
         most_known = max(n_known for _, n_known, _ in found)
-        best = [
-            (at, cells)
-            for at, n_known, cells in found
-            if n_known == most_known or n_known >= max(3, most_known - 1)
-        ]
+        best = [(at, cells) for at, n_known, cells in found if n_known == most_known or n_known >= 3]
         if len(best) > 1 and most_known >= 0:
             names = [cells.name for _, cells in best]
             raise FileProblem(
@@ -62,6 +59,8 @@ class Reader:
             )
         at, cells = best[0]
         source = f"{table.path}, sheet {cells.name!r}" if len(sheets) > 1 else str(table.path)
+        if others := [repr(other.name) for other in sheets if other is not cells and len(other)]:
+            self.findings.notes.append(f"{source}: the other sheets are not used: {listing(others)}.")
         return frame(cells, at, source, table, self.findings)
 
 
@@ -93,11 +92,11 @@ def _with_options(sheet: Sheet, form: Form) -> Sheet:
         sheet.put(_wanted(sheet, name, form, "constants"), Coded(np.zeros(len(sheet), np.int8), [value]))
     for name, meanings in table.codes.items():
         codes, texts = sheet.peek(column := _column(sheet, name, "codes"))
-        folded = {fold(code): meaning for code, meaning in meanings.items()}
-        sheet.put(column, Coded(codes, [folded.get(fold(text).removesuffix(".0"), text) for text in texts]))
+        folded = {_code(code): meaning for code, meaning in meanings.items()}
+        sheet.put(column, Coded(codes, [folded.get(_code(text), text) for text in texts]))
     for name, wanted in table.where.items():
         cells = sheet.coded(_column(sheet, name, "where"))
-        is_kept = np.isin([fold(text) for text in cells.texts], list(map(fold, wanted)))
+        is_kept = np.isin(list(map(_code, cells.texts)), list(map(_code, wanted)))
         if not is_kept.any():
             advice = suggest(wanted[0], cells.texts)
             raise InputError(
@@ -107,12 +106,39 @@ def _with_options(sheet: Sheet, form: Form) -> Sheet:
     return sheet
 
 
+def _code(text: str) -> str:
+    return fold(text).removesuffix(".0")
+
+
+def _belies_its_heading(sheet: Sheet, name: str) -> bool:
+    """Some headings are too vague to go by alone: "N" may number the rows, and "Born" may be a country."""
+    if re.fullmatch(r"_?(n|no\.?|num|number|total|value)_?", name) and len(sheet) > 3:
+        return sheet.n_distinct(name) == len(sheet) and bool(
+            np.all(np.diff(pd.to_numeric(sheet.peek(name).texts, "coerce")) == 1)
+        )
+    return name in ("born", "birth", "diagnosis", "diagnosed") and not re.search(
+        r"\d\d", " ".join(sheet.peek(name).texts)
+    )
+
+
 def _name_columns(sheet: Sheet, form: Form) -> None:
     names = {
         _column(sheet, theirs, "columns"): _wanted(sheet, ours, form, "columns")
         for ours, theirs in sheet.table.columns.items()
     }
-    for ours, fits in form.candidates(name for name in sheet.headings if name not in names).items():
+    if "vital_status" in form.columns:
+        for name in {"died", "death"} & set(sheet.headings) - set(names):
+            names |= (
+                {}
+                if re.search(r"\d\d", " ".join(sheet.peek(name).texts)) or not any(sheet.peek(name).texts)
+                else {name: "vital_status"}
+            )
+    free = [
+        name
+        for name in sheet.headings
+        if name not in names and not ("count" in form.columns and _belies_its_heading(sheet, name))
+    ]
+    for ours, fits in form.candidates(free).items():
         if ours in names.values():
             continue
         twins = [name for name in sheet.headings if name.startswith(f"{fits[0]}_(") and name[-2].isdigit()]

@@ -230,8 +230,12 @@ class Sheet:
     def mark_used(self, columns: Iterable[str]) -> None:
         self._used.update(columns)
 
+    @property
+    def unused(self) -> list[str]:
+        return [column for column in self._columns if column not in self._used]
+
     def note_unused_columns(self) -> None:
-        if unused := [self.spelling(column) for column in self._columns if column not in self._used]:
+        if unused := list(map(self.spelling, self.unused)):
             self.note(f"{counted(len(unused), 'column')} not used: {listing(unused, 20)}.")
 
     def _report(self, where: np.ndarray, column: str, problem: Callable[[int], str], kind: Kind) -> None:

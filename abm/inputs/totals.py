@@ -10,7 +10,9 @@ from abm.inputs.sheet import Sheet
 _TOTAL = re.compile(r"(grand |sub-? ?)?totals?( ?[:(].*)?|sum|overall", re.I)
 _LABELLED_TOTAL = re.compile(r"(grand |sub-? ?)?total\b.*|.*\b(sub-?)?total\)?", re.I)
 _EVERYONE = re.compile(
-    r"all( (ages?|age groups|sexes|persons|people|years|regions|states))?|persons|both( sexes)?", re.I
+    r"all( (ages?|age groups|sexes|persons|people|years|regions|states|categories|exposures)( ?\(.*)?)?"
+    r"|persons|both( sexes)?",
+    re.I,
 )
 
 

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from abm.faults import InputError
 from abm.inputs.gather import Inputs
 from abm.model.chance import replicate_key
 from abm.model.entrants import Intake, lay_out_registry, with_imputation
@@ -69,15 +70,27 @@ class Engine:
                 yield World(**parts, entrants=entrants, people=people, tally=tally)
                 at += 1
 
+    def can_start(self, replicate: int) -> bool:
+        try:
+            self._entrants_by_year(replicate)
+        except InputError:
+            return False
+        return True
+
+    def _entrants_by_year(self, replicate: int) -> np.ndarray:
+        scale, trend = (self._number(f"diagnoses.future.{name}", replicate) for name in ("scale", "trend"))
+        return self._intake.draw(
+            replicate_key(self.study.run.seed, self.parameters.chance(replicate)), scale, trend
+        )
+
     def _draw(self, replicate: int) -> tuple[np.ndarray, int, dict[str, Any]]:
         """The entrants in each year, the number of the replicate's chance, and the parts of its `World`."""
         key = replicate_key(self.study.run.seed, chance := self.parameters.chance(replicate))
-        scale, trend = (self._number(f"diagnoses.future.{name}", replicate) for name in ("scale", "trend"))
         parts: dict[str, Any] = {"key": key, "n_ages": self.layout.n_ages, "destinations": self._destinations}
         for section, hazard in _HAZARDS.items():
             parts[hazard] = self._constant_hazards.get(section) or self._hazard(section, replicate)
         return (
-            self._intake.draw(key, scale, trend),
+            self._entrants_by_year(replicate),
             chance,
             parts | {"progression": self._progression(replicate)},
         )

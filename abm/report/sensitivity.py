@@ -120,7 +120,7 @@ def scatter_plots(projection: Projection, finding: Finding) -> go.Figure:
     names = [name for name in finding.indices.index if name != CHANCE][:_MOST_PLOTS]
     n_rows = (len(names) + 1) // 2
     figure = make_subplots(
-        n_rows, min(len(names), 2), shared_yaxes="all", vertical_spacing=0.14, horizontal_spacing=0.05
+        n_rows, min(len(names), 2), shared_yaxes="all", vertical_spacing=0.2, horizontal_spacing=0.05
     )
     for n, name in enumerate(names):
         own = [name] if name in cells else [cell for cell in cells if cell.startswith(f"{name}[")] or joint
@@ -137,6 +137,6 @@ def scatter_plots(projection: Projection, finding: Finding) -> go.Figure:
             name="",
             **place,
         )
-        figure.update_xaxes(title=_plain(cell), zeroline=False, **place)
+        figure.update_xaxes(title={"text": _plain(cell), "standoff": 6}, zeroline=False, **place)
     figure.update_yaxes(tickformat=",", zeroline=False).update_yaxes(title=_plain(finding.title), col=1)
     return styled(figure, projection, height=80 + 250 * n_rows).update_layout(showlegend=False)

@@ -57,9 +57,10 @@ class Cluster:
             while blocks:
                 n_threads = max(2, sum(self._client.nthreads().values()))
                 now, blocks = blocks[: (n := n_threads * _BLOCKS_FOR_EACH_THREAD)], blocks[n:]
-                with joblib.parallel_config(
-                    "dask", client=self._client, wait_for_workers_timeout=_SECONDS_FOR_A_WORKER
-                ):
+                self._client.wait_for_workers(1, _SECONDS_FOR_A_WORKER)
+                with joblib.parallel_config("dask", client=self._client) as config:
+                    # With only one thread left on the cluster, joblib would run the blocks here instead.
+                    config["backend"].effective_n_jobs = lambda n_jobs: n_jobs
                     parallel = joblib.Parallel(n_threads, batch_size=1, pre_dispatch="all")
                     results = parallel(joblib.delayed(_run_there)(task, plugin.name, block) for block in now)
                 for block, result in zip(now, results, strict=True):

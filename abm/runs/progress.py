@@ -27,7 +27,7 @@ def progress_bar(what: str, total: int, shown: bool) -> Iterator[Progress]:
                 bar.console.print(
                     f"Resuming: {n_done:,} of {total:,} {what.lower()} were already done.", highlight=False
                 )
-                bar.reset(task, completed=n_done)
+                bar.reset(task, completed=n_done, description=what)
             else:
                 bar.update(task, advance=n_done, description=what)
 

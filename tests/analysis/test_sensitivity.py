@@ -128,10 +128,11 @@ def test_any_indicator_year_and_region(known, tmp_path):
 
 def test_a_failed_run_is_reported_with_its_parameters(known, monkeypatch):
     monkeypatch.setattr("abm.model.entrants.MAX_PEOPLE", 4950)
-    study = abm.load_study(known, {"run.replicates": 1})
+    study = abm.load_study(known, {"run.replicates": 80})
     results = abm.sensitivity(study, samples=200)
     assert "runs failed, which spoils 2.5% of the samples" in results.warnings[0]
     assert "failed, with diagnoses.future.scale = 1.4" in results.warnings[1]
+    assert "2 replicates of the projection would fail too" in results.warnings[-1]
     assert indices(results)[SCALE, "prcc"] > 0.8
     monkeypatch.setattr("abm.model.entrants.MAX_PEOPLE", 4000)
     with pytest.raises(abm.InputError, match="Narrow the ranges"):
@@ -145,7 +146,7 @@ def test_a_failed_run_is_reported_with_its_parameters(known, monkeypatch):
         ({"sensitivity.indicators": "livng"}, {}, "Did you mean 'living'"),
         ({"sensitivity.years": 2005}, {}, "2005 is not simulated"),
         ({"sensitivity.regions": "Nort"}, {}, "Did you mean 'North'"),
-        ({}, {"samples": 3}, "Too few samples"),
+        ({}, {"samples": 2}, "Too few samples"),
         ({}, {"method": "sobel"}, "Did you mean 'sobol'"),
     ],
 )
@@ -153,6 +154,28 @@ def test_what_cannot_be_analysed_is_refused(known, settings, options, message):
     with pytest.raises(abm.InputError) as raised:
         abm.sensitivity(abm.load_study(known, settings), **options)
     assert_fault(raised.value.faults, message)
+
+
+@pytest.mark.parametrize("samples", [8, 16, 25])
+def test_very_few_samples_still_give_indices_and_a_warning(known, samples):
+    results = abm.sensitivity(known, samples=samples)
+    assert indices(results).notna().all()
+    assert "Too few samples" in results.warnings[0]
+
+
+def test_morris_ranks_a_group_as_it_would_its_only_active_cell(study):
+    path = study(TEXT.partition("[uncertain]")[0], **TABLES | {"leaving": GROUPED})
+    grouped, apart = (
+        indices(
+            abm.sensitivity(
+                abm.load_study(path, {"sensitivity.by_cell": tables}), method="morris", samples=150
+            )
+        )
+        for tables in ([], ["emigration.rate"])
+    )
+    assert grouped["emigration.rate", "mu_star"] == pytest.approx(
+        apart["emigration.rate[2004]", "mu_star"], rel=0.1
+    )
 
 
 def test_it_runs_on_the_default_study():

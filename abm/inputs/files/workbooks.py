@@ -23,7 +23,7 @@ def read_workbook(raw: bytes, wanted: str | None) -> list[Cells]:
             ]
             if not names:
                 raise FileProblem(f"has no sheet {wanted!r}. {suggest(wanted, book.sheet_names)}")
-        sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
+        sheets = {name: _rows(book.get_sheet_by_name(name)) for name in names}
     except (FileProblem, KeyboardInterrupt):
         raise
     except BaseException as error:  # a panic in the reader is not an Exception
@@ -33,6 +33,15 @@ def read_workbook(raw: bytes, wanted: str | None) -> list[Cells]:
     return [
         Cells.from_rows([list(map(cell_text, row)) for row in rows], name) for name, rows in sheets.items()
     ]
+
+
+def _rows(sheet: Any) -> list[list[Any]]:
+    """A label in a cell that is merged downwards belongs to each of its rows."""
+    rows = sheet.to_python(skip_empty_area=False)
+    for (top, column), (bottom, right) in sheet.merged_cell_ranges or ():
+        for row in rows[top + 1 : bottom + 1] if column == right < len(rows[0]) else ():
+            row[column] = rows[top][column]
+    return rows
 
 
 def cell_text(value: Any) -> str:

@@ -1,5 +1,6 @@
 """From the study's tables of people to one registry, saying what was left out and why."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,13 +11,26 @@ from abm.inputs.geography import name_place_columns
 from abm.inputs.headings import Form
 from abm.inputs.people import duplicates
 from abm.inputs.people.counts import of_the_eve, one_table
+from abm.inputs.people.doubts import doubt_records
 from abm.inputs.people.groups import Groups
 from abm.inputs.people.places import PlaceReader
 from abm.inputs.people.records import MAX_PEOPLE, read_records
 from abm.inputs.people.registry import Registry, one_entry_each
+from abm.inputs.reshaping import stacked
 from abm.inputs.sheet import Sheet
 from abm.inputs.totals import without_totals
 from abm.study.schema import MELLORS, Study
+
+
+def _with_one_count_in_each_row(sheet: Sheet, eve_of: int | None) -> Sheet:
+    """From a table of counts with a column for each year, or for each sex."""
+    if "diagnosis_date" not in sheet:
+        years = [name for name in sheet.headings if re.fullmatch(r"(19|20)\d\d", name)]
+        sheet = stacked(sheet, years, "year" if eve_of else "diagnosis_year", "count")
+    sexes = [name for name in sheet.headings if re.fullmatch("(fe)?males?|(wo)?men", name)]
+    if len(sexes) == 2 and "sex" not in sheet and "count" in sheet:
+        sheet.remove("count")  # their total
+    return stacked(sheet, sexes if len(sexes) == 2 else [], "sex", "count")
 
 
 @dataclass
@@ -38,6 +52,7 @@ class Assembly:
         records = read_records(sheet, self.study, self.places, prevalent)
         required = not (prevalent and self.study.diagnoses.file)
         records = records.assign(**self._groups.read(sheet, required))
+        doubt_records(sheet)
         if not (prevalent or sheet.faulty):
             self.as_read = records
             records = self._without_duplicates(records, sheet)
@@ -48,7 +63,9 @@ class Assembly:
         records = self._in_study(records, sheet, prevalent)
         self._parts.append(records)
         if not prevalent:
-            self.entries = records.loc[~records["elsewhere"], ["entry", "exact_diagnosis", "count"]]
+            self.entries = records.loc[
+                ~records["elsewhere"], ["entry", "exact_diagnosis", "count", "by_address"]
+            ]
         return not sheet.faulty
 
     def registry(self) -> Registry:
@@ -65,6 +82,7 @@ class Assembly:
         for sheet in sheets:
             sheet.code_in_parallel(name for name in known if name != "id")
             name_place_columns(sheet, self.places.geography, known)
+        sheets = [_with_one_count_in_each_row(sheet, eve_of) for sheet in sheets]
         if "count" in sheets[0] or len(sheets) > 1:
             return one_table(sheets, self.places.geography, known, eve_of, MAX_PEOPLE)
         keys = [
@@ -94,7 +112,7 @@ class Assembly:
             return duplicates.remove_estimated(records, sheet, self.study.run.seed)
         if self.n_repeated_identifiers:
             found, setting = duplicates.describe_repeats(self.n_repeated_identifiers), "id"
-        elif "id" not in sheet and (estimate := duplicates.estimate_from_birthdays(records)).is_beyond_chance:
+        elif (estimate := duplicates.estimate_from_birthdays(records)).is_beyond_chance:
             found, setting = str(estimate), "estimate"
         else:
             return records
@@ -144,6 +162,7 @@ class Assembly:
             birth=birth,
             immigrant=immigrant | (moves_in & ~was_in),
             prevalent=prevalent & (was_in | ~moves_in),
+            by_address=moves_in,
             place=place,
             elsewhere=is_outside[place],
             address=np.where(has_address, address, np.nan),

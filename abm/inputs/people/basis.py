@@ -1,8 +1,9 @@
 """Where the registry ends, and which of its years the future resembles."""
 
+import numpy as np
 import pandas as pd
 
-from abm.faults import Findings
+from abm.faults import Findings, counted
 from abm.inputs.people.quality import warn_of_incomplete_years
 from abm.study.schema import Study
 
@@ -15,6 +16,15 @@ def future_basis(study: Study, entries: pd.DataFrame | None, findings: Findings)
     if entries is None:
         findings.notes.append("The study has no registry of diagnoses, so nobody new enters.")
         return last_simulated, range(last_simulated, last_simulated + 1)
+    # Addresses are often newer than the last diagnosis, and do not show that the years between had none.
+    is_later = entries["entry"] >= np.floor(entries["entry"][~entries["by_address"]].max()) + 1
+    if future.scale and not study.diagnoses.until and is_later.any():
+        findings.warnings.append(
+            f"{counted(entries['count'][is_later].sum(), 'record')} left out, whose address brings them "
+            "into the study area only after the registry's last year of diagnoses. The future's entrants "
+            "are simulated."
+        )
+        entries = entries[~is_later]
     last_known = study.diagnoses.until or int(entries["entry"].max())
     first, last = future.like_years or (
         max(last_known - _BASIS_YEARS + 1, int(entries["entry"].min())),

@@ -9,17 +9,18 @@ import pandas as pd
 from abm.faults import InputError, Kind, counted, listing
 from abm.inputs import values
 from abm.inputs.geography import Geography
+from abm.inputs.people.doubts import doubt_counts, unlabelled_totals
 from abm.inputs.people.margins import combine, rounded
 from abm.inputs.sheet import Sheet
 from abm.inputs.totals import is_total
 
 _HIDDEN = re.compile(
-    r"(data )?suppressed|n\.?p\.?|not published|confidential|withheld|\[?[scx]\]?|[*#^\u2020]+|\.\."
+    r"(data )?suppressed|n\.?p\.?|not published|nr|confidential|withheld|\[?[scx]\]?|[*#^\u2020]+|\.\."
 )
 _NOT_AVAILABLE = re.compile(r"(data )?not available|n[./]?a\.?")
 _USUALLY_HIDDEN = 2.5  # people; most publishers hide counts of 1 to 4
 _YEARS = ("diagnosis_date", "diagnosis_year", "year")
-_NOT_KEYS = re.compile(r"count$|.*(rate|percent|population|note|%).*")
+_NOT_KEYS = re.compile(r".*(rate|percent|pct|per_|population|note|%|lower|upper).*")
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class _Hidden(values.Number):
     """Parses a count as the least and the most that it can be, and a first guess."""
 
     def __call__(self, text: str) -> tuple[float, float, float]:  # type: ignore[override]
+        text = re.sub(r"(?<=\d) ?[*^\u2020]+$", "", text)  # a footnote's mark
         if _HIDDEN.fullmatch(text) or _NOT_AVAILABLE.fullmatch(text):
             return 0, np.inf, _USUALLY_HIDDEN if _HIDDEN.fullmatch(text) else np.nan
         if bound := re.fullmatch(
@@ -55,8 +57,12 @@ def one_table(
     for sheet in sheets:
         if sheet.require("count") not in sheet:
             return sheets[0]
+        if len(sheets) > 1 and "diagnosis_year" in sheet and "diagnosis_date" not in sheet:
+            sheet.rename({"diagnosis_year": "diagnosis_date"})  # so that the tables share the column
         detailed, summed = _split(_wanted_rows(sheet, geography, eve_of), geography, known, most)
         tables, totals = tables + detailed, totals + summed
+    for table in tables:
+        doubt_counts(table.sheet, table.rows[table.keys], known)
     if sheets[0].faulty:
         raise InputError
     for table in tables:
@@ -95,7 +101,9 @@ def of_the_eve(sheet: Sheet, first_year: int) -> Sheet:
     """Prevalence may be given for several years, of which only the one before the study is wanted."""
     if "year" not in sheet:
         return sheet
-    year = sheet.parse("year", values.or_else(values.year, np.nan))
+    year = sheet.parse(
+        "year", lambda text: float(found[0]) if (found := re.search(r"(19|20)\d\d", text)) else np.nan
+    )
     if not (year == first_year - 1).any():
         raise InputError(
             f"{sheet.source}, column {sheet.spelling('year')!r}: has "
@@ -115,9 +123,7 @@ def _split(
 ) -> tuple[list[_Table], list[_Table]]:
     """The tables that one sheet holds: those with the most detail, and those that only add them up."""
     keys = [
-        name
-        for name in sheet.headings
-        if (name in known and name != "count") or not _NOT_KEYS.fullmatch(name)
+        name for name in sheet.headings if name != "count" and (name in known or not _is_figure(sheet, name))
     ]
     summed = pd.DataFrame(
         {key: is_total(sheet, key, key in known or sheet.n_distinct(key) < 50) for key in keys}
@@ -130,6 +136,8 @@ def _split(
     parser = _Hidden("a count of people", 0, most, whole=True)
     bounds = sheet.parse("count", parser, required=True, blank=(np.nan,) * 3)
     rows = pd.DataFrame({key: _spelt_alike(sheet, key, geography) for key in summed}, range(len(sheet)))
+    for key in summed if not has_total.any() else ():
+        summed[key] = unlabelled_totals(sheet, rows, bounds[:, 2], key)
     rows[["least", "most", "count"]] = bounds
 
     patterns = (
@@ -148,6 +156,17 @@ def _split(
             np.isin(sheet.rows, np.concatenate([table.sheet.rows for table in totals])), "as totals"
         )
     return [table for table, adds_up in zip(tables, is_sum, strict=True) if not adds_up], totals
+
+
+def _is_figure(sheet: Sheet, column: str) -> bool:
+    """Such as a rate or an interval beside the count, which tells no people apart."""
+    numbers = [text for text in sheet.peek(column).texts if re.fullmatch(r"[\d.,% ]+", text)]
+    is_coded = len(numbers) < 20 and all(
+        len(text) < 3 or re.fullmatch(r"(19|20)\d\d", text) for text in numbers
+    )
+    return bool(_NOT_KEYS.fullmatch(column)) or (
+        2 * len(numbers) >= sheet.n_distinct(column) and not is_coded
+    )
 
 
 def _spelt_alike(sheet: Sheet, key: str, geography: Geography) -> np.ndarray:

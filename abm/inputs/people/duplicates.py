@@ -19,7 +19,7 @@ _LIFELONG = ("birth", "aids", "death", "emigration", "sex")
 def repeated_identifiers(sheet: Sheet) -> int:
     if (n_distinct := sheet.n_distinct("id")) == len(sheet):
         return 0
-    blank = sheet.equals_any("id", ("", "na", "n/a", "unknown", ".", "-"))
+    blank = sheet.equals_any("id", ("", "na", "n/a", "unknown", ".", "-", "0"))
     return len(sheet) - n_distinct - blank.sum() + sheet.take(blank).n_distinct("id")
 
 
@@ -30,7 +30,7 @@ def describe_repeats(n_repeats: int) -> str:
 def merge_by_identifier(records: pd.DataFrame, sheet: Sheet) -> pd.DataFrame:
     """The earliest diagnosis stands, and the repeats fill its blanks in what holds for life."""
     codes, texts = sheet.coded(sheet.require("id"))
-    person = pd.factorize(np.array(["" if values.means_blank(t) else t for t in texts] + [""]))[0]
+    person = pd.factorize(np.array(["" if values.means_blank(t) or t == "0" else t for t in texts] + [""]))[0]
     person, no_identifier = person[codes], person[-1]
     repeats = records.assign(person=person)[
         pd.Series(person).duplicated(keep=False) & (person != no_identifier)

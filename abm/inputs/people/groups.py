@@ -21,7 +21,7 @@ class Groups:
         self.labels: list[str] = []  # such as "exposure=MSM"
 
     def read(self, sheet: Sheet, required: bool) -> dict[str, np.ndarray]:
-        columns = {}
+        columns, most = {}, MAX_VALUES if "count" in sheet else min(MAX_VALUES, max(20, len(sheet) // 3))
         for position, (name, numbers) in enumerate(zip(self.names, self._numbers, strict=True)):
             column = next((c for c in sheet.headings if heading(name) in (c, heading(sheet.spelling(c)))), "")
             if not column and required:
@@ -29,10 +29,10 @@ class Groups:
                 sheet.fault_in_heading(f"has no column {name!r}, which run.groups names. {advice}")
             elif not column:
                 sheet.note(f"has no column {name!r}, so its people are reported as {name}={UNKNOWN}.")
-            elif sheet.n_distinct(column) > MAX_VALUES or column in ("id", "birth_date"):
+            elif sheet.n_distinct(column) > most or column == "id" or column.endswith("_date"):
                 sheet.fault_in_heading(
                     f"run.groups names {name!r}, which could single people out. Use a column with at most "
-                    f"{MAX_VALUES} values."
+                    f"{most} values."
                 )
                 column = ""
             codes, texts = sheet.coded(column)

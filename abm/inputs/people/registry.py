@@ -62,7 +62,7 @@ def one_entry_each(
     of = {
         name: column[people]
         for name, column in columns.items()
-        if not name.startswith(("group_", "exact_", "row", "count"))
+        if not name.startswith(("group_", "exact_", "by_", "row", "count"))
     }
     birth, age, oldest = of.pop("birth"), of.pop("age_from"), of.pop("age_to")
     if (banded := np.isnan(birth) & (oldest > age)).any():

@@ -16,7 +16,7 @@ def test_ranges_cover_the_truth(tmp_path, method):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_nothing_imputed_contradicts_what_is_known(study, method):
-    rng, n = np.random.default_rng(1), 600
+    rng, n = np.random.default_rng(1), 900
     regions = pd.DataFrame({"area": list("ABCDEF"), "state": list("NNNSST"), "zone": list("xxyyxy")})
     year = rng.integers(1980, 2001, n)
     whole = regions.sample(n, replace=True, random_state=1).reset_index(drop=True)
