@@ -20,9 +20,9 @@ def main() -> None:
 
     def peer(name: str, replicates: int, executable: str = sys.executable) -> float:
         script = given.workload / f"peers/w_{name}.py"
-        return json.loads(python(script, "--replicates", replicates, executable=executable).output)[
-            "cpu_seconds_per_replicate"
-        ]
+        return json.loads(
+            python(script, "--replicates", replicates, executable=executable).output.splitlines()[-1]
+        )["cpu_seconds_per_replicate"]
 
     ratios = []
     with tempfile.TemporaryDirectory() as scratch:

@@ -18,7 +18,7 @@ class Factor:
     cells: list[Cell]
 
     def draw(self, inputs: Inputs, position: np.ndarray, salt: np.ndarray) -> dict[Cell, np.ndarray]:
-        """A lone cell takes the position as its quantile. In a group, each cell adds a random shift of its own.
+        """A lone cell takes the position as its quantile. In a group, each cell adds its own random shift.
 
         Runs with the same salt have the same shifts, so a step moves each cell as far as it would a lone one.
         """

@@ -11,8 +11,6 @@ import numpy as np
 
 from abm.model.compiling import inlined, kernel
 
-N_DRAWS = 2.0**32
-
 
 @unique
 class Decision(IntEnum):
@@ -64,9 +62,14 @@ def draw_bits(stream: np.uint64, key: np.uint32) -> np.uint32:
 
 
 @inlined
+def uniform_from(bits: np.uint32) -> float:
+    """Between 0 and 1, and never either."""
+    return (np.int64(bits) + 0.5) / 2.0**32
+
+
+@inlined
 def uniform(stream: np.uint64, key: np.uint32) -> float:
-    """A draw between 0 and 1, and never either."""
-    return (draw_bits(stream, key) + 0.5) / N_DRAWS
+    return uniform_from(draw_bits(stream, key))
 
 
 @kernel

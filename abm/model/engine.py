@@ -13,7 +13,8 @@ from abm.model.entrants import Intake, lay_out_registry, with_imputation
 from abm.model.hazards import Extent, Factor, death_rates, hazard_from_chance, product
 from abm.model.layout import Layout
 from abm.model.parameters import Parameters
-from abm.model.shortlist import BITS_IN_MASK
+from abm.model.progression import progression
+from abm.model.shortlist import BITS_IN_MASK, MASKS_AT_ONCE
 from abm.model.state import NEVER, NOBODY, PERSON, Hazard, People, Progression, World
 from abm.model.yearly_moves import destinations, yearly_moves
 from abm.study.schema import MELLORS
@@ -140,12 +141,7 @@ class Engine:
         aids = self.study.aids
         curves, scale = (aids.curves, self._number("aids.scale", replicate)) if aids else (MELLORS, 0.0)
         until = aids.until + 1.0 - self.layout.years[0] if aids and aids.until else NEVER
-        return Progression(
-            cd4_from=np.array([curve.cd4_from for curve in curves]),
-            a=np.array([curve.a * scale for curve in curves], np.float32),
-            b=np.array([curve.b for curve in curves], np.float32),
-            until=until if scale else 0.0,
-        )
+        return progression(curves, scale, until)
 
 
 def _room_for(entrants_by_year: np.ndarray, used: People | None) -> People:
@@ -156,7 +152,7 @@ def _room_for(entrants_by_year: np.ndarray, used: People | None) -> People:
     n = first_of_year[-1] * 9 // 8
     # Large pages, which NumPy asks for from 4 MB, make looking up people at random faster.
     memory = np.empty(n * PERSON.itemsize + 2 * _LARGE_PAGE_BYTES, np.uint8)
-    profiles, death_caps, emigration_caps, move_caps, destinations = np.empty((5, n), np.uint16)
+    profiles, death_caps, emigration_caps, move_caps, marks = np.empty((5, n), np.uint16)
     return People(
         first_of_year=first_of_year,
         rows=np.ndarray(n, PERSON, memory, -memory.ctypes.data % _LARGE_PAGE_BYTES),
@@ -167,7 +163,7 @@ def _room_for(entrants_by_year: np.ndarray, used: People | None) -> People:
         death_caps=death_caps,
         emigration_caps=emigration_caps,
         move_caps=move_caps,
-        masks=np.empty(n // BITS_IN_MASK + 16, np.uint32),
+        masks=np.empty(n // BITS_IN_MASK + MASKS_AT_ONCE, np.uint32),
         shortlist=np.empty(n, np.uint32),
-        destinations=destinations,
+        marks=marks,
     )

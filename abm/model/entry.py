@@ -1,13 +1,12 @@
 """People enter: each record becomes a person, with its blanks drawn and its onset of AIDS set."""
 
-import math
-
 import numpy as np
 
 from abm.inputs.people.imputation import Urns
-from abm.model.chance import Decision, key_of, stream, uniform
+from abm.model.chance import Decision, draw_bits, key_of, stream, uniform
 from abm.model.compiling import inlined, loop, prefetch
 from abm.model.layout import DIAGNOSES, IMMIGRANTS
+from abm.model.progression import onset_of_aids
 from abm.model.shortlist import note_risks
 from abm.model.state import ELSEWHERE, LIVING, NEVER, NOBODY, World
 from abm.model.tally import count_people
@@ -23,7 +22,6 @@ def enter(world: World, year: int) -> None:
     for at in range(len(keys)):
         # From their place in their own year, so that more or fewer entrants disturb nobody else's draws.
         keys[at] = key_of((year << 24) + at)
-        listed[at] = first + at
 
     recorded, incomplete = entrants.entering[first:stop], entrants.incomplete
     for at in range(len(recorded)):
@@ -39,11 +37,16 @@ def enter(world: World, year: int) -> None:
     for at in range(len(recorded), len(rows)):
         _resample(world, rows, at, keys[at], year)
 
-    for at in range(len(rows)):  # `progress` will see to those with AIDS already
-        if rows[at].aids < len(people.first_to_progress):
-            onset_year = np.uint32(max(rows[at].aids, year))
-            people.next_to_progress[listed[at]] = people.first_to_progress[onset_year]
-            people.first_to_progress[onset_year] = listed[at]
+    n_with_onset = np.uint64(0)
+    for at in range(len(rows)):
+        listed[n_with_onset] = first + at
+        n_with_onset += np.uint64(rows[at].aids < len(people.first_to_progress))
+    for row in listed[:n_with_onset]:  # `progress` will also see to those who have AIDS already
+        onset_year = np.uint32(max(people.rows[row].aids, np.float32(year)))
+        people.next_to_progress[row] = people.first_to_progress[onset_year]
+        people.first_to_progress[onset_year] = row
+    for at in range(len(rows)):
+        listed[at] = first + at
     note_risks(world, listed, year)
     _count(world, first, rows, year)
 
@@ -118,13 +121,6 @@ def _impute(urns: Urns, value: int, replicate_key: np.uint64, key: np.uint32, de
 def _draw_onset(
     world: World, person: np.record, entry: float, years_diagnosed: float, key: np.uint32
 ) -> None:
-    """Given that the person is free of AIDS at entry, which for an immigrant is after diagnosis."""
-    if person.aids < NEVER:
-        return
-    curves, band = world.progression, np.uint64(0)
-    for higher in range(1, len(curves.cd4_from)):
-        band += np.uint64(person.cd4 >= curves.cd4_from[higher])
-    a, b, draw = curves.a[band], curves.b[band], uniform(stream(world.key, Decision.AIDS, 0), key)
-    to_b = -math.log(np.float32(draw)) / a + (years_diagnosed**b if years_diagnosed else np.float32(0))
-    onset = entry + max(to_b ** (np.float32(1) / b) - years_diagnosed, np.float32(0))
-    person.aids = onset if onset < curves.until else NEVER
+    if person.aids == NEVER:
+        bits = draw_bits(stream(world.key, Decision.AIDS, 0), key)
+        person.aids = onset_of_aids(world.progression, person.cd4, entry, years_diagnosed, bits)

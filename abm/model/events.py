@@ -1,14 +1,14 @@
 """The year's step. Every run, of any kind, goes through `advance`.
 
-Each event narrows a list of rows and then hands it to the tally. Loops are kept short and free of branches,
-so that the processor can work on many people at once.
+Each event narrows a list of rows and then hands it to the tally. Loops are short, have no branches, and work
+out where to write in one pass before writing in the next, so the processor can work on many people at once.
 """
 
 import math
 
 import numpy as np
 
-from abm.model.chance import Decision, draw_bits, stream, uniform
+from abm.model.chance import Decision, draw_bits, stream, uniform, uniform_from
 from abm.model.compiling import inlined, kernel, loop
 from abm.model.entry import area_in_study, enter
 from abm.model.hazards import hazard_of
@@ -66,7 +66,7 @@ def move_as_recorded(world: World, year: int) -> None:
         person = people.rows[row]
         area = area_in_study(world, diary.outcomes[at], people.keys[row], Decision.LAST_AREA)
         if person.fate == LIVING and area >= 0:
-            people.destinations[0] = area
+            people.marks[0] = area
             _relocate(world, alone, year)
         elif person.fate == LIVING:
             person.exit = diary.times[at]
@@ -105,53 +105,66 @@ def emigrate(world: World, year: int) -> None:
 
 @loop
 def die(world: World, year: int) -> None:
-    people, listed, n = world.people, world.people.shortlist, np.uint64(0)
-    draws = stream(world.key, Decision.DEATH, year)
-    for row in listed[: shortlist(people, world.death, people.death_caps, draws, year)]:
-        person = people.rows[row]
-        time = _time_of_event(
-            world.death, person, person.can_die_from, uniform(draws, people.keys[row]), year
-        )
-        listed[n], person.exit = row, time
-        n += np.uint64(time < NEVER)
-    _leave(world, listed[:n], DIED, year)
+    people, draws = world.people, stream(world.key, Decision.DEATH, year)
+    listed = people.shortlist[: shortlist(people, world.death, people.death_caps, draws, year)]
+    for at in range(len(listed)):
+        person = people.rows[listed[at]]
+        exposure = _exposure(world.death, person, person.can_die_from, year)
+        people.marks[at] = _happens(exposure, draw_bits(draws, people.keys[listed[at]]))
+    listed = listed[: _keep_marked(listed, people.marks)]
+    for at in range(len(listed) if world.times_deaths else 0):
+        person, draw = people.rows[listed[at]], uniform(draws, people.keys[listed[at]])
+        person.exit = min(_time_of_event(world.death, person, person.can_die_from, draw, year), year + 0.9999)
+    _leave(world, listed, DIED, year)
 
 
 @loop
 def move(world: World, year: int) -> None:
     """At most one move a year: the yearly matrix already allows for those who move on, or back."""
-    people, listed, n = world.people, world.people.shortlist, np.uint64(0)
-    draws = stream(world.key, Decision.MOVE, year)
-    for row in listed[: shortlist(people, world.move, people.move_caps, draws, year)]:
-        person = people.rows[row]
-        listed[n] = row
+    people, draws = world.people, stream(world.key, Decision.MOVE, year)
+    listed = people.shortlist[: shortlist(people, world.move, people.move_caps, draws, year)]
+    for at in range(len(listed)):
+        person = people.rows[listed[at]]
         exposure = _exposure(world.move, person, person.can_move_from, year)
-        n += np.uint64(_happens(exposure, uniform(draws, people.keys[row])))
+        people.marks[at] = _happens(exposure, draw_bits(draws, people.keys[listed[at]]))
+    listed = listed[: _keep_marked(listed, people.marks)]
 
-    spins, outside, n_within = (
-        stream(world.key, Decision.DESTINATION, year),
-        len(world.destinations),
-        np.uint64(0),
-    )
-    for row in listed[:n]:
-        person = people.rows[row]
-        spin = np.uint64(draw_bits(spins, people.keys[row])) * np.uint64(outside + 1)
+    spins, outside, any_leave = stream(world.key, Decision.DESTINATION, year), len(world.destinations), False
+    for at in range(len(listed)):
+        spin = np.uint64(draw_bits(spins, people.keys[listed[at]])) * np.uint64(outside + 1)
         column = np.int64(spin >> np.uint64(32))
-        threshold = world.destinations[person.area, np.uint64(column)]
+        threshold = world.destinations[people.rows[listed[at]].area, np.uint64(column)]
         alias, is_kept = (
             np.int64(threshold) % 2**ALIAS_BITS,
             np.uint32(spin) >> ALIAS_BITS < threshold >> ALIAS_BITS,
         )
-        destination = alias + is_kept * (
-            column - alias
-        )  # as a sum, since the processor cannot guess a branch
-        listed[n_within], people.destinations[n_within] = row, destination
-        if destination != outside:
-            n_within += np.uint64(1)
+        people.marks[at] = destination = alias + is_kept * (column - alias)  # a sum, for want of a branch
+        any_leave |= destination == outside
+    _relocate(world, listed[: _move_outside(world, listed, year)] if any_leave else listed, year)
+
+
+@inlined
+def _keep_marked(listed: np.ndarray, marks: np.ndarray) -> int:
+    n = np.uint64(0)
+    for at in range(len(listed)):
+        listed[n] = listed[at]
+        n += marks[at]
+    return int(np.int64(n))
+
+
+@inlined
+def _move_outside(world: World, listed: np.ndarray, year: int) -> int:
+    """Take those bound for `outside` off the list, and say how many are left."""
+    destinations, n = world.people.marks, 0
+    for at in range(len(listed)):
+        person = world.people.rows[listed[at]]
+        if destinations[at] != len(world.destinations):
+            listed[n], destinations[n] = listed[at], destinations[at]
+            n += 1
         elif person.can_emigrate_from < year + 1:
             person.exit = (max(year, person.can_emigrate_from) + year + 1) / 2
-            _leave(world, listed[n_within : n_within + np.uint64(1)], EMIGRATED, year)
-    _relocate(world, listed[:n_within], year)
+            _leave(world, listed[at : at + 1], EMIGRATED, year)
+    return n
 
 
 @inlined
@@ -167,11 +180,13 @@ def _exposure(hazard: Hazard, person: np.record, at_risk_from: float, year: int)
 
 
 @inlined
-def _happens(exposure: float, draw: float) -> bool:
+def _happens(exposure: float, bits: np.uint32) -> np.bool:
     # The chance lies between two close bounds, which nearly always spares the exponential.
-    lower = exposure * (1 - exposure * 0.5)
-    if abs(draw - lower) < exposure * exposure * exposure * (1 / 6):
-        return draw < -math.expm1(-exposure)
+    draw = np.float32(np.int32(bits >> np.uint32(1))) * np.float32(2.0**-31)
+    square = exposure * exposure
+    lower = exposure - square * np.float32(0.5)
+    if abs(draw - lower) < square * exposure * np.float32(1 / 6):
+        return np.bool(uniform_from(bits) < -math.expm1(-np.float64(exposure)))
     return draw < lower
 
 
@@ -201,11 +216,11 @@ def _exponential(draw: float) -> float:
 
 @loop
 def _relocate(world: World, listed: np.ndarray, year: int) -> None:
-    """To `people.destinations`."""
+    """To the areas in `people.marks`."""
     people = world.people
-    count_moves(world.tally, people.rows, listed, people.destinations, year)
+    count_moves(world.tally, people.rows, listed, people.marks, year)
     for at in range(len(listed)):
-        people.rows[listed[at]].area = people.destinations[at]
+        people.rows[listed[at]].area = people.marks[at]
 
 
 @loop

@@ -42,9 +42,19 @@ def product(factors: Sequence[Factor]) -> Factor:
 
 def hazard_from_chance(chance: np.ndarray) -> np.ndarray:
     """-log1p(-chance), by Kahan's way with a plain logarithm, which NumPy does ten times as fast."""
-    survival = 1 - np.minimum(chance, 1)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return np.minimum(np.where(survival < 1, np.log(survival) * chance / (survival - 1), chance), CERTAIN)
+    chance = np.ascontiguousarray(chance, np.float32)
+    hazard = np.log(np.maximum(1 - chance, np.float32(1e-30)))
+    _correct_for_rounding(hazard.ravel(), chance.ravel())
+    return hazard
+
+
+@kernel
+def _correct_for_rounding(logs: np.ndarray, chances: np.ndarray) -> None:
+    one = np.float32(1)
+    for at in range(len(logs)):
+        chance, rounded = chances[at], (one - chances[at]) - one
+        hazard = logs[at] * chance / rounded if rounded else chance
+        logs[at] = hazard if chance < one else np.float32(CERTAIN)
 
 
 def death_rates(life_table: Factor, smr: Factor, rule: Literal["hazard", "multiply"]) -> Factor:

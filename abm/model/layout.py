@@ -9,7 +9,7 @@ from abm.faults import InputError
 from abm.inputs.gather import Inputs
 from abm.inputs.people.registry import Registry
 from abm.inputs.values import SEXES
-from abm.model.state import Tally
+from abm.model.state import PLACE, Tally
 from abm.study.schema import Count
 
 ALL = "all"
@@ -17,6 +17,7 @@ COUNTS: tuple[str, ...] = get_args(Count)
 LIVING_PEOPLE, WITH_AIDS, DIAGNOSES, IMMIGRANTS, ARRIVALS, DEPARTURES, EMIGRANTS, DEATHS = range(len(COUNTS))
 RATIOS = ("mean_age", "median_age", "share_55_plus", "share_female")
 MEAN_AGE, MEDIAN_AGE, SHARE_55_PLUS, SHARE_FEMALE = range(len(RATIOS))
+_PEOPLE_IN_BATCH = 512
 MAX_FIGURES = 50_000_000
 
 
@@ -88,7 +89,7 @@ class Layout:
 
     def _lay_out_series(self, age_bounds: tuple[int, ...], split: set[str]) -> None:
         groups = age_labels(age_bounds)
-        self._is_split = 1, int(COUNTS[WITH_AIDS] in split)
+        self._is_split = tuple(int(indicator in split) for indicator in COUNTS)
         self._age_bounds = np.unique(np.minimum([*age_bounds, self.n_ages], self.n_ages))
         self.series = [
             Series(indicator, *cell)
@@ -129,6 +130,7 @@ class Layout:
             totals=self._totals,
             counts=counts,
             ratios=ratios,
+            places=np.empty(_PEOPLE_IN_BATCH, PLACE),
             younger=np.empty((self.n_ages + 1, n_cells), np.int32),
             sum_of_younger=np.empty((n_cells,), np.int32),
             median_ages=np.zeros((n_regions,), np.int32),

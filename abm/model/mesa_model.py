@@ -109,6 +109,7 @@ class HIVModel(mesa.Model):
         self._engine.inputs.findings.warn_the_caller()
         layout = self._engine.layout
         self._world = next(self._engine.start_each([replicate], layout.new_counts(1), layout.new_ratios(1)))
+        self._world = self._world._replace(times_deaths=True)
         self._people: list[Person] = []
         self._present = np.zeros(len(self._world.people.rows), bool)
         self._years_done = 0

@@ -12,7 +12,7 @@ from abm.model.chance import draw_bits
 from abm.model.compiling import inlined, kernel, loop, prefetch
 from abm.model.state import AIDS, HIV, LIVING, Hazard, People, World
 
-BITS_IN_MASK = 32
+BITS_IN_MASK, MASKS_AT_ONCE = 32, 32
 _YEARS_BETWEEN_RENEWALS = 7
 _CAP_BITS = 15  # a cap is compared with this many leading bits of a draw
 _N_SEXES = len(SEXES)
@@ -82,7 +82,7 @@ def shortlist(people: People, hazard: Hazard, caps: np.ndarray, draws: np.uint64
             caps[row] = by_profile[people.profiles[row]]
 
     # Bit b of mask m is for row b * len(masks) + m, so the inner loop runs on vectors with no shuffling.
-    masks = people.masks[: (n_people + BITS_IN_MASK * 16 - 1) // (BITS_IN_MASK * 16) * 16]
+    masks = people.masks[: -(-n_people // (BITS_IN_MASK * MASKS_AT_ONCE)) * MASKS_AT_ONCE]
     for m in range(len(masks)):
         masks[m] = 0
     for b in range(BITS_IN_MASK):
@@ -93,10 +93,15 @@ def shortlist(people: People, hazard: Hazard, caps: np.ndarray, draws: np.uint64
             masks[m] |= bit if leading < np.int32(their_caps[m]) else np.uint32(0)
 
     n_listed = np.uint64(0)
-    for m in range(len(masks)):
-        mask = np.uint64(masks[m])
+    for m in range(
+        0, len(masks), 2
+    ):  # two at a time, since the end of each is a branch that cannot be guessed
+        mask = np.uint64(masks[m]) | np.uint64(masks[m + 1]) << np.uint64(BITS_IN_MASK)
         while mask:
-            people.shortlist[n_listed] = listed = np.int64(trailing_zeros(mask)) * len(masks) + m
+            found = np.int64(trailing_zeros(mask))
+            people.shortlist[n_listed] = listed = (
+                found % BITS_IN_MASK * len(masks) + m + found // BITS_IN_MASK
+            )
             prefetch(people.rows, listed)
             mask &= mask - np.uint64(1)
             n_listed += np.uint64(1)

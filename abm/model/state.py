@@ -47,6 +47,9 @@ PERSON = np.dtype(
     align=True,
 )
 
+# A person's first cells in the flattened stocks, and their regions before and after an event.
+PLACE = np.dtype([(name, "u4") for name in ("living", "with_aids", "status", "old", "new")])
+
 # In Walker's alias tables, each entry is a threshold for a draw, with the alias in its lowest bits.
 ALIAS_BITS = 13
 
@@ -90,7 +93,7 @@ class People(NamedTuple):
     move_caps: np.ndarray
     masks: np.ndarray
     shortlist: np.ndarray
-    destinations: np.ndarray  # of those on the shortlist
+    marks: np.ndarray  # a number for each of those on the shortlist
 
 
 class Progression(NamedTuple):
@@ -99,6 +102,8 @@ class Progression(NamedTuple):
     cd4_from: np.ndarray
     a: np.ndarray
     b: np.ndarray
+    years: np.ndarray  # to onset, by [band, share still free of AIDS], before any scale
+    stretch: np.ndarray  # what the scale multiplies those by
     until: float
 
 
@@ -122,13 +127,14 @@ class Tally(NamedTuple):
     regions_of_area: np.ndarray  # [level, a person's group, area]
     wholes: np.ndarray  # each whole area that is the sum of the regions after it, and where they stop
     stocks: np.ndarray  # [cohort, sex and region] for the living, and then for those with AIDS
-    is_split: tuple[int, int]  # whether each stock is reported by age and sex
+    is_split: tuple[int, ...]  # whether each indicator is reported by age and sex
     age_bounds: np.ndarray  # the youngest age of each group, and one past the oldest
     series_of: np.ndarray  # [indicator, sex, age]
     margins: np.ndarray  # pairs of series: the first is added into the second
     totals: np.ndarray  # [indicator]: its series for all sexes and ages
     counts: np.ndarray  # [year, series, region]
     ratios: np.ndarray  # [year, ratio, region]
+    places: np.ndarray  # scratch: where each of a batch of people is to be counted
     younger: np.ndarray  # the census's running sums: [ages, sex and region]
     sum_of_younger: np.ndarray
     median_ages: np.ndarray  # last year's, from which to look for this year's
@@ -147,3 +153,6 @@ class World(NamedTuple):
     move: Hazard
     destinations: np.ndarray  # alias tables by [origin, column], whose last column is `outside`
     tally: Tally
+    times_deaths: bool = (
+        False  # the moment of a modelled death changes no count, so it is found only on request
+    )

@@ -26,6 +26,14 @@ def _first_cell(tally: Tally, sex: int) -> np.uint64:
 
 
 @inlined
+def _locate(tally: Tally, place: np.record, person: np.record, region_of: np.ndarray) -> None:
+    first, width = _first_cell(tally, person.sex), np.uint64(tally.stocks.shape[1])
+    place.living = _cohort(tally, layout.LIVING_PEOPLE, person.birth_year) * width + first
+    place.with_aids = _cohort(tally, layout.WITH_AIDS, person.birth_year) * width + first
+    place.status, place.old = person.status, region_of[person.group, person.area]
+
+
+@inlined
 def _series(tally: Tally, indicator: int, person: np.record, year: int) -> int:
     return tally.series_of[np.uint64(indicator), person.sex, np.uint64(year - person.birth_year)]
 
@@ -35,19 +43,22 @@ def count_people(
     tally: Tally, rows: np.ndarray, listed: np.ndarray, change: int, indicator: int, year: int
 ) -> None:
     """Add people to the stocks or take them away, counting each under the indicator unless it is NOBODY."""
-    counts, is_counted = tally.counts[year], indicator != NOBODY
+    stocks, counts, places = tally.stocks.flat, tally.counts[year], tally.places
+    is_split = indicator != NOBODY and tally.is_split[indicator]
+    unsplit, is_counted = counts[tally.totals[max(indicator, 0)]], indicator != NOBODY and not is_split
     for region_of in tally.regions_of_area:
-        for at in range(len(listed)):
-            person = rows[listed[at]]
-            region = region_of[person.group, person.area]
-            cell, birth_year, status = (
-                _first_cell(tally, person.sex) + region,
-                person.birth_year,
-                person.status,
-            )
-            counts[_series(tally, max(indicator, 0), person, year), region] += is_counted
-            tally.stocks[_cohort(tally, layout.LIVING_PEOPLE, birth_year), cell] += change
-            tally.stocks[_cohort(tally, layout.WITH_AIDS, birth_year), cell] += change * status
+        for first in range(0, len(listed), len(places)):
+            batch = listed[first : first + len(places)]
+            for at in range(len(batch)):
+                _locate(tally, places[at], rows[batch[at]], region_of)
+            for at in range(len(batch)):
+                place = places[at]
+                living, with_aids, status, region = place.living, place.with_aids, place.status, place.old
+                stocks[living + region] += change
+                stocks[with_aids + region] += change * status
+                unsplit[region] += is_counted
+            for at in range(len(batch) if is_split else 0):
+                counts[_series(tally, indicator, rows[batch[at]], year), places[at].old] += 1
 
 
 @loop
@@ -63,24 +74,34 @@ def count_onsets(tally: Tally, rows: np.ndarray, listed: np.ndarray) -> None:
 def count_moves(
     tally: Tally, rows: np.ndarray, listed: np.ndarray, destinations: np.ndarray, year: int
 ) -> None:
-    counts = tally.counts[year]
+    stocks, counts, places = tally.stocks.flat, tally.counts[year], tally.places
+    departures, arrivals = counts[tally.totals[layout.DEPARTURES]], counts[tally.totals[layout.ARRIVALS]]
+    splits_out, splits_in = tally.is_split[layout.DEPARTURES], tally.is_split[layout.ARRIVALS]
     for region_of in tally.regions_of_area:
-        for at in range(len(listed)):
-            person = rows[listed[at]]
-            old, new = region_of[person.group, person.area], region_of[person.group, destinations[at]]
-            living = tally.stocks[_cohort(tally, layout.LIVING_PEOPLE, person.birth_year)]
-            with_aids = tally.stocks[_cohort(tally, layout.WITH_AIDS, person.birth_year)]
-            departures, arrivals = (
-                _series(tally, layout.DEPARTURES, person, year),
-                _series(tally, layout.ARRIVALS, person, year),
-            )
-            first, status = _first_cell(tally, person.sex), person.status
-            living[first + old] -= 1
-            living[first + new] += 1
-            with_aids[first + old] -= status
-            with_aids[first + new] += status
-            counts[departures, old] += old != new
-            counts[arrivals, new] += old != new
+        for first in range(0, len(listed), len(places)):
+            batch, reached = listed[first : first + len(places)], destinations[first:]
+            for at in range(len(batch)):
+                _locate(tally, places[at], rows[batch[at]], region_of)
+                places[at].new = region_of[rows[batch[at]].group, reached[at]]
+            for at in range(len(batch)):
+                place = places[at]
+                living, with_aids, status, old, new = (
+                    place.living,
+                    place.with_aids,
+                    place.status,
+                    place.old,
+                    place.new,
+                )
+                stocks[living + old] -= 1
+                stocks[living + new] += 1
+                stocks[with_aids + old] -= status
+                stocks[with_aids + new] += status
+                departures[old] += (old != new) & (not splits_out)
+                arrivals[new] += (old != new) & (not splits_in)
+            for at in range(len(batch) if splits_out or splits_in else 0):
+                person, old, new = rows[batch[at]], places[at].old, places[at].new
+                counts[_series(tally, layout.DEPARTURES, person, year), old] += (old != new) & splits_out
+                counts[_series(tally, layout.ARRIVALS, person, year), new] += (old != new) & splits_in
 
 
 @inlined

@@ -2,11 +2,14 @@
 
 import math
 
+import numba
 import numpy as np
 import pytest
 from scipy import stats
 
 import abm
+from abm.model.progression import onset_of_aids, progression
+from abm.study.schema import MELLORS
 from tests.studies import THREE_AREAS, by_year
 
 
@@ -125,3 +128,11 @@ def test_rates_per_100k_use_each_years_population(study):
     assert by_year(results, "per_100k", region="A")[[2000, 2002]].tolist() == pytest.approx([1100, 550])
     assert by_year(results, "per_100k")[2002] == pytest.approx(100)
     assert by_year(results, "per_100k", region="B").isna().all()
+
+
+def test_times_of_onset_read_from_the_table_match_the_formula():
+    curves, bits = progression(MELLORS, 1.7, np.inf), np.arange(0, 2**32, 99_991, dtype=np.uint32)
+    onsets = numba.njit(lambda curves, cd4: np.array([onset_of_aids(curves, cd4, 0.0, 0.0, b) for b in bits]))
+    for curve in MELLORS:
+        exact = (-np.log((bits + 0.5) / 2**32) / (1.7 * curve.a)) ** (1 / curve.b)
+        assert onsets(curves, curve.cd4_from) == pytest.approx(exact, rel=2e-4)
