@@ -113,9 +113,9 @@ def _code(text: str) -> str:
 def _belies_its_heading(sheet: Sheet, name: str) -> bool:
     """Some headings are too vague to go by alone: "N" may number the rows, and "Born" may be a country."""
     if re.fullmatch(r"_?(n|no\.?|num|number|total|value)_?", name) and len(sheet) > 3:
-        return sheet.n_distinct(name) == len(sheet) and bool(
-            np.all(np.diff(pd.to_numeric(sheet.peek(name).texts, "coerce")) == 1)
-        )
+        if sheet.n_distinct(name) < len(sheet):
+            return False
+        return len(sheet) > 50 or bool(np.all(np.diff(pd.to_numeric(sheet.peek(name).texts, "coerce")) > 0))
     return name in ("born", "birth", "diagnosis", "diagnosed") and not re.search(
         r"\d\d", " ".join(sheet.peek(name).texts)
     )

@@ -86,7 +86,7 @@ def _plain(text: str) -> str:
 
 def tornado(projection: Projection, finding: Finding) -> go.Figure:
     shown = finding.indices[:_MOST_BARS][::-1]
-    figure = styled(go.Figure(), projection, height=150 + 40 * len(shown))
+    figure = styled(go.Figure(), projection, height=190 + 40 * len(shown))
     for measure in finding.measures[::-1] if finding.measures[0] == "ST" else finding.measures[:1]:
         value, lower, upper = (shown[statistic, measure] for statistic in ("value", "lower", "upper"))
         figure.add_bar(
@@ -106,7 +106,10 @@ def tornado(projection: Projection, finding: Finding) -> go.Figure:
     title = "Share of the variance" if finding.measures[0] == "ST" else _MEASURES[finding.measures[0]]
     legend = {"orientation": "h", "yref": "container", "y": 0, "traceorder": "reversed"}
     return figure.update_layout(
-        xaxis_title=title, yaxis={"automargin": True, "ticksuffix": " "}, legend=legend
+        margin_b=90,
+        xaxis_title={"text": title, "standoff": 10},
+        yaxis={"automargin": True, "ticksuffix": " "},
+        legend=legend,
     )
 
 

@@ -45,7 +45,7 @@ def wide(key):
         COUNTS.set_axis(range(1, 25)).to_csv(sep="\t", index_label=False),
         COUNTS.loc[COUNTS.index.repeat(COUNTS["count"])]
         .drop(columns="count")
-        .assign(_N_=range(464), born="Peru", died=0),
+        .assign(No=range(5000, 4072, -2), born="Peru", died=0),
     ],
 )
 def test_the_number_of_people_is_right(study, table):
