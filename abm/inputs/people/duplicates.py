@@ -13,13 +13,20 @@ from abm.inputs.sheet import Sheet
 
 _DAYS = 365.25
 _TOO_FULL = 0.97  # of the year's days; beyond it, one more birthday would mean a dozen more people
+_MOST_REPEATS_OF_ZERO = 5
 _LIFELONG = ("birth", "aids", "death", "emigration", "sex")
+
+
+def _zero_for_unknown(sheet: Sheet) -> np.ndarray:
+    """0 may be the first identifier, but not if many rows have it."""
+    is_zero = sheet.equals_any("id", ("0",)) if "id" in sheet else np.zeros(len(sheet), bool)
+    return is_zero & (is_zero.sum() > _MOST_REPEATS_OF_ZERO)
 
 
 def repeated_identifiers(sheet: Sheet) -> int:
     if (n_distinct := sheet.n_distinct("id")) == len(sheet):
         return 0
-    blank = sheet.equals_any("id", ("", "na", "n/a", "unknown", ".", "-", "0"))
+    blank = sheet.equals_any("id", ("", "na", "n/a", "unknown", ".", "-")) | _zero_for_unknown(sheet)
     return len(sheet) - n_distinct - blank.sum() + sheet.take(blank).n_distinct("id")
 
 
@@ -30,8 +37,8 @@ def describe_repeats(n_repeats: int) -> str:
 def merge_by_identifier(records: pd.DataFrame, sheet: Sheet) -> pd.DataFrame:
     """The earliest diagnosis stands, and the repeats fill its blanks in what holds for life."""
     codes, texts = sheet.coded(sheet.require("id"))
-    person = pd.factorize(np.array(["" if values.means_blank(t) or t == "0" else t for t in texts] + [""]))[0]
-    person, no_identifier = person[codes], person[-1]
+    person = pd.factorize(np.array(["" if values.means_blank(t) else t for t in texts] + [""]))[0]
+    person, no_identifier = np.where(_zero_for_unknown(sheet), person[-1], person[codes]), person[-1]
     repeats = records.assign(person=person)[
         pd.Series(person).duplicated(keep=False) & (person != no_identifier)
     ]

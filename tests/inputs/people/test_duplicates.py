@@ -41,3 +41,9 @@ def test_the_estimate_finds_planted_duplicates(tmp_path, unknown_birthdays):
 def test_each_method_says_what_it_needs(study, method, need):
     registry = "diagnosis_year,birth_year,sex\n2000,1960,m\n"
     assert_fault(faults_of(study(f'diagnoses.duplicates = "{method}"', registry=registry)), need)
+
+
+@pytest.mark.parametrize(("rows", "people"), [(2, 1), (9, 9)])
+def test_an_identifier_of_zero_in_many_rows_means_unknown(study, rows, people):
+    registry = "id,diagnosis_year,birth_year,sex\n" + "0,2000,1960,m\n" * rows
+    assert by_year(abm.run(study('diagnoses.duplicates = "id"', registry=registry)))[2000] == people
