@@ -7,7 +7,7 @@ from abm._version import __version__
 from abm.faults import InputError
 
 if TYPE_CHECKING:
-    from abm.api import Results, load_results, load_study, run, sensitivity
+    from abm.api import Results, calibrate, load_results, load_study, run, sensitivity
     from abm.model.mesa_model import HIVModel
     from abm.study.schema import Study
 
@@ -17,6 +17,7 @@ __all__ = [
     "Results",
     "Study",
     "__version__",
+    "calibrate",
     "load_results",
     "load_study",
     "run",

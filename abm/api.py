@@ -6,16 +6,21 @@ from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
+import pandas as pd
+
+from abm.analysis.calibration.job import Calibration
+from abm.analysis.mortality_forms import compare_forms
 from abm.analysis.sensitivity import Analysis
+from abm.analysis.trials import Runner
 from abm.faults import InputError
 from abm.inputs.gather import gather
 from abm.model.engine import Engine
 from abm.report.page import render_report
 from abm.runs.folder import check_folder, publishing
 from abm.runs.projection import Projection
-from abm.runs.stored import file_names, read_files, write_files
+from abm.runs.stored import file_names, further_tables, read_files, write_files
 from abm.runs.work_folder import claimed, explained, resumable
 from abm.runs.workers import workers_for
 from abm.study.bundled import DEFAULT_STUDY
@@ -25,12 +30,22 @@ from abm.study.schema import Study
 AnyPath = str | os.PathLike[str]
 
 
+class _Job(Protocol):
+    """Work that comes before the projection, and may change the values that it runs on."""
+
+    description: str
+
+    @property
+    def tables(self) -> tuple[str, ...]: ...
+    def run(self, runner: Runner) -> tuple[dict[str, pd.DataFrame], Engine]: ...
+
+
 class Results(Projection):
     """A finished run.
 
-    `table` is results.csv and `parameters` is parameters.csv, as pandas tables; after a sensitivity analysis,
-    so are `sensitivity` and `samples`. `study` holds the settings, and `warnings` and `notes` say how the
-    inputs were read.
+    `table` is results.csv and `parameters` is parameters.csv, as pandas tables. So is every other CSV file
+    of the job, such as `sensitivity` or `posterior`. `study` holds the settings, and `warnings` and `notes`
+    say how the inputs were read.
     """
 
     def save(self, folder: AnyPath, *, report: bool = True) -> None:
@@ -39,8 +54,8 @@ class Results(Projection):
             self._publish(work, report)
 
     def _publish(self, work: Path, report: bool) -> None:
-        with publishing(work, file_names(report, self.sensitivity is not None), self.study) as new:
-            write_files(self, render_report(self) if report else None, new)
+        with publishing(work, file_names(report, further_tables(self)), self.study) as new:
+            write_files(self, render_report(self) if report else None, new, work.parent)
 
 
 def load_study(study: AnyPath | Study = DEFAULT_STUDY, settings: Mapping[str, Any] | None = None) -> Study:
@@ -99,9 +114,28 @@ def sensitivity(
     return results
 
 
+def calibrate(
+    study: AnyPath | Study,
+    *,
+    until: int | None = None,
+    output: AnyPath | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> Results:
+    """Fit settings to the targets in [calibrate], and `run` on them. Those after `until` are predicted."""
+    study = load_study(study)
+    engine = Engine(
+        gather(load_study(study, {"calibrate.until": until} if until and study.calibrate else {}))
+    )
+    results = _carry_out(engine, Calibration(engine), output, jobs, scheduler, progress)
+    engine.inputs.findings.warn_the_caller()
+    return results
+
+
 def _carry_out(
     engine: Engine,
-    analysis: Analysis | None,
+    job: _Job | None,
     output: AnyPath | None,
     jobs: int | None,
     scheduler: str | None,
@@ -109,26 +143,26 @@ def _carry_out(
     report: bool = True,
     on_start: Callable[[], None] = lambda: None,
 ) -> Results:
+    compares_forms = bool(engine.study.mortality and engine.study.mortality.compare_forms)
     with ExitStack() as stack:
         work = own = None
         if output is None:
             stack.enter_context(explained(Path(tempfile.tempdir or "The temporary folder")))
         else:
             work = stack.enter_context(claimed(Path(output)))
-            check_folder(Path(output), file_names(report, analysis is not None), engine.study)
+            names = [*(job.tables if job else ()), *["mortality_forms"] * compares_forms]
+            check_folder(Path(output), file_names(report, names), engine.study)
         workers = stack.enter_context(workers_for(jobs, scheduler))
         if work:
-            job = (
-                engine.study.model_dump(mode="json"),
-                engine.inputs.sha256,
-                analysis and analysis.description,
-            )
-            own = stack.enter_context(resumable(work, *job))
+            what = engine.study.model_dump(mode="json"), engine.inputs.sha256, job and job.description
+            own = stack.enter_context(resumable(work, *what))
         on_start()
-        indices, samples = analysis.run(workers, own, progress) if analysis else (None, None)
-        engine = analysis.for_projection(engine) if analysis else engine
+        runner, tables = Runner(workers, own, progress), dict[str, Any]()
+        if job:
+            tables, engine = job.run(runner)
+        results = Results._simulate(engine, workers, own, progress)
         results = replace(
-            Results._simulate(engine, workers, own, progress), sensitivity=indices, samples=samples
+            results, **tables, mortality_forms=compare_forms(engine, runner) if compares_forms else None
         )
         if work:
             results._publish(work, report)

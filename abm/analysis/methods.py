@@ -9,9 +9,9 @@ import numpy as np
 from scipy import stats
 
 from abm.analysis.factors import CHANCE
+from abm.study.distributions import Z_95
 
 PARAMETERS, VARIANCE_SHARE = "parameters", "variance_share"
-_Z_95 = 1.959964
 _RESAMPLES = 200
 _MORRIS_LEVELS = 6
 _PAIRS_FOR_CHANCE = 400
@@ -108,7 +108,7 @@ def _latin_indices(sample: Sample) -> Iterator[Index]:
     ranks = stats.rankdata(np.column_stack([sample.scores, outcome]), axis=0)
     precision = np.linalg.inv(np.cov(ranks, rowvar=False) + 1e-9 * np.eye(n_factors + 1))
     prcc = (-precision[-1] / np.sqrt(precision[-1, -1] * precision.diagonal())).clip(-1 + 1e-12, 1 - 1e-12)
-    reach = _Z_95 * np.sqrt(1.06 / (len(outcome) - n_factors - 2))  # Fisher's, widened for ranks
+    reach = Z_95 * np.sqrt(1.06 / (len(outcome) - n_factors - 2))  # Fisher's, widened for ranks
     # Densities need values that differ, so whole counts are spread over their own unit.
     step = np.diff(np.unique(outcome)).min() * np.random.default_rng(sample.seed).uniform(
         -0.5, 0.5, len(outcome)
@@ -156,7 +156,7 @@ def _morris_indices(sample: Sample) -> Iterator[Index]:
     resamples = np.random.default_rng(sample.seed).integers(n_sets, size=(_RESAMPLES // 2, n_sets))
     values, reaches = (
         measures(np.arange(n_sets)),
-        _Z_95 * np.std(list(map(measures, resamples)), axis=0, ddof=1),
+        Z_95 * np.std(list(map(measures, resamples)), axis=0, ddof=1),
     )
     for n, name in enumerate(sample.names):
         for row, measure in enumerate(("mu_star", "sigma")):

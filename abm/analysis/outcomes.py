@@ -3,12 +3,12 @@
 from itertools import product
 from typing import NamedTuple
 
-import numpy as np
-
+from abm.analysis.trials import Measures
 from abm.faults import InputError, suggest
+from abm.inputs.values import ALL
 from abm.model.engine import Engine
-from abm.model.layout import ALL, Series
-from abm.model.long_table import BASELINE, with_rates
+from abm.model.layout import Series
+from abm.model.long_table import BASELINE, all_series
 
 _MOST_OUTCOMES = 2000
 
@@ -26,9 +26,8 @@ class Outcome(NamedTuple):
 
 class Outcomes:
     def __init__(self, engine: Engine) -> None:
-        wanted, self._layout = engine.study.sensitivity, engine.layout
-        layout, faults = engine.layout, list[str]()
-        series = with_rates(layout, layout.new_counts()[:0], layout.new_ratios()[:0])[0]
+        wanted, layout, faults = engine.study.sensitivity, engine.layout, list[str]()
+        series = all_series(layout)
         indicators = list(dict.fromkeys(s.indicator for s in series))
         for name in set(wanted.indicators) - set(indicators):
             faults.append(
@@ -55,20 +54,13 @@ class Outcomes:
         self.all = [
             Outcome(BASELINE, name, year, *layout.regions[region][:2]) for name, year, region in chosen
         ]
-        self._at = tuple(
-            np.array(
-                [
-                    (year - layout.years[0], series.index(Series(name)), region)
-                    for name, year, region in chosen
-                ]
-            ).T
+        self.measures = Measures(
+            layout,
+            [
+                (n, year, series.index(Series(name)), region, 1)
+                for n, (name, year, region) in enumerate(chosen)
+            ],
         )
-        self.n_years = int(self._at[0].max()) + 1  # the later ones need not be simulated
-
-    def of(self, counts: np.ndarray, ratios: np.ndarray) -> np.ndarray:
-        """From one replicate's figures."""
-        years, which = np.unique(self._at[0], return_inverse=True)
-        return with_rates(self._layout, counts[years], ratios[years], years)[1][which, *self._at[1:]]
 
 
 def _regions(engine: Engine, name: str, faults: list[str]) -> list[int]:

@@ -1,9 +1,8 @@
 """What does the projection depend on?"""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,69 +11,27 @@ from scipy import stats
 from abm.analysis.factors import CHANCE, Factor, factors_of
 from abm.analysis.methods import METHODS, PARAMETERS, VARIANCE_SHARE, Index, Sample, variance_shares
 from abm.analysis.outcomes import Outcome, Outcomes
+from abm.analysis.trials import Runner
 from abm.faults import InputError, counted, listing, suggest
 from abm.inputs.uncertainty import Cell
 from abm.model.engine import Engine
-from abm.model.events import advance
 from abm.model.parameters import Parameters
-from abm.runs.checkpoints import run_blocks
-from abm.runs.progress import progress_bar
-from abm.runs.workers import Workers
 
-_RUNS_IN_BLOCK = 32
 _MOST_VALUES = 50_000_000
 _MOST_SETS_LOST = 0.2
 _WIDE_INTERVAL = 0.25  # for an index that runs from 0 to 1
 _FOLDS = 10
 
 
-class _Found:
-    """Each run's outcomes, or why it failed."""
-
-    def __init__(self, n_runs: int, n_outcomes: int) -> None:
-        self.block_sizes = [min(_RUNS_IN_BLOCK, n_runs - first) for first in range(0, n_runs, _RUNS_IN_BLOCK)]
-        self.values, self.failures = np.full((n_runs, n_outcomes), np.nan), dict[int, str]()
-
-    def add(self, block: int, result: tuple[np.ndarray, dict[int, str]]) -> None:
-        self.values[block * _RUNS_IN_BLOCK :][:_RUNS_IN_BLOCK] = result[0]
-        self.failures |= result[1]
-
-    def state(self) -> dict[str, np.ndarray]:
-        return {
-            "values": self.values,
-            "failed": np.array(list(self.failures), int),
-            "why": np.array(list(self.failures.values()), str),
-        }
-
-    def restore(self, state: Mapping[str, np.ndarray]) -> bool:
-        self.values, self.failures = (
-            state["values"],
-            dict(zip(state["failed"].tolist(), state["why"].tolist(), strict=True)),
-        )
-        return True
-
-
-def _run_block(shared: tuple[Engine, Outcomes, int], block: int) -> tuple[np.ndarray, dict[int, str]]:
-    engine, outcomes, n_runs = shared
-    runs = range(n_runs)[block * _RUNS_IN_BLOCK :][:_RUNS_IN_BLOCK]
-    counts, ratios = engine.layout.new_counts(1), engine.layout.new_ratios(1)
-    values, failures = np.full((len(runs), len(outcomes.all)), np.nan), {}
-    for at, run in enumerate(runs):
-        try:
-            advance(next(engine.start_each([run], counts, ratios)), 0, outcomes.n_years)
-            values[at] = outcomes.of(counts[0], ratios[0])
-        except (InputError, ArithmeticError, MemoryError) as error:
-            failures[run] = str(error) or type(error).__name__
-    return values, failures
-
-
 class Analysis:
     """Made before any run, so that its faults are reported at once."""
+
+    tables = ("sensitivity", "samples")
 
     def __init__(self, engine: Engine, method: str, n_samples: int | None) -> None:
         if method not in METHODS:
             raise InputError(f"{method!r} is not a method. {suggest(method, METHODS)}")
-        self._method, inputs = METHODS[method], engine.inputs
+        self._method, self._as_given, inputs = METHODS[method], engine, engine.inputs
         self._factors, self._outcomes, self._findings = factors_of(inputs), Outcomes(engine), inputs.findings
         n_factors, n_samples = (
             len(self._factors),
@@ -107,14 +64,9 @@ class Analysis:
         self.description = f"{method}, {counted(n_samples, 'sample')}, {counted(len(design.chances), 'run')}"
         self._findings.notes.append(f"Sensitivity analysis: {self.description}.")
 
-    def run(self, workers: Workers, work: Path | None, progress: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
+    def run(self, runner: Runner) -> tuple[dict[str, pd.DataFrame], Engine]:
         """The indices, and each run's settings and outcomes."""
-        n_runs, outcomes = len(self._design.chances), self._outcomes.all
-        found, shared = _Found(n_runs, len(outcomes)), (self._engine, self._outcomes, n_runs)
-        with progress_bar("Runs", n_runs, progress) as on_progress:
-            run_blocks(
-                _run_block, shared, found, workers, work and work / "sensitivity.npz", on_progress, keep=True
-            )
+        outcomes, found = self._outcomes.all, runner.trials("Runs", self._engine, self._outcomes.measures)
         samples = self._engine.parameters.table().rename(columns={"replicate": "run"})
         self._report_failures(found.failures, samples)
         with _undisturbed():
@@ -126,11 +78,11 @@ class Analysis:
         indices = pd.DataFrame(rows, columns=[*Outcome._fields, *Index._fields]).round(9)
         self._warn_if_wide(indices)
         by_outcome = pd.DataFrame(found.values.round(9), columns=list(map(str, outcomes)))
-        return indices, pd.concat(
-            [samples, pd.DataFrame({CHANCE: self._design.chances.astype(float)}), by_outcome], axis=1
-        )
+        chances = pd.DataFrame({CHANCE: self._design.chances.astype(float)})
+        samples = pd.concat([samples, chances, by_outcome], axis=1)
+        return {"sensitivity": indices, "samples": samples}, self._for_projection(self._as_given)
 
-    def for_projection(self, engine: Engine) -> Engine:
+    def _for_projection(self, engine: Engine) -> Engine:
         """The projection beside the analysis must not fail on a draw that the analysis has only reported."""
         parameters, n_replicates = engine.parameters, engine.study.run.replicates
         sound = np.array([replicate for replicate in range(n_replicates) if engine.can_start(replicate)], int)

@@ -4,6 +4,7 @@ import signal
 import sys
 import tomllib
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -100,12 +101,45 @@ def sensitivity(
     no_report: NoReport = False,
 ) -> None:
     """As `run`, and also find which uncertain settings the results depend on."""
+    from abm.analysis.sensitivity import Analysis
     from abm.cli.run_study import run_study
 
     flags = {"run.replicates": replicates, "run.seed": seed}
     outcomes = {"sensitivity.indicators": indicator, "sensitivity.years": year, "sensitivity.regions": region}
     given = _settings(settings, flags | {name: values or None for name, values in outcomes.items()})
-    run_study(study, given, output, jobs, scheduler, not no_report, (method, samples))
+    run_study(
+        study,
+        given,
+        output,
+        jobs,
+        scheduler,
+        not no_report,
+        partial(Analysis, method=method, n_samples=samples),
+        method,
+    )
+
+
+@app.command()
+def calibrate(
+    study: Annotated[str, typer.Argument(help="A study file with a section [calibrate].")],
+    output: Output = None,
+    until: Annotated[
+        int | None, typer.Option(metavar="YEAR", help="Fit to this year, and score the targets after it.")
+    ] = None,
+    replicates: Replicates = None,
+    seed: Seed = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    settings: Settings = None,
+    no_report: NoReport = False,
+) -> None:
+    """Fit uncertain settings to observed figures, and run the study on the fitted values."""
+    from abm.analysis.calibration.job import Calibration
+    from abm.cli.run_study import run_study
+
+    given = _settings(settings, {"run.replicates": replicates, "run.seed": seed, "calibrate.until": until})
+    suffix = f"until-{until}" if until else "calibration"
+    run_study(study, given, output, jobs, scheduler, not no_report, Calibration, suffix)
 
 
 def _settings(texts: list[str] | None, flags: Mapping[str, Any]) -> dict[str, Any]:

@@ -19,6 +19,7 @@ _DISTRICTS = (
     ("S1", "Southbridge", "South", 600_000),
     ("S2", "Southern Lakes", "South", 150_000),
 )
+_LIVING = {1995: 280, 2000: 460, 2005: 640, 2010: 810, 2015: 970, 2020: 1110, 2024: 1210}
 
 
 def write_example(folder: Path) -> None:
@@ -28,6 +29,7 @@ def write_example(folder: Path) -> None:
         "life_table.csv": _life_table(),
         "smr.csv": _smr(),
         "moves.csv": _moves(),
+        "targets.csv": [("indicator", "year", "value"), *(("living", *target) for target in _LIVING.items())],
     }
     files = {name: "".join(",".join(map(str, row)) + "\n" for row in rows) for name, rows in tables.items()}
     files["study.toml"] = Path(__file__).with_name("example.toml").read_text(encoding="utf-8")

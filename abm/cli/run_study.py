@@ -1,17 +1,18 @@
-"""`plhiv run` and `plhiv sensitivity`."""
+"""`plhiv run`, `plhiv sensitivity` and `plhiv calibrate`."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from abm.analysis.sensitivity import Analysis
-from abm.api import Results, _carry_out, load_study
+from abm.api import Results, _carry_out, _Job, load_study
 from abm.cli.messages import say, say_aside
 from abm.faults import counted
 from abm.inputs.gather import gather
 from abm.model.engine import Engine
+from abm.report import calibration
 from abm.report.headlines import totals
 from abm.report.sensitivity import findings
-from abm.runs.stored import RECORD, REPORT, RESULTS, SENSITIVITY
+from abm.runs.stored import CALIBRATED, RECORD, REPORT, RESULTS
 from abm.study.layers import find_study
 from abm.study.schema import synthetic_notice
 
@@ -25,11 +26,12 @@ def run_study(
     jobs: int | None,
     scheduler: str | None,
     with_report: bool,
-    method_and_samples: tuple[str, int | None] | None = None,
+    make_job: Callable[[Engine], _Job] | None = None,
+    suffix: str = "",
 ) -> None:
     engine = Engine(gather(load_study(name, settings)))
-    analysis = Analysis(engine, *method_and_samples) if method_and_samples else None
-    folder = folder or _default_folder(name, f"-{method_and_samples[0]}" if method_and_samples else "")
+    job = make_job(engine) if make_job else None
+    folder = folder or _default_folder(name, suffix)
     notes, warnings = engine.inputs.findings.notes, engine.inputs.findings.warnings
     n_said = len(warnings)
 
@@ -37,7 +39,7 @@ def run_study(
         for line in (*(f"Note: {note}" for note in notes), *(f"Warning: {warning}" for warning in warnings)):
             say_aside(line)
 
-    results = _carry_out(engine, analysis, folder, jobs, scheduler, True, with_report, say_findings)
+    results = _carry_out(engine, job, folder, jobs, scheduler, True, with_report, say_findings)
     for warning in warnings[n_said:]:
         say_aside(f"Warning: {warning}")
     _summarise(results, folder, with_report)
@@ -45,7 +47,8 @@ def run_study(
 
 def _default_folder(name: str, suffix: str) -> Path:
     path = find_study(name, Path.cwd())
-    return Path("results", (path.parent.name if path.stem == "study" else path.stem) + suffix)
+    names = {"study.toml": path.parent.name, CALIBRATED: f"{path.parent.name}-run"}
+    return Path("results", "-".join(filter(None, [names.get(path.name, path.stem), suffix])))
 
 
 def _summarise(results: Results, folder: Path, with_report: bool) -> None:
@@ -57,9 +60,13 @@ def _summarise(results: Results, folder: Path, with_report: bool) -> None:
     for finding in findings(results)[:_OUTCOMES_SHOWN]:
         say(f"What {finding.title} depends on, with 95% intervals:")
         say(f"{finding.table.to_string(index=False, col_space=26)}\n{finding.about_chance}\n")
+    if results.posterior is not None:
+        for heading, table in calibration.tables(results).items():
+            say(f"{heading}:\n{table.to_string(index=False)}\n")
+        say(f"Calibrated:  {folder / CALIBRATED}")
     if with_report:
         say(f"Report:      {folder / REPORT}")
     if results.sensitivity is not None:
-        say(f"All indices: {folder / SENSITIVITY}")
+        say(f"All indices: {folder / 'sensitivity.csv'}")
     say(f"All figures: {folder / RESULTS}")
     say(f"Settings:    {folder / RECORD}")

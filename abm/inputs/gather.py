@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from abm.faults import Findings, InputError, counted
 from abm.inputs.draws import read_draws
@@ -21,6 +22,7 @@ from abm.inputs.population import POPULATION, read_population
 from abm.inputs.rate_grid import Coverage
 from abm.inputs.rates import RateTable, rate_columns, read_rate
 from abm.inputs.reader import Reader
+from abm.inputs.targets import form_of_targets, read_targets
 from abm.inputs.uncertainty import Uncertainty, gather_uncertainty
 from abm.inputs.values import SEXES
 from abm.study.schema import Study, settings, tables
@@ -38,14 +40,20 @@ class Inputs:
     population: np.ndarray | None  # [year, area]
     registry: Registry
     imputation: Imputation
+    prevalence_is_by_year: bool
     last_known_year: int
     like_years: range
     coverage: Coverage
     rates: dict[str, RateTable]  # every setting that may vary, by dotted name
     uncertainty: Uncertainty
     moves: Moves | None
+    targets: pd.DataFrame | None
     findings: Findings
     sha256: dict[str, str]
+
+    @property
+    def first_future_year(self) -> int:
+        return self.last_known_year + 1 if self.study.diagnoses.file else self.coverage.years[0]
 
 
 def gather(study: Study) -> Inputs:
@@ -68,9 +76,8 @@ class Gathering:
         registry = self._attempt(self.assembly.registry) if is_sound and self.assembly else None
         coverage = _coverage(study, registry)
         rates = self._rates(geography, coverage)
-        uncertainty = gather_uncertainty(
-            study, rates, self._read("uncertain.draws", Form(()), read_draws), findings
-        )
+        draws = [self._read(name, Form(()), read_draws) for name in self._listed("uncertain.draws")]
+        uncertainty = gather_uncertainty(study, rates, draws, findings)
         if study.migration and not study.regions:
             findings.faults.append("[migration] needs regions to move between. Add [regions], or remove it.")
         if study.regions and study.regions.boundaries:
@@ -88,6 +95,11 @@ class Gathering:
             self._attempt(_reported_levels, study, geography),
             self._attempt(_impute_within, study, whole),
         )
+        form = form_of_targets(study, geography)
+        targets = [
+            self._read(name, form, read_targets, study, geography, registry, population is not None)
+            for name in self._listed("calibrate.targets")
+        ]
         if not (registry and self.assembly):
             raise findings.error()
 
@@ -112,12 +124,14 @@ class Gathering:
             population=population,
             registry=registry,
             imputation=imputation,
+            prevalence_is_by_year=self.assembly.prevalence_is_by_year,
             last_known_year=last_known_year,
             like_years=like_years,
             coverage=coverage,
             rates={name: rate for name, rate in rates.items() if rate},
             uncertainty=uncertainty,
             moves=moves.within(kept) if moves else None,
+            targets=pd.concat(targets, ignore_index=True) if targets else None,
             findings=findings,
             sha256=self.reader.sha256,
         )
@@ -128,6 +142,9 @@ class Gathering:
         except InputError as error:
             self.findings.faults += error.faults
             return None
+
+    def _listed(self, setting: str) -> list[str]:
+        return [name for name in self._tables if name.startswith(f"{setting}[")]
 
     def _read(self, setting: str, form: Form, reader: Callable[..., T], *arguments: Any) -> T | None:
         if setting not in self._tables:

@@ -1,6 +1,5 @@
 """Rates: a number, or a table whose columns say what it varies by. One reader serves them all."""
 
-import re
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -45,7 +44,7 @@ def read_rate(
     sheet = stacked(sheet, [sex for sex in values.SEXES[:2] if sex in sheet], "sex", quantity.column)
     levels = name_place_columns(sheet, geography or Geography())
     sheet = _with_national_rows(without_totals(sheet, [*_KEYS, *(level.name for level in levels)]), levels)
-    years = _span(sheet, "year", _years)
+    years = _span(sheet, "year", values.year_range)
     ages = _span(sheet, "age", values.age_range)
     status = _words(sheet, "status", values.status, values.STATUSES)
     sex = _words(sheet, "sex", values.sex, values.SEXES)
@@ -60,7 +59,7 @@ def read_rate(
     column = sheet.require(*dict.fromkeys([quantity.column, "value"])) if value is None else quantity.column
     value = sheet.parse(column, parser, required=True) if value is None else value
     lower, upper = (sheet.parse(bound, parser) for bound in ("lower", "upper"))
-    _check_intervals(sheet, column, value, lower, upper)
+    check_intervals(sheet, column, value, lower, upper)
     sheet.note_unused_columns()
     if not keys_are_sound or geography is None:
         return None
@@ -96,12 +95,6 @@ def _with_national_rows(sheet: Sheet, levels: list[Level]) -> Sheet:
     if len(lacking):
         sheet.note(f"the rows for {sheet.nation} are used for {listing(lacking)}.")
     return filled
-
-
-def _years(text: str) -> tuple[float, float]:
-    if span := re.fullmatch(r"([0-9]{4}) ?(?:[-\u2013]|to) ?([0-9]{4})|([0-9]{4})\+", text):
-        return values.year(span[1] or span[3]), values.year(span[2]) if span[2] else np.inf
-    return (values.year(values.fold(text)),) * 2
 
 
 def _span(sheet: Sheet, name: str, both_ends: values.Parser) -> Span:
@@ -151,7 +144,7 @@ def _regions(sheet: Sheet, geography: Geography) -> tuple[Axis, np.ndarray]:
     return Axis(levels[0].name, codes, words), region_of_area
 
 
-def _check_intervals(
+def check_intervals(
     sheet: Sheet, column: str, value: np.ndarray, lower: np.ndarray, upper: np.ndarray
 ) -> None:
     for bound, other in (("lower", "upper"), ("upper", "lower")):

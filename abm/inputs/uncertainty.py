@@ -1,18 +1,20 @@
 """What differs between replicates: dotted names resolved to numbers and to tables' cells."""
 
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from abm.faults import Findings, InputError, suggest
 from abm.inputs.rates import RateTable
+from abm.study.distributions import Z_95
+from abm.study.keys import cell_key
 from abm.study.schema import Study, settings
 from abm.study.section import Quantity
 
 JOINT = "uncertain.draws"
-_Z_95 = 1.959964
 
 
 class Cell(NamedTuple):
@@ -35,6 +37,13 @@ class Uncertainty:
     def cells(self) -> list[Cell]:
         """Those that are drawn."""
         return [cell for cell in (*self.laws, *self.joint) if cell not in self.fixed]
+
+    def with_draws(self, draws: dict[Cell, np.ndarray]) -> Self:
+        """As if a file of these joint draws had replaced their distributions."""
+        laws = {cell: law for cell, law in self.laws.items() if cell not in draws}
+        return replace(
+            self, laws=laws, joint=self.joint | draws, from_intervals=self.from_intervals - set(draws)
+        )
 
     def at(self, cell: Cell, shares: np.ndarray) -> np.ndarray:
         """The values at these quantiles, within the setting's range; or the rows of the joint draws."""
@@ -66,7 +75,7 @@ class _Interval:
 
     @property
     def _sd(self) -> float:
-        return float(self._on_its_scale(self.upper) - self._on_its_scale(self.lower)) / (2 * _Z_95)
+        return float(self._on_its_scale(self.upper) - self._on_its_scale(self.lower)) / (2 * Z_95)
 
     def cdf(self, value: Any) -> Any:
         return ndtr((self._on_its_scale(value) - self._on_its_scale(self.estimate)) / self._sd)
@@ -77,11 +86,14 @@ class _Interval:
 
 
 def gather_uncertainty(
-    study: Study, rates: dict[str, RateTable | None], draws: dict[str, np.ndarray] | None, findings: Findings
+    study: Study,
+    rates: dict[str, RateTable | None],
+    draws: list[dict[str, np.ndarray] | None],
+    findings: Findings,
 ) -> Uncertainty:
     """Later sources win: tables' intervals, joint draws, [uncertain], and then what is fixed."""
     found = Uncertainty(ranges={name: quantity for name, _, quantity in settings(study) if quantity})
-    finder = _CellFinder(rates)
+    finder = CellFinder(rates)
 
     def claim(name: str, place: str, lowest: float, highest: float) -> Cell | None:
         try:
@@ -107,15 +119,20 @@ def gather_uncertainty(
                 found.names[Cell(setting, row)] = f"{setting}[{names[row]}]"
                 found.laws[Cell(setting, row)] = _Interval(rate.values[row], lower, upper)
                 found.from_intervals.add(Cell(setting, row))
-    for name, drawn in (draws or {}).items():
-        assert study.uncertain.draws
-        if cell := claim(name, f"{study.uncertain.draws.path}, column {name!r}", drawn.min(), drawn.max()):
-            found.joint[cell] = drawn
+    for table, columns in zip(study.uncertain.draws, draws, strict=True):
+        for name, drawn in (columns or {}).items():
+            if f"{name.partition('[')[0]}.".startswith(tuple(f"{setting}." for setting in table.without)):
+                continue
+            if cell := claim(name, f"{table.path}, column {name!r}", drawn.min(), drawn.max()):
+                found.joint[cell] = drawn
+    in_files = set(found.joint)
     for name, distribution in study.uncertain.distributions.items():
         law = distribution.law()
         # Bounds that the user wrote must be valid; a tail that overshoots is cut off.
         lowest, highest = law.support() if hasattr(distribution, "low") else (law.median(),) * 2
         if cell := claim(name, "[uncertain]", lowest, highest):
+            if cell in in_files:
+                findings.notes.append(f"{name} follows [uncertain], not its column of joint draws.")
             found.laws[cell] = law
             valid = found.ranges[cell.setting]
             if (cut := 1 - law.cdf(valid.high) + law.cdf(valid.low)) > 0.001:
@@ -126,14 +143,14 @@ def gather_uncertainty(
     return found
 
 
-class _CellFinder:
-    def __init__(self, rates: dict[str, RateTable | None]) -> None:
+class CellFinder:
+    def __init__(self, rates: Mapping[str, RateTable | None]) -> None:
         self._rates = rates
         self._rows: dict[str, dict[tuple[str, ...], tuple[int, str]]] = {}
 
     def find(self, name: str) -> tuple[Cell, str] | None:
         """The cell and its usual spelling, or None if its table could not be read."""
-        setting, bracket, keys = (part.strip() for part in name.partition("["))
+        setting, bracket, _ = (part.strip() for part in name.partition("["))
         if setting not in self._rates:
             raise InputError(
                 f"{setting!r} is not a number or table of this study. {suggest(setting, self._rates)}"
@@ -146,17 +163,15 @@ class _CellFinder:
             return Cell(setting, 0), setting
         if setting not in self._rows:
             names = enumerate(rate.cell_names())
-            self._rows[setting] = {_unordered(cell): (row, f"{setting}[{cell}]") for row, cell in names}
+            self._rows[setting] = {
+                cell_key(f"{setting}[{cell}]"): (row, f"{setting}[{cell}]") for row, cell in names
+            }
         rows = self._rows[setting]
         if not bracket:
             raise InputError(
                 f"{setting} is a table, which a drawn number may not replace. Vary its scale, or a cell such "
                 f"as {next(iter(rows.values()))[1]!r}."
             )
-        if not (match := rows.get(_unordered(keys.removesuffix("]")))):
+        if not (match := rows.get(cell_key(name))):
             raise InputError(f"{name!r} is not a cell. {suggest(name, (n for _, n in rows.values()))}")
         return Cell(setting, match[0]), match[1]
-
-
-def _unordered(keys: str) -> tuple[str, ...]:
-    return tuple(sorted(key.strip().casefold().replace("_", " ") for key in keys.split(",")))

@@ -9,6 +9,7 @@ from typing import Any
 
 from abm.faults import suggest
 
+ALL = "all"  # a margin
 SEXES = ("male", "female", "other")
 STATUSES = ("hiv", "aids")
 OLDEST_AGE = 120
@@ -130,6 +131,12 @@ has_died = choice(
     {"dead": 1, "alive": 0},
     {1: "1|d|died|deceased|y|yes|true", 0: "0|a|living|censored|n|no|false"},
 )
+
+
+def year_range(text: str) -> tuple[float, float]:
+    if span := re.fullmatch(r"([0-9]{4}) ?(?:[-\u2013]|to) ?([0-9]{4})|([0-9]{4})\+", text):
+        return year(span[1] or span[3]), year(span[2]) if span[2] else math.inf
+    return (year(fold(text)),) * 2
 
 
 def age_range(text: str) -> tuple[float, float]:

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 from copy import copy
-from typing import Any, Self
+from functools import partial
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -10,10 +11,11 @@ from abm.faults import InputError
 from abm.inputs.gather import Inputs
 from abm.model.chance import replicate_key
 from abm.model.entrants import Intake, lay_out_registry, with_imputation
-from abm.model.hazards import Extent, Factor, death_rates, hazard_from_chance, product
+from abm.model.hazards import Extent, hazard_from_chance
 from abm.model.layout import Layout
 from abm.model.parameters import Parameters
 from abm.model.progression import progression
+from abm.model.rates import Rates, Values
 from abm.model.shortlist import BITS_IN_MASK, MASKS_AT_ONCE
 from abm.model.state import NEVER, NOBODY, PERSON, Hazard, People, Progression, World
 from abm.model.yearly_moves import destinations, yearly_moves
@@ -21,8 +23,16 @@ from abm.study.schema import MELLORS
 
 _LARGE_PAGE_BYTES = 2**21
 _BYTES_DRAWN_AHEAD = 2**22
-_HAZARDS = {"mortality": "death", "emigration": "emigration", "migration": "move"}  # by section
+_SECTIONS = ("mortality", "emigration", "migration")  # that have a hazard
 _MISPLACED_TO_WARN = 0.02
+
+
+class _Drawn(NamedTuple):
+    chance: int
+    key: np.uint64
+    entrants_by_year: np.ndarray
+    progression: Progression
+    hazards: list[Hazard]
 
 
 class Engine:
@@ -32,17 +42,22 @@ class Engine:
         self.inputs, self.study = inputs, inputs.study
         self.layout, self.parameters = Layout(inputs), Parameters.by_latin_hypercube(inputs)
         self.n_years = len(self.layout.years)
-        self._extent = Extent(
+        self.extent = Extent(
             self.n_years, inputs.geography.n_areas, len(self.layout.sexes), self.layout.n_ages
         )
         self._entrants, self._intake = lay_out_registry(inputs), Intake(inputs)
         chances = self._yearly_moves()
         self._hazard_of_leaving = hazard_from_chance(1 - chances.diagonal()[:-1]) if inputs.moves else None
         self._destinations = destinations(chances)
-        self._constant_factors = {
-            name: self._spread(name, 0) for name in inputs.rates if not self._varies(name)
-        }
-        self._constant_hazards = {name: self._hazard(name, 0) for name in _HAZARDS if not self._varies(name)}
+        constant = {name: self.parameters.values(name, 0) for name in inputs.rates if not self._varies(name)}
+        self.rates = Rates(inputs, len(self.layout.sexes), constant)
+        self._constant_hazards = {name: self._hazard(name, 0) for name in _SECTIONS if not self._varies(name)}
+
+    def reporting(self, layout: Layout) -> Self:
+        """The same people and the same chance, counted another way."""
+        other = copy(self)
+        other.layout = layout
+        return other
 
     def with_parameters(self, parameters: Parameters) -> Self:
         """For other values of the same uncertain settings."""
@@ -51,49 +66,50 @@ class Engine:
         return other
 
     def start_each(
-        self, replicates: Sequence[int], counts: np.ndarray, ratios: np.ndarray
+        self, replicates: Sequence[int], counts: np.ndarray, ratios: np.ndarray, after: World | None = None
     ) -> Iterator[World]:
         """Each replicate on the eve of the first year. Its steps fill its row of `counts` and `ratios`.
 
-        Each takes over the memory of the one before, which must have been run by then.
+        Each takes over the memory of the one before, or of `after`, which must have been run by then.
         """
-        people, at = None, 0
+        people, at = after.people if after else None, 0
         while at < len(replicates):
             # Drawn several at a time, since a replicate in between would push this code out of the cache.
             drawn = [self._draw(replicates[at])]
-            n_more = _BYTES_DRAWN_AHEAD // sum(
-                drawn[0][2][hazard].values.nbytes for hazard in _HAZARDS.values()
-            )
+            n_more = _BYTES_DRAWN_AHEAD // sum(hazard.values.nbytes for hazard in drawn[0].hazards)
             drawn += map(self._draw, replicates[at + 1 : at + n_more])
-            for entrants_by_year, chance, parts in drawn:
-                people, tally = _room_for(entrants_by_year, people), self.layout.tally(counts[at], ratios[at])
-                entrants = with_imputation(self._entrants, self.inputs.imputation, chance)
-                yield World(**parts, entrants=entrants, people=people, tally=tally)
+            for own in drawn:
+                people, (death, emigration, move) = _room_for(own.entrants_by_year, people), own.hazards
+                yield World(
+                    key=own.key,
+                    n_ages=self.layout.n_ages,
+                    entrants=with_imputation(self._entrants, self.inputs.imputation, own.chance),
+                    people=people,
+                    progression=own.progression,
+                    death=death,
+                    emigration=emigration,
+                    move=move,
+                    destinations=self._destinations,
+                    tally=self.layout.tally(counts[at], ratios[at]),
+                )
                 at += 1
 
     def can_start(self, replicate: int) -> bool:
         try:
-            self._entrants_by_year(replicate)
+            self._draw(replicate)
         except InputError:
             return False
         return True
 
-    def _entrants_by_year(self, replicate: int) -> np.ndarray:
-        scale, trend = (self._number(f"diagnoses.future.{name}", replicate) for name in ("scale", "trend"))
-        return self._intake.draw(
-            replicate_key(self.study.run.seed, self.parameters.chance(replicate)), scale, trend
-        )
+    def values_in(self, replicate: int) -> Values:
+        return partial(self.parameters.values, replicate=replicate)
 
-    def _draw(self, replicate: int) -> tuple[np.ndarray, int, dict[str, Any]]:
-        """The entrants in each year, the number of the replicate's chance, and the parts of its `World`."""
+    def _draw(self, replicate: int) -> _Drawn:
         key = replicate_key(self.study.run.seed, chance := self.parameters.chance(replicate))
-        parts: dict[str, Any] = {"key": key, "n_ages": self.layout.n_ages, "destinations": self._destinations}
-        for section, hazard in _HAZARDS.items():
-            parts[hazard] = self._constant_hazards.get(section) or self._hazard(section, replicate)
-        return (
-            self._entrants_by_year(replicate),
-            chance,
-            parts | {"progression": self._progression(replicate)},
+        scale, trend = (self._number(f"diagnoses.future.{name}", replicate) for name in ("scale", "trend"))
+        hazards = [self._constant_hazards.get(name) or self._hazard(name, replicate) for name in _SECTIONS]
+        return _Drawn(
+            chance, key, self._intake.draw(key, scale, trend), self._progression(replicate), hazards
         )
 
     def _yearly_moves(self) -> np.ndarray:
@@ -115,27 +131,9 @@ class Engine:
     def _number(self, setting: str, replicate: int) -> float:
         return float(self.parameters.values(setting, replicate)[0])
 
-    def _spread(self, setting: str, replicate: int) -> Factor:
-        grid = self.inputs.rates[setting].grid
-        values = grid.spread(self.parameters.values(setting, replicate))[:, :, :, : self._extent.n_sexes]
-        return Factor(np.minimum(values, 1e12).astype(np.float32), grid.region_of_area)
-
-    def _product(self, replicate: int, *settings: str) -> Factor:
-        return product(
-            [self._constant_factors.get(name) or self._spread(name, replicate) for name in settings]
-        )
-
     def _hazard(self, section: str, replicate: int) -> Hazard:
-        if section == "mortality" and self.study.mortality:
-            life_table = self._product(replicate, "mortality.life_table")
-            smr = self._product(replicate, "mortality.smr", "mortality.smr_scale")
-            return self._extent.hazard(death_rates(life_table, smr, self.study.mortality.rule))
-        if section == "emigration" and self.study.emigration:
-            return self._extent.hazard(self._product(replicate, "emigration.rate", "emigration.scale"))
-        if section == "migration" and self.study.migration:
-            multipliers = self._product(replicate, "migration.by_age", "migration.scale")
-            return self._extent.hazard(multipliers, self._hazard_of_leaving)
-        return self._extent.hazard(Factor(np.zeros((1,) * 5)))
+        rates = self.rates.of(section, self.values_in(replicate))
+        return self.extent.hazard(rates, self._hazard_of_leaving if section == "migration" else None)
 
     def _progression(self, replicate: int) -> Progression:
         aids = self.study.aids

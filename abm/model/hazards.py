@@ -1,6 +1,6 @@
 """Rate tables become hazards by year, area, status, sex and age."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from abm.model.compiling import inlined, kernel
 from abm.model.shortlist import caps_for
-from abm.model.state import Hazard
+from abm.model.state import LIVING, Hazard
 
 CERTAIN = 1e6  # per person-year; stands in for the infinite hazard of a probability of 1
 
@@ -21,13 +21,24 @@ def hazard_of(hazard: Hazard, person: np.record, status: int, year: int) -> floa
     return value * hazard.factor_of_area[person.area]
 
 
+@kernel
+def mean_hazard(hazard: Hazard, people: np.ndarray, year: int) -> float:
+    """Over the living, or NaN. The rare certain death counts as 1, so that it does not swamp the rest."""
+    total, n_living = 0.0, 0.0
+    for person in people:
+        if person.fate == LIVING:
+            total += min(hazard_of(hazard, person, person.status, year), 1)
+            n_living += 1
+    return total / n_living
+
+
 class Factor(NamedTuple):
     values: np.ndarray  # [year, region, status, sex, age]; length 1 where nothing varies
     region_of_area: np.ndarray | None = None
 
 
-def product(factors: Sequence[Factor]) -> Factor:
-    """Factors by different levels multiply over each combination of regions that some area has."""
+def combined(factors: Sequence[Factor], operation: Callable[..., np.ndarray] = np.multiply) -> Factor:
+    """Factors by different levels meet in each combination of regions that some area has."""
     values, region_of_area = factors[0]
     for other_values, others_regions in factors[1:]:
         if region_of_area is None:
@@ -36,8 +47,15 @@ def product(factors: Sequence[Factor]) -> Factor:
             n_others = other_values.shape[1]
             pairs, region_of_area = np.unique(region_of_area * n_others + others_regions, return_inverse=True)
             values, other_values = values[:, pairs // n_others], other_values[:, pairs % n_others]
-        values = values * other_values
+        values = operation(values, other_values)
     return Factor(values, region_of_area)
+
+
+def spliced(before: Factor, after: Factor, first_year: int, n_years: int) -> Factor:
+    def choose(earlier: np.ndarray, later: np.ndarray) -> np.ndarray:
+        return np.where(np.arange(n_years).reshape(-1, 1, 1, 1, 1) < first_year, earlier, later)
+
+    return combined([before, after], choose)
 
 
 def hazard_from_chance(chance: np.ndarray) -> np.ndarray:
@@ -59,8 +77,8 @@ def _correct_for_rounding(logs: np.ndarray, chances: np.ndarray) -> None:
 
 def death_rates(life_table: Factor, smr: Factor, rule: Literal["hazard", "multiply"]) -> Factor:
     if rule == "hazard":
-        return product([smr, life_table._replace(values=hazard_from_chance(life_table.values))])
-    chances = product([smr, life_table])
+        return combined([smr, life_table._replace(values=hazard_from_chance(life_table.values))])
+    chances = combined([smr, life_table])
     return chances._replace(values=hazard_from_chance(chances.values))
 
 

@@ -1,5 +1,6 @@
 """What a replicate reports, and where each figure lies in its arrays."""
 
+from collections.abc import Iterable, Sequence
 from itertools import pairwise, product
 from typing import NamedTuple, get_args
 
@@ -7,15 +8,15 @@ import numpy as np
 
 from abm.faults import InputError
 from abm.inputs.gather import Inputs
+from abm.inputs.geography import Level
 from abm.inputs.people.registry import Registry
-from abm.inputs.values import SEXES
+from abm.inputs.values import ALL, SEXES
 from abm.model.state import PLACE, Tally
-from abm.study.schema import Count
+from abm.study.schema import Count, Ratio
 
-ALL = "all"
 COUNTS: tuple[str, ...] = get_args(Count)
 LIVING_PEOPLE, WITH_AIDS, DIAGNOSES, IMMIGRANTS, ARRIVALS, DEPARTURES, EMIGRANTS, DEATHS = range(len(COUNTS))
-RATIOS = ("mean_age", "median_age", "share_55_plus", "share_female")
+RATIOS: tuple[str, ...] = get_args(Ratio)
 MEAN_AGE, MEDIAN_AGE, SHARE_55_PLUS, SHARE_FEMALE = range(len(RATIOS))
 _PEOPLE_IN_BATCH = 512
 MAX_FIGURES = 50_000_000
@@ -34,26 +35,40 @@ class Region(NamedTuple):
     group: str = ALL
 
 
-def age_labels(bounds: tuple[int, ...]) -> list[str]:
+def age_label(youngest: float, oldest: float) -> str:
     """Such as "5 to 9", since a spreadsheet would turn "5-9" into a date."""
-    return [*(f"{youngest} to {next_up - 1}" for youngest, next_up in pairwise(bounds)), f"{bounds[-1]}+"]
+    return f"{youngest:.0f} to {oldest:.0f}" if oldest < np.inf else f"{youngest:.0f}+"
+
+
+def age_labels(bounds: tuple[int, ...]) -> list[str]:
+    return [age_label(youngest, next_up - 1) for youngest, next_up in pairwise((*bounds, np.inf))]
 
 
 class Layout:
-    def __init__(self, inputs: Inputs) -> None:
+    def __init__(
+        self,
+        inputs: Inputs,
+        levels: Sequence[Level] | None = None,
+        age_bounds: tuple[int, ...] | None = None,
+        split: Iterable[str] | None = None,
+    ) -> None:
+        """By default, as the study asks. An analysis that needs fewer figures runs faster with fewer."""
+        run = inputs.study.run
         self.years = inputs.coverage.years
         self.sexes = SEXES[: max(2, max(inputs.coverage.sexes) + 1)]
         self.n_ages = inputs.coverage.oldest + 1
         self.regions: list[Region] = []
         by_level = []
-        for level in inputs.reported:
+        for level in levels or inputs.reported:
             by_level.append(len(self.regions) + level.region_of_area)
             self.regions += [
                 Region(level.name, *r) for r in zip(level.regions, level.region_names, strict=True)
             ]
         self._regions_of_area = np.stack(by_level, axis=1).astype(np.uint32)
         self.population = None if inputs.population is None else self._by_region(inputs.population)
-        self._lay_out_series(inputs.study.run.age_groups, {"living", *inputs.study.run.split})
+        self._lay_out_series(
+            age_bounds or run.age_groups, {"living", *(run.split if split is None else split)}
+        )
         self._repeat_for_groups(inputs.registry)
 
     def _repeat_for_groups(self, registry: Registry) -> None:

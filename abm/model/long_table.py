@@ -6,41 +6,49 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from abm.model.layout import ALL, RATIOS, Layout, Series
+from abm.inputs.values import ALL
+from abm.model.layout import RATIOS, Layout, Series
 
 BASELINE = "baseline"
 _RATE = Series("per_100k")
+
+
+def all_series(layout: Layout) -> list[Series]:
+    return [*layout.series, *map(Series, RATIOS), *[_RATE] * (layout.population is not None)]
 
 
 def with_rates(
     layout: Layout, counts: np.ndarray, ratios: np.ndarray, years: np.ndarray | None = None
 ) -> tuple[list[Series], np.ndarray]:
     """Every series, and its figures by [..., year, series, region]; by default for the first years."""
-    series, figures = [*layout.series, *map(Series, RATIOS)], [counts, ratios]
+    figures = [counts, ratios]
     if layout.population is not None:
         # Every replicate has the same population, so a percentile of the rate is the rate of a percentile.
         living = counts[..., layout.series.index(Series("living")), :]
         population = layout.population[slice(living.shape[-2]) if years is None else years]
-        series.append(_RATE)
         figures.append((1e5 * living / np.where(population > 0, population, np.nan))[..., None, :])
-    return series, np.concatenate(figures, axis=-2)
+    return all_series(layout), np.concatenate(figures, axis=-2)
 
 
 def long_table(
     layout: Layout, columns: Sequence[str], counts: np.ndarray, ratios: np.ndarray
 ) -> pd.DataFrame:
     """From counts and ratios by [column, year, series, region]."""
-    all_series, figures = with_rates(layout, counts, ratios)
-    indicator_of_series = pd.factorize(np.array([series.indicator for series in all_series]))[0]
-    year, region, series = np.indices((figures.shape[1], len(layout.regions), len(all_series))).reshape(3, -1)
+    every_series, figures = with_rates(layout, counts, ratios)
+    indicator_of_series = pd.factorize(np.array([series.indicator for series in every_series]))[0]
+    year, region, series = np.indices((figures.shape[1], len(layout.regions), len(every_series))).reshape(
+        3, -1
+    )
     order = np.argsort(indicator_of_series[series], kind="stable")
     is_group, is_rate = (
         np.array([r.group != ALL for r in layout.regions]),
-        np.array([s == _RATE for s in all_series]),
+        np.array([s == _RATE for s in every_series]),
     )
     order = order[~(is_group[region] & is_rate[series])[order]]
     year, region, series = year[order], region[order], series[order]
-    indicators, sexes, age_groups = (pa.array(words).take(series) for words in zip(*all_series, strict=True))
+    indicators, sexes, age_groups = (
+        pa.array(words).take(series) for words in zip(*every_series, strict=True)
+    )
     levels, regions, names, groups = (
         pa.array(words).take(region) for words in zip(*layout.regions, strict=True)
     )

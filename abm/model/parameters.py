@@ -20,7 +20,7 @@ class Parameters:
         n_replicates: int,
         chances: np.ndarray | None = None,
     ) -> None:
-        self.drawn, self._n_replicates, self._chances = drawn, n_replicates, chances
+        self.drawn, self.n_replicates, self._chances = drawn, n_replicates, chances
         self._names = inputs.uncertainty.names
         self._given = {setting: rate.values.astype(float) for setting, rate in inputs.rates.items()}
         for cell, value in inputs.uncertainty.fixed.items():
@@ -32,22 +32,21 @@ class Parameters:
             self._rows_and_draws[setting] = np.array([cell.row for cell in cells]), draws
 
     @classmethod
-    def by_latin_hypercube(cls, inputs: Inputs) -> Self:
+    def by_latin_hypercube(cls, inputs: Inputs, n_replicates: int | None = None, salt: str = "") -> Self:
         uncertainty, run = inputs.uncertainty, inputs.study.run
+        n = n_replicates or run.replicates
 
         def strata(name: str) -> np.ndarray:
             """One column of the hypercube. It follows from the name, so other settings do not change it."""
-            number = int.from_bytes(hashlib.sha256(name.encode()).digest()[:8])
+            number = int.from_bytes(hashlib.sha256((salt + name).encode()).digest()[:8])
             rng = np.random.default_rng(np.random.SeedSequence(run.seed, spawn_key=(1, number)))
-            return (rng.permutation(run.replicates) + rng.random(run.replicates)) / run.replicates
+            return (rng.permutation(n) + rng.random(n)) / n
 
         names = {
             cell: JOINT if cell in uncertainty.joint else uncertainty.names[cell]
             for cell in uncertainty.cells
         }
-        return cls(
-            inputs, {cell: uncertainty.at(cell, strata(name)) for cell, name in names.items()}, run.replicates
-        )
+        return cls(inputs, {cell: uncertainty.at(cell, strata(name)) for cell, name in names.items()}, n)
 
     def chance(self, replicate: int) -> int:
         return replicate if self._chances is None else int(self._chances[replicate])
@@ -65,4 +64,4 @@ class Parameters:
 
     def table(self) -> pd.DataFrame:
         drawn = {self._names[cell]: draws for cell, draws in self.drawn.items()}
-        return pd.DataFrame({"replicate": np.arange(self._n_replicates), **drawn})
+        return pd.DataFrame({"replicate": np.arange(self.n_replicates), **drawn})

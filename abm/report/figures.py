@@ -1,15 +1,18 @@
 """The report's figures."""
 
+from typing import Any
+
 import plotly.graph_objects as go
 from plotly.colors import sample_colorscale
+from plotly.subplots import make_subplots
 
-from abm.model.layout import ALL
+from abm.inputs.values import ALL
 from abm.report.headlines import overall
 from abm.runs.projection import Projection
 from abm.study.schema import synthetic_notice
 
-BLUE, ORANGE, _PALE_BLUE, _GREY = "#0b5c8f", "#e69f00", "rgba(11, 92, 143, 0.22)", "#5b6670"
-_ABOVE = {"showarrow": False, "font_color": _GREY, "yref": "paper", "y": 1, "yanchor": "bottom"}
+BLUE, ORANGE, PALE_BLUE, GREY = "#0b5c8f", "#e69f00", "rgba(11, 92, 143, 0.22)", "#5b6670"
+_ABOVE = {"showarrow": False, "font_color": GREY, "yref": "paper", "y": 1, "yanchor": "bottom"}
 
 
 def total_over_time(projection: Projection) -> go.Figure:
@@ -18,7 +21,7 @@ def total_over_time(projection: Projection) -> go.Figure:
     edge = {"x": years, "mode": "lines", "line_width": 0, "hoverinfo": "skip"}
     figure.add_scatter(y=rows["upper"].tolist(), showlegend=False, **edge)
     figure.add_scatter(
-        y=rows["lower"].tolist(), name="95% range", fill="tonexty", fillcolor=_PALE_BLUE, **edge
+        y=rows["lower"].tolist(), name="95% range", fill="tonexty", fillcolor=PALE_BLUE, **edge
     )
     figure.add_scatter(
         x=years,
@@ -51,11 +54,27 @@ def ages_over_time(projection: Projection) -> go.Figure:
     )
 
 
+def plain(text: str) -> str:
+    """Plotly reads some HTML in labels."""
+    return text.replace("&", "&amp;").replace("<", "&lt;")
+
+
 def styled(figure: go.Figure, projection: Projection, height: int) -> go.Figure:
     if synthetic_notice(projection.study):  # on the figure itself, which may be saved and passed on alone
         figure.add_annotation(text="<b>Synthetic data</b>", xref="paper", x=0, xanchor="left", **_ABOVE)
     font, margin = {"family": "system-ui, sans-serif", "size": 13}, {"l": 80, "r": 25, "t": 30, "b": 50}
     return figure.update_layout(template="none", height=height, margin=margin, font=font)
+
+
+def panels(
+    projection: Projection, titles: list[str], most_across: int, height: int
+) -> tuple[go.Figure, list[dict[str, Any]]]:
+    n_across, n_down = min(len(titles), most_across), -(-len(titles) // most_across)
+    figure = make_subplots(n_down, n_across, subplot_titles=titles, vertical_spacing=70 / (height * n_down))
+    figure = styled(figure.update_annotations(font_size=13), projection, height * n_down + 90)
+    figure.update_annotations(selector={"text": "<b>Synthetic data</b>"}, yshift=22)
+    figure.update_layout(margin={"t": 50, "b": 70}, legend={"orientation": "h", "yref": "container", "y": 0})
+    return figure, [{"row": n // n_across + 1, "col": n % n_across + 1} for n in range(len(titles))]
 
 
 def _empty_figure(projection: Projection) -> go.Figure:

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from abm.model.layout import ALL
+from abm.inputs.values import ALL
 from abm.runs.projection import Projection
 
 _FORMATS = {"share_55_plus": ".0%", "share_female": ".0%", "mean_age": ".1f", "median_age": ".1f"}

@@ -3,7 +3,7 @@
 import jinja2
 from plotly.offline import get_plotlyjs
 
-from abm.report import figures, headlines, sensitivity
+from abm.report import calibration, figures, headlines, mortality_forms, sensitivity
 from abm.runs.projection import Projection
 from abm.study.schema import synthetic_notice, tables
 
@@ -19,6 +19,13 @@ def render_report(projection: Projection) -> str:
     for number, finding in enumerate(findings[: sensitivity.MOST_OUTCOMES], 1):
         drawn[f"tornado-{number}"] = sensitivity.tornado(projection, finding)
         drawn[f"scatter-{number}"] = sensitivity.scatter_plots(projection, finding)
+    if is_calibrated := projection.posterior is not None:
+        drawn |= {
+            "fit": calibration.fit_plots(projection),
+            "posterior": calibration.posterior_plots(projection),
+        }
+    if has_forms := projection.mortality_forms is not None:
+        drawn["forms"] = mortality_forms.differences(projection)
     return pages.get_template("report.html.jinja").render(
         study=study,
         notice=synthetic_notice(study),
@@ -28,6 +35,9 @@ def render_report(projection: Projection) -> str:
             for level in levels["region"].nunique().sort_values().index
         },
         figures={name: figure.to_plotly_json() for name, figure in drawn.items()},
+        calibration=calibration.tables(projection) if is_calibrated else None,
+        convergence=calibration.about_convergence(projection) if is_calibrated else None,
+        forms=mortality_forms.table(projection) if has_forms else None,
         findings=findings[: sensitivity.MOST_OUTCOMES],
         n_outcomes=len(findings),
         uncertain=list(dict.fromkeys(name.partition("[")[0] for name in projection.parameters.columns[1:])),

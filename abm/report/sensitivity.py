@@ -10,7 +10,7 @@ from plotly.subplots import make_subplots
 from abm.analysis.factors import CHANCE
 from abm.analysis.methods import METHODS, VARIANCE_SHARE
 from abm.analysis.outcomes import Outcome
-from abm.report.figures import BLUE, ORANGE, styled
+from abm.report.figures import BLUE, ORANGE, plain, styled
 from abm.runs.projection import Projection
 
 MOST_OUTCOMES = 6
@@ -79,18 +79,13 @@ def findings(projection: Projection) -> list[Finding]:
     return found
 
 
-def _plain(text: str) -> str:
-    """Plotly reads some HTML in labels."""
-    return text.replace("&", "&amp;").replace("<", "&lt;")
-
-
 def tornado(projection: Projection, finding: Finding) -> go.Figure:
     shown = finding.indices[:_MOST_BARS][::-1]
     figure = styled(go.Figure(), projection, height=190 + 40 * len(shown))
     for measure in finding.measures[::-1] if finding.measures[0] == "ST" else finding.measures[:1]:
         value, lower, upper = (shown[statistic, measure] for statistic in ("value", "lower", "upper"))
         figure.add_bar(
-            y=list(map(_plain, shown.index)),
+            y=list(map(plain, shown.index)),
             x=value.tolist(),
             orientation="h",
             name=_MEASURES[measure],
@@ -140,6 +135,6 @@ def scatter_plots(projection: Projection, finding: Finding) -> go.Figure:
             name="",
             **place,
         )
-        figure.update_xaxes(title={"text": _plain(cell), "standoff": 6}, zeroline=False, **place)
-    figure.update_yaxes(tickformat=",", zeroline=False).update_yaxes(title=_plain(finding.title), col=1)
+        figure.update_xaxes(title={"text": plain(cell), "standoff": 6}, zeroline=False, **place)
+    figure.update_yaxes(tickformat=",", zeroline=False).update_yaxes(title=plain(finding.title), col=1)
     return styled(figure, projection, height=80 + 250 * n_rows).update_layout(showlegend=False)

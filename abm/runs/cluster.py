@@ -12,6 +12,7 @@ from distributed import Client, KilledWorker, WorkerPlugin, get_worker
 
 from abm.faults import InputError
 from abm.model.compiling import source_fingerprint
+from abm.runs.workers import Task
 
 _SECONDS_TO_CONNECT, _SECONDS_FOR_A_WORKER = 10, 120
 _BLOCKS_FOR_EACH_THREAD = 4  # at a time, so that results cannot pile up faster than they are taken
@@ -32,7 +33,7 @@ class _Shared(WorkerPlugin):
         self.shared = pickle.loads(self._packed) if self.is_same_version else None
 
 
-def _run_there(task: Callable[[Any, int], Any], name: str, block: int) -> Any:
+def _run_there(task: Task, name: str, block: int) -> Any:
     plugin = get_worker().plugins[name]
     if not plugin.is_same_version:
         raise InputError(
@@ -47,7 +48,7 @@ class Cluster:
 
     def each(
         self,
-        task: Callable[[Any, int], Any],
+        task: Task,
         shared: Any,
         blocks: Sequence[int],
         take: Callable[[int, Any], None],

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
 _RUNNABLE = r"[=+\-@\t\r]"
+_WHOLE_NUMBERS = ("year", "year_from", "replicate", "run", "wave", "runs", "targets")
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
@@ -31,10 +32,10 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
 
 
 def read_csv(path: Path, text_columns: tuple[str, ...] = ()) -> pd.DataFrame:
-    """Besides `text_columns`, `year`, `replicate` and `run` are whole numbers, and the rest are decimals."""
+    """Besides `text_columns`, some are whole numbers, and the rest are decimals."""
     with path.open(encoding="utf-8-sig", newline="") as file:
         headings = next(csv.reader(file), [])
-    types = dict.fromkeys(headings, pa.float64()) | dict.fromkeys(("year", "replicate", "run"), pa.int64())
+    types = dict.fromkeys(headings, pa.float64()) | dict.fromkeys(_WHOLE_NUMBERS, pa.int64())
     table = arrow_csv.read_csv(
         path,
         parse_options=arrow_csv.ParseOptions(newlines_in_values=True),
@@ -43,6 +44,7 @@ def read_csv(path: Path, text_columns: tuple[str, ...] = ()) -> pd.DataFrame:
         ),
     )
     plain = {
-        name: pc.replace_substring_regex(table[name], f"^'({_RUNNABLE})", r"\1") for name in text_columns
+        name: pc.replace_substring_regex(table[name], f"^'({_RUNNABLE})", r"\1")
+        for name in set(text_columns) & set(headings)
     }
     return pa.table({name: plain.get(name, table[name]) for name in headings}).to_pandas()

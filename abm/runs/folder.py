@@ -19,8 +19,9 @@ def check_folder(folder: Path, names: list[str], study: Study) -> None:
     record = read_record(folder)
     ours = {RECORD, *record["files"]} if record else set()
     inputs, faults = {table.path.resolve() for table in tables(study).values()}, []
-    for path in (folder / name for name in names):
-        if os.path.lexists(path) and (path.name not in ours or path.is_dir()):
+    earlier = sorted(name for name in ours if name == Path(name).name)
+    for path in (folder / name for name in dict.fromkeys([*names, *earlier])):
+        if os.path.lexists(path) and path.name in names and (path.name not in ours or path.is_dir()):
             faults.append(f"{path}: plhiv did not write this, so will not replace it. Choose another folder.")
         elif path.resolve() in inputs:
             faults.append(f"{path}: is an input of this study, and would be lost. Choose another folder.")

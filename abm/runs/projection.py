@@ -28,6 +28,12 @@ class Projection:
     _package_version: str = field(default=__version__)
     sensitivity: pd.DataFrame | None = None
     samples: pd.DataFrame | None = None
+    posterior: pd.DataFrame | None = None
+    fit: pd.DataFrame | None = None
+    calibration: pd.DataFrame | None = None
+    convergence: pd.DataFrame | None = None
+    scores: pd.DataFrame | None = None
+    mortality_forms: pd.DataFrame | None = None
 
     @classmethod
     def _simulate(cls, engine: Engine, workers: Workers, work: Path | None, progress: bool) -> Self:

@@ -2,13 +2,17 @@
 
 import hashlib
 import json
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any, TypeVar
+
+import pandas as pd
 
 from abm.faults import InputError
 from abm.runs.csv_files import read_csv, write_csv
 from abm.runs.projection import Projection
 from abm.study.schema import Study, synthetic_notice
+from abm.study.writing import calibrated_study
 
 FORMAT_VERSION = 1
 RECORD, RESULTS, PARAMETERS, ABOUT, REPORT = (
@@ -18,30 +22,41 @@ RECORD, RESULTS, PARAMETERS, ABOUT, REPORT = (
     "about.txt",
     "report.html",
 )
-SENSITIVITY, SAMPLES = "sensitivity.csv", "samples.csv"
+CALIBRATED = "calibrated.toml"
 _PRODUCT = "plhiv-abm"
-_TEXT_COLUMNS = ("scenario", "indicator", "level", "region", "region_name", "group", "sex", "age_group")
-_OF_SENSITIVITY = (*_TEXT_COLUMNS[:4], "parameter", "measure")
+_TEXT_COLUMNS = (
+    *("scenario", "indicator", "level", "region", "region_name", "group", "sex", "age_group"),
+    *("parameter", "measure", "use", "by", "verdict", "form"),
+)
+# The tables that only some jobs give. Each is an attribute of the results, and a CSV file of that name.
+_FURTHER_TABLES = {
+    "sensitivity": "How much each outcome depends on each uncertain setting, with 95% intervals.",
+    "samples": "The settings and the outcomes of each run of the sensitivity analysis.",
+    "posterior": "Equally likely values of the fitted settings, one set in each row.",
+    "fit": "Each target beside the calibrated model.",
+    "calibration": "Each fitted setting before and after, and whether the targets identify it.",
+    "convergence": "How much each wave of the calibration changed the answer.",
+    "scores": "The error and the coverage of the fit, and of any back-test.",
+    "mortality_forms": "The future under one SMR, and under one excess death rate.",
+}
 _CONTENTS = {
     REPORT: "The main findings. Open it in a web browser.",
     RESULTS: "Every figure: mean, median and 95% range (lower, upper) over the replicates.",
     PARAMETERS: "The value of each uncertain setting in each replicate.",
-    SENSITIVITY: "How much each outcome depends on each uncertain setting, with 95% intervals.",
-    SAMPLES: "The settings and the outcomes of each run of the sensitivity analysis.",
+    **{f"{name}.csv": text for name, text in _FURTHER_TABLES.items()},
+    CALIBRATED: "The study, to run on the fitted values.",
     RECORD: "The settings, the seed and a fingerprint of each input, to repeat the run.",
 }
 P = TypeVar("P", bound=Projection)
 
 
-def file_names(with_report: bool, with_sensitivity: bool) -> list[str]:
-    return [
-        RECORD,
-        RESULTS,
-        PARAMETERS,
-        ABOUT,
-        *[REPORT] * with_report,
-        *[SENSITIVITY, SAMPLES] * with_sensitivity,
-    ]
+def further_tables(projection: Projection) -> dict[str, pd.DataFrame]:
+    return {name: table for name in _FURTHER_TABLES if (table := getattr(projection, name)) is not None}
+
+
+def file_names(with_report: bool, tables: Collection[str]) -> list[str]:
+    further = [*(f"{name}.csv" for name in tables), *[CALIBRATED] * ("posterior" in tables)]
+    return [RECORD, RESULTS, PARAMETERS, ABOUT, *[REPORT] * with_report, *further]
 
 
 def fingerprint(path: Path) -> str:
@@ -49,14 +64,17 @@ def fingerprint(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def write_files(projection: Projection, report: str | None, folder: Path) -> None:
+def write_files(projection: Projection, report: str | None, folder: Path, destination: Path) -> None:
     """Nothing here depends on the clock or on the number of workers, so a study gives the same bytes."""
-    study, names = projection.study, file_names(report is not None, projection.sensitivity is not None)
+    study, tables = projection.study, further_tables(projection)
+    names = file_names(report is not None, tables)
     write_csv(projection.table, folder / RESULTS)
     write_csv(projection.parameters, folder / PARAMETERS)
-    for name, table in ((SENSITIVITY, projection.sensitivity), (SAMPLES, projection.samples)):
-        if table is not None:
-            write_csv(table, folder / name)
+    for name, table in tables.items():
+        write_csv(table, folder / f"{name}.csv")
+    if projection.posterior is not None:
+        fitted = list(projection.posterior.columns)
+        _write_text(folder / CALIBRATED, calibrated_study(study, fitted, "posterior.csv", destination))
     _write_text(folder / ABOUT, _about(study, names))
     if report is not None:
         _write_text(folder / REPORT, report)
@@ -84,7 +102,7 @@ def _about(study: Study, names: list[str]) -> str:
     paragraphs = [
         study.title,
         synthetic_notice(study),
-        "\n".join(f"{name:18}{text}" for name, text in _CONTENTS.items() if name in names),
+        "\n".join(f"{name:21}{text}" for name, text in _CONTENTS.items() if name in names),
         "Small counts can identify someone. Keep these files as confidential as the registry.",
     ]
     return "\n\n".join(filter(None, paragraphs)) + "\n"
@@ -112,10 +130,11 @@ def read_files(kind: type[P], folder: Path) -> P:
             study=Study.model_validate(record["study"]),
             table=read_csv(folder / RESULTS, _TEXT_COLUMNS),
             parameters=read_csv(folder / PARAMETERS),
-            sensitivity=read_csv(folder / SENSITIVITY, _OF_SENSITIVITY)
-            if SENSITIVITY in record["files"]
-            else None,
-            samples=read_csv(folder / SAMPLES) if SAMPLES in record["files"] else None,
+            **{
+                name: read_csv(folder / f"{name}.csv", _TEXT_COLUMNS)
+                for name in _FURTHER_TABLES
+                if f"{name}.csv" in record["files"]
+            },
             warnings=record["warnings"],
             notes=record["notes"],
             _last_known_year=record["last_known_year"],

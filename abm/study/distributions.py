@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from abm.study.section import Number, Positive, Section
 
 _ENDS = (0.025, 0.975)
-_Z_95 = 1.959964
+Z_95 = 1.959964
 
 
 class _Interval(Section):
@@ -118,7 +118,7 @@ class Normal(_Distribution):
 
     @classmethod
     def _fitted(cls, estimate: float, lower: float, upper: float) -> dict[str, float]:
-        return {"mean": estimate, "sd": (upper - lower) / (2 * _Z_95)}
+        return {"mean": estimate, "sd": (upper - lower) / (2 * Z_95)}
 
     def _in_scipy(self) -> tuple[str, dict[str, float]]:
         return "norm", {"loc": self.mean, "scale": self.sd}
@@ -133,7 +133,7 @@ class LogNormal(_Distribution):
     def _fitted(cls, estimate: float, lower: float, upper: float) -> dict[str, float]:
         if lower <= 0:
             raise ValueError("Keep lower above 0, or choose a gamma")
-        return {"median": estimate, "sigma": math.log(upper / lower) / (2 * _Z_95)}
+        return {"median": estimate, "sigma": math.log(upper / lower) / (2 * Z_95)}
 
     def _in_scipy(self) -> tuple[str, dict[str, float]]:
         return "lognorm", {"s": self.sigma, "scale": self.median}
@@ -148,7 +148,7 @@ class Beta(_Distribution):
     def _fitted(cls, estimate: float, lower: float, upper: float) -> dict[str, float]:
         if lower < 0 or upper > 1:
             raise ValueError("Keep lower and upper from 0 to 1")
-        size = estimate * (1 - estimate) * (2 * _Z_95 / (upper - lower)) ** 2
+        size = estimate * (1 - estimate) * (2 * Z_95 / (upper - lower)) ** 2
         return cls._closest(
             lambda n: {"alpha": estimate * n, "beta": (1 - estimate) * n}, [size], lower, upper
         )
@@ -166,7 +166,7 @@ class Gamma(_Distribution):
     def _fitted(cls, estimate: float, lower: float, upper: float) -> dict[str, float]:
         if lower < 0:
             raise ValueError("Keep lower at 0 or more")
-        shape = (2 * _Z_95 * estimate / (upper - lower)) ** 2
+        shape = (2 * Z_95 * estimate / (upper - lower)) ** 2
         return cls._closest(lambda k: {"shape": k, "scale": estimate / k}, [shape], lower, upper)
 
     def _in_scipy(self) -> tuple[str, dict[str, float]]:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, get_args
 
 from abm.study.schema import Study
-from abm.study.section import Section, Table
+from abm.study.section import Quantity, Section, Table
 
 Key = tuple[str, ...]
 
@@ -22,6 +22,12 @@ def split_name(name: str) -> Key:
     return tuple(name.strip().split("."))
 
 
+def cell_key(name: str) -> Key:
+    """The same for every spelling of a cell's name: its setting, and then its keys in any order."""
+    setting, _, keys = name.strip().removesuffix("]").partition("[")
+    return setting.strip(), *sorted(key.strip().casefold().replace("_", " ") for key in keys.split(","))
+
+
 def sections_at(key: Sequence[str | int]) -> list[type[Section]]:
     """The kinds of section or table that may stand at a key."""
     found: list[type[Section]] = [Study]
@@ -33,7 +39,15 @@ def sections_at(key: Sequence[str | int]) -> list[type[Section]]:
 
 
 def takes_table(key: Key) -> bool:
-    return Table in sections_at(key)
+    return any(issubclass(kind, Table) for kind in sections_at(key))
+
+
+def may_vary(key: Key) -> bool:
+    """Whether the key is a setting that can be drawn, or a section that has one."""
+    fields = [kind.model_fields[key[-1]] for kind in sections_at(key[:-1]) if key[-1] in kind.model_fields]
+    return any(isinstance(mark, Quantity) for field in fields for mark in field.metadata) or any(
+        may_vary((*key, name)) for kind in sections_at(key) for name in kind.model_fields
+    )
 
 
 def _sections_in(annotation: Any) -> Iterator[type[Section]]:

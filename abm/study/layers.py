@@ -3,14 +3,15 @@
 import os
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from abm.faults import InputError, suggest
-from abm.study.bundled import bundled_studies
-from abm.study.keys import BY_NAME, Key, split_name, takes_table
+from abm.study.bundled import BUNDLED, bundled_folder, bundled_studies
+from abm.study.keys import BY_NAME, Key, may_vary, split_name, takes_table
+from abm.study.section import as_list
 
 Tree = dict[str, Any]
 
@@ -127,16 +128,16 @@ def _read_toml(path: Path) -> tuple[str, Tree]:
 
 
 def _expand(path: str) -> Path:
+    if path.startswith(BUNDLED):
+        return bundled_folder() / path.removeprefix(BUNDLED)
     # An unset variable stays in the path, for the reader of that file to report.
     return Path(os.path.expanduser(os.path.expandvars(path)))  # noqa: PTH111
 
 
 def _tidy(node: Any, folder: Path, key: Key = ()) -> Any:
     """Give each setting one form, with paths made absolute while their folder is still known."""
-    if takes_table(key) and key[-1] == "margins" and node is not False:
-        return [
-            _tidy(item, folder, (*key[:-1], "file")) for item in (node if isinstance(node, list) else [node])
-        ]
+    if takes_table(key) and isinstance(node, list):
+        return [_tidy(item, folder, key) for item in node]
     if takes_table(key):
         table = {"path": node} if isinstance(node, str) else node
         if isinstance(table, dict) and isinstance(table.get("path"), str):
@@ -169,8 +170,26 @@ def merge(layers: list[Layer]) -> Tree:
         for section in BY_NAME:
             if isinstance(named := merged.get(section), dict):
                 merged[section] = {name: value for name, value in named.items() if not _sets(layer, name)}
+        uncertain, given = merged.get("uncertain"), list(_values_given(layer.tree))
+        if given and isinstance(uncertain, dict) and uncertain.get("draws"):
+            uncertain["draws"] = [_without(table, given) for table in as_list(uncertain["draws"])]
         merged = _overlay(merged, layer.tree, ())
     return merged
+
+
+def _without(draws: Any, names: list[str]) -> Any:
+    if not isinstance(draws, dict):
+        return draws
+    return draws | {"without": [*as_list(draws.get("without", [])), *names]}
+
+
+def _values_given(tree: Tree, prefix: Key = ()) -> Iterator[str]:
+    """The settings that could have been drawn, and any section of them that is switched off."""
+    for part, value in tree.items():
+        if isinstance(value, dict) and "path" not in value:
+            yield from _values_given(value, (*prefix, part))
+        elif may_vary((*prefix, part)):
+            yield ".".join((*prefix, part))
 
 
 def _sets(layer: Layer, name: str) -> bool:

@@ -44,7 +44,7 @@ def _build(layers: list[Layer], overrides: Mapping[str, Any]) -> Study:
         error = StudyError(*(_explain(detail, all_layers, layers[-1]) for detail in invalid.errors()))
         error.remainder = _remainder(tree)
         raise error from None
-    # Joint draws cannot be dropped by name as a distribution can, so [fixed] has the last word.
+    # On record as fixed, so that a calibration knows to leave them alone.
     given = {".".join(split_name(name)) for name in overrides}
     numbers = {name: value for name, value, varies in settings(study) if varies and isinstance(value, float)}
     fixed = {name: value for name, value in numbers.items() if name in given}

@@ -2,12 +2,20 @@
 
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, StrictInt, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    StrictBool,
+    StrictInt,
+    model_validator,
+)
 
 from abm.study.distributions import Distribution
-from abm.study.section import Number, Positive, Quantity, Rate, Section, Table, Texts, Year, as_list
+from abm.study.section import Number, Positive, Quantity, Rate, Section, Table, Tables, Texts, Year, as_list
 
 MAX_YEARS = 200
 
@@ -38,6 +46,10 @@ Scale = Annotated[Rate, Quantity()]
 Count = Literal[
     "living", "living_with_aids", "diagnoses", "immigrants", "arrivals", "departures", "emigrants", "deaths"
 ]
+Ratio = Literal["mean_age", "median_age", "share_55_plus", "share_female"]
+FLOWS: tuple[str, ...] = get_args(Count)[2:]  # the year's events; the living are counted on 31 December
+Trend = Annotated[Number, Quantity(low=-1, high=1)]  # a proportion a year
+Names = Annotated[tuple[str, ...], BeforeValidator(as_list)]
 
 
 class Run(Section):
@@ -62,17 +74,25 @@ class Regions(Section):
 class Future(Section):
     like_years: YearSpan | None = None
     scale: Annotated[Number, Quantity()] = 1.0
-    trend: Annotated[Number, Quantity(low=-1, high=1)] = 0.0
+    trend: Trend = 0.0
+
+
+class Outlook(Section):
+    """How a hazard departs from its tables in the years that nobody has observed."""
+
+    from_year: Year | None = None  # by default, the year after the registry's last
+    scale: Annotated[Number, Quantity()] = 1.0
+    trend: Trend = 0.0
 
 
 class Prevalent(Section):
     file: Table
-    margins: tuple[Table, ...] = ()
+    margins: Tables = ()
 
 
 class Diagnoses(Section):
     file: Table | None = None
-    margins: tuple[Table, ...] = ()
+    margins: Tables = ()
     duplicates: Literal["keep", "id", "estimate"] = "keep"
     until: Year | None = None
     deaths_known_until: Year | None = None
@@ -85,8 +105,13 @@ class Diagnoses(Section):
 class Mortality(Section):
     life_table: Annotated[Rate, Quantity("qx", high=1)]
     smr: Annotated[Rate, Quantity("smr")] = 1.0
+    smr_adjustment: Scale = 1.0  # for fitted values, so that the scale stays free for "what if"
     smr_scale: Scale = 1.0
     rule: Literal["hazard", "multiply"] = "hazard"
+    excess: Annotated[Rate, Quantity("rate")] = 0.0
+    excess_scale: Scale = 1.0
+    future: Outlook = Outlook()
+    compare_forms: StrictBool = False
 
 
 class AidsCurve(Section):
@@ -124,20 +149,26 @@ class Migration(Section):
     period_years: Annotated[StrictInt, Field(ge=1, le=20)] = 1
     by_age: Scale = 1.0
     scale: Scale = 1.0
+    future: Outlook = Outlook()
 
 
 class Emigration(Section):
     rate: Annotated[Rate, Quantity("rate")]
     scale: Scale = 1.0
+    future: Outlook = Outlook()
+
+
+class Draws(Table):
+    without: Names = ()  # settings and sections whose columns are passed over
 
 
 class Uncertain(Section):
-    """A distribution for each dotted name, and perhaps a file of joint draws."""
+    """A distribution for each dotted name, and perhaps files of joint draws."""
 
     model_config = ConfigDict(extra="allow")
     __pydantic_extra__: dict[str, Distribution]
 
-    draws: Table | None = None
+    draws: Annotated[tuple[Draws, ...], BeforeValidator(as_list)] = ()
 
     @property
     def distributions(self) -> dict[str, Distribution]:
@@ -150,9 +181,18 @@ class Sensitivity(Section):
     indicators: Texts = ("living",)
     years: Annotated[tuple[Year, ...], BeforeValidator(as_list)] = ()  # by default, the last
     regions: Texts = ("all",)  # a level stands for each of its regions
-    by_cell: Annotated[
-        tuple[str, ...], BeforeValidator(as_list)
-    ] = ()  # tables whose cells are factors of their own
+    by_cell: Names = ()  # tables whose cells are factors of their own
+
+
+class Calibrate(Section):
+    targets: Annotated[Tables, Field(min_length=1)]
+    fit: Names = ()  # by default, every setting with a distribution in [uncertain]
+    until: Year | None = None  # later targets are only predicted
+    restart: StrictBool = False  # and then from the [prevalent] counts of that year
+    error_correlation: Annotated[Number, Field(ge=0, lt=1)] = 0.0  # of a target's error with the next year's
+    draws: Annotated[StrictInt, Field(ge=20, le=20_000)] = 1000
+    runs: Annotated[StrictInt, Field(ge=40, le=100_000)] | None = None  # in each wave
+    max_waves: Annotated[StrictInt, Field(ge=1, le=100)] = 12
 
 
 class Study(Section):
@@ -170,6 +210,7 @@ class Study(Section):
     emigration: Emigration | None = None
     uncertain: Uncertain = Uncertain()
     sensitivity: Sensitivity = Sensitivity()
+    calibrate: Calibrate | None = None
     fixed: dict[str, Number] = Field(default_factory=dict)  # by dotted name; these override any draw
 
     @model_validator(mode="after")

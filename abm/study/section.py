@@ -60,6 +60,9 @@ class Table(Section):
         return given
 
 
+Tables = Annotated[tuple[Table, ...], BeforeValidator(as_list)]
+
+
 @dataclass(frozen=True)
 class Quantity:
     """Marks a setting that may differ between replicates, and gives its valid range."""

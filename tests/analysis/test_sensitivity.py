@@ -185,6 +185,9 @@ def test_it_runs_on_the_default_study():
         "mortality.smr",
         "diagnoses.future.trend",
         "migration.scale",
-        "emigration.scale",
+        "uncertain.draws",
+        "diagnoses.future.scale",
+        "mortality.future.trend",
+        "emigration.future.trend",
     }
     assert found.idxmax() == "diagnoses.future.trend"

@@ -73,3 +73,27 @@ def test_joint_draws_stay_together_and_are_used_equally(study):
 )
 def test_a_draw_that_makes_no_sense_is_refused(study, name, fix):
     assert_fault(faults_of(study(MORTALITY + f'uncertain."{name}" = {UNIFORM}', smr=SMR)), name, fix)
+
+
+@pytest.mark.parametrize(
+    ("settings", "drawn"),
+    [
+        ({}, {"mortality.smr[0]", "emigration.scale"}),
+        ({"mortality.smr": 2}, {"emigration.scale"}),
+        ({"mortality.smr_scale": 2}, {"mortality.smr[0]", "emigration.scale"}),
+        ({"mortality": False}, {"emigration.scale"}),
+        ({"emigration.scale": 2}, {"mortality.smr[0]"}),
+    ],
+)
+def test_a_later_value_drops_its_columns_of_inherited_draws(study, settings, drawn):
+    text = (
+        'mortality = { life_table = 0.1, smr = "smr.csv" }\nemigration.rate = 0.1\nuncertain.draws = '
+        '"draws.csv"'
+    )
+    path = study(
+        text, smr="age_from,age_to,smr\n0,,1\n", draws="mortality.smr[0],emigration.scale\n1,1\n2,2\n"
+    )
+    lines = "".join(f"{name} = {str(value).lower()}\n" for name, value in settings.items())
+    (child := path.with_name("child.toml")).write_text(f'extends = "study.toml"\n{lines}')
+    for loaded in (abm.load_study(path, settings), abm.load_study(child)):
+        assert set(abm.run(loaded).parameters.columns[1:]) == drawn

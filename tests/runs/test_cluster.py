@@ -9,14 +9,15 @@ import pytest
 from distributed import Client, LocalCluster
 
 import abm
-from abm.analysis import sensitivity
+from abm.analysis import trials
 from abm.cli.example import write_example
 from abm.runs import cluster, replicates, workers
 from tests.cli.test_commands import contents
 
 JOBS = {
     "run": (abm.run, {}, replicates._Totals),
-    "sensitivity": (abm.sensitivity, {"method": "sobol", "samples": 256}, sensitivity._Found),
+    "sensitivity": (abm.sensitivity, {"method": "sobol", "samples": 256}, trials.Trials),
+    "calibrate": (abm.calibrate, {}, trials.Trials),
 }
 
 
@@ -35,7 +36,8 @@ def client():
 def test_losing_a_worker_part_way_changes_no_byte(client, tmp_path, monkeypatch, job):
     carry_out, options, totals = JOBS[job]
     write_example(tmp_path / "mine")
-    study = abm.load_study(tmp_path / "mine", {"run.replicates": 600})
+    fit = {"targets": str(tmp_path / "mine/targets.csv"), "fit": "mortality.smr_scale", "draws": 100}
+    study = abm.load_study(tmp_path / "mine", {"run.replicates": 600, "calibrate": fit})
     carry_out(study, output=tmp_path / "local", **options)
     doomed, add, killed = client.run(os.getpid), totals.add, []
 

@@ -42,6 +42,7 @@ class Assembly:
     as_read: pd.DataFrame | None = None  # the registry's records, before any is left out
     n_repeated_identifiers: int | None = None
     entries: pd.DataFrame | None = None  # the registry's own records that fall in the study area
+    prevalence_is_by_year: bool = False
 
     def __post_init__(self) -> None:
         self._groups, self._parts = Groups(self.study.run.groups), list[pd.DataFrame]()
@@ -83,6 +84,7 @@ class Assembly:
             sheet.code_in_parallel(name for name in known if name != "id")
             name_place_columns(sheet, self.places.geography, known)
         sheets = [_with_one_count_in_each_row(sheet, eve_of) for sheet in sheets]
+        self.prevalence_is_by_year |= bool(eve_of) and "year" in sheets[0]
         if "count" in sheets[0] or len(sheets) > 1:
             return one_table(sheets, self.places.geography, known, eve_of, MAX_PEOPLE)
         keys = [

@@ -1,0 +1,1 @@
+"""Fitting settings to observed figures, and testing the fit on later years."""

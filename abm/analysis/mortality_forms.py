@@ -1,0 +1,66 @@
+"""One SMR or one excess death rate for all ages: they agree in the first future year, and then part ways."""
+
+import numpy as np
+import pandas as pd
+
+from abm.analysis.trials import Runner
+from abm.inputs.values import ALL
+from abm.model.engine import Engine
+from abm.model.events import advance
+from abm.model.hazards import Factor, mean_hazard, spliced
+from abm.model.layout import Layout, Series
+from abm.runs.progress import progress_bar
+
+AS_STUDIED, ONE_SMR, ONE_EXCESS = FORMS = ("as studied", "one SMR", "one excess rate")
+OLDER = "65+"
+_SERIES = (Series("living"), Series("living", ALL, OLDER), Series("deaths"))
+_FEWEST_REPLICATES, _MOST_REPLICATES = 2, 40  # on the same random numbers, few are needed
+
+
+def compare_forms(engine: Engine, runner: Runner) -> pd.DataFrame | None:
+    """Means for the whole area. None if the study has no future, or nobody alive at its start."""
+    inputs, years = engine.inputs, engine.layout.years
+    if inputs.first_future_year > years[-1]:
+        return None
+    n_replicates = min(max(engine.study.run.replicates // 25, _FEWEST_REPLICATES), _MOST_REPLICATES)
+    replicates = range(min(n_replicates, engine.study.run.replicates))
+    first, found = max(inputs.first_future_year - years[0], 0), {}
+    engine = engine.reporting(Layout(inputs, [inputs.geography.total], (0, 65), ()))
+    with progress_bar("Forms of mortality", len(replicates), runner.progress) as on_progress:
+
+        def take(replicate: int, result: tuple[np.ndarray, np.ndarray]) -> None:
+            found[replicate] = result
+            on_progress(1)
+
+        runner.workers.each(_run_each_form, (engine, first), replicates, take)
+    matched, figures = (np.mean(parts, axis=0) for parts in zip(*map(found.get, replicates), strict=True))
+    if np.isnan(matched[1:]).any():
+        return None
+    rows = [
+        (form, rate, series.indicator, series.age_group, year, own[at, n], own[at, n] - figures[0, at, n])
+        for form, rate, own in zip(FORMS, matched, figures, strict=True)
+        for n, series in enumerate(_SERIES)
+        for at, year in list(enumerate(years))[first:]
+    ]
+    columns = ["form", "matched", "indicator", "age_group", "year", "mean", "difference"]
+    return pd.DataFrame(rows, columns=columns).round(6)
+
+
+def _run_each_form(shared: tuple[Engine, int], replicate: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each form's SMR or excess rate, and its figures by [form, year, series]."""
+    (engine, first), layout = shared, shared[0].layout
+    counts, ratios = layout.new_counts(len(FORMS)), layout.new_ratios(len(FORMS))
+    worlds, values = engine.start_each([replicate] * len(FORMS), counts, ratios), engine.values_in(replicate)
+    studied, general = engine.rates.as_tabled("mortality", values), engine.rates.of_general_population(values)
+
+    advance(world := next(worlds), 0, first + 1)
+    people = world.people.rows[: world.people.first_of_year[first + 1]]
+    own, others = (mean_hazard(engine.extent.hazard(rates), people, first) for rates in (studied, general))
+    advance(world, first + 1, engine.n_years)
+    smr, excess = own / others if others else np.nan, own - others
+
+    for future, world in zip((general.values * smr, (general.values + excess).clip(0)), worlds, strict=True):
+        rates = spliced(studied, Factor(np.nan_to_num(future), general.region_of_area), first, engine.n_years)
+        death = engine.extent.hazard(engine.rates.with_outlook("mortality", rates, values))
+        advance(world._replace(death=death), 0, engine.n_years)
+    return np.array([np.nan, smr, excess]), counts[:, :, list(map(layout.series.index, _SERIES)), 0]

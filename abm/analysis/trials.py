@@ -1,0 +1,92 @@
+"""Many runs, each with settings of its own, of which only a few figures are kept."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+from scipy import sparse
+
+from abm.faults import InputError
+from abm.model.engine import Engine
+from abm.model.events import advance
+from abm.model.layout import Layout
+from abm.model.long_table import all_series, with_rates
+from abm.runs.checkpoints import run_blocks
+from abm.runs.progress import progress_bar
+from abm.runs.workers import Workers
+
+_RUNS_IN_BLOCK = 32
+
+Term = tuple[int, int, int, int, float]  # a measure's number; a year, a series and a region; and a weight
+
+
+class Measures:
+    """Weighted sums of a replicate's figures."""
+
+    def __init__(self, layout: Layout, terms: list[Term]) -> None:
+        measure, year, series, region, weight = map(np.array, zip(*terms, strict=True))
+        self._layout, (self._years, year) = layout, np.unique(year - layout.years[0], return_inverse=True)
+        shape = (len(self._years), len(all_series(layout)), len(layout.regions))
+        cells = np.ravel_multi_index((year, series, region), shape)
+        self._weights = sparse.csr_array((weight, (measure, cells)), (measure.max() + 1, np.prod(shape)))
+        self.n_years = int(self._years[-1]) + 1  # the later ones need not be simulated
+
+    def __len__(self) -> int:
+        return self._weights.shape[0]
+
+    def of(self, counts: np.ndarray, ratios: np.ndarray) -> np.ndarray:
+        figures = with_rates(self._layout, counts[self._years], ratios[self._years], self._years)[1]
+        return self._weights @ figures.ravel()
+
+
+class Trials:
+    """Each run's measures, or why it failed."""
+
+    def __init__(self, n_runs: int, n_measures: int) -> None:
+        self.block_sizes = [min(_RUNS_IN_BLOCK, n_runs - first) for first in range(0, n_runs, _RUNS_IN_BLOCK)]
+        self.values, self.failures = np.full((n_runs, n_measures), np.nan), dict[int, str]()
+
+    def add(self, block: int, result: tuple[np.ndarray, dict[int, str]]) -> None:
+        self.values[block * _RUNS_IN_BLOCK :][:_RUNS_IN_BLOCK] = result[0]
+        self.failures |= result[1]
+
+    def state(self) -> dict[str, np.ndarray]:
+        failed, why = np.array(list(self.failures), int), np.array(list(self.failures.values()), str)
+        return {"values": self.values, "failed": failed, "why": why}
+
+    def restore(self, state: Mapping[str, np.ndarray]) -> bool:
+        self.values = state["values"]
+        self.failures = dict(zip(state["failed"].tolist(), state["why"].tolist(), strict=True))
+        return True
+
+
+class Runner:
+    """Where a job's runs go, and where they are kept in case it is stopped."""
+
+    def __init__(self, workers: Workers, work: Path | None, progress: bool) -> None:
+        self.workers, self.work, self.progress = workers, work, progress
+
+    def trials(self, name: str, engine: Engine, measures: Measures) -> Trials:
+        """One for each of the engine's replicates. No two lots in a job may share a name."""
+        trials = Trials(n_runs := engine.parameters.n_replicates, len(measures))
+        checkpoint = self.work and self.work / f"{name}.npz"
+        with progress_bar(name, n_runs, self.progress) as on_progress:
+            run_blocks(
+                _run_block, (engine, measures), trials, self.workers, checkpoint, on_progress, keep=True
+            )
+        return trials
+
+
+def _run_block(shared: tuple[Engine, Measures], block: int) -> tuple[np.ndarray, dict[int, str]]:
+    engine, measures = shared
+    runs = range(engine.parameters.n_replicates)[block * _RUNS_IN_BLOCK :][:_RUNS_IN_BLOCK]
+    counts, ratios = engine.layout.new_counts(1), engine.layout.new_ratios(1)
+    values, failures, world = np.full((len(runs), len(measures)), np.nan), {}, None
+    for at, run in enumerate(runs):
+        try:
+            world = next(engine.start_each([run], counts, ratios, after=world))
+            advance(world, 0, measures.n_years)
+            values[at] = measures.of(counts[0], ratios[0])
+        except (InputError, ArithmeticError, MemoryError) as error:
+            failures[run] = str(error) or type(error).__name__
+    return values, failures

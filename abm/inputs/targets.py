@@ -1,0 +1,196 @@
+"""Observed figures to calibrate to. A key that is left out, blank or "all" means everyone."""
+
+import re
+from typing import Any, get_args
+
+import numpy as np
+import pandas as pd
+
+from abm.faults import Kind, listing
+from abm.inputs import values
+from abm.inputs.geography import Geography, Level, name_place_columns
+from abm.inputs.headings import Form, heading
+from abm.inputs.people.registry import Registry
+from abm.inputs.rates import check_intervals
+from abm.inputs.reshaping import stacked
+from abm.inputs.sheet import Sheet
+from abm.inputs.totals import is_total
+from abm.inputs.values import ALL
+from abm.study.schema import FLOWS, Count, Ratio, Study
+
+KEYS = ("indicator", "year_from", "year", "level", "region", "group", "sex", "age_from", "age_to")
+_COUNTS: tuple[str, ...] = get_args(Count)
+_INDICATORS = (*_COUNTS, *get_args(Ratio), "per_100k")
+_ALSO_CALLED = {
+    "living": "(hiv )?prevalence|plhiv|plwh|pldhiv|(people )?living with (diagnosed )?hiv",
+    "deaths": "(hiv )?deaths?",
+    "diagnoses": "(new )?(hiv )?diagnoses",
+}
+_NOT_PUBLISHED = re.compile(r"(data )?(suppressed|not available)|n\.?p\.?|\*+|<=? ?\d+")
+_COLUMNS = ("year", "year_from", "year_to", "age", "age_group", "age_from", "age_to", "sex", "group")
+_indicator = values.choice(
+    "an indicator",
+    {name: code for code, name in enumerate(_INDICATORS)},
+    {code: _ALSO_CALLED.get(name, name.replace("_", " ")) for code, name in enumerate(_INDICATORS)},
+)
+
+
+def form_of_targets(study: Study, geography: Geography) -> Form:
+    columns = ("indicator", *_COLUMNS, "level", "region", "value", "count", "lower", "upper")
+    return Form(columns, (*geography.levels, *map(heading, study.run.groups), *_INDICATORS))
+
+
+def read_targets(
+    sheet: Sheet, study: Study, geography: Geography, registry: Registry | None, has_population: bool
+) -> pd.DataFrame | None:
+    """The columns are KEYS, `value`, `lower` and `upper`. A span runs from `year_from` to `year`."""
+    sheet = stacked(sheet, [name for name in _INDICATORS if name in sheet], "indicator", "value")
+    column = sheet.require("value", "count")
+    if column in sheet:
+        hidden = sheet.coded(column).rows_where(lambda text: _NOT_PUBLISHED.fullmatch(values.fold(text)))
+        sheet = sheet.without(hidden | ~sheet.filled(column), "for want of a figure")
+    sheet = _in_study_area(sheet, geography)
+    code = sheet.parse(sheet.require("indicator"), _indicator, required=True, blank=0)
+    targets = pd.DataFrame({"indicator": np.array(_INDICATORS)[code]})
+    is_count = targets["indicator"].isin(_COUNTS).to_numpy()
+    targets["year_from"], targets["year"] = _years(sheet, study, targets["indicator"])
+    targets["level"], targets["region"] = _places(sheet, geography)
+    targets["group"] = _groups(sheet, study, registry)
+    sex = _parse_key(sheet, "sex", values.sex, -2)
+    sheet.fault(sex == -1, "sex", "means that the sex is not known. Remove the row.")
+    if registry is not None and 2 not in registry.sex:
+        sheet.fault(sex == 2, "sex", "is the sex of nobody in the registry. Remove the row.")
+    targets["sex"] = np.array([*values.SEXES, ALL, ALL])[sex]
+    targets["age_from"], targets["age_to"] = _ages(sheet)
+    number = values.Number("a target", is_count=bool(is_count.all()))
+    targets["value"] = sheet.parse(column, number, required=True)
+    targets["lower"], targets["upper"] = (sheet.parse(bound, number) for bound in ("lower", "upper"))
+    check_intervals(sheet, column, *(targets[name].to_numpy() for name in ("value", "lower", "upper")))
+
+    def fault(rows: pd.Series, column: str, problem: str) -> None:
+        sheet.fault(rows.to_numpy(), column, problem)
+
+    is_split = (targets["sex"] != ALL) | (targets["age_from"] > 0) | (targets["age_to"] < np.inf)
+    fault(is_split & ~is_count, "indicator", "is not given by sex or age. Use counts of `living` instead.")
+    is_share = targets["indicator"].str.startswith("share")
+    fault(is_share & (targets["value"] > 1), column, "is a share, so write it as 0.25 or 25%.")
+    lacks_population = (targets["group"] != ALL) | (not has_population)
+    problem = "needs populations, which groups never have. Add them to [regions], or use `living`."
+    fault((targets["indicator"] == "per_100k") & lacks_population, "indicator", problem)
+    if not sheet.faulty:
+        problem = (
+            "repeats the keys of an earlier row. Remove one or, if another column tells them apart, choose "
+            "with the option `where`, or name that column in run.groups."
+        )
+        sheet.fault(targets.duplicated(list(KEYS)).to_numpy(), column, problem, Kind.GAPS)
+    sheet.mark_used(["region_name", "area_code"])
+    sheet.note_unused_columns()
+    return None if sheet.faulty else targets
+
+
+def _is_given(sheet: Sheet, column: str) -> np.ndarray:
+    return (sheet.text(column) != "") & ~is_total(sheet, column)
+
+
+def _parse_key(sheet: Sheet, column: str, parser: values.Parser, everyone: Any) -> np.ndarray:
+    found, given = np.full((len(sheet), *np.shape(everyone)), everyone), _is_given(sheet, column)
+    found[given] = sheet.take(given).parse(column, parser, required=True, blank=everyone)
+    return found
+
+
+def _ends(sheet: Sheet, name: str, both_ends: values.Parser, lowest: float) -> tuple[np.ndarray, np.ndarray]:
+    """A row may give one value, a band in one cell, or its two ends."""
+    column = name if name in sheet else f"{name}_group"
+    start, end = _parse_key(sheet, column, both_ends, (lowest, np.inf)).T
+    number = values.year if name == "year" else values.Number("an age", 0, 999, whole=True)
+    first, last = (sheet.parse(f"{name}_{side}", number) for side in ("from", "to"))
+    start, end = np.where(np.isnan(first), start, first), np.where(np.isnan(last), end, last)
+    sheet.fault(end < start, f"{name}_from", "comes after the end of its span. Swap them.")
+    return start, end
+
+
+def _years(sheet: Sheet, study: Study, indicator: pd.Series) -> tuple[np.ndarray, np.ndarray]:
+    start, end = _ends(sheet, "year", values.year_range, -np.inf)
+    is_flow = indicator.isin(FLOWS).to_numpy()
+    problem = "has no year. Give it one, in a column 'year'."
+    sheet.fault(np.isinf(start) & np.isinf(end) & ~is_flow & (not sheet.faulty), "indicator", problem)
+    first, last = study.run.years
+    start = np.where(np.isinf(start), np.minimum(first, end), start)
+    return start.astype(int), np.where(np.isinf(end), np.maximum(last, start), end).astype(int)
+
+
+def _ages(sheet: Sheet) -> tuple[np.ndarray, np.ndarray]:
+    youngest, oldest = _ends(sheet, "age", values.age_range, 0.0)
+    return youngest.clip(0, values.OLDEST_AGE), np.where(oldest >= values.OLDEST_AGE, np.inf, oldest)
+
+
+def _in_study_area(sheet: Sheet, geography: Geography) -> Sheet:
+    """A publisher's table covers a whole country, and a study may cover less."""
+    levels = name_place_columns(sheet, geography, ("region", "region_name"))
+    for level in levels if sheet.nation else ():
+        is_nation = sheet.peek(level.name).rows_where(sheet.nation.__eq__)
+        if not (foreign := (level.of_rows(sheet, level.name) < 0) | is_nation).all():
+            names = listing(pd.unique(sheet.text(level.name)[foreign]))
+            sheet = sheet.without(foreign, f"for regions outside the study ({names})")
+    return sheet
+
+
+def _places(sheet: Sheet, geography: Geography) -> tuple[np.ndarray, np.ndarray]:
+    """From a column for each level, of which the finest counts, or from `level` and `region`."""
+    level_of, region_of = np.full(len(sheet), "total", object), np.full(len(sheet), ALL, object)
+    finest_first = sorted(geography.levels.values(), key=lambda level: -len(level.regions))
+
+    def place(rows: np.ndarray, column: str, level: Level) -> None:
+        level_of[rows], region_of[rows] = (
+            level.name,
+            np.array(level.regions)[level.of_rows(sheet, column)[rows]],
+        )
+
+    for level in (
+        level for level in reversed(finest_first) if level.name in sheet and level.name != "region"
+    ):
+        given, found = _is_given(sheet, level.name), level.of_rows(sheet, level.name) >= 0
+        place(given & found, level.name, level)
+        _refuse_regions(sheet, given & ~found, level.name, [level])
+    named = np.array([heading(text) for text in sheet.text("level")], object)
+    unknown = ~np.isin(named, ["", "total", ALL, *geography.levels])
+    sheet.fault(unknown, "level", f"is not a level. Use one of: {listing(['total', *geography.levels])}.")
+    left = _is_given(sheet, "region") & ~unknown
+    sheet.fault(np.isin(named, list(geography.levels)) & ~left, "level", "has no region beside it. Name one.")
+    for level in finest_first:
+        rows = left & np.isin(named, ["", level.name]) & (level.of_rows(sheet, "region") >= 0)
+        place(rows, "region", level)
+        left &= ~rows
+    _refuse_regions(sheet, left, "region", finest_first)
+    return level_of, region_of
+
+
+def _refuse_regions(sheet: Sheet, rows: np.ndarray, column: str, levels: list[Level]) -> None:
+    known = [text for level in levels for text in (*level.regions, *level.region_names)]
+
+    def refuse(text: str) -> None:
+        raise values.Unknown("a region of the study, at that level", text, known)
+
+    sheet.take(rows).parse(column, refuse, required=True)
+
+
+def _groups(sheet: Sheet, study: Study, registry: Registry | None) -> np.ndarray:
+    """From `group`, as in "exposure=MSM", or from a column that run.groups names."""
+    texts = np.where(_is_given(sheet, "group"), sheet.text("group"), ALL)
+    columns = {heading(name): name for name in study.run.groups}
+    if sheet.nation:  # whose rows for one race must not pass for everyone's
+        columns = {name: name for name in ("race", "exposure")} | columns
+    source = np.full(len(sheet), "group", object)
+    for column, name in columns.items():
+        given = _is_given(sheet, column)
+        sheet.fault(given & (texts != ALL), column, "is a second group in its row. Give one at a time.")
+        texts[given], source[given] = [f"{name}={text}" for text in sheet.text(column)[given]], column
+    if registry is None:
+        return texts
+    labels = [ALL, *(registry.group_labels[n] for n in np.unique(registry.group_values))]
+    known = {values.fold(label).replace(" ", ""): label for label in labels}
+    found = np.array([known.get(values.fold(text).replace(" ", ""), "") for text in texts], object)
+    problem = f"is not a group of the study, which has: {listing(labels)}. See run.groups."
+    for column in set(source[found == ""]):
+        sheet.fault((found == "") & (source == column), column, problem)
+    return found

@@ -1,0 +1,60 @@
+"""The report's comparison of an SMR with an excess death rate."""
+
+import pandas as pd
+import plotly.graph_objects as go
+
+from abm.analysis.mortality_forms import AS_STUDIED, OLDER, ONE_EXCESS, ONE_SMR
+from abm.inputs.values import ALL
+from abm.report.figures import BLUE, ORANGE, panels
+from abm.runs.projection import Projection
+
+_COLUMNS = {("living", ALL): "Living", ("living", OLDER): "Aged 65+", ("deaths", ALL): "Deaths"}
+
+
+def _label(form: str, matched: float) -> str:
+    labels = {
+        ONE_SMR: f"An SMR of {matched:.2f}",
+        ONE_EXCESS: f"An excess of {1000 * matched:z.1f} deaths per 1,000 a year",
+    }
+    return labels.get(form, "As in this study")
+
+
+def table(projection: Projection) -> pd.DataFrame:
+    """Text, for the last year."""
+    assert projection.mortality_forms is not None
+    last, rows = projection.study.run.years[1], []
+    for form, own in projection.mortality_forms.query("year == @last").groupby("form", sort=False):
+        cells = {
+            f"{_COLUMNS[row.indicator, row.age_group]}, {last}": f"{row.difference:+z,.0f}"
+            + (
+                f" ({row.difference / (row.mean - row.difference):+z.1%})"
+                if row.mean > row.difference
+                else ""
+            )
+            for row in own.itertuples()
+        }
+        if form != AS_STUDIED:
+            rows.append({"Change from this study, with": _label(form, own["matched"].iloc[0]), **cells})
+    return pd.DataFrame(rows)
+
+
+def differences(projection: Projection) -> go.Figure:
+    assert projection.mortality_forms is not None
+    living = projection.mortality_forms.query("indicator == 'living'")
+    figure, places = panels(projection, ["All ages", "Aged 65 and over"], 2, 300)
+    for age_group, place in zip((ALL, OLDER), places, strict=True):
+        for form, colour, dash in ((ONE_SMR, ORANGE, "dash"), (ONE_EXCESS, BLUE, "solid")):
+            rows = living[(living["form"] == form) & (living["age_group"] == age_group)]
+            figure.add_scatter(
+                x=rows["year"].tolist(),
+                y=rows["difference"].round().tolist(),
+                name=_label(form, rows["matched"].iloc[0]),
+                mode="lines" if len(rows) > 1 else "markers",
+                line={"color": colour, "width": 2.5, "dash": dash},
+                showlegend=age_group == ALL,
+                **place,
+            )
+    figure.update_xaxes(tickformat="d", showgrid=False, dtick=1 if len(rows) < 6 else None)
+    return figure.update_yaxes(tickformat=",", matches="y").update_yaxes(
+        title="Change in people living", col=1
+    )

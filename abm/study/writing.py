@@ -1,0 +1,43 @@
+"""A loaded study as a file again, with paths that still work when its project is handed on."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from abm.study.bundled import BUNDLED, bundled_folder
+from abm.study.keys import cell_key
+from abm.study.schema import Study
+
+_HEADING = "# The study with its fitted settings drawn together from {}. Run it with `plhiv run`.\n\n"
+
+
+def calibrated_study(study: Study, fitted: list[str], draws: str, folder: Path) -> str:
+    """The text of a study file to be kept in `folder`, beside the file `draws`."""
+    tree = study.model_dump(exclude_defaults=True, exclude={"calibrate"})
+    fitted_keys = set(map(cell_key, fitted))
+    uncertain = {
+        name: law for name, law in tree.pop("uncertain", {}).items() if cell_key(name) not in fitted_keys
+    }
+    is_synthetic = bool(study.calibrate and any(table.synthetic for table in study.calibrate.targets))
+    files = [*uncertain.pop("draws", ()), {"path": draws, "synthetic": True} if is_synthetic else draws]
+    tree["uncertain"] = {"draws": files if len(files) > 1 else files[0], **uncertain}
+    return _HEADING.format(draws) + tomli_w.dumps(_portable(tree, folder.resolve()))
+
+
+def _portable(node: Any, folder: Path) -> Any:
+    if isinstance(node, Path):
+        return _path(node, folder)
+    if isinstance(node, dict):
+        plain = {key: _portable(value, folder) for key, value in node.items()}
+        return plain["path"] if list(plain) == ["path"] else plain
+    return [_portable(item, folder) for item in node] if isinstance(node, list | tuple) else node
+
+
+def _path(path: Path, folder: Path) -> str:
+    for prefix, home in ((BUNDLED, bundled_folder()), ("$PLHIV_DATA/", os.environ.get("PLHIV_DATA"))):
+        if home and path.resolve().is_relative_to(Path(home).resolve()):
+            return prefix + path.resolve().relative_to(Path(home).resolve()).as_posix()
+    path = path.resolve()
+    return Path(os.path.relpath(path, folder) if path.parts[:2] == folder.parts[:2] else path).as_posix()
