@@ -6,7 +6,8 @@ from pathlib import Path
 import pandas as pd
 
 import abm
-from calibration.australia import official
+from calibration.australia import official, shares
+from calibration.bundle import STUDIES
 
 # Jansson and Wilson 2012, PLoS ONE 7:e38334.
 PAPER_LIVING = {1990: 9575, 1995: 12630, 2000: 14136, 2005: 17236, 2010: 21404, 2015: 25646, 2020: 29662}
@@ -53,13 +54,13 @@ def _means(results: abm.Results, region: str = "all") -> pd.DataFrame:
 
 def _paper() -> None:
     results, years = abm.run("australia-2012"), list(PAPER_LIVING)
-    ours, default = _means(results), _means(abm.run("australia"))
+    ours = _means(results)
     living = results.table.query("indicator == 'living' and region == sex == age_group == 'all'").set_index(
         "year"
     )
     table = ours[["living", "share_55_plus", "share_female"]].join(living[["lower", "upper"]]).loc[years]
     estimates = official.read("kirby/pldhiv-2022-all.csv").set_index("year")["pldhiv"]
-    table = table.assign(to_paper=ours["living"] / pd.Series(PAPER_LIVING), default=default["living"])
+    table = table.assign(to_paper=ours["living"] / pd.Series(PAPER_LIVING))
     print(table.assign(official=estimates).round(3).to_string())
     print(f"Ageing, years a year: {(ours['mean_age'][2020] - ours['mean_age'][2000]) / 20:.3f}")
     print(f"Deaths by 2003: {ours['deaths'].loc[:2003].sum():,.0f}")
@@ -70,6 +71,34 @@ def _paper() -> None:
         "Brisbane Inner City",
     ):
         print(f"Per 100,000 in 2020, {region}: {_means(results, region)['per_100k'][2020]:.0f}")
+
+
+def _calibrated() -> None:
+    results, real = abm.run("australia"), official.read("kirby/pldhiv-2022-all.csv").set_index("year")
+    ours = _means(results)
+    misses = (ours["living"] / real["pldhiv"] - 1).loc[1990:2022]
+    print(f"australia: {misses.min():+.1%} ({misses.idxmin()}) to {misses.max():+.1%} ({misses.idxmax()})")
+    print(
+        ours["living"][[*PAPER_LIVING, 2022]].round().to_dict(),
+        shares.living_by_state(results).round().to_dict(),
+    )
+    deaths = pd.DataFrame({"ours": ours["deaths"], "official": real["deaths"]}).loc[:2022]
+    print(deaths.groupby(pd.cut(deaths.index, [1979, 1989, 1995, 1996, 2003, 2012, 2022])).sum().round())
+
+
+def _back_tests() -> None:
+    for name, settings in (("australia", {}), ("australia", {"diagnoses.until": 2012}), ("usa", {})):
+        results = abm.calibrate(abm.load_study(STUDIES[name][0], settings), until=2012)
+        assert results.scores is not None
+        print(name, settings, results.scores.round(3).to_string(index=False), sep="\n")
+    assert results.fit is not None
+    last = results.fit.query("indicator == 'living' and year == 2016")
+    for key in ("region", "age_group"):
+        sums = last.groupby(key)[["value", "median", "straight_line"]].sum()
+        print(
+            f"Error by {key}:", (sums.sub(sums["value"], axis=0).abs().sum() / sums["value"].sum()).to_dict()
+        )
+    print((sums["median"] / sums["value"] - 1).round(3).to_dict())
 
 
 def _real_files(folder: Path) -> None:
@@ -88,6 +117,8 @@ def _real_files(folder: Path) -> None:
 
 
 if __name__ == "__main__":
+    _calibrated()
+    _back_tests()
     _paper()
     with tempfile.TemporaryDirectory() as scratch:
         _real_files(Path(scratch))

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from calibration.australia import errors, life_table, moves, official, population, registry
+from calibration.australia import errors, life_table, moves, official, population, registry, shares, targets
 
 FOLDER = Path(__file__).resolve().parents[2] / "scenarios" / "australia"
 
@@ -24,11 +24,12 @@ def fitted_tables() -> dict[str, pd.DataFrame]:
         "moves.csv": moves.fit(regions),
         "moves_by_age.csv": moves.fit_by_age(),
         "emigration.csv": emigration(),
-        "synthetic_registry.csv": registry.draw(regions, people),
+        "synthetic_registry.csv": registry.draw(regions, people, pd.read_csv(shares.FILE)),
     }
 
 
 if __name__ == "__main__":
     for name, table in fitted_tables().items():
         table.to_csv(FOLDER / name, index=False, lineterminator="\n")
+    targets.national().to_csv(targets.FILE, index=False, lineterminator="\n")
     errors.report()

@@ -22,7 +22,8 @@ CD4_EDGES, CD4_SHARES = np.array([0, 200, 350, 500, 1000]), [0.19, 0.17, 0.22, 0
 SHARE_BLANK = {"birth_year": 0.007, "sa4": 0.42, "cd4": 0.60}
 
 # In the order of official.STATES. To 1991 from AIDS notifications, which group the four smallest states and
-# put ACT with NSW; the split within those groups, and all of the later shares, are assumed.
+# put ACT with NSW; the split within those groups, and the later shares, are assumed. These are only the
+# starting point: `shares` fits those of NSW and Victoria, and the other states keep their proportions.
 STATE_SHARES = {1991: [61.5, 21, 8, 3, 4.5, 0.8, 0.7, 1.5], 2010: [36, 27, 19, 4.5, 9.5, 1.3, 1.2, 1.5]}
 # Assumed: diagnoses per head relative to the rest of the state's capital, highest in the inner cities.
 INNER_CITY_RATIO = {117: 15, 118: 6, 120: 4, 206: 8, 208: 2, 305: 5, 401: 2, 503: 4}
@@ -36,7 +37,7 @@ def yearly_diagnoses() -> pd.Series:
     )
 
 
-def draw(regions: pd.DataFrame, population: pd.DataFrame) -> pd.DataFrame:
+def draw(regions: pd.DataFrame, population: pd.DataFrame, fitted: pd.DataFrame) -> pd.DataFrame:
     rng, diagnoses = np.random.default_rng(SEED), yearly_diagnoses()
     year = np.repeat(diagnoses.index.to_numpy(), diagnoses)
 
@@ -48,7 +49,10 @@ def draw(regions: pd.DataFrame, population: pd.DataFrame) -> pd.DataFrame:
     age = rng.gamma((mean_age / AGE_SD_YEARS) ** 2, AGE_SD_YEARS**2 / mean_age)
     band = rng.choice(len(CD4_SHARES), len(year), p=CD4_SHARES)
     sa4 = np.concatenate(
-        [rng.choice(regions["sa4"], n, p=_chances(regions, population, y)) for y, n in diagnoses.items()]
+        [
+            rng.choice(regions["sa4"], n, p=_chances(regions, population, fitted, y))
+            for y, n in diagnoses.items()
+        ]
     )
     records = pd.DataFrame(
         {
@@ -65,12 +69,21 @@ def draw(regions: pd.DataFrame, population: pd.DataFrame) -> pd.DataFrame:
     return records
 
 
-def _chances(regions: pd.DataFrame, population: pd.DataFrame, year: int) -> np.ndarray:
+def _state_shares(fitted: pd.DataFrame, year: int) -> pd.Series:
+    """Percentages. `fitted` has the columns state, year and percent."""
+    assumed = [np.interp(year, list(STATE_SHARES), ends) for ends in zip(*STATE_SHARES.values(), strict=True)]
+    own = pd.Series(
+        {state: np.interp(year, rows["year"], rows["percent"]) for state, rows in fitted.groupby("state")}
+    )
+    others = pd.Series(assumed, official.STATES).drop(own.index)
+    return pd.concat([own, others * (100 - own.sum()) / others.sum()])
+
+
+def _chances(regions: pd.DataFrame, population: pd.DataFrame, fitted: pd.DataFrame, year: int) -> np.ndarray:
     by_knot = population.pivot_table("population", "sa4", "year").loc[regions["sa4"]]
     people = np.array([np.interp(year, by_knot.columns, row) for row in by_knot.to_numpy()])
     ratio = np.where(regions["capital"] == "Capital cities", 1, OUTSIDE_CAPITAL_RATIO)
     weight = people * ratio * regions["sa4"].map(INNER_CITY_RATIO).fillna(1)
-    shares = [np.interp(year, list(STATE_SHARES), ends) for ends in zip(*STATE_SHARES.values(), strict=True)]
-    of_state = regions["state"].map(dict(zip(official.STATES, shares, strict=True)))
+    of_state = regions["state"].map(_state_shares(fitted, year))
     chances = (of_state * weight / weight.groupby(regions["state"]).transform("sum")).to_numpy()
     return chances / chances.sum()

@@ -8,8 +8,9 @@ import pytest
 
 import abm
 from calibration import validation
-from calibration.australia import errors
+from calibration.australia import errors, shares, targets
 from calibration.australia.__main__ import FOLDER, fitted_tables
+from calibration.bundle import STUDIES
 from tests.studies import by_year
 
 
@@ -58,6 +59,31 @@ def test_the_default_study_has_the_real_yearly_diagnoses(official_data, default_
     ]
     ours = by_year(abm.load_results(default_run[1]), "diagnoses").loc[:2022]
     assert ours.to_dict() == pytest.approx(real.to_dict(), abs=0.5)
+
+
+def test_the_default_study_agrees_with_the_official_estimates(official_data, default_run):
+    results = abm.load_results(default_run[1])
+    real = pd.read_csv(official_data / "australia/kirby/pldhiv-2022-all.csv", index_col="year")
+    assert by_year(results).loc[1990:2022].to_dict() == pytest.approx(
+        real["pldhiv"].loc[1990:].to_dict(), rel=0.03
+    )
+    assert by_year(results, "deaths").loc[:2003].sum() == pytest.approx(
+        real["deaths"].loc[:2003].sum(), rel=0.05
+    )
+    assert shares.living_by_state(results).to_dict() == pytest.approx(shares.LIVING, rel=0.02)
+    pd.testing.assert_frame_equal(targets.national(), pd.read_csv(targets.FILE), check_dtype=False)
+
+
+def test_the_calibration_gives_the_bundled_posterior():
+    study, bundled = STUDIES["australia"]
+    # Chains part ways at the first difference in rounding, so another machine has other draws.
+    found, bundled = (
+        abm.calibrate(abm.load_study(study, {"run.replicates": 2})).posterior,
+        pd.read_csv(bundled),
+    )
+    assert (abs(found.mean() - bundled.mean()) < 0.4 * bundled.std()).all()
+    assert (found.std() / bundled.std()).between(0.75, 1.33).all()
+    assert abm.load_study().emigration.scale == pytest.approx(bundled["emigration.scale"].median(), rel=0.1)
 
 
 def test_life_expectancy_is_within_half_a_year_in_each_mainland_state(official_data):

@@ -1,0 +1,22 @@
+"""The Kirby Institute's yearly totals. Its lowest and highest estimates stand for 95% intervals."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from calibration.australia import official
+
+FILE = Path(__file__).with_name("targets.csv")
+_FIRST_YEAR = 1990  # before it, deaths are one target, and the living none
+
+
+def national() -> pd.DataFrame:
+    estimates = [official.read(f"kirby/pldhiv-2022-{name}.csv") for name in ("all", "min", "max")]
+    rows = []
+    for indicator, column in (("living", "pldhiv"), ("deaths", "deaths")):
+        figures = pd.concat([table.set_index("year")[column] for table in estimates], axis=1)
+        spans = [(year, year) for year in figures.index if year >= _FIRST_YEAR]
+        for first, last in [(figures.index[0], _FIRST_YEAR - 1)] * (indicator == "deaths") + spans:
+            sums = figures.loc[first:last].sum().round().astype(int)
+            rows.append((indicator, first, last, sums.iloc[0], sums.min(), sums.max()))
+    return pd.DataFrame(rows, columns=["indicator", "year_from", "year_to", "value", "lower", "upper"])
