@@ -19,7 +19,8 @@ _DISTRICTS = (
     ("S1", "Southbridge", "South", 600_000),
     ("S2", "Southern Lakes", "South", 150_000),
 )
-_LIVING = {1995: 280, 2000: 460, 2005: 640, 2010: 810, 2015: 970, 2020: 1110, 2024: 1210}
+# About what mortality.smr_scale = 1.4 gives.
+_LIVING = {1995: 290, 2000: 505, 2005: 755, 2010: 980, 2015: 1210, 2020: 1390, 2024: 1515}
 
 
 def write_example(folder: Path) -> None:

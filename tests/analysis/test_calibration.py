@@ -7,6 +7,7 @@ from scipy import stats
 
 import abm
 from abm.analysis.calibration.chains import sample
+from abm.cli.example import write_example
 from benchmarks import recovery
 from tests.cli.test_commands import contents
 from tests.studies import THREE_AREAS, assert_fault, by_year, write_study
@@ -219,3 +220,17 @@ def test_the_chains_draw_from_a_correlated_normal():
     assert chains.draws.mean(axis=0) == pytest.approx(law.mean, rel=0.1)
     assert np.cov(chains.draws.T) == pytest.approx(law.cov, rel=0.15)
     assert chains.r_hat.max() < 1.05
+
+
+@pytest.mark.parametrize(("share_living", "misses"), [(1, False), (0.8, True)])
+def test_the_example_fits_its_targets_and_a_fit_that_leans_one_way_is_warned_of(
+    tmp_path, share_living, misses
+):
+    write_example(tmp_path)
+    targets = pd.read_csv(tmp_path / "targets.csv")
+    targets.assign(value=round(targets["value"] * share_living)).to_csv(tmp_path / "targets.csv", index=False)
+    settings = {"calibrate.targets": tmp_path / "targets.csv", "calibrate.fit": ["mortality.smr_scale"]}
+    settings |= {"run.replicates": 2, "mortality.compare_forms": False, "calibrate.runs": 120}
+    fitted = abm.calibrate(abm.load_study(tmp_path / "study.toml", settings))
+    assert any("misses the targets" in warning for warning in fitted.warnings) == misses
+    assert (fitted.scores["error"].item() < 0.01) != misses

@@ -25,7 +25,7 @@ _FEWEST_RUNS, _RUNS_FOR_EACH_TERM = 400, 6
 _MOST_VALUES = 20_000_000  # in one wave
 _MOST_LOST = 0.2
 _CHANCES_APART = 10**6  # between waves, and from the projection's replicates
-_POOR_FIT, _POOR_COVERAGE = 0.15, 0.8
+_POOR_FIT, _POOR_BIAS, _POOR_COVERAGE = 0.15, 0.05, 0.8
 
 
 class Calibration:
@@ -178,10 +178,10 @@ class Calibration:
                     f"The 95% ranges held only {row.coverage:.0%} of the later targets for {what}. Take the "
                     "projection to be less sure than its ranges say."
                 )
-            elif row.coverage < _POOR_COVERAGE and row.error > _POOR_FIT:
+            elif row.coverage < _POOR_COVERAGE and (row.error > _POOR_FIT or abs(row.bias) > _POOR_BIAS):
                 self._findings.warnings.append(
-                    f"The fit misses the targets for {what} by {row.error:.0%}. Check them, or fit a setting "
-                    "that they depend on."
+                    f"The fit misses the targets for {what} by {row.error:.0%}. Check them, widen the "
+                    "priors, or fit another setting that they depend on."
                 )
 
     def _on(self, posterior: pd.DataFrame) -> Engine:
