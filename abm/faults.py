@@ -67,7 +67,7 @@ def suggest(word: str, known: Iterable[str]) -> str:
     by_folded = {name.casefold(): name for name in known}
     if nearest := get_close_matches(word.casefold(), by_folded, n=1):
         return f"Did you mean {by_folded[nearest[0]]!r}?"
-    return f"Use one of: {listing(by_folded.values(), 12)}." if by_folded else "Remove it."
+    return f"Use one of: {listing(by_folded.values(), 16)}." if by_folded else "Remove it."
 
 
 def counted(number: int, noun: str) -> str:

@@ -1,6 +1,7 @@
 """The comparisons in docs/validation.md. Run: `python -m calibration.validation`, with $PLHIV_DATA set."""
 
 import tempfile
+from itertools import product
 from pathlib import Path
 
 import pandas as pd
@@ -87,7 +88,7 @@ def _calibrated() -> None:
 
 
 def _back_tests() -> None:
-    for name, settings in (("australia", {}), ("australia", {"diagnoses.until": 2012}), ("usa", {})):
+    for name, settings in product(("australia", "usa"), ({"diagnoses.until": 2012}, {})):
         results = abm.calibrate(abm.load_study(STUDIES[name][0], settings), until=2012)
         assert results.scores is not None
         print(name, settings, results.scores.round(3).to_string(index=False), sep="\n")

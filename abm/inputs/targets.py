@@ -16,7 +16,7 @@ from abm.inputs.reshaping import stacked
 from abm.inputs.sheet import Sheet
 from abm.inputs.totals import is_total
 from abm.inputs.values import ALL
-from abm.study.schema import FLOWS, Count, Ratio, Study
+from abm.study.schema import Count, Ratio, Study
 
 KEYS = ("indicator", "year_from", "year", "level", "region", "group", "sex", "age_from", "age_to")
 _COUNTS: tuple[str, ...] = get_args(Count)
@@ -27,6 +27,7 @@ _ALSO_CALLED = {
     "diagnoses": "(new )?(hiv )?diagnoses",
 }
 _NOT_PUBLISHED = re.compile(r"(data )?(suppressed|not available)|n\.?p\.?|\*+|<=? ?\d+")
+_MAY_BE_A_GROUP = re.compile("group|risk|exposure|transmission|race|ethnic|population")
 _COLUMNS = ("year", "year_from", "year_to", "age", "age_group", "age_from", "age_to", "sex", "group")
 _indicator = values.choice(
     "an indicator",
@@ -44,7 +45,8 @@ def read_targets(
     sheet: Sheet, study: Study, geography: Geography, registry: Registry | None, has_population: bool
 ) -> pd.DataFrame | None:
     """The columns are KEYS, `value`, `lower` and `upper`. A span runs from `year_from` to `year`."""
-    sheet = stacked(sheet, [name for name in _INDICATORS if name in sheet], "indicator", "value")
+    wide = [name for name in sheet.headings if name in _INDICATORS or _is_indicator(sheet.spelling(name))]
+    sheet = stacked(sheet, wide, "indicator", "value")
     column = sheet.require("value", "count")
     if column in sheet:
         hidden = sheet.coded(column).rows_where(lambda text: _NOT_PUBLISHED.fullmatch(values.fold(text)))
@@ -53,7 +55,7 @@ def read_targets(
     code = sheet.parse(sheet.require("indicator"), _indicator, required=True, blank=0)
     targets = pd.DataFrame({"indicator": np.array(_INDICATORS)[code]})
     is_count = targets["indicator"].isin(_COUNTS).to_numpy()
-    targets["year_from"], targets["year"] = _years(sheet, study, targets["indicator"])
+    targets["year_from"], targets["year"] = _years(sheet, study)
     targets["level"], targets["region"] = _places(sheet, geography)
     targets["group"] = _groups(sheet, study, registry)
     sex = _parse_key(sheet, "sex", values.sex, -2)
@@ -84,8 +86,21 @@ def read_targets(
         )
         sheet.fault(targets.duplicated(list(KEYS)).to_numpy(), column, problem, Kind.GAPS)
     sheet.mark_used(["region_name", "area_code"])
+    for name in filter(_MAY_BE_A_GROUP.search, sheet.unused):
+        sheet.findings.warnings.append(
+            f"{sheet.source}: the column {sheet.spelling(name)!r} is not used, so each row is taken to count "
+            "people of every group. If it does not, name that column in run.groups."
+        )
     sheet.note_unused_columns()
     return None if sheet.faulty else targets
+
+
+def _is_indicator(text: str) -> bool:
+    try:
+        _indicator(text)
+    except values.Unreadable:
+        return False
+    return True
 
 
 def _is_given(sheet: Sheet, column: str) -> np.ndarray:
@@ -109,14 +124,13 @@ def _ends(sheet: Sheet, name: str, both_ends: values.Parser, lowest: float) -> t
     return start, end
 
 
-def _years(sheet: Sheet, study: Study, indicator: pd.Series) -> tuple[np.ndarray, np.ndarray]:
+def _years(sheet: Sheet, study: Study) -> tuple[np.ndarray, np.ndarray]:
+    """A span with no start is from the first year. One with no end would take in the future."""
     start, end = _ends(sheet, "year", values.year_range, -np.inf)
-    is_flow = indicator.isin(FLOWS).to_numpy()
-    problem = "has no year. Give it one, in a column 'year'."
-    sheet.fault(np.isinf(start) & np.isinf(end) & ~is_flow & (not sheet.faulty), "indicator", problem)
-    first, last = study.run.years
-    start = np.where(np.isinf(start), np.minimum(first, end), start)
-    return start.astype(int), np.where(np.isinf(end), np.maximum(last, start), end).astype(int)
+    problem = "has no year, or no last year. Give it one, in a column 'year' or 'year_to'."
+    sheet.fault(np.isinf(end) & (not sheet.faulty), "indicator", problem)
+    end = np.where(np.isinf(end), study.run.years[1], end)
+    return np.where(np.isinf(start), np.minimum(study.run.years[0], end), start).astype(int), end.astype(int)
 
 
 def _ages(sheet: Sheet) -> tuple[np.ndarray, np.ndarray]:
@@ -150,6 +164,13 @@ def _places(sheet: Sheet, geography: Geography) -> tuple[np.ndarray, np.ndarray]
         level for level in reversed(finest_first) if level.name in sheet and level.name != "region"
     ):
         given, found = _is_given(sheet, level.name), level.of_rows(sheet, level.name) >= 0
+        own = level.of_rows(sheet, level.name)
+        for row in np.flatnonzero(given & found & (level_of != "total")):
+            wider = geography.levels[level_of[row]]
+            areas = wider.region_of_area == list(wider.regions).index(region_of[row])
+            if own[row] not in level.region_of_area[areas]:
+                problem = f"is not in {wider.name} {region_of[row]}. Correct one of them."
+                sheet.fault(np.arange(len(sheet)) == row, level.name, problem)
         place(given & found, level.name, level)
         _refuse_regions(sheet, given & ~found, level.name, [level])
     named = np.array([heading(text) for text in sheet.text("level")], object)

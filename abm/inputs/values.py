@@ -136,6 +136,8 @@ has_died = choice(
 def year_range(text: str) -> tuple[float, float]:
     if span := re.fullmatch(r"([0-9]{4}) ?(?:[-\u2013]|to) ?([0-9]{4})|([0-9]{4})\+", text):
         return year(span[1] or span[3]), year(span[2]) if span[2] else math.inf
+    if re.fullmatch(r"[0-9]{4} ?[-\u2013/] ?[0-9]{2}", text):  # a span, a financial year or a month
+        raise Unreadable("could mean several things. Write a year, or a span such as 2010-2014.")
     return (year(fold(text)),) * 2
 
 

@@ -8,9 +8,10 @@ from scipy import stats
 import abm
 from abm.analysis.calibration.chains import sample
 from abm.cli.example import write_example
+from abm.inputs.gather import gather
 from benchmarks import recovery
 from tests.cli.test_commands import contents
-from tests.studies import THREE_AREAS, assert_fault, by_year, write_study
+from tests.studies import THREE_AREAS, assert_fault, by_year, faults_of, write_study
 
 COHORT = "birth_year,sex,count\n1960,male,5000\n"
 TEXT = """
@@ -138,6 +139,34 @@ def test_a_back_test_never_sees_the_later_targets(tmp_path):
     assert not right.warnings
 
 
+def test_a_back_test_never_sees_the_later_recorded_deaths(study):
+    registry = (
+        "diagnosis_year,birth_year,sex,death_year,count\n2000,1960,male,,900\n2000,1960,male,2004,100\n"
+    )
+    text = """
+        diagnoses.deaths_known_until = 2004
+        mortality.life_table = 0.001
+        uncertain."mortality.smr" = { dist = "uniform", low = 1, high = 2 }
+        calibrate = { targets = "targets.csv", draws = 50, runs = 40 }
+    """
+    targets = "indicator,year,value\nliving,2001,1000\ndeaths,2004,100\n"
+    fit = abm.calibrate(study(text, registry=registry, targets=targets), until=2002).fit
+    assert fit.query("use == 'predicted'")["mean"].item() == pytest.approx(1.5, abs=0.7)
+
+
+def test_targets_with_a_column_for_each_indicator_by_their_usual_names(tmp_path):
+    found = gather(cohort(tmp_path, "Year,PLHIV,Deaths,Risk group\n2003,3675,400,MSM\n"))
+    assert dict(found.targets[["indicator", "value"]].to_numpy()) == {"living": 3675, "deaths": 400}
+    assert_fault(found.findings.warnings, "'Risk group' is not used")
+
+
+def test_a_target_in_two_places_is_refused(tmp_path):
+    tables = {"regions": THREE_AREAS, "targets": "indicator,year,state,area,value\nliving,2003,South,A,5\n"}
+    registry = "diagnosis_year,birth_year,sex,area\n2000,1960,male,A\n"
+    path = write_study(tmp_path, 'calibrate.targets = "targets.csv"', registry=registry, **tables)
+    assert_fault(faults_of(path), "row 2", "'A' is not in state South")
+
+
 def test_each_kind_of_target_meets_its_own_figure(study):
     registry = """
         diagnosis_year,birth_year,sex,area,exposure,count
@@ -154,7 +183,7 @@ def test_each_kind_of_target_meets_its_own_figure(study):
         "living,,2002,,,,,MSM": 104,
         "living,2000,2001,,,,,": 110,
         "diagnoses,2000,2001,,,,,": 120,
-        "diagnoses,,,,,male,,": 104,
+        "diagnoses,,2000-2004,,,male,,": 104,
         "share_female,,2001,,,,,": 1 / 6,
         "per_100k,,2002,A,,,,": 10_000,
     }
@@ -180,7 +209,9 @@ def test_each_kind_of_target_meets_its_own_figure(study):
         ("indicator,year,sex,value\nmean_age,2003,male,40\n", {}, ["row 2", "not given by sex"]),
         ("indicator,year,value\nshare_female,2003,12\n", {}, ["row 2", "is a share"]),
         ("indicator,year,value\nper_100k,2003,12\n", {}, ["row 2", "needs populations"]),
-        ("indicator,value\nliving,12\n", {}, ["row 2", "has no year"]),
+        ("indicator,value\ndeaths,12\n", {}, ["row 2", "has no year"]),
+        ("indicator,year_from,value\ndeaths,2002,12\n", {}, ["row 2", "no last year"]),
+        ("indicator,year,value\ndeaths,2002-04,12\n", {}, ["row 2", "such as 2010-2014"]),
         ("indicator,year,group,value\nliving,2003,a=b,12\n", {}, ["row 2", "not a group"]),
         ("indicator,year,value\nliving,1990,1\n", {}, ["none falls in 2001 to 2006"]),
         (SURVIVORS, {"calibrate.until": 2004}, ["nothing to predict"]),

@@ -50,7 +50,7 @@ class Calibration:
                 f"{len(engine.inputs.targets):,} targets in {self._n_runs:,} runs are too many to hold. Use "
                 "wider regions, age groups or spans of years, or lower calibrate.runs."
             )
-        self._forecaster = self._restarted() if settings.restart and settings.until else engine
+        self._forecaster = self._for_back_test(settings.until) if settings.until else engine
         self.description = (
             f"{counted(len(priors), 'setting')} fitted to {counted(len(self._fitted), 'target')}"
         )
@@ -91,8 +91,8 @@ class Calibration:
         }
         tables["scores"] = scoring.scores(tables["fit"])
         emulator_error = posterior.likelihood.emulator_error(check)
+        self._warn_of_misses(tables["scores"])  # first, since a poor fit explains the other warnings
         self._findings.warnings += warnings_about(tables["calibration"], posterior, emulator_error)
-        self._warn_of_misses(tables["scores"])
         return tables, self._on(tables["posterior"])
 
     def _divide(self, targets: pd.DataFrame) -> tuple[pd.DataFrame, ...]:
@@ -119,18 +119,20 @@ class Calibration:
         parts = (is_known, is_simulated & is_known, is_later)
         return tuple(targets[rows].reset_index(drop=True) for rows in parts)
 
-    def _restarted(self) -> Engine:
-        study, until = self._engine.study, self._settings.until
-        assert until
-        if not (study.prevalent and self._engine.inputs.prevalence_is_by_year):
-            raise InputError(
-                f"calibrate.restart needs a table in [prevalent] with a column 'year' that includes {until}. "
-                "Add one, or remove the key."
-            )
-        self._findings.notes.append(
-            f"The back-test starts again from the people living at the end of {until}."
-        )
-        return Engine(gather(with_settings(study, {"run.years": [until + 1, study.run.years[1]]})))
+    def _for_back_test(self, until: int) -> Engine:
+        study, notes, changes = self._engine.study, self._findings.notes, dict[str, object]()
+        if self._settings.restart:
+            if not (study.prevalent and self._engine.inputs.prevalence_is_by_year):
+                raise InputError(
+                    "calibrate.restart needs a table in [prevalent] with a column 'year' that includes "
+                    f"{until}. Add one, or remove the key."
+                )
+            changes["run.years"] = [until + 1, study.run.years[1]]
+            notes.append(f"The back-test starts again from the people living at the end of {until}.")
+        if (study.diagnoses.deaths_known_until or 0) > until:
+            changes["diagnoses.deaths_known_until"] = until
+            notes.append(f"The back-test is not given the registry's deaths after {until}.")
+        return Engine(gather(with_settings(study, changes))) if changes else self._engine
 
     def _note_what_is_not_fitted(self) -> None:
         inputs, until = self._engine.inputs, self._settings.until
