@@ -12,7 +12,8 @@ import pandas as pd
 
 from abm.analysis.calibration.job import Calibration
 from abm.analysis.mortality_forms import compare_forms
-from abm.analysis.sensitivity import Analysis
+from abm.analysis.planning import planning_table_names, planning_tables
+from abm.analysis.sensitivity import analysis_by
 from abm.analysis.trials import Runner
 from abm.faults import InputError
 from abm.inputs.gather import gather
@@ -107,9 +108,12 @@ def sensitivity(
     scheduler: str | None = None,
     progress: bool = False,
 ) -> Results:
-    """As `run`, and also find what the outcomes in [sensitivity] depend on, by "lhs", "morris" or "sobol"."""
+    """As `run`, and also find what the outcomes in [sensitivity] depend on.
+
+    The method is "lhs", "morris", "sobol" or "oneway".
+    """
     engine = Engine(gather(load_study(study)))
-    results = _carry_out(engine, Analysis(engine, method, samples), output, jobs, scheduler, progress)
+    results = _carry_out(engine, analysis_by(engine, method, samples), output, jobs, scheduler, progress)
     engine.inputs.findings.warn_the_caller()
     return results
 
@@ -151,6 +155,7 @@ def _carry_out(
         else:
             work = stack.enter_context(claimed(Path(output)))
             names = [*(job.tables if job else ()), *["mortality_forms"] * compares_forms]
+            names += planning_table_names(engine.study)
             check_folder(Path(output), file_names(report, names), engine.study)
         workers = stack.enter_context(workers_for(jobs, scheduler))
         if work:
@@ -161,6 +166,7 @@ def _carry_out(
         if job:
             tables, engine = job.run(runner)
         results = Results._simulate(engine, workers, own, progress)
+        tables |= planning_tables(results, engine.inputs)
         results = replace(
             results, **tables, mortality_forms=compare_forms(engine, runner) if compares_forms else None
         )

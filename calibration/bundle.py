@@ -8,7 +8,7 @@ import pandas as pd
 import abm
 from abm.analysis.calibration.priors import Priors
 from abm.inputs.gather import gather
-from abm.study.schema import tables
+from abm.study.settings import tables
 
 HERE = Path(__file__).parent
 STUDIES = {

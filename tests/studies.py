@@ -34,11 +34,10 @@ def write_study(folder, text="", **tables):
     return folder / "study.toml"
 
 
-def by_year(results, indicator="living", column="mean", **keys):
-    table = results.table
-    for key, value in (
-        {"indicator": indicator, "region": "all", "group": "all", "sex": "all", "age_group": "all"} | keys
-    ).items():
+def by_year(results, indicator="living", column="mean", table="table", **keys):
+    table = getattr(results, table)
+    margins = dict.fromkeys(("region", "group", "sex", "age_group"), "all")
+    for key, value in ({"scenario": "baseline", "indicator": indicator} | margins | keys).items():
         table = table[table[key] == value]
     return table.set_index("year")[column]
 

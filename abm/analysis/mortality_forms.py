@@ -6,9 +6,10 @@ import pandas as pd
 from abm.analysis.trials import Runner
 from abm.inputs.values import ALL
 from abm.model.engine import Engine
-from abm.model.events import advance
-from abm.model.hazards import Factor, mean_hazard, spliced
+from abm.model.factors import Factor, blended
+from abm.model.hazards import mean_hazard
 from abm.model.layout import Layout, Series
+from abm.model.rates import as_tabled, of_general_population, with_outlook
 from abm.runs.progress import progress_bar
 
 AS_STUDIED, ONE_SMR, ONE_EXCESS = FORMS = ("as studied", "one SMR", "one excess rate")
@@ -25,7 +26,7 @@ def compare_forms(engine: Engine, runner: Runner) -> pd.DataFrame | None:
     n_replicates = min(max(engine.study.run.replicates // 25, _FEWEST_REPLICATES), _MOST_REPLICATES)
     replicates = range(min(n_replicates, engine.study.run.replicates))
     first, found = max(inputs.first_future_year - years[0], 0), {}
-    engine = engine.reporting(Layout(inputs, [inputs.geography.total], (0, 65), ()))
+    engine = engine.with_scenarios().reporting(Layout(inputs, [inputs.geography.total], (0, 65), ()))
     with progress_bar("Forms of mortality", len(replicates), runner.progress) as on_progress:
 
         def take(replicate: int, result: tuple[np.ndarray, np.ndarray]) -> None:
@@ -49,18 +50,22 @@ def compare_forms(engine: Engine, runner: Runner) -> pd.DataFrame | None:
 def _run_each_form(shared: tuple[Engine, int], replicate: int) -> tuple[np.ndarray, np.ndarray]:
     """Each form's SMR or excess rate, and its figures by [form, year, series]."""
     (engine, first), layout = shared, shared[0].layout
-    counts, ratios = layout.new_counts(len(FORMS)), layout.new_ratios(len(FORMS))
-    worlds, values = engine.start_each([replicate] * len(FORMS), counts, ratios), engine.values_in(replicate)
-    studied, general = engine.rates.as_tabled("mortality", values), engine.rates.of_general_population(values)
-
-    advance(world := next(worlds), 0, first + 1)
-    people = world.people.rows[: world.people.first_of_year[first + 1]]
+    counts, ratios = engine.new_figures(len(FORMS))
+    runs = engine.start_each([replicate] * len(FORMS), counts, ratios)
+    (run := next(runs)).advance(0, first + 1)
+    studied, general = as_tabled("mortality", run.settings), of_general_population(run.settings)
+    people = run.world.people.rows[: run.world.people.first_of_year[first + 1]]
     own, others = (mean_hazard(engine.extent.hazard(rates), people, first) for rates in (studied, general))
-    advance(world, first + 1, engine.n_years)
+    run.advance(first + 1, engine.n_years)
     smr, excess = own / others if others else np.nan, own - others
 
-    for future, world in zip((general.values * smr, (general.values + excess).clip(0)), worlds, strict=True):
-        rates = spliced(studied, Factor(np.nan_to_num(future), general.region_of_area), first, engine.n_years)
-        death = engine.extent.hazard(engine.rates.with_outlook("mortality", rates, values))
-        advance(world._replace(death=death), 0, engine.n_years)
-    return np.array([np.nan, smr, excess]), counts[:, :, list(map(layout.series.index, _SERIES)), 0]
+    is_future = Factor.by_year(np.arange(engine.n_years) >= first)
+    for future, run in zip((general.values * smr, (general.values + excess).clip(0)), runs, strict=True):
+        rates = blended(studied, general._replace(values=np.nan_to_num(future)), is_future)
+        run.world = run.world._replace(
+            death=engine.extent.hazard(with_outlook("mortality", rates, run.settings))
+        )
+        run.advance(0, engine.n_years)
+    return np.array([np.nan, smr, excess]), counts[:, 0, :, :, 0][
+        ..., list(map(layout.series.index, _SERIES))
+    ]

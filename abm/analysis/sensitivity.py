@@ -10,6 +10,7 @@ from scipy import stats
 
 from abm.analysis.factors import CHANCE, Factor, factors_of
 from abm.analysis.methods import METHODS, PARAMETERS, VARIANCE_SHARE, Index, Sample, variance_shares
+from abm.analysis.one_way import ONE_WAY, OneWay
 from abm.analysis.outcomes import Outcome, Outcomes
 from abm.analysis.trials import Runner
 from abm.faults import InputError, counted, listing, suggest
@@ -23,14 +24,18 @@ _WIDE_INTERVAL = 0.25  # for an index that runs from 0 to 1
 _FOLDS = 10
 
 
+def analysis_by(engine: Engine, method: str, n_samples: int | None) -> "Analysis | OneWay":
+    if method not in (known := (*METHODS, ONE_WAY)):
+        raise InputError(f"{method!r} is not a method. {suggest(method, known)}")
+    return OneWay(engine, n_samples) if method == ONE_WAY else Analysis(engine, method, n_samples)
+
+
 class Analysis:
     """Made before any run, so that its faults are reported at once."""
 
     tables = ("sensitivity", "samples")
 
     def __init__(self, engine: Engine, method: str, n_samples: int | None) -> None:
-        if method not in METHODS:
-            raise InputError(f"{method!r} is not a method. {suggest(method, METHODS)}")
         self._method, self._as_given, inputs = METHODS[method], engine, engine.inputs
         self._factors, self._outcomes, self._findings = factors_of(inputs), Outcomes(engine), inputs.findings
         n_factors, n_samples = (
@@ -60,7 +65,9 @@ class Analysis:
         drawn: dict[Cell, np.ndarray] = {}
         for factor, position in zip(self._factors, design.positions.T, strict=True):
             drawn |= factor.draw(inputs, position, position if design.salts is None else design.salts)
-        self._engine = engine.with_parameters(Parameters(inputs, drawn, len(design.chances), design.chances))
+        self._engine = self._outcomes.engine.with_parameters(
+            Parameters(inputs, drawn, len(design.chances), design.chances)
+        )
         self.description = f"{method}, {counted(n_samples, 'sample')}, {counted(len(design.chances), 'run')}"
         self._findings.notes.append(f"Sensitivity analysis: {self.description}.")
 
@@ -69,15 +76,16 @@ class Analysis:
         outcomes, found = self._outcomes.all, runner.trials("Runs", self._engine, self._outcomes.measures)
         samples = self._engine.parameters.table().rename(columns={"replicate": "run"})
         self._report_failures(found.failures, samples)
+        by_run = self._outcomes.of(found.values)
         with _undisturbed():
             rows = [
                 (*o, *index)
-                for o, values in zip(outcomes, found.values.T, strict=True)
+                for o, values in zip(outcomes, by_run.T, strict=True)
                 for index in self._indices(o, values)
             ]
         indices = pd.DataFrame(rows, columns=[*Outcome._fields, *Index._fields]).round(9)
         self._warn_if_wide(indices)
-        by_outcome = pd.DataFrame(found.values.round(9), columns=list(map(str, outcomes)))
+        by_outcome = pd.DataFrame(by_run.round(9), columns=list(map(str, outcomes)))
         chances = pd.DataFrame({CHANCE: self._design.chances.astype(float)})
         samples = pd.concat([samples, chances, by_outcome], axis=1)
         return {"sensitivity": indices, "samples": samples}, self._for_projection(self._as_given)

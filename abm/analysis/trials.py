@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from abm.faults import InputError
 from abm.model.engine import Engine
-from abm.model.events import advance
 from abm.model.layout import Layout
 from abm.model.long_table import all_series, with_rates
 from abm.runs.checkpoints import run_blocks
@@ -17,26 +17,40 @@ from abm.runs.workers import Workers
 
 _RUNS_IN_BLOCK = 32
 
-Term = tuple[int, int, int, int, float]  # a measure's number; a year, a series and a region; and a weight
+
+class Term(NamedTuple):
+    measure: int
+    year: int
+    series: int
+    region: int
+    weight: float
+    scenario: int = 0
 
 
 class Measures:
     """Weighted sums of a replicate's figures."""
 
     def __init__(self, layout: Layout, terms: list[Term]) -> None:
-        measure, year, series, region, weight = map(np.array, zip(*terms, strict=True))
+        measure, year, series, region, weight, scenario = map(np.array, zip(*terms, strict=True))
         self._layout, (self._years, year) = layout, np.unique(year - layout.years[0], return_inverse=True)
         shape = (len(self._years), len(all_series(layout)), len(layout.regions))
         cells = np.ravel_multi_index((year, series, region), shape)
-        self._weights = sparse.csr_array((weight, (measure, cells)), (measure.max() + 1, np.prod(shape)))
+        self._weights = [
+            sparse.csr_array((weight[own], (measure[own], cells[own])), (measure.max() + 1, np.prod(shape)))
+            for own in scenario == np.arange(scenario.max() + 1)[:, None]
+        ]
         self.n_years = int(self._years[-1]) + 1  # the later ones need not be simulated
 
     def __len__(self) -> int:
-        return self._weights.shape[0]
+        return self._weights[0].shape[0]
 
     def of(self, counts: np.ndarray, ratios: np.ndarray) -> np.ndarray:
-        figures = with_rates(self._layout, counts[self._years], ratios[self._years], self._years)[1]
-        return self._weights @ figures.ravel()
+        wanted = slice(len(self._weights)), self._years
+        figures = with_rates(self._layout, counts[wanted], ratios[wanted], self._years)[1]
+        # Each scenario is summed apart, so that one which changes nothing differs by exactly zero.
+        return np.sum(
+            [weights @ own.ravel() for weights, own in zip(self._weights, figures, strict=True)], axis=0
+        )
 
 
 class Trials:
@@ -80,12 +94,13 @@ class Runner:
 def _run_block(shared: tuple[Engine, Measures], block: int) -> tuple[np.ndarray, dict[int, str]]:
     engine, measures = shared
     runs = range(engine.parameters.n_replicates)[block * _RUNS_IN_BLOCK :][:_RUNS_IN_BLOCK]
-    counts, ratios = engine.layout.new_counts(1), engine.layout.new_ratios(1)
-    values, failures, world = np.full((len(runs), len(measures)), np.nan), {}, None
+    counts, ratios = engine.new_figures(1)
+    values, failures, last = np.full((len(runs), len(measures)), np.nan), {}, None
     for at, run in enumerate(runs):
         try:
-            world = next(engine.start_each([run], counts, ratios, after=world))
-            advance(world, 0, measures.n_years)
+            for replicate in engine.start_each([run], counts, ratios, after=last):
+                replicate.advance(0, measures.n_years)
+                last = replicate
             values[at] = measures.of(counts[0], ratios[0])
         except (InputError, ArithmeticError, MemoryError) as error:
             failures[run] = str(error) or type(error).__name__

@@ -78,10 +78,10 @@ def sensitivity(
     study: StudyName = DEFAULT_STUDY,
     output: Output = None,
     method: Annotated[
-        str, typer.Option(metavar="lhs|morris|sobol", help="Sobol's takes the most runs.")
+        str, typer.Option(metavar="lhs|morris|sobol|oneway", help="Sobol's takes the most runs.")
     ] = "lhs",
     samples: Annotated[
-        int | None, typer.Option(metavar="N", help="By default 1000, 50 or 1024, by method.")
+        int | None, typer.Option(metavar="N", help="By default 1000, 50, 1024 or 10, by method.")
     ] = None,
     indicator: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="By default, living. Repeatable.")
@@ -101,7 +101,7 @@ def sensitivity(
     no_report: NoReport = False,
 ) -> None:
     """As `run`, and also find which uncertain settings the results depend on."""
-    from abm.analysis.sensitivity import Analysis
+    from abm.analysis.sensitivity import analysis_by
     from abm.cli.run_study import run_study
 
     flags = {"run.replicates": replicates, "run.seed": seed}
@@ -114,7 +114,7 @@ def sensitivity(
         jobs,
         scheduler,
         not no_report,
-        partial(Analysis, method=method, n_samples=samples),
+        partial(analysis_by, method=method, n_samples=samples),
         method,
     )
 

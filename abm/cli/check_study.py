@@ -11,7 +11,7 @@ from abm.inputs.people.duplicates import describe_repeats, estimate_from_birthda
 from abm.inputs.people.quality import ADVANCED_CD4, LATE_CD4, yearly_quality
 from abm.model.engine import Engine
 from abm.study.load import StudyError, read_study
-from abm.study.schema import synthetic_notice
+from abm.study.settings import synthetic_notice
 
 
 def check_study(name: str, settings: dict[str, Any]) -> bool:

@@ -9,14 +9,14 @@ from abm.cli.messages import say, say_aside
 from abm.faults import counted
 from abm.inputs.gather import gather
 from abm.model.engine import Engine
-from abm.report import calibration
+from abm.report import calibration, planning
 from abm.report.headlines import totals
 from abm.report.sensitivity import findings
 from abm.runs.stored import CALIBRATED, RECORD, REPORT, RESULTS
 from abm.study.layers import find_study
-from abm.study.schema import synthetic_notice
+from abm.study.settings import synthetic_notice
 
-_OUTCOMES_SHOWN = 3
+_OUTCOMES_SHOWN, _ROWS_SHOWN, _WIDEST = 3, 14, 125
 
 
 def run_study(
@@ -60,6 +60,7 @@ def _summarise(results: Results, folder: Path, with_report: bool) -> None:
     for finding in findings(results)[:_OUTCOMES_SHOWN]:
         say(f"What {finding.title} depends on, with 95% intervals:")
         say(f"{finding.table.to_string(index=False, col_space=26)}\n{finding.about_chance}\n")
+    _say_plans(results)
     if results.posterior is not None:
         for heading, table in calibration.tables(results).items():
             say(f"{heading}:\n{table.to_string(index=False)}\n")
@@ -68,5 +69,22 @@ def _summarise(results: Results, folder: Path, with_report: bool) -> None:
         say(f"Report:      {folder / REPORT}")
     if results.sensitivity is not None:
         say(f"All indices: {folder / 'sensitivity.csv'}")
+    if results.one_way is not None:
+        say(f"One-way:     {folder / 'one_way.csv'}")
+    if results.differences is not None:
+        say(f"Differences: {folder / 'differences.csv'}")
     say(f"All figures: {folder / RESULTS}")
     say(f"Settings:    {folder / RECORD}")
+
+
+def _say_plans(results: Results) -> None:
+    for block in (block for section in planning.sections(results) for block in section.blocks):
+        if block.is_headline and block.kind == "notice":
+            say(f"{block.content}\n")
+        elif block.is_headline:
+            table, n_more = block.content[:_ROWS_SHOWN], len(block.content) - _ROWS_SHOWN
+            # A column for each of many scenarios would run off the screen.
+            width = max(map(len, table.to_string(index=False).splitlines()))
+            parts = [table] if width <= _WIDEST else [table.iloc[:, [0, n]] for n in range(1, table.shape[1])]
+            say("\n".join([f"{block.caption}:", *(part.to_string(index=False) for part in parts)]))
+            say(f"and {counted(n_more, 'more row')}\n" if n_more > 0 else "")

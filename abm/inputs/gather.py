@@ -1,5 +1,6 @@
 """Read and check every table of a study, reporting all the faults together."""
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -8,9 +9,12 @@ import numpy as np
 import pandas as pd
 
 from abm.faults import Findings, InputError, counted
+from abm.inputs.attendance import ATTENDANCE, read_attendance
+from abm.inputs.capacity import Capacity, form_of_capacity, read_capacity
+from abm.inputs.changes import Change, areas_of, ramp, steps_of
 from abm.inputs.draws import read_draws
 from abm.inputs.geography import REGIONS, Geography, Level, read_geography
-from abm.inputs.headings import Form
+from abm.inputs.headings import Form, heading
 from abm.inputs.moves import MOVES, Moves, read_moves
 from abm.inputs.people.assemble import Assembly
 from abm.inputs.people.basis import future_basis
@@ -20,13 +24,16 @@ from abm.inputs.people.records import form_of_people
 from abm.inputs.people.registry import Registry
 from abm.inputs.population import POPULATION, read_population
 from abm.inputs.rate_grid import Coverage
-from abm.inputs.rates import RateTable, rate_columns, read_rate
+from abm.inputs.rates import RateTable, form_of_rates, read_rate
 from abm.inputs.reader import Reader
 from abm.inputs.targets import form_of_targets, read_targets
 from abm.inputs.uncertainty import Uncertainty, gather_uncertainty
 from abm.inputs.values import SEXES
-from abm.study.schema import Study, settings, tables
+from abm.study.indicators import demands_of
+from abm.study.scenarios import doubts_about_choices, variant_tree
+from abm.study.schema import Study
 from abm.study.section import Table
+from abm.study.settings import settings, tables
 
 T = TypeVar("T")
 
@@ -47,6 +54,9 @@ class Inputs:
     rates: dict[str, RateTable]  # every setting that may vary, by dotted name
     uncertainty: Uncertainty
     moves: Moves | None
+    attendance: np.ndarray | None  # [area of residence, area of care]
+    capacities: dict[str, Capacity]  # by service
+    changes: list[Change]  # one for each scenario
     targets: pd.DataFrame | None
     findings: Findings
     sha256: dict[str, str]
@@ -54,6 +64,15 @@ class Inputs:
     @property
     def first_future_year(self) -> int:
         return self.last_known_year + 1 if self.study.diagnoses.file else self.coverage.years[0]
+
+    @property
+    def first_priced_year(self) -> int:
+        """By default, the first in which a scenario begins, or else the first of the future."""
+        years, scenarios = self.coverage.years, self.study.scenarios.values()
+        if self.study.economics and self.study.economics.from_year:
+            return self.study.economics.from_year
+        future = self.first_future_year if self.first_future_year in years else years[0]
+        return min((max(scenario.from_year or 0, years[0]) for scenario in scenarios), default=future)
 
 
 def gather(study: Study) -> Inputs:
@@ -64,7 +83,9 @@ class Gathering:
     """Carries on past a table that cannot be read, so that the faults in the others are found too."""
 
     def __init__(self, study: Study) -> None:
-        self.study, self.reader, self._tables = study, Reader(), tables(study)
+        self.study, self._tables = study, tables(study)
+        uses = Counter(table.path for table in self._tables.values())
+        self.reader = Reader(shared={path for path, n_uses in uses.items() if n_uses > 1})
         self.findings = self.reader.findings
         self.assembly: Assembly | None = None
 
@@ -76,23 +97,40 @@ class Gathering:
         registry = self._attempt(self.assembly.registry) if is_sound and self.assembly else None
         coverage = _coverage(study, registry)
         rates = self._rates(geography, coverage)
+        capacities = self._capacities(geography, coverage) if geography else {}
+        rates |= {capacity.setting: capacity.table for capacity in capacities.values()}
         draws = [self._read(name, Form(()), read_draws) for name in self._listed("uncertain.draws")]
         uncertainty = gather_uncertainty(study, rates, draws, findings)
         if study.migration and not study.regions:
             findings.faults.append("[migration] needs regions to move between. Add [regions], or remove it.")
+        if study.demand and study.demand.attendance and not study.regions:
+            findings.faults.append("demand.attendance needs regions. Add [regions], or remove it.")
+        if not study.economics and any(
+            p.cost or p.transition_cost or p.utility for p in study.processes.values()
+        ):
+            findings.warnings.append(
+                "The processes' costs and utilities are not used. To use them, add [economics]."
+            )
+        findings.warnings += doubts_about_choices(study)
         if study.regions and study.regions.boundaries:
             findings.notes.append("regions.boundaries is not used: the report has no maps yet.")
         if not (whole and geography):
             raise findings.error()
         levels = tuple(whole.levels)
         moves = self._read("migration.file", Form(MOVES), read_moves, whole) if levels else None
+        attendance = self._read("demand.attendance", ATTENDANCE, read_attendance, whole) if levels else None
+        findings.faults += [
+            f"processes.{name} has the name of a level of the regions file. Rename one of them."
+            for name in study.processes
+            if heading(name) in levels
+        ]
         population = self._read(
             "regions.population", Form(POPULATION, levels), read_population, whole, kept, coverage.years
         )
         if population is None and geography.population is not None:
             population = geography.population[None]
         reported, within = (
-            self._attempt(_reported_levels, study, geography),
+            self._attempt(_reported_levels, study, geography, capacities),
             self._attempt(_impute_within, study, whole),
         )
         form = form_of_targets(study, geography)
@@ -108,6 +146,9 @@ class Gathering:
         imputation = plan_imputation(registry, whole, state, source, findings)
         last_known_year, like_years = future_basis(study, self.assembly.entries, findings)
         _check_cd4(study, registry, imputation, source, findings)
+        changes = [
+            self._attempt(self._change, name, whole, kept, rates, like_years) for name in study.scenarios
+        ]
         if findings.faults:
             raise findings.error()
         if study.diagnoses.imputation == "mice":
@@ -131,6 +172,9 @@ class Gathering:
             rates={name: rate for name, rate in rates.items() if rate},
             uncertainty=uncertainty,
             moves=moves.within(kept) if moves else None,
+            attendance=None if attendance is None else attendance[np.ix_(kept, kept)],
+            capacities=capacities,
+            changes=[change for change in changes if change],
             targets=pd.concat(targets, ignore_index=True) if targets else None,
             findings=findings,
             sha256=self.reader.sha256,
@@ -183,11 +227,32 @@ class Gathering:
         rates: dict[str, RateTable | None] = {}
         for name, value, quantity in settings(self.study):
             if quantity and isinstance(value, Table):
-                form = Form(rate_columns(quantity), tuple(geography.levels if geography else ()))
-                rates[name] = self._read(name, form, read_rate, quantity, geography, coverage)
+                form = form_of_rates(quantity, geography, processes := self.study.processes)
+                rates[name] = self._read(name, form, read_rate, quantity, geography, coverage, processes)
             elif quantity:
-                rates[name] = RateTable(np.array([value]))
+                rates[name] = RateTable(np.array([value], float))
         return rates
+
+    def _capacities(self, geography: Geography, coverage: Coverage) -> dict[str, Capacity]:
+        form = form_of_capacity(services := demands_of(self.study), geography)
+        return self._read("demand.capacity", form, read_capacity, services, geography, coverage) or {}
+
+    def _change(
+        self,
+        name: str,
+        whole: Geography,
+        kept: np.ndarray,
+        rates: dict[str, RateTable | None],
+        like_years: range,
+    ) -> Change:
+        scenario, variant = self.study.scenarios[name], Study.model_validate(variant_tree(self.study, name))
+        moves = self._read(f"scenarios.{name}.set.migration.file", Form(MOVES), read_moves, whole)
+        if variant.diagnoses.future != self.study.diagnoses.future and self.assembly:
+            like_years = future_basis(variant, self.assembly.entries, own := Findings())[1]
+            self.findings.faults += [f"In the scenario {name!r}, {fault}" for fault in own.faults]
+        by_year = ramp(scenario, range(self.study.run.years[0], self.study.run.years[1] + 1))
+        in_area, steps = areas_of(name, scenario, whole.part(kept)), steps_of(name, scenario, rates)
+        return Change(name, variant, by_year, in_area, steps, moves and moves.within(kept), like_years)
 
 
 def _coverage(study: Study, registry: Registry | None) -> Coverage:
@@ -209,10 +274,11 @@ def _coverage(study: Study, registry: Registry | None) -> Coverage:
     )
 
 
-def _reported_levels(study: Study, geography: Geography) -> list[Level]:
+def _reported_levels(study: Study, geography: Geography, capacities: dict[str, Capacity]) -> list[Level]:
     wanted = (
         geography.levels if study.regions is None or study.regions.report is None else study.regions.report
     )
+    wanted = (*wanted, *(capacity.level.name for capacity in capacities.values()))
     names = [geography.level(name, "regions.report").name for name in wanted if name != "total"]
     return [geography.total, *(geography.levels[name] for name in dict.fromkeys(names))]
 

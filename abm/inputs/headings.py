@@ -69,8 +69,11 @@ _NAMES: dict[str, tuple[str, ...]] = {
     "smr": ("standardi[sz]edmortalityratio",),
     "lower": ("(ci|smr)?(95)?(lower|low|lo|lb|lcl|lci)(95)?(ci|bound|limit)?",),
     "upper": ("(ci|smr)?(95)?(upper|high|hi|ub|ucl|uci)(95)?(ci|bound|limit)?",),
-    "origin": ("from|orig|source|(origin|from)(code|area|region|state)",),
-    "destination": ("to|dest|(destination|dest|to)(code|area|region|state)",),
+    "origin": ("from|orig|source|(origin|from)(code|area|region|state)", "home|(placeof|regionof)?residence"),
+    "destination": ("to|dest|(destination|dest|to)(code|area|region|state)", "placeofcare|clinic|attends?"),
+    "share": ("proportion|fraction|probability|prevalence",),
+    "rate": ("hazard|incidence(rate)?|rateper(person)?year",),
+    "service": ("indicator|servicename",),
     "people": ("persons|movers|migrants|moves|flow|count", "n|number|value"),
 }
 # A vague heading, such as "born", is not wanted beside an exact one.

@@ -16,7 +16,7 @@ from abm.inputs.sheet import Sheet
 from abm.inputs.totals import without_totals
 
 MOVES = ("origin", "destination", "people", "year")
-_BEYOND = 0  # the end that stands for everywhere outside the regions file
+BEYOND = 0  # the end that stands for everywhere outside the regions file
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Moves:
         return Moves(chances, self.at_risk[areas])
 
 
-class _Ends:
+class Ends:
     """The different sets of areas that a table's moves start or end in."""
 
     def __init__(self, sheet: Sheet, geography: Geography) -> None:
@@ -45,7 +45,7 @@ class _Ends:
         self.beyond = self._regions_beyond()
 
     def parse(self, name: str) -> int:
-        if (end := _BEYOND if name in self.beyond else self._found[name]) is None:
+        if (end := BEYOND if name in self.beyond else self._found[name]) is None:
             known = (
                 text
                 for level in self._geography.levels.values()
@@ -58,7 +58,7 @@ class _Ends:
 
     def _find(self, name: str) -> int | None:
         if values.fold(name) == OUTSIDE:
-            return _BEYOND
+            return BEYOND
         levels = sorted(self._geography.levels.values(), key=lambda level: -len(level.regions))
         prefix, _, rest = name.partition("=")
         if rest and heading(prefix) in self._geography.levels:
@@ -117,9 +117,9 @@ def read_moves(sheet: Sheet, geography: Geography) -> Moves | None:
         )
     columns = [sheet.require(name) for name in MOVES[:3]]
     sheet = without_totals(sheet, ["origin", "destination", "year"])
-    ends = _Ends(sheet, geography)
+    ends = Ends(sheet, geography)
     origin, destination = (sheet.parse(end, ends.parse, required=True, blank=-1) for end in columns[:2])
-    stays = (origin == destination) & (origin > _BEYOND)
+    stays = (origin == destination) & (origin > BEYOND)
     unlisted = (origin == destination) & ~sheet.filled("people")  # a square table's empty diagonal
     people = np.zeros(len(sheet))
     number = values.Number("a number of people", is_count=True)
@@ -140,15 +140,15 @@ def read_moves(sheet: Sheet, geography: Geography) -> Moves | None:
             np.array([len(areas) > 1 for areas in ends.members])[destination] & ~stays & (destination >= 0)
         )
         sheet.fault(coarse, "destination", "holds several areas. Add 'population' to the regions file.")
-    usable = (origin > _BEYOND) & (destination >= 0) & ~unlisted & ~np.isnan(people)
+    usable = (origin > BEYOND) & (destination >= 0) & ~unlisted & ~np.isnan(people)
     rows = pd.DataFrame({"origin": origin, "destination": destination, "people": people / n_periods})[usable]
     moves = _chances(sheet, geography, ends, rows)
     return None if sheet.faulty else moves
 
 
-def _check_rows(sheet: Sheet, ends: _Ends, origin: np.ndarray, destination: np.ndarray) -> None:
+def _check_rows(sheet: Sheet, ends: Ends, origin: np.ndarray, destination: np.ndarray) -> None:
     # Different places beyond the study share one end, so there the names tell the rows apart.
-    named = np.where(destination == _BEYOND, sheet.coded("destination").codes, -1)
+    named = np.where(destination == BEYOND, sheet.coded("destination").codes, -1)
     keys = pd.DataFrame(
         {"from": origin, "to": destination, "named": named, "year": sheet.coded("year").codes}
     )
@@ -157,7 +157,7 @@ def _check_rows(sheet: Sheet, ends: _Ends, origin: np.ndarray, destination: np.n
         "`where`."
     )
     sheet.fault(
-        keys.duplicated().to_numpy() & (origin > _BEYOND) & (destination >= 0),
+        keys.duplicated().to_numpy() & (origin > BEYOND) & (destination >= 0),
         "destination",
         problem,
         Kind.GAPS,
@@ -168,17 +168,17 @@ def _check_rows(sheet: Sheet, ends: _Ends, origin: np.ndarray, destination: np.n
     reached = set(sheet.text("destination")) & ends.beyond
     from_neighbours = (
         sheet.coded("origin").rows_where(reached.__contains__)
-        & (destination > _BEYOND)
+        & (destination > BEYOND)
         & ~is_coarse[destination]
     )
-    if from_neighbours.any() and (coarse_origin := is_coarse[origin] & (origin > _BEYOND)).any():
+    if from_neighbours.any() and (coarse_origin := is_coarse[origin] & (origin > BEYOND)).any():
         problem = (
             "seems to hold areas that the regions file lacks. List them all there, and set regions.only."
         )
         sheet.fault(coarse_origin, "origin", problem)
 
 
-def _chances(sheet: Sheet, geography: Geography, ends: _Ends, rows: pd.DataFrame) -> Moves:
+def _chances(sheet: Sheet, geography: Geography, ends: Ends, rows: pd.DataFrame) -> Moves:
     n = geography.n_areas
     population = np.append(np.ones(n) if geography.population is None else geography.population, 1)
     with_stayers = set(rows.query("origin == destination")["origin"])
@@ -192,7 +192,7 @@ def _chances(sheet: Sheet, geography: Geography, ends: _Ends, rows: pd.DataFrame
             continue
         if listed_in[areas].any() or ends.levels[end] in levels_with_stayers:
             at_risk = listed + (0 if end in with_stayers else listed_in[areas].sum())
-            listed_in[areas] = at_risk * _shares(
+            listed_in[areas] = at_risk * shares(
                 listed_in[areas] if listed_in[areas].any() else population[areas]
             )
             chances[areas] *= 1 - movers["people"].sum() / at_risk
@@ -219,7 +219,7 @@ def _chances(sheet: Sheet, geography: Geography, ends: _Ends, rows: pd.DataFrame
     return Moves(chances.clip(0), listed_in if listed_in.any() else population[:n])
 
 
-def _shares(weights: np.ndarray) -> np.ndarray:
+def shares(weights: np.ndarray) -> np.ndarray:
     return weights / weights.sum() if weights.any() else np.full(len(weights), 1 / len(weights))
 
 
@@ -235,5 +235,5 @@ def _flows(
             continue
         if len(elsewhere := np.setdiff1d(areas, origin, assume_unique=True)):
             areas = elsewhere
-        flows[areas] += movers * _shares(population[areas])
+        flows[areas] += movers * shares(population[areas])
     return flows

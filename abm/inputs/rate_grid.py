@@ -1,6 +1,6 @@
 """Which row of a rate table applies to whom, with every gap and overlap reported."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -24,6 +24,10 @@ class Coverage:
     statuses: tuple[int, ...]
     other_sex_as: int
 
+    @property
+    def n_sexes(self) -> int:
+        return max(2, max(self.sexes, default=0) + 1)
+
 
 @dataclass(frozen=True)
 class Axis:
@@ -36,6 +40,9 @@ class Axis:
     @classmethod
     def constant(cls, n_rows: int) -> Self:
         return cls("", np.zeros(n_rows, np.int64), [""])
+
+    def take(self, rows: np.ndarray) -> Self:
+        return replace(self, codes=self.codes[rows])
 
     def labels(self) -> np.ndarray:
         return np.array([*self.words, ""], dtype=object)[self.codes]
@@ -50,6 +57,9 @@ class Span:
     start: np.ndarray
     end: np.ndarray
     interpolate: bool = False
+
+    def take(self, rows: np.ndarray) -> Self:
+        return replace(self, start=self.start[rows], end=self.end[rows])
 
     def labels(self) -> np.ndarray:
         return np.where(
@@ -172,8 +182,8 @@ def _paint(
             keys[0],
             f"overlaps row {sheet.rows[other]}. Each {listing(k.removesuffix('_from') for k in keys)} may "
             "have one row only (both ends of a band count). Correct a row, or add the column that tells them "
-            "apart: year, age, sex, status or a level of the regions file. To use only some rows, give the "
-            'file an option such as where = { state = "North" }.',
+            "apart: year, age, sex, status, a level of the regions file or a process. To use only some rows, "
+            'give the file an option such as where = { state = "North" }.',
             Kind.GAPS,
         )
     return rows

@@ -1,18 +1,22 @@
 """Rates: a number, or a table whose columns say what it varies by. One reader serves them all."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
-from abm.faults import counted, listing
+from abm.faults import Kind, counted, listing
 from abm.inputs import values
 from abm.inputs.geography import Geography, Level, name_place_columns
+from abm.inputs.headings import Form, heading
 from abm.inputs.life_tables import LIFE_TABLE, chances_of_death
 from abm.inputs.rate_grid import Axis, Coverage, Grid, Span, lay_out
 from abm.inputs.reshaping import stacked
 from abm.inputs.sheet import Sheet
+from abm.inputs.states import state_parser
 from abm.inputs.totals import without_totals
+from abm.study.planning import OTHER_STATES, Process
 from abm.study.section import Quantity
 
 _KEYS = ("year", "year_from", "year_to", "age", "age_group", "age_from", "age_to", "sex", "status")
@@ -22,9 +26,15 @@ _OLD_AGE = 80
 @dataclass(frozen=True)
 class RateTable:
     values: np.ndarray  # one for each row
-    grid: Grid = field(default_factory=Grid.constant)
+    grids: tuple[Grid, ...] = (Grid.constant(),)  # one for each state of `process`
     keys: pd.DataFrame | None = None  # what names each row; None for a plain number
     intervals: pd.DataFrame = field(default_factory=pd.DataFrame)  # `lower` and `upper`, indexed by row
+    process: str | None = None
+
+    @property
+    def grid(self) -> Grid:
+        """Every state's has the same regions."""
+        return self.grids[0]
 
     def cell_names(self) -> list[str]:
         """Each row's keys as a dotted name gives them, such as "hiv,1990,25"."""
@@ -32,23 +42,31 @@ class RateTable:
         return [",".join(row) for row in self.keys.to_numpy().tolist()]
 
 
-def rate_columns(quantity: Quantity) -> tuple[str, ...]:
+def form_of_rates(quantity: Quantity, geography: Geography | None, processes: Mapping[str, Process]) -> Form:
     extra = LIFE_TABLE if quantity.column == "qx" else ()
-    return (*_KEYS, *dict.fromkeys([quantity.column, "value"]), "lower", "upper", "male", "female", *extra)
+    columns = (*_KEYS, *dict.fromkeys([quantity.column, "value"]), "lower", "upper", "male", "female", *extra)
+    own_names = (*(geography.levels if geography else ()), *map(heading, processes))
+    return Form(columns, tuple(name for name in own_names if name not in columns))
 
 
 def read_rate(
-    sheet: Sheet, quantity: Quantity, geography: Geography | None, coverage: Coverage
+    sheet: Sheet,
+    quantity: Quantity,
+    geography: Geography | None,
+    coverage: Coverage,
+    processes: Mapping[str, Process],
 ) -> RateTable | None:
     """With no geography, because the regions file is at fault, only the cells are checked."""
     sheet = stacked(sheet, [sex for sex in values.SEXES[:2] if sex in sheet], "sex", quantity.column)
-    levels = name_place_columns(sheet, geography or Geography())
+    levels = name_place_columns(sheet, geography or Geography(), tuple(map(heading, processes)))
     sheet = _with_national_rows(without_totals(sheet, [*_KEYS, *(level.name for level in levels)]), levels)
     years = _span(sheet, "year", values.year_range)
     ages = _span(sheet, "age", values.age_range)
     status = _words(sheet, "status", values.status, values.STATUSES)
     sex = _words(sheet, "sex", values.sex, values.SEXES)
     region, region_of_area = _regions(sheet, geography or Geography())
+    process, state = _states(sheet, processes)
+    _check_keys(sheet, quantity, year=years, region=region, status=status, sex=sex, age=ages, process=state)
     keys_are_sound = not sheet.faulty
 
     parser, series = (
@@ -63,19 +81,63 @@ def read_rate(
     sheet.note_unused_columns()
     if not keys_are_sound or geography is None:
         return None
-    grid = lay_out(sheet, years, region, status, sex, ages, region_of_area, coverage)
-    if grid is None or sheet.faulty:
+    grids = []
+    for rows in _rows_of_each_state(sheet, state):
+        axes = region.take(rows), status.take(rows), sex.take(rows)
+        if grid := lay_out(
+            sheet.take(rows), years.take(rows), *axes, ages.take(rows), region_of_area, coverage
+        ):
+            grids.append(replace(grid, rows=rows[grid.rows]))
+    if sheet.faulty:
         return None
     if quantity.column == "qx" and ages.end.max() < min(_OLD_AGE, coverage.oldest):
         sheet.findings.warnings.append(
             f"{sheet.source}: ends at age {ages.end.max():.0f}, so older people die too slowly. Add their "
             "ages."
         )
-    parts: tuple[Axis | Span, ...] = (status, years, ages, sex, region)
+    parts: tuple[Axis | Span, ...] = (status, years, ages, sex, region, state)
     keys = pd.DataFrame({n: part.labels() for n, part in enumerate(parts) if part.column}, range(len(sheet)))
     varies = np.flatnonzero((upper > lower) & (region.codes >= 0))
     intervals = pd.DataFrame({"lower": lower[varies], "upper": upper[varies]}, varies)
-    return RateTable(value, grid, keys, intervals)
+    return RateTable(value, tuple(grids), keys, intervals, process)
+
+
+def _states(sheet: Sheet, processes: Mapping[str, Process]) -> tuple[str | None, Axis]:
+    name, *others = [name for name in processes if heading(name) in sheet] or [""]
+    if not name:
+        return None, Axis.constant(len(sheet))
+    if others:
+        sheet.fault_in_heading(
+            f"varies by both {name} and {others[0]}, and a table may vary by one process. Keep one; a "
+            "process's `scale` can multiply its rates by a second."
+        )
+    parser = state_parser(name, processes[name], or_other=True)
+    codes = sheet.parse(heading(name), parser, required=True, blank=0)
+    return name, Axis(heading(name), codes, [*processes[name].states, OTHER_STATES])
+
+
+def _rows_of_each_state(sheet: Sheet, state: Axis) -> list[np.ndarray]:
+    *listed, others = (np.flatnonzero(state.codes == code) for code in range(len(state.words)))
+    if not len(others) and (lacking := [state.words[n] for n, rows in enumerate(listed) if not len(rows)]):
+        sheet.fault_in_heading(
+            f"has no row for {state.column} = {listing(lacking)}. Add them, or a row for {OTHER_STATES!r}, "
+            "which serves every state without one.",
+            Kind.GAPS,
+        )
+        return []
+    return [rows if len(rows) else others for rows in listed] or [others]
+
+
+def _check_keys(sheet: Sheet, quantity: Quantity, **keys: Axis | Span) -> None:
+    for key, axis in keys.items():
+        if axis.column and key not in quantity.by:
+            advice = "Remove the column."
+            if key == "process" and "age" in quantity.by:
+                advice += " For deaths by state, use the process's mortality_ratio."
+            sheet.fault_in_heading(
+                f"has the column {sheet.spelling(axis.column)!r}, but this setting varies only by "
+                f"{listing(quantity.by)}. {advice}"
+            )
 
 
 def _with_national_rows(sheet: Sheet, levels: list[Level]) -> Sheet:

@@ -2,7 +2,9 @@
 
 import hashlib
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -25,6 +27,7 @@ class Reader:
     """Opens a study's tables, keeping what it finds and a fingerprint of each file."""
 
     findings: Findings = field(default_factory=Findings)
+    shared: Collection[Path] = ()  # files of which several settings each take some rows
     sha256: dict[str, str] = field(default_factory=dict)
     summaries: dict[str, tuple[str, str]] = field(default_factory=dict)
 
@@ -40,7 +43,7 @@ class Reader:
             raise InputError(f"{table.path}: {problem}") from None
         self.findings.notes += [f"{table.path}: {note}" for note in notes]
         self.findings.warnings += [f"{table.path}: {warning}" for warning in warnings]
-        sheet = _with_options(sheet, form)
+        sheet = _with_options(sheet, form, table.path in self.shared)
         self.summaries[setting] = (
             sheet.source,
             f"{counted(len(sheet), 'row')} of {listing(sheet.headings, 20)}.",
@@ -83,7 +86,7 @@ def _read_bytes(table: Table, setting: str) -> bytes:
         raise InputError(f"{table.path}: the file for {setting} {problem}. {fix}") from None
 
 
-def _with_options(sheet: Sheet, form: Form) -> Sheet:
+def _with_options(sheet: Sheet, form: Form, is_shared: bool) -> Sheet:
     table = sheet.table
     for name in table.ignore:
         sheet.remove(_column(sheet, name, "ignore"))
@@ -102,7 +105,11 @@ def _with_options(sheet: Sheet, form: Form) -> Sheet:
             raise InputError(
                 f"{sheet.source}, option `where`: no row has {name} = {listing(wanted)}. {advice}"
             )
-        sheet = sheet.without(~is_kept[cells.codes], f"as the option where.{name} asks")
+        sheet = (
+            sheet.take(is_kept[cells.codes])
+            if is_shared
+            else sheet.without(~is_kept[cells.codes], f"as the option where.{name} asks")
+        )
     return sheet
 
 

@@ -225,7 +225,8 @@ class Sheet:
         self.findings.faults.append(Fault(f"{self.source}, row {self.heading_row}: {problem}", kind))
 
     def note(self, text: str) -> None:
-        self.findings.notes.append(f"{self.source}: {text}")
+        if (note := f"{self.source}: {text}") not in self.findings.notes:  # one file may serve many settings
+            self.findings.notes.append(note)
 
     def mark_used(self, columns: Iterable[str]) -> None:
         self._used.update(columns)

@@ -1,7 +1,7 @@
 """Observed figures to calibrate to. A key that is left out, blank or "all" means everyone."""
 
 import re
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,11 +16,10 @@ from abm.inputs.reshaping import stacked
 from abm.inputs.sheet import Sheet
 from abm.inputs.totals import is_total
 from abm.inputs.values import ALL
-from abm.study.schema import Count, Ratio, Study
+from abm.study.indicators import PER_100K, counts_of, ratios_of, shares_of
+from abm.study.schema import Study
 
 KEYS = ("indicator", "year_from", "year", "level", "region", "group", "sex", "age_from", "age_to")
-_COUNTS: tuple[str, ...] = get_args(Count)
-_INDICATORS = (*_COUNTS, *get_args(Ratio), "per_100k")
 _ALSO_CALLED = {
     "living": "(hiv )?prevalence|plhiv|plwh|pldhiv|(people )?living with (diagnosed )?hiv",
     "deaths": "(hiv )?deaths?",
@@ -29,32 +28,39 @@ _ALSO_CALLED = {
 _NOT_PUBLISHED = re.compile(r"(data )?(suppressed|not available)|n\.?p\.?|\*+|<=? ?\d+")
 _MAY_BE_A_GROUP = re.compile("group|risk|exposure|transmission|race|ethnic|population")
 _COLUMNS = ("year", "year_from", "year_to", "age", "age_group", "age_from", "age_to", "sex", "group")
-_indicator = values.choice(
-    "an indicator",
-    {name: code for code, name in enumerate(_INDICATORS)},
-    {code: _ALSO_CALLED.get(name, name.replace("_", " ")) for code, name in enumerate(_INDICATORS)},
-)
+
+
+def _indicators(study: Study) -> list[str]:
+    return [*counts_of(study), *ratios_of(study), PER_100K]
+
+
+def _indicator_parser(indicators: list[str]) -> values.Parser:
+    codes = {name: code for code, name in enumerate(indicators)}
+    also = {code: _ALSO_CALLED.get(name, re.escape(name.replace("_", " "))) for name, code in codes.items()}
+    return values.choice("an indicator", codes, also)
 
 
 def form_of_targets(study: Study, geography: Geography) -> Form:
     columns = ("indicator", *_COLUMNS, "level", "region", "value", "count", "lower", "upper")
-    return Form(columns, (*geography.levels, *map(heading, study.run.groups), *_INDICATORS))
+    return Form(columns, (*geography.levels, *map(heading, (*study.run.groups, *_indicators(study)))))
 
 
 def read_targets(
     sheet: Sheet, study: Study, geography: Geography, registry: Registry | None, has_population: bool
 ) -> pd.DataFrame | None:
     """The columns are KEYS, `value`, `lower` and `upper`. A span runs from `year_from` to `year`."""
-    wide = [name for name in sheet.headings if name in _INDICATORS or _is_indicator(sheet.spelling(name))]
+    indicators = _indicators(study)
+    parser = _indicator_parser(indicators)
+    wide = [h for h in sheet.headings if h in map(heading, indicators) or _reads(parser, sheet.spelling(h))]
     sheet = stacked(sheet, wide, "indicator", "value")
     column = sheet.require("value", "count")
     if column in sheet:
         hidden = sheet.coded(column).rows_where(lambda text: _NOT_PUBLISHED.fullmatch(values.fold(text)))
         sheet = sheet.without(hidden | ~sheet.filled(column), "for want of a figure")
     sheet = _in_study_area(sheet, geography)
-    code = sheet.parse(sheet.require("indicator"), _indicator, required=True, blank=0)
-    targets = pd.DataFrame({"indicator": np.array(_INDICATORS)[code]})
-    is_count = targets["indicator"].isin(_COUNTS).to_numpy()
+    code = sheet.parse(sheet.require("indicator"), parser, required=True, blank=0)
+    targets = pd.DataFrame({"indicator": np.array(indicators)[code]})
+    is_count = targets["indicator"].isin(counts_of(study)).to_numpy()
     targets["year_from"], targets["year"] = _years(sheet, study)
     targets["level"], targets["region"] = _places(sheet, geography)
     targets["group"] = _groups(sheet, study, registry)
@@ -74,11 +80,11 @@ def read_targets(
 
     is_split = (targets["sex"] != ALL) | (targets["age_from"] > 0) | (targets["age_to"] < np.inf)
     fault(is_split & ~is_count, "indicator", "is not given by sex or age. Use counts of `living` instead.")
-    is_share = targets["indicator"].str.startswith("share")
+    is_share = targets["indicator"].isin(["share_55_plus", "share_female", *shares_of(study)])
     fault(is_share & (targets["value"] > 1), column, "is a share, so write it as 0.25 or 25%.")
     lacks_population = (targets["group"] != ALL) | (not has_population)
     problem = "needs populations, which groups never have. Add them to [regions], or use `living`."
-    fault((targets["indicator"] == "per_100k") & lacks_population, "indicator", problem)
+    fault((targets["indicator"] == PER_100K) & lacks_population, "indicator", problem)
     if not sheet.faulty:
         problem = (
             "repeats the keys of an earlier row. Remove one or, if another column tells them apart, choose "
@@ -95,9 +101,9 @@ def read_targets(
     return None if sheet.faulty else targets
 
 
-def _is_indicator(text: str) -> bool:
+def _reads(parser: values.Parser, text: str) -> bool:
     try:
-        _indicator(text)
+        parser(text)
     except values.Unreadable:
         return False
     return True

@@ -11,8 +11,9 @@ from abm.faults import Findings, InputError, suggest
 from abm.inputs.rates import RateTable
 from abm.study.distributions import Z_95
 from abm.study.keys import cell_key
-from abm.study.schema import Study, settings
+from abm.study.schema import Study
 from abm.study.section import Quantity
+from abm.study.settings import settings
 
 JOINT = "uncertain.draws"
 
@@ -92,7 +93,8 @@ def gather_uncertainty(
     findings: Findings,
 ) -> Uncertainty:
     """Later sources win: tables' intervals, joint draws, [uncertain], and then what is fixed."""
-    found = Uncertainty(ranges={name: quantity for name, _, quantity in settings(study) if quantity})
+    found = Uncertainty(ranges=dict.fromkeys(rates, Quantity()))
+    found.ranges |= {name: quantity for name, _, quantity in settings(study) if quantity}
     finder = CellFinder(rates)
 
     def claim(name: str, place: str, lowest: float, highest: float) -> Cell | None:

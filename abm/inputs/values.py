@@ -94,7 +94,7 @@ def choice(
     what: str, codes: Mapping[str, int], also: Mapping[int, str] | None = None
 ) -> Callable[[str], int]:
     """A parser for one of some words. `also` has a pattern for each code's other spellings."""
-    folded = {fold(word): code for word, code in codes.items()}
+    folded = {re.sub(r"\.0*$", "", fold(word)): code for word, code in codes.items()}
 
     def parse(text: str) -> int:
         word = re.sub(r"\.0*$", "", fold(text))
@@ -125,7 +125,8 @@ sex = choice(
     },
 )
 status = choice("a status", {name: code for code, name in enumerate(STATUSES)})
-yes_or_no = choice("yes or no", {"yes": 1, "no": 0}, {1: "1|y|true|t", 0: "0|n|false|f"})
+YES, NO = "1|y|true|t", "0|n|false|f"
+yes_or_no = choice("yes or no", {"yes": 1, "no": 0}, {1: YES, 0: NO})
 has_died = choice(
     "a vital status",
     {"dead": 1, "alive": 0},

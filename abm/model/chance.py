@@ -30,6 +30,10 @@ class Decision(IntEnum):
     EMIGRATION = 11
     MOVE = 12
     DESTINATION = 13
+    FIRST_STATE = 14
+    TRANSITION = 15
+    NEXT_STATE = 16
+    CAUSE = 17
 
 
 def replicate_key(seed: int, replicate: int) -> np.uint64:

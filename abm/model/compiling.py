@@ -9,10 +9,14 @@ from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
 Kernel = Callable[..., Any]
+
+# In a kernel, int() keeps a number's width and sign, and signed plus unsigned makes a float.
+index: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 
 # Kernels never allocate, so they can do without numba's reference counts, which cost more than most events.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}

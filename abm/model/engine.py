@@ -2,37 +2,46 @@
 
 from collections.abc import Iterator, Sequence
 from copy import copy
-from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from abm.faults import InputError
 from abm.inputs.gather import Inputs
+from abm.inputs.values import SEXES, STATUSES
 from abm.model.chance import replicate_key
 from abm.model.entrants import Intake, lay_out_registry, with_imputation
-from abm.model.hazards import Extent, hazard_from_chance
-from abm.model.layout import Layout
+from abm.model.hazards import Extent
+from abm.model.layout import COUNTS, Layout
+from abm.model.ledger import Ledger
+from abm.model.mobility import Mobility, Stage
 from abm.model.parameters import Parameters
+from abm.model.processes.arrays import STRATUM, YEARS_IN_BAND, Books, Rules
+from abm.model.processes.links import Links
+from abm.model.processes.rules import needs_rules, rules_of
 from abm.model.progression import progression
-from abm.model.rates import Rates, Values
-from abm.model.shortlist import BITS_IN_MASK, MASKS_AT_ONCE
-from abm.model.state import NEVER, NOBODY, PERSON, Hazard, People, Progression, World
-from abm.model.yearly_moves import destinations, yearly_moves
+from abm.model.rates import rates_of
+from abm.model.replicate import Course, Replicate
+from abm.model.room import room_for_people, room_for_states
+from abm.model.settings import Settings
+from abm.model.state import NEVER, Entrants, Hazard, Progression, World
+from abm.study.planning import BASELINE
 from abm.study.schema import MELLORS
 
-_LARGE_PAGE_BYTES = 2**21
 _BYTES_DRAWN_AHEAD = 2**22
 _SECTIONS = ("mortality", "emigration", "migration")  # that have a hazard
-_MISPLACED_TO_WARN = 0.02
 
 
 class _Drawn(NamedTuple):
+    settings: Settings
     chance: int
     key: np.uint64
+    entrants: Entrants
     entrants_by_year: np.ndarray
     progression: Progression
     hazards: list[Hazard]
+    stages: list[Stage]
+    rules: Rules | None
 
 
 class Engine:
@@ -45,123 +54,156 @@ class Engine:
         self.extent = Extent(
             self.n_years, inputs.geography.n_areas, len(self.layout.sexes), self.layout.n_ages
         )
-        self._entrants, self._intake = lay_out_registry(inputs), Intake(inputs)
-        chances = self._yearly_moves()
-        self._hazard_of_leaving = hazard_from_chance(1 - chances.diagonal()[:-1]) if inputs.moves else None
-        self._destinations = destinations(chances)
-        constant = {name: self.parameters.values(name, 0) for name in inputs.rates if not self._varies(name)}
-        self.rates = Rates(inputs, len(self.layout.sexes), constant)
-        self._constant_hazards = {name: self._hazard(name, 0) for name in _SECTIONS if not self._varies(name)}
+        self._entrants, self._mobility = lay_out_registry(inputs), Mobility(inputs)
+        self._first_counted = 0
+        self._links, self._ledger = Links(inputs), Ledger(inputs, self.layout)
+        self._arms = [Settings(inputs, self.parameters, change) for change in (None, *inputs.changes)]
+        for name in {name for change in inputs.changes for name in change.steps}:
+            for arm in self._arms:  # so that tables which do not go together are a fault now
+                arm[name]
+
+    @property
+    def scenarios(self) -> list[str]:
+        """The baseline first."""
+        return [arm.change.name if arm.change else BASELINE for arm in self._arms]
 
     def reporting(self, layout: Layout) -> Self:
         """The same people and the same chance, counted another way."""
         other = copy(self)
-        other.layout = layout
+        other.layout, other._ledger = layout, Ledger(self.inputs, layout)
+        return other
+
+    def counting_from(self, year: int) -> Self:
+        """Time is saved by leaving the states and amounts of earlier years at zero."""
+        other = copy(self)
+        other._first_counted = year - self.layout.years[0]
         return other
 
     def with_parameters(self, parameters: Parameters) -> Self:
-        """For other values of the same uncertain settings."""
         other = copy(self)
         other.parameters = parameters
+        other._arms = [Settings(self.inputs, parameters, arm.change) for arm in self._arms]
         return other
 
+    def with_scenarios(self, names: Sequence[str] = ()) -> Self:
+        """The baseline is always among them."""
+        other = copy(self)
+        other._arms = [arm for arm in self._arms if not arm.change or arm.change.name in names]
+        return other
+
+    def new_figures(self, n_replicates: int) -> tuple[np.ndarray, np.ndarray]:
+        """Counts and ratios, by [replicate, scenario, year, series, region]."""
+        leading = n_replicates, len(self._arms)
+        return self.layout.new_counts(*leading), self.layout.new_ratios(*leading)
+
     def start_each(
-        self, replicates: Sequence[int], counts: np.ndarray, ratios: np.ndarray, after: World | None = None
-    ) -> Iterator[World]:
-        """Each replicate on the eve of the first year. Its steps fill its row of `counts` and `ratios`.
+        self,
+        replicates: Sequence[int],
+        counts: np.ndarray,
+        ratios: np.ndarray,
+        after: Replicate | None = None,
+    ) -> Iterator[Replicate]:
+        """Each scenario of each replicate, on the eve of the first year. Its steps fill in its figures.
 
         Each takes over the memory of the one before, or of `after`, which must have been run by then.
         """
-        people, at = after.people if after else None, 0
-        while at < len(replicates):
+        waiting = [(row, arm) for row in range(len(replicates)) for arm in range(len(self._arms))]
+        while waiting:
             # Drawn several at a time, since a replicate in between would push this code out of the cache.
-            drawn = [self._draw(replicates[at])]
+            drawn = [self._draw(replicates[waiting[0][0]], waiting[0][1])]
             n_more = _BYTES_DRAWN_AHEAD // sum(hazard.values.nbytes for hazard in drawn[0].hazards)
-            drawn += map(self._draw, replicates[at + 1 : at + n_more])
-            for own in drawn:
-                people, (death, emigration, move) = _room_for(own.entrants_by_year, people), own.hazards
-                yield World(
-                    key=own.key,
-                    n_ages=self.layout.n_ages,
-                    entrants=with_imputation(self._entrants, self.inputs.imputation, own.chance),
-                    people=people,
-                    progression=own.progression,
-                    death=death,
-                    emigration=emigration,
-                    move=move,
-                    destinations=self._destinations,
-                    tally=self.layout.tally(counts[at], ratios[at]),
-                )
-                at += 1
+            drawn += [
+                self._draw(replicates[row], arm) for row, arm in waiting[1 : 1 if drawn[0].rules else n_more]
+            ]
+            for own, at in zip(drawn, waiting, strict=False):
+                yield (after := self._start(own, counts[at], ratios[at], after))
+            waiting = waiting[len(drawn) :]
 
     def can_start(self, replicate: int) -> bool:
         try:
-            self._draw(replicate)
+            for arm in range(len(self._arms)):
+                self._draw(replicate, arm)
         except InputError:
             return False
         return True
 
-    def values_in(self, replicate: int) -> Values:
-        return partial(self.parameters.values, replicate=replicate)
+    def _start(
+        self, own: _Drawn, counts: np.ndarray, ratios: np.ndarray, after: Replicate | None
+    ) -> Replicate:
+        people = room_for_people(own.entrants_by_year, after.world.people if after else None)
+        death, emigration, move = own.hazards
+        world = World(
+            key=own.key,
+            n_ages=self.layout.n_ages,
+            entrants=with_imputation(own.entrants, self.inputs.imputation, own.chance),
+            people=people,
+            progression=own.progression,
+            death=death,
+            emigration=emigration,
+            move=move,
+            destinations=own.stages[0].destinations,
+            tally=self.layout.tally(counts, ratios),
+            times_deaths=bool(own.rules),
+        )
+        before = after.course if after else None
+        course = self._course(own.rules, world, not own.settings.change, before) if own.rules else None
+        return Replicate(world, own.settings, own.stages, course, self._ledger)
 
-    def _draw(self, replicate: int) -> _Drawn:
+    def _course(self, rules: Rules, world: World, is_baseline: bool, before: Course | None) -> Course:
+        n_amounts, n_cells = len(self._ledger.kept), self.layout.regions_of_cells.shape[1]
+        n_strata = (self.layout.n_ages // YEARS_IN_BAND + 1) * len(STATUSES) * len(SEXES)
+        n_series = sum(series.indicator not in COUNTS for series in self.layout.series)
+        books = Books(
+            counts=np.zeros((n_series, n_cells), np.int32),
+            amounts=np.zeros((self.n_years, n_cells, n_amounts)),
+            strata=np.empty(n_strata, STRATUM),
+            divisors=before.books.divisors if before else np.ones((self.n_years, n_strata), np.float32),
+            finds_divisors=is_baseline,
+            first_counted=self._first_counted,
+        )
+        roll = room_for_states(
+            len(world.people.rows), len(rules.processes), n_amounts, before and before.roll
+        )
+        return Course(rules, roll, books)
+
+    def _draw(self, replicate: int, arm: int) -> _Drawn:
+        settings = self._arms[arm].of(replicate)
         key = replicate_key(self.study.run.seed, chance := self.parameters.chance(replicate))
-        scale, trend = (self._number(f"diagnoses.future.{name}", replicate) for name in ("scale", "trend"))
-        hazards = [self._constant_hazards.get(name) or self._hazard(name, replicate) for name in _SECTIONS]
+        like_years = (settings.change or self.inputs).like_years
+        intake = settings.once("intake", (), lambda: Intake(self.inputs, like_years))
+        numbers, limits = intake.draw(
+            key, settings["diagnoses.future.scale"], settings["diagnoses.future.trend"]
+        )
+        stages = settings.once(
+            "stages",
+            ("migration.pull",),
+            lambda: self._mobility.stages(settings["migration.pull"], settings.change),
+        )
         return _Drawn(
-            chance, key, self._intake.draw(key, scale, trend), self._progression(replicate), hazards
+            settings,
+            chance,
+            key,
+            self._entrants._replace(like_records=intake.like_records, limits=limits),
+            numbers,
+            settings.once("progression", ("aids",), lambda: self._progression(settings)),
+            [self._hazard(section, settings, stages) for section in _SECTIONS],
+            stages,
+            rules_of(settings, self._links) if needs_rules(self.study) else None,
         )
 
-    def _yearly_moves(self) -> np.ndarray:
-        if not (self.inputs.moves and (migration := self.study.migration)):
-            return np.eye(2)
-        chances, misplaced = yearly_moves(self.inputs.moves, migration.period_years)
-        if migration.period_years > 1:
-            findings = self.inputs.findings
-            (findings.warnings if misplaced > _MISPLACED_TO_WARN else findings.notes).append(
-                f"{migration.file.path}: {migration.period_years} yearly steps reproduce this table with "
-                f"{misplaced:.2%} of its people in another area."
+    def _hazard(self, section: str, settings: Settings, stages: list[Stage]) -> Hazard:
+        def make() -> Hazard:
+            # The caps must hold in every stage.
+            leaving = (
+                np.max([stage.hazard_of_leaving for stage in stages], 0) if section == "migration" else None
             )
-        return chances
+            return self.extent.hazard(rates_of(section, settings), leaving)
 
-    def _varies(self, prefix: str) -> bool:
-        settings = (name for name in self.inputs.rates if f"{name}.".startswith(f"{prefix}."))
-        return any(map(self.parameters.varies, settings))
+        return settings.once(("hazard", section), (section,), make)
 
-    def _number(self, setting: str, replicate: int) -> float:
-        return float(self.parameters.values(setting, replicate)[0])
-
-    def _hazard(self, section: str, replicate: int) -> Hazard:
-        rates = self.rates.of(section, self.values_in(replicate))
-        return self.extent.hazard(rates, self._hazard_of_leaving if section == "migration" else None)
-
-    def _progression(self, replicate: int) -> Progression:
-        aids = self.study.aids
-        curves, scale = (aids.curves, self._number("aids.scale", replicate)) if aids else (MELLORS, 0.0)
-        until = aids.until + 1.0 - self.layout.years[0] if aids and aids.until else NEVER
-        return progression(curves, scale, until)
-
-
-def _room_for(entrants_by_year: np.ndarray, used: People | None) -> People:
-    first_of_year = np.concatenate([[0], entrants_by_year.cumsum()])
-    first_to_progress = np.full(len(entrants_by_year), NOBODY, np.int32)
-    if used and len(used.rows) >= first_of_year[-1]:
-        return used._replace(first_of_year=first_of_year, first_to_progress=first_to_progress)
-    n = first_of_year[-1] * 9 // 8
-    # Large pages, which NumPy asks for from 4 MB, make looking up people at random faster.
-    memory = np.empty(n * PERSON.itemsize + 2 * _LARGE_PAGE_BYTES, np.uint8)
-    profiles, death_caps, emigration_caps, move_caps, marks = np.empty((5, n), np.uint16)
-    return People(
-        first_of_year=first_of_year,
-        rows=np.ndarray(n, PERSON, memory, -memory.ctypes.data % _LARGE_PAGE_BYTES),
-        first_to_progress=first_to_progress,
-        next_to_progress=np.empty(n, np.int32),
-        keys=np.empty(n, np.uint32),
-        profiles=profiles,
-        death_caps=death_caps,
-        emigration_caps=emigration_caps,
-        move_caps=move_caps,
-        masks=np.empty(n // BITS_IN_MASK + MASKS_AT_ONCE, np.uint32),
-        shortlist=np.empty(n, np.uint32),
-        marks=marks,
-    )
+    def _progression(self, settings: Settings) -> Progression:
+        if not (aids := settings.study.aids):
+            return progression(MELLORS, 0.0, np.zeros(1), NEVER)
+        by_year = settings["aids.scale"].by_year_and_area(self.n_years, 1)[:, 0]
+        until = aids.until + 1.0 - self.layout.years[0] if aids.until else NEVER
+        return progression(aids.curves, settings.unchanged("aids.scale").values.item(), by_year, until)

@@ -54,15 +54,22 @@ def enter(world: World, year: int) -> None:
 @inlined
 def _resample(world: World, rows: np.ndarray, at: int, key: np.uint32, year: int) -> None:
     """A future entrant takes a record's state at entry, and nothing of its later life."""
-    entrants, draw = world.entrants, uniform(stream(world.key, Decision.RECORD, 0), key)
-    number = entrants.like_records[np.uint64(draw * len(entrants.like_records))]
+    entrants, number = world.entrants, resampled_record(world, key)
     rows[at], record = entrants.people[number], entrants.records[number]
     person, entry = rows[at], np.float32(year + record.entry - np.floor(record.entry))
     person.can_die_from = person.can_emigrate_from = person.can_move_from = entry
     person.aids = entry if person.aids <= record.entry else NEVER
     _fill_in(world, person, record, key, year)
+    if len(entrants.limits) and at >= entrants.limits[year, person.area]:
+        person.fate = ELSEWHERE
     if year < world.progression.until:
         _draw_onset(world, person, entry, record.years_diagnosed, key)
+
+
+@inlined
+def resampled_record(world: World, key: np.uint32) -> np.uint32:
+    like_records = world.entrants.like_records
+    return like_records[np.uint64(uniform(stream(world.key, Decision.RECORD, 0), key) * len(like_records))]
 
 
 @inlined

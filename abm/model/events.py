@@ -1,4 +1,4 @@
-"""The year's step. Every run, of any kind, goes through `advance`.
+"""The year's step. A study with processes or accounts wraps these events in `processes.step`.
 
 Each event narrows a list of rows and then hands it to the tally. Loops are short, have no branches, and work
 out where to write in one pass before writing in the next, so the processor can work on many people at once.
@@ -21,10 +21,12 @@ from abm.model.state import (
     ELSEWHERE,
     EMIGRATED,
     HIV,
+    LAST_MOMENT,
     LIVING,
     NEVER,
     NOBODY,
     Hazard,
+    People,
     World,
 )
 from abm.model.tally import clear, count_moves, count_onsets, count_people, take_census
@@ -70,7 +72,7 @@ def move_as_recorded(world: World, year: int) -> None:
             _relocate(world, alone, year)
         elif person.fate == LIVING:
             person.exit = diary.times[at]
-            _leave(world, alone, EMIGRATED, year)
+            leave(world, alone, EMIGRATED, year)
         elif person.fate == ELSEWHERE and area >= 0:
             person.fate, person.area = LIVING, area
             count_people(world.tally, people.rows, alone, 1, IMMIGRANTS, year)
@@ -87,7 +89,7 @@ def leave_as_recorded(world: World, year: int) -> None:
             if person.fate == LIVING and diary.outcomes[at] == fate:
                 people.shortlist[n], person.exit = diary.rows[at], diary.times[at]
                 n += 1
-        _leave(world, people.shortlist[:n], fate, year)
+        leave(world, people.shortlist[:n], fate, year)
 
 
 @loop
@@ -96,39 +98,33 @@ def emigrate(world: World, year: int) -> None:
     draws, of_death = stream(world.key, Decision.EMIGRATION, year), stream(world.key, Decision.DEATH, year)
     for row in listed[: shortlist(people, world.emigration, people.emigration_caps, draws, year)]:
         person, key = people.rows[row], people.keys[row]
-        time = _time_of_event(world.emigration, person, person.can_emigrate_from, uniform(draws, key), year)
-        if time < _time_of_event(world.death, person, person.can_die_from, uniform(of_death, key), year):
+        time = time_of_event(world.emigration, person, person.can_emigrate_from, uniform(draws, key), year)
+        if time < time_of_event(world.death, person, person.can_die_from, uniform(of_death, key), year):
             listed[n], person.exit = row, time
             n += 1
-    _leave(world, listed[:n], EMIGRATED, year)
+    leave(world, listed[:n], EMIGRATED, year)
 
 
 @loop
 def die(world: World, year: int) -> None:
     people, draws = world.people, stream(world.key, Decision.DEATH, year)
-    listed = people.shortlist[: shortlist(people, world.death, people.death_caps, draws, year)]
-    for at in range(len(listed)):
-        person = people.rows[listed[at]]
-        exposure = _exposure(world.death, person, person.can_die_from, year)
-        people.marks[at] = _happens(exposure, draw_bits(draws, people.keys[listed[at]]))
-    listed = listed[: _keep_marked(listed, people.marks)]
+    listed = people.shortlist[: _befallen(people, world.death, people.death_caps, draws, year, True)]
     for at in range(len(listed) if world.times_deaths else 0):
         person, draw = people.rows[listed[at]], uniform(draws, people.keys[listed[at]])
-        person.exit = min(_time_of_event(world.death, person, person.can_die_from, draw, year), year + 0.9999)
-    _leave(world, listed, DIED, year)
+        person.exit = min(
+            time_of_event(world.death, person, person.can_die_from, draw, year), year + LAST_MOMENT
+        )
+    leave(world, listed, DIED, year)
 
 
 @loop
-def move(world: World, year: int) -> None:
-    """At most one move a year: the yearly matrix already allows for those who move on, or back."""
-    people, draws = world.people, stream(world.key, Decision.MOVE, year)
-    listed = people.shortlist[: shortlist(people, world.move, people.move_caps, draws, year)]
-    for at in range(len(listed)):
-        person = people.rows[listed[at]]
-        exposure = _exposure(world.move, person, person.can_move_from, year)
-        people.marks[at] = _happens(exposure, draw_bits(draws, people.keys[listed[at]]))
-    listed = listed[: _keep_marked(listed, people.marks)]
+def move(world: World, year: int) -> int:
+    """At most one move a year: the yearly matrix already allows for those who move on, or back.
 
+    The movers are left on the shortlist, and their number is given.
+    """
+    people, draws = world.people, stream(world.key, Decision.MOVE, year)
+    listed = people.shortlist[: _befallen(people, world.move, people.move_caps, draws, year, False)]
     spins, outside, any_leave = stream(world.key, Decision.DESTINATION, year), len(world.destinations), False
     for at in range(len(listed)):
         spin = np.uint64(draw_bits(spins, people.keys[listed[at]])) * np.uint64(outside + 1)
@@ -140,11 +136,23 @@ def move(world: World, year: int) -> None:
         )
         people.marks[at] = destination = alias + is_kept * (column - alias)  # a sum, for want of a branch
         any_leave |= destination == outside
-    _relocate(world, listed[: _move_outside(world, listed, year)] if any_leave else listed, year)
+    n_movers = _move_outside(world, listed, year) if any_leave else len(listed)
+    _relocate(world, listed[:n_movers], year)
+    return n_movers
 
 
 @inlined
-def _keep_marked(listed: np.ndarray, marks: np.ndarray) -> int:
+def _befallen(
+    people: People, hazard: Hazard, caps: np.ndarray, draws: np.uint64, year: int, is_death: bool
+) -> int:
+    """List those who die, or else those who move, and say how many."""
+    listed, marks = people.shortlist[: shortlist(people, hazard, caps, draws, year)], people.marks
+    for at in range(len(listed)):
+        person = people.rows[listed[at]]
+        exposure = exposure_to(
+            hazard, person, person.can_die_from if is_death else person.can_move_from, year
+        )
+        marks[at] = _happens(exposure, draw_bits(draws, people.keys[listed[at]]))
     n = np.uint64(0)
     for at in range(len(listed)):
         listed[n] = listed[at]
@@ -163,12 +171,12 @@ def _move_outside(world: World, listed: np.ndarray, year: int) -> int:
             n += 1
         elif person.can_emigrate_from < year + 1:
             person.exit = (max(year, person.can_emigrate_from) + year + 1) / 2
-            _leave(world, listed[at : at + 1], EMIGRATED, year)
+            leave(world, listed[at : at + 1], EMIGRATED, year)
     return n
 
 
 @inlined
-def _exposure(hazard: Hazard, person: np.record, at_risk_from: float, year: int) -> float:
+def exposure_to(hazard: Hazard, person: np.record, at_risk_from: float, year: int) -> float:
     """The hazard summed over the person's time at risk this year."""
     opening, closing = np.float32(year), np.float32(year + 1)
     start = min(max(np.float32(at_risk_from), opening), closing)
@@ -191,9 +199,9 @@ def _happens(exposure: float, bits: np.uint32) -> np.bool:
 
 
 @inlined
-def _time_of_event(hazard: Hazard, person: np.record, at_risk_from: float, draw: float, year: int) -> float:
+def time_of_event(hazard: Hazard, person: np.record, at_risk_from: float, draw: float, year: int) -> float:
     """NEVER if it is not this year."""
-    start, needed = max(at_risk_from, np.float32(year)), np.float32(_exponential(draw))
+    start, needed = max(at_risk_from, np.float32(year)), np.float32(-math.log1p(-draw))
     time = start + needed / hazard_of(hazard, person, person.status, year)
     if (person.aids > start) & (person.aids < year + 1):
         before_onset = hazard_of(hazard, person, HIV, year)
@@ -203,15 +211,6 @@ def _time_of_event(hazard: Hazard, person: np.record, at_risk_from: float, draw:
                 hazard, person, AIDS, year
             )
     return time if time < year + 1 else NEVER
-
-
-@inlined
-def _exponential(draw: float) -> float:
-    """-log(1 - draw). For the small draws that lead to events, a series is as exact as the draw itself."""
-    if draw > 0.25:
-        return -math.log(1 - draw)
-    z = draw / (2 - draw)
-    return 2 * z * (1 + z * z * (1 / 3 + z * z * (1 / 5 + z * z * (1 / 7 + z * z * (1 / 9)))))
 
 
 @loop
@@ -224,7 +223,7 @@ def _relocate(world: World, listed: np.ndarray, year: int) -> None:
 
 
 @loop
-def _leave(world: World, listed: np.ndarray, fate: int, year: int) -> None:
+def leave(world: World, listed: np.ndarray, fate: int, year: int) -> None:
     count_people(world.tally, world.people.rows, listed, -1, DEATHS if fate == DIED else EMIGRANTS, year)
     for row in listed:
         world.people.rows[row].fate = fate

@@ -1,12 +1,12 @@
 """Rate tables become hazards by year, area, status, sex and age."""
 
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 
 from abm.model.compiling import inlined, kernel
+from abm.model.factors import Factor, combined
 from abm.model.shortlist import caps_for
 from abm.model.state import LIVING, Hazard
 
@@ -30,32 +30,6 @@ def mean_hazard(hazard: Hazard, people: np.ndarray, year: int) -> float:
             total += min(hazard_of(hazard, person, person.status, year), 1)
             n_living += 1
     return total / n_living
-
-
-class Factor(NamedTuple):
-    values: np.ndarray  # [year, region, status, sex, age]; length 1 where nothing varies
-    region_of_area: np.ndarray | None = None
-
-
-def combined(factors: Sequence[Factor], operation: Callable[..., np.ndarray] = np.multiply) -> Factor:
-    """Factors by different levels meet in each combination of regions that some area has."""
-    values, region_of_area = factors[0]
-    for other_values, others_regions in factors[1:]:
-        if region_of_area is None:
-            region_of_area = others_regions
-        elif others_regions is not None:
-            n_others = other_values.shape[1]
-            pairs, region_of_area = np.unique(region_of_area * n_others + others_regions, return_inverse=True)
-            values, other_values = values[:, pairs // n_others], other_values[:, pairs % n_others]
-        values = operation(values, other_values)
-    return Factor(values, region_of_area)
-
-
-def spliced(before: Factor, after: Factor, first_year: int, n_years: int) -> Factor:
-    def choose(earlier: np.ndarray, later: np.ndarray) -> np.ndarray:
-        return np.where(np.arange(n_years).reshape(-1, 1, 1, 1, 1) < first_year, earlier, later)
-
-    return combined([before, after], choose)
 
 
 def hazard_from_chance(chance: np.ndarray) -> np.ndarray:

@@ -7,14 +7,16 @@ import pandas as pd
 import pyarrow as pa
 
 from abm.inputs.values import ALL
-from abm.model.layout import RATIOS, Layout, Series
+from abm.model.layout import Layout, Series
+from abm.study.indicators import PER_100K, shortfalls_of
+from abm.study.planning import BASELINE
 
-BASELINE = "baseline"
-_RATE = Series("per_100k")
+_RATE = Series(PER_100K)
+_NOT_BY_GROUP = (PER_100K, *shortfalls_of([""]))
 
 
 def all_series(layout: Layout) -> list[Series]:
-    return [*layout.series, *map(Series, RATIOS), *[_RATE] * (layout.population is not None)]
+    return [*layout.series, *map(Series, layout.ratios), *[_RATE] * (layout.population is not None)]
 
 
 def with_rates(
@@ -31,10 +33,15 @@ def with_rates(
 
 
 def long_table(
-    layout: Layout, columns: Sequence[str], counts: np.ndarray, ratios: np.ndarray
+    layout: Layout,
+    columns: Sequence[str],
+    counts: np.ndarray,
+    ratios: np.ndarray,
+    scenario: str = BASELINE,
+    first_year: int = 0,
 ) -> pd.DataFrame:
     """From counts and ratios by [column, year, series, region]."""
-    every_series, figures = with_rates(layout, counts, ratios)
+    every_series, figures = with_rates(layout, counts, ratios, first_year + np.arange(counts.shape[1]))
     indicator_of_series = pd.factorize(np.array([series.indicator for series in every_series]))[0]
     year, region, series = np.indices((figures.shape[1], len(layout.regions), len(every_series))).reshape(
         3, -1
@@ -42,7 +49,7 @@ def long_table(
     order = np.argsort(indicator_of_series[series], kind="stable")
     is_group, is_rate = (
         np.array([r.group != ALL for r in layout.regions]),
-        np.array([s == _RATE for s in every_series]),
+        np.array([s.indicator.endswith(_NOT_BY_GROUP) for s in every_series]),
     )
     order = order[~(is_group[region] & is_rate[series])[order]]
     year, region, series = year[order], region[order], series[order]
@@ -54,15 +61,15 @@ def long_table(
     )
     return pa.table(
         {
-            "scenario": pa.repeat(BASELINE, len(year)),
+            "scenario": pa.repeat(scenario, len(year)),
             "indicator": indicators,
-            "year": layout.years[0] + year,
+            "year": layout.years[first_year] + year,
             "level": levels,
             "region": regions,
             "region_name": names,
             "group": groups,
             "sex": sexes,
             "age_group": age_groups,
-            **dict(zip(columns, figures[:, year, series, region].round(9), strict=True)),
+            **dict(zip(columns, figures[:, year, series, region].round(9) + 0.0, strict=True)),
         }
     ).to_pandas()

@@ -11,13 +11,13 @@ from abm.faults import InputError
 from abm.inputs.gather import gather
 from abm.inputs.values import SEXES, STATUSES
 from abm.model.engine import Engine
-from abm.model.events import advance
 from abm.model.layout import Series
 from abm.model.long_table import long_table, with_rates
 from abm.model.state import LIVING, NEVER
 from abm.study.bundled import DEFAULT_STUDY
 from abm.study.load import read_study, with_settings
-from abm.study.schema import Study, synthetic_notice
+from abm.study.schema import Study
+from abm.study.settings import synthetic_notice
 
 _FATES = ("living", "died", "emigrated", "elsewhere")
 
@@ -64,6 +64,13 @@ class Person(mesa.Agent):
         return STATUSES[int(self._row["status"] and self._row["aids"] <= self._row["exit"])]
 
     @property
+    def states(self) -> dict[str, str]:
+        """By process."""
+        course, processes = self.model._replicate.course, self.model.study.processes
+        own = course.roll.states[:, self.unique_id] if course else ()
+        return {name: process.states[n] for (name, process), n in zip(processes.items(), own, strict=False)}
+
+    @property
     def fate(self) -> str:
         """One of "living", "died", "emigrated" and, if imputed outside the study area, "elsewhere"."""
         return _FATES[self._row["fate"]]
@@ -83,7 +90,7 @@ class Person(mesa.Agent):
 
 
 class HIVModel(mesa.Model):
-    """One replicate of a study, the very one that a batch run with the same seed simulates.
+    """One replicate of a study's baseline, the very one that a batch run with the same seed simulates.
 
     `step()` is a year. `agents` are the people living with HIV on 31 December of `year`, and `datacollector`
     records each indicator for the whole study area.
@@ -107,9 +114,8 @@ class HIVModel(mesa.Model):
         super().__init__(rng=self.study.run.seed)
         self._engine, self._first_year = Engine(gather(self.study)), self.study.run.years[0]
         self._engine.inputs.findings.warn_the_caller()
-        layout = self._engine.layout
-        self._world = next(self._engine.start_each([replicate], layout.new_counts(1), layout.new_ratios(1)))
-        self._world = self._world._replace(times_deaths=True)
+        self._replicate = next(self._engine.start_each([replicate], *self._engine.new_figures(1)))
+        self._world = self._replicate.world = self._replicate.world._replace(times_deaths=True)
         self._people: list[Person] = []
         self._present = np.zeros(len(self._world.people.rows), bool)
         self._years_done = 0
@@ -131,7 +137,7 @@ class HIVModel(mesa.Model):
         if self._years_done == self._engine.n_years:
             self.steps = self._years_done  # Mesa has already counted this call
             return
-        advance(self._world, self._years_done, self._years_done + 1)
+        self._replicate.advance(self._years_done, self._years_done + 1)
         self._years_done += 1
         self._update_agents()
         self._totals = self._latest_totals()

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from abm.model.chance import uniform_from
-from abm.model.compiling import inlined
+from abm.model.compiling import inlined, loop
 from abm.model.state import NEVER, Progression
 from abm.study.schema import AidsCurve
 
@@ -22,10 +22,16 @@ def _tables(curves: tuple[AidsCurve, ...]) -> tuple[np.ndarray, ...]:
     return cd4_from.astype(np.int32), a, b, years.astype(np.float32)
 
 
-def progression(curves: tuple[AidsCurve, ...], scale: float, until: float) -> Progression:
+def progression(
+    curves: tuple[AidsCurve, ...], scale: float, by_year: np.ndarray, until: float
+) -> Progression:
+    """`scale` is the baseline's, and `by_year` the scenario's."""
     cd4_from, a, b, years = _tables(curves)
-    stretch = max(scale, 1e-9) ** (-1 / b)
-    return Progression(cd4_from, a * scale, b, years, stretch, until if scale else 0.0)
+    least = max(scale, 1e-9)
+    pace = np.zeros(0) if (by_year == scale).all() else by_year.astype(float) / least
+    return Progression(
+        cd4_from, a * least, b, years, least ** (-1 / b), until if by_year.any() else 0.0, pace
+    )
 
 
 @inlined
@@ -45,5 +51,24 @@ def onset_of_aids(
         below, above = curves.years[band, step], curves.years[band, step + np.uint64(1)]
         part = np.int32(bits & np.uint32(2 ** (32 - _STEP_BITS) - 1)) * 2.0 ** (_STEP_BITS - 32)
         years = (below + part * (above - below)) * curves.stretch[band]
+    if len(curves.pace):
+        years = _at_pace(curves.pace, curves.b[band], entry, years_diagnosed, years)
     onset = np.float32(entry + years)
     return float(onset) if onset < curves.until else NEVER
+
+
+@loop
+def _at_pace(pace: np.ndarray, b: float, entry: float, years_diagnosed: float, years: float) -> float:
+    """The years in which as much hazard builds up as it would have in `years` at a pace of 1."""
+    diagnosis, is_as_before = np.float64(entry) - years_diagnosed, True
+    left = (years_diagnosed + years) ** b - years_diagnosed**b
+    for year in range(int(entry), len(pace)):
+        is_as_before &= pace[year] == 1
+        if is_as_before and entry + years < year + 1:
+            return years
+        opening = (max(entry, year) - diagnosis) ** b
+        step = pace[year] * ((year + 1 - diagnosis) ** b - opening)
+        if step > left and not is_as_before:
+            return (opening + left / pace[year]) ** (1 / b) - years_diagnosed
+        left = max(left - step, 0)
+    return NEVER

@@ -15,14 +15,15 @@ from abm.model.state import AIDS, HIV, LIVING, Hazard, People, World
 BITS_IN_MASK, MASKS_AT_ONCE = 32, 32
 _YEARS_BETWEEN_RENEWALS = 7
 _CAP_BITS = 15  # a cap is compared with this many leading bits of a draw
+FULL_CAP = 2**_CAP_BITS
 _N_SEXES = len(SEXES)
-_N_STRATA = len(STATUSES) * _N_SEXES
+N_STATUSES_AND_SEXES = len(STATUSES) * _N_SEXES
 
 
 def caps_for(values: np.ndarray, factor: float, n_years: int, n_ages: int) -> np.ndarray:
     """From hazards by [year, region, status, sex, age], to caps by [year, profile]."""
     highest = values.max(axis=1) if values.shape[1] > 1 else values[:, 0]
-    caps = np.zeros((n_years, (_N_STRATA + 1) * (n_ages + n_years)), np.uint16)
+    caps = np.zeros((n_years, (N_STATUSES_AND_SEXES + 1) * (n_ages + n_years)), np.uint16)
     by_age = np.broadcast_to(highest, (*highest.shape[:-1], n_ages))
     _fill_caps(caps, by_age.copy(), np.float32(factor * 2**_CAP_BITS))
     return caps
@@ -53,6 +54,13 @@ def _profile(status: int, sex: int, birth_year: int, n_ages: int, n_years: int) 
     return (status * _N_SEXES + sex) * (n_ages + n_years) + n_years - birth_year
 
 
+@inlined
+def status_and_sex(world: World, profile: int) -> int:
+    """As one number. Unlike a division of integers, this runs on vectors."""
+    per_profile = np.float32(1 / (world.n_ages + len(world.death.caps)))
+    return np.int32((np.float32(profile) - np.float32(0.5)) * per_profile)  # type: ignore[return-value]
+
+
 @loop
 def note_risks(world: World, listed: np.ndarray, year: int) -> None:
     """After people's entry, exit or change of status."""
@@ -76,11 +84,25 @@ def note_risks(world: World, listed: np.ndarray, year: int) -> None:
 def shortlist(people: People, hazard: Hazard, caps: np.ndarray, draws: np.uint64, year: int) -> int:
     """Fill the start of `people.shortlist` with rows, in no useful order, and say how many."""
     n_people = people.first_of_year[year + 1] if hazard.applies else 0
+    renew_caps(people, hazard, caps[:n_people], year)
+    return _under_caps(people, caps, draws, n_people)
+
+
+@inlined
+def renew_caps(people: People, hazard: Hazard, caps: np.ndarray, year: int) -> None:
     if year % _YEARS_BETWEEN_RENEWALS == 0:
         by_profile = hazard.caps[year]
-        for row in range(n_people):
+        for row in range(len(caps)):
             caps[row] = by_profile[people.profiles[row]]
 
+
+@inlined
+def is_under(draws: np.uint64, key: np.uint32, cap: int) -> np.bool:
+    return np.int32(draw_bits(draws, key) >> np.uint32(32 - _CAP_BITS)) < np.int32(cap)
+
+
+@loop
+def _under_caps(people: People, caps: np.ndarray, draws: np.uint64, n_people: int) -> int:
     # Bit b of mask m is for row b * len(masks) + m, so the inner loop runs on vectors with no shuffling.
     masks = people.masks[: -(-n_people // (BITS_IN_MASK * MASKS_AT_ONCE)) * MASKS_AT_ONCE]
     for m in range(len(masks)):
@@ -89,8 +111,7 @@ def shortlist(people: People, hazard: Hazard, caps: np.ndarray, draws: np.uint64
         rows, bit = slice(b * len(masks), min((b + 1) * len(masks), n_people)), np.uint32(1 << b)
         keys, their_caps = people.keys[rows], caps[rows]
         for m in range(len(keys)):
-            leading = np.int32(draw_bits(draws, keys[m]) >> np.uint32(32 - _CAP_BITS))
-            masks[m] |= bit if leading < np.int32(their_caps[m]) else np.uint32(0)
+            masks[m] |= bit if is_under(draws, keys[m], their_caps[m]) else np.uint32(0)
 
     n_listed = np.uint64(0)
     for m in range(

@@ -10,6 +10,7 @@ HIV, AIDS = 0, 1  # statuses
 LIVING, DIED, EMIGRATED, ELSEWHERE = 0, 1, 2, 3  # fates; the last is to be imputed outside the study area
 NOBODY = -1
 NEVER = np.inf
+LAST_MOMENT = 0.9999  # of a year, that single precision still tells from the next
 
 # What a registry record leaves to be settled at entry. Where `age_donor`, `sex` or `area` is negative, it is
 # drawn from that urn.
@@ -74,6 +75,7 @@ class Entrants(NamedTuple):
     entering: np.ndarray  # the record of each row of `People`, until the future's entrants begin
     incomplete: Diary  # those of them with something to draw
     like_records: np.ndarray  # those that future entrants are drawn from
+    limits: np.ndarray  # [year, area]: how many of the year's entrants may enter there; empty if all may
     leavers: Diary  # recorded deaths and emigrations
     movers: Diary  # last known addresses
 
@@ -105,6 +107,7 @@ class Progression(NamedTuple):
     years: np.ndarray  # to onset, by [band, share still free of AIDS], before any scale
     stretch: np.ndarray  # what the scale multiplies those by
     until: float
+    pace: np.ndarray  # [year]: what a scenario multiplies the hazard by; empty if it does not
 
 
 class Hazard(NamedTuple):
@@ -153,6 +156,4 @@ class World(NamedTuple):
     move: Hazard
     destinations: np.ndarray  # alias tables by [origin, column], whose last column is `outside`
     tally: Tally
-    times_deaths: bool = (
-        False  # the moment of a modelled death changes no count, so it is found only on request
-    )
+    times_deaths: bool  # the moment of a modelled death changes no count, so it is found only if needed

@@ -7,9 +7,10 @@ from plotly.colors import sample_colorscale
 from plotly.subplots import make_subplots
 
 from abm.inputs.values import ALL
-from abm.report.headlines import overall
+from abm.report.headlines import overall, years_shown
 from abm.runs.projection import Projection
-from abm.study.schema import synthetic_notice
+from abm.study.planning import BASELINE
+from abm.study.settings import synthetic_notice
 
 BLUE, ORANGE, PALE_BLUE, GREY = "#0b5c8f", "#e69f00", "rgba(11, 92, 143, 0.22)", "#5b6670"
 _ABOVE = {"showarrow": False, "font_color": GREY, "yref": "paper", "y": 1, "yanchor": "bottom"}
@@ -38,7 +39,9 @@ def total_over_time(projection: Projection) -> go.Figure:
 def ages_over_time(projection: Projection) -> go.Figure:
     """Means, since medians of the age groups would not add up to the total."""
     rows = projection.table.query("indicator == 'living' and level == 'total' and sex == group == 'all'")
-    groups = rows[rows["age_group"] != ALL].groupby("age_group", sort=False)
+    groups = rows[(rows["age_group"] != ALL) & (rows["scenario"] == BASELINE)].groupby(
+        "age_group", sort=False
+    )
     figure = _empty_figure(projection)
     colours = sample_colorscale("Viridis", [1 - n / max(len(groups) - 1, 1) for n in range(len(groups))])
     for (age_group, part), colour in zip(groups, colours, strict=True):
@@ -78,7 +81,8 @@ def panels(
 
 
 def _empty_figure(projection: Projection) -> go.Figure:
-    first, last = projection.study.run.years
+    first, last = years_shown(projection)
+    people = projection.study.people
     figure = styled(go.Figure(), projection, height=490).update_layout(
         hovermode="x unified",
         xaxis={
@@ -87,9 +91,9 @@ def _empty_figure(projection: Projection) -> go.Figure:
             "showgrid": False,
             "dtick": 1 if last - first < 9 else None,
         },
-        yaxis={"title": "People living with diagnosed HIV", "tickformat": ",", "rangemode": "tozero"},
+        yaxis={"title": plain(people[:1].upper() + people[1:]), "tickformat": ",", "rangemode": "tozero"},
     )
-    if projection._last_known_year < last:
+    if first <= projection._last_known_year < last:
         end = projection._last_known_year + 0.5
         figure.add_shape(
             x0=end, x1=end, y0=0, y1=1, yref="paper", type="line", line={"dash": "dot", "width": 1}

@@ -7,15 +7,16 @@ import pandas as pd
 
 from abm.inputs.values import ALL
 from abm.runs.projection import Projection
+from abm.study.planning import BASELINE
 
 _FORMATS = {"share_55_plus": ".0%", "share_female": ".0%", "mean_age": ".1f", "median_age": ".1f"}
 _MOST_YEARS = 7
 
 
-def overall(table: pd.DataFrame, level: str = "total") -> pd.DataFrame:
-    """The rows of one level for all sexes and ages."""
+def overall(table: pd.DataFrame, level: str = "total", scenario: str = BASELINE) -> pd.DataFrame:
+    """The rows of one level for all sexes and ages, in one scenario."""
     rows = table[(table["level"] == level) & (table["sex"] == ALL) & (table["age_group"] == ALL)]
-    return rows[rows["group"] == ALL]
+    return rows[(rows["group"] == ALL) & (rows["scenario"] == scenario)]
 
 
 def number(value: float, indicator: str = "living") -> str:
@@ -26,29 +27,37 @@ def interval(row: Any, indicator: str = "living") -> str:
     return f"{number(row['lower'], indicator)} to {number(row['upper'], indicator)}"
 
 
+def years_shown(projection: Projection) -> tuple[int, int]:
+    first, last = projection.study.run.years
+    return max(first, projection.study.run.report_from or first), last
+
+
 def base_year(projection: Projection) -> int:
     """The year to compare the last one with: the registry's last, if the projection goes beyond it."""
-    first, last = projection.study.run.years
-    return projection._last_known_year if projection._last_known_year < last else max(first, last - 10)
+    first, last = years_shown(projection)
+    return max(first, projection._last_known_year if projection._last_known_year < last else last - 10)
+
+
+def round_years(projection: Projection) -> list[int]:
+    first, last = years_shown(projection)
+    step = next(step for step in (1, 2, 5, 10, 20, 50) if (last - first) / step < _MOST_YEARS)
+    return sorted(
+        {*(year for year in range(first + 1, last) if year % step == 0), base_year(projection), last}
+    )
 
 
 def totals(projection: Projection) -> pd.DataFrame:
-    """Text, for a handful of round years."""
-    first, last = projection.study.run.years
-    step = next(step for step in (1, 2, 5, 10, 20, 50) if (last - first) / step < _MOST_YEARS)
-    years = sorted(
-        {*(year for year in range(first + 1, last) if year % step == 0), base_year(projection), last}
-    )
+    """Text, for a handful of years."""
     rows = overall(projection.table).set_index(["indicator", "year"])
     return pd.DataFrame(
         {
             "Year": str(year),
-            "Living with HIV": number(rows.loc["living", year]["median"]),
+            "Living": number(rows.loc["living", year]["median"]),
             "95% range": interval(rows.loc["living", year]),
             "Mean age": number(rows.loc["mean_age", year]["median"], "mean_age"),
             "Aged 55+": number(rows.loc["share_55_plus", year]["median"], "share_55_plus"),
         }
-        for year in years
+        for year in round_years(projection)
     )
 
 

@@ -3,9 +3,9 @@
 import jinja2
 from plotly.offline import get_plotlyjs
 
-from abm.report import calibration, figures, headlines, mortality_forms, sensitivity
+from abm.report import calibration, figures, headlines, mortality_forms, planning, sensitivity
 from abm.runs.projection import Projection
-from abm.study.schema import synthetic_notice, tables
+from abm.study.settings import synthetic_notice, tables
 
 
 def render_report(projection: Projection) -> str:
@@ -26,6 +26,11 @@ def render_report(projection: Projection) -> str:
         }
     if has_forms := projection.mortality_forms is not None:
         drawn["forms"] = mortality_forms.differences(projection)
+    sections = planning.sections(projection)
+    for number, section in enumerate(sections, 1):
+        for at, block in enumerate(section.blocks, 1):
+            if block.kind == "figure":
+                drawn[f"figure-{number}-{at}"] = block.content
     return pages.get_template("report.html.jinja").render(
         study=study,
         notice=synthetic_notice(study),
@@ -38,6 +43,7 @@ def render_report(projection: Projection) -> str:
         calibration=calibration.tables(projection) if is_calibrated else None,
         convergence=calibration.about_convergence(projection) if is_calibrated else None,
         forms=mortality_forms.table(projection) if has_forms else None,
+        sections=sections,
         findings=findings[: sensitivity.MOST_OUTCOMES],
         n_outcomes=len(findings),
         uncertain=list(dict.fromkeys(name.partition("[")[0] for name in projection.parameters.columns[1:])),

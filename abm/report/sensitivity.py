@@ -12,6 +12,8 @@ from abm.analysis.methods import METHODS, VARIANCE_SHARE
 from abm.analysis.outcomes import Outcome
 from abm.report.figures import BLUE, ORANGE, plain, styled
 from abm.runs.projection import Projection
+from abm.study.indicators import ECONOMIC_MEASURES
+from abm.study.planning import BASELINE
 
 MOST_OUTCOMES = 6
 _MOST_BARS, _MOST_PLOTS, _MOST_POINTS = 20, 4, 500
@@ -25,6 +27,14 @@ _MEASURES = {
 }
 
 
+def title_of(outcome: Outcome) -> str:
+    where = "" if outcome.level == "total" else f", {outcome.level} {outcome.region}"
+    if outcome.indicator in ECONOMIC_MEASURES:
+        return f"{outcome.indicator} of {outcome.scenario} to {outcome.year}{where}"
+    change = "" if outcome.scenario == BASELINE else f"{outcome.scenario}'s change in "
+    return f"{change}{outcome.indicator} in {outcome.year}{where}"
+
+
 class Finding(NamedTuple):
     outcome: Outcome
     indices: pd.DataFrame  # by parameter, the most important first; a column for each measure and statistic
@@ -33,8 +43,7 @@ class Finding(NamedTuple):
 
     @property
     def title(self) -> str:
-        where = "" if self.outcome.level == "total" else f", {self.outcome.level} {self.outcome.region}"
-        return f"{self.outcome.indicator} in {self.outcome.year}{where}"
+        return title_of(self.outcome)
 
     @property
     def about_chance(self) -> str:

@@ -11,7 +11,8 @@ from pathlib import Path
 
 from abm.faults import InputError
 from abm.runs.stored import RECORD, fingerprint, read_record
-from abm.study.schema import Study, tables
+from abm.study.schema import Study
+from abm.study.settings import tables
 
 
 def check_folder(folder: Path, names: list[str], study: Study) -> None:

@@ -77,7 +77,7 @@ class Histograms:
         """By [statistic, cell]."""
         listed, n = self._windows.width == _LISTED, self._n_added
         start, low, width = (array[~listed] for array in self._windows[:3])
-        before = np.append(0, np.cumsum(self._pool))
+        before = np.append(0, np.cumsum(self._pool.clip(0)))  # a listed difference may be negative
         moments = np.append(0, np.cumsum(self._pool * np.arange(len(self._pool))))
         mean = (moments[start + width] - moments[start] + (low - start) * n) / n
 
@@ -128,7 +128,8 @@ def _widen(windows: _Windows, pool: np.ndarray, block: np.ndarray, year: int, n_
         if low == high:
             low, high = least[cell] + 1, most[cell]
         margin = (max(high, most[cell]) - min(low, least[cell])) // 2 + 1
-        low = max(least[cell] - margin, 0) if least[cell] < low else low
+        if least[cell] < low:  # only a difference can be negative
+            low = least[cell] - margin if least[cell] < 0 else max(least[cell] - margin, 0)
         high = most[cell] + margin + 1 if most[cell] >= high else high
         end += min(high - low, n_all)
         if end <= len(pool):

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Self
 
+import numpy as np
 import pandas as pd
 
 from abm._version import __version__
@@ -11,9 +12,10 @@ from abm.model.engine import Engine
 from abm.model.long_table import long_table
 from abm.runs.percentiles import STATISTICS
 from abm.runs.progress import progress_bar
-from abm.runs.replicates import simulate
+from abm.runs.replicates import first_reported, simulate, summed_over_years
 from abm.runs.workers import Workers
-from abm.study.schema import Study, synthetic_notice
+from abm.study.schema import Study
+from abm.study.settings import synthetic_notice
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -24,6 +26,7 @@ class Projection:
     warnings: list[str]
     notes: list[str]
     _last_known_year: int
+    _first_priced_year: int
     _input_sha256: dict[str, str]
     _package_version: str = field(default=__version__)
     sensitivity: pd.DataFrame | None = None
@@ -34,19 +37,36 @@ class Projection:
     convergence: pd.DataFrame | None = None
     scores: pd.DataFrame | None = None
     mortality_forms: pd.DataFrame | None = None
+    differences: pd.DataFrame | None = None
+    costs_and_qalys: pd.DataFrame | None = None
+    economics: pd.DataFrame | None = None
+    acceptability: pd.DataFrame | None = None
+    capacity: pd.DataFrame | None = None
+    one_way: pd.DataFrame | None = None
 
     @classmethod
     def _simulate(cls, engine: Engine, workers: Workers, work: Path | None, progress: bool) -> Self:
         with progress_bar("Replicates", engine.study.run.replicates, progress) as on_progress:
-            summaries = simulate(engine, workers, work, on_progress)
-        inputs = engine.inputs
+            counts, ratios, sums = simulate(engine, workers, work, on_progress)
+        inputs, scenarios = engine.inputs, engine.scenarios
+        tables = [
+            long_table(
+                engine.layout, STATISTICS, own_counts, own_ratios, scenario, first_reported(engine.study)
+            )
+            for scenario, own_counts, own_ratios in zip(
+                (*scenarios, *scenarios[1:]), counts, ratios, strict=True
+            )
+        ]
         return cls(
             study=engine.study,
-            table=long_table(engine.layout, STATISTICS, *summaries),
+            table=pd.concat(tables[: len(scenarios)], ignore_index=True),
+            differences=pd.concat(tables[len(scenarios) :], ignore_index=True) if scenarios[1:] else None,
+            costs_and_qalys=_by_replicate(engine, sums) if engine.study.economics else None,
             parameters=engine.parameters.table(),
             warnings=inputs.findings.warnings,
             notes=inputs.findings.notes,
             _last_known_year=inputs.last_known_year,
+            _first_priced_year=inputs.first_priced_year,
             _input_sha256=inputs.sha256,
         )
 
@@ -54,3 +74,9 @@ class Projection:
         run, notice = self.study.run, synthetic_notice(self.study)
         about = f"{self.study.title!r}, {run.years[0]} to {run.years[1]}, {run.replicates:,} replicates"
         return f"<{type(self).__name__} of {about}{'. ' + notice if notice else ''}>"
+
+
+def _by_replicate(engine: Engine, sums: np.ndarray) -> pd.DataFrame:
+    keys = pd.MultiIndex.from_product([engine.scenarios, range(len(sums))], names=["scenario", "replicate"])
+    names = [name.removeprefix("discounted_") for name in summed_over_years(engine.study)]
+    return pd.DataFrame(sums.swapaxes(0, 1).reshape(len(keys), -1).round(6), keys, names).reset_index()

@@ -11,7 +11,8 @@ import pandas as pd
 from abm.faults import InputError
 from abm.runs.csv_files import read_csv, write_csv
 from abm.runs.projection import Projection
-from abm.study.schema import Study, synthetic_notice
+from abm.study.schema import Study
+from abm.study.settings import synthetic_notice
 from abm.study.writing import calibrated_study
 
 FORMAT_VERSION = 1
@@ -26,10 +27,16 @@ CALIBRATED = "calibrated.toml"
 _PRODUCT = "plhiv-abm"
 _TEXT_COLUMNS = (
     *("scenario", "indicator", "level", "region", "region_name", "group", "sex", "age_group"),
-    *("parameter", "measure", "use", "by", "verdict", "form"),
+    *("parameter", "measure", "use", "by", "verdict", "form", "note", "service"),
 )
 # The tables that only some jobs give. Each is an attribute of the results, and a CSV file of that name.
 _FURTHER_TABLES = {
+    "differences": "Each scenario less the baseline, worked out within each replicate.",
+    "economics": "Each scenario's discounted costs and QALYs, and its cost for each QALY gained.",
+    "costs_and_qalys": "The same costs and QALYs, and the deaths, in each replicate.",
+    "acceptability": "The chance that each scenario is the best, by what a QALY is worth.",
+    "capacity": "The first year in which each region's demand is likely to exceed its capacity.",
+    "one_way": "Each outcome with one setting at a time at its low and its high value.",
     "sensitivity": "How much each outcome depends on each uncertain setting, with 95% intervals.",
     "samples": "The settings and the outcomes of each run of the sensitivity analysis.",
     "posterior": "Equally likely values of the fitted settings, one set in each row.",
@@ -87,6 +94,7 @@ def write_files(projection: Projection, report: str | None, folder: Path, destin
         "study": study.model_dump(mode="json", exclude_none=True),
         "input_sha256": projection._input_sha256,
         "last_known_year": projection._last_known_year,
+        "first_priced_year": projection._first_priced_year,
         "warnings": projection.warnings,
         "notes": projection.notes,
         "files": {name: fingerprint(folder / name) for name in names if name != RECORD},
@@ -138,6 +146,7 @@ def read_files(kind: type[P], folder: Path) -> P:
             warnings=record["warnings"],
             notes=record["notes"],
             _last_known_year=record["last_known_year"],
+            _first_priced_year=record.get("first_priced_year", record["last_known_year"] + 1),
             _input_sha256=record["input_sha256"],
             _package_version=record["package_version"],
         )

@@ -1,25 +1,38 @@
 """Finding one's way about the schema by dotted name."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any, get_args
+from functools import lru_cache
+from typing import Any, get_args, get_origin
 
 from abm.study.schema import Study
 from abm.study.section import Quantity, Section, Table
 
 Key = tuple[str, ...]
 
-# Sections whose own keys are dotted names.
-BY_NAME = ("uncertain", "fixed")
+DRAWN_OR_FIXED = ("uncertain", "fixed")
+
+
+def is_by_name(key: Key) -> bool:
+    """Whether a section's own keys are dotted names."""
+    return key in (("uncertain",), ("fixed",), ("sensitivity", "one_way")) or is_change(key)
+
+
+def is_change(key: Key) -> bool:
+    return len(key) == 3 and key[0] == "scenarios" and key[2] in ("set", "multiply")
 
 
 def split_name(name: str) -> Key:
     """The keys that lead to a setting. A table's cell has no key of its own, so it goes under [fixed]."""
-    section, _, rest = name.strip().partition(".")
-    if section in BY_NAME and rest:
-        return section, rest.strip("\"'")
-    if "[" in name:
-        return "fixed", name.strip()
-    return tuple(name.strip().split("."))
+    parts = tuple(name.strip().split("."))
+    for size in range(1, len(parts)):
+        if is_by_name(parts[:size]):
+            return *parts[:size], ".".join(parts[size:]).strip("\"'")
+    return ("fixed", name.strip()) if "[" in name else parts
+
+
+def setting_of(name: str) -> str:
+    """Without any cell."""
+    return name.partition("[")[0].strip()
 
 
 def cell_key(name: str) -> Key:
@@ -30,28 +43,55 @@ def cell_key(name: str) -> Key:
 
 def sections_at(key: Sequence[str | int]) -> list[type[Section]]:
     """The kinds of section or table that may stand at a key."""
-    found: list[type[Section]] = [Study]
-    for part in key:
-        if isinstance(part, str):
-            fields = [kind.model_fields[part] for kind in found if part in kind.model_fields]
-            found = [kind for field in fields for kind in _sections_in(field.annotation)]
-    return found
+    parts = tuple(part for part in key if isinstance(part, str))
+    return [kind for kind in _kinds_at(parts) if _is_section(kind)]
 
 
 def takes_table(key: Key) -> bool:
     return any(issubclass(kind, Table) for kind in sections_at(key))
 
 
+def is_true_or_false(key: Key) -> bool:
+    return bool in _kinds_at(key)
+
+
+def quantity_at(key: Key) -> Quantity | None:
+    """None for a setting that cannot be drawn."""
+    quantity = next((kind for kind in _kinds_at(key) if isinstance(kind, Quantity)), None)
+    if quantity and is_change(key[:3]) and key[2] == "multiply":
+        return Quantity(by=quantity.by)
+    return quantity
+
+
 def may_vary(key: Key) -> bool:
     """Whether the key is a setting that can be drawn, or a section that has one."""
-    fields = [kind.model_fields[key[-1]] for kind in sections_at(key[:-1]) if key[-1] in kind.model_fields]
-    return any(isinstance(mark, Quantity) for field in fields for mark in field.metadata) or any(
-        may_vary((*key, name)) for kind in sections_at(key) for name in kind.model_fields
-    )
+    kinds = _kinds_at(key)
+    inner = [name for kind in kinds if _is_section(kind) for name in kind.model_fields]
+    inner += ["any"] * any(get_origin(kind) is dict for kind in kinds)
+    return bool(quantity_at(key)) or any(may_vary((*key, name)) for name in inner)
 
 
-def _sections_in(annotation: Any) -> Iterator[type[Section]]:
-    if isinstance(annotation, type) and issubclass(annotation, Section):
-        yield annotation
-    for inner in get_args(annotation):
-        yield from _sections_in(inner)
+@lru_cache(maxsize=4096)
+def _kinds_at(key: Key) -> list[Any]:
+    """The types that may stand at a key, and their marks. A scenario's change has those of its setting."""
+    if not key:
+        return [Study]
+    if is_change(key[:-1]):
+        return _kinds_at(tuple(setting_of(key[-1]).split(".")))
+    found = []
+    for kind in _kinds_at(key[:-1]):
+        if get_origin(kind) is dict:
+            found.append(get_args(kind)[1])
+        elif _is_section(kind) and (field := kind.model_fields.get(key[-1])):
+            found += [field.annotation, *field.metadata]
+    return [kind for annotation in found for kind in _unwrapped(annotation)]
+
+
+def _is_section(kind: Any) -> bool:
+    return isinstance(kind, type) and issubclass(kind, Section)
+
+
+def _unwrapped(annotation: Any) -> Iterator[Any]:
+    yield annotation
+    for inner in () if get_origin(annotation) is dict else get_args(annotation):
+        yield from _unwrapped(inner)

@@ -10,7 +10,17 @@ from typing import Any
 
 from abm.faults import InputError, suggest
 from abm.study.bundled import BUNDLED, bundled_folder, bundled_studies
-from abm.study.keys import BY_NAME, Key, may_vary, split_name, takes_table
+from abm.study.keys import (
+    DRAWN_OR_FIXED,
+    Key,
+    is_by_name,
+    is_change,
+    is_true_or_false,
+    may_vary,
+    setting_of,
+    split_name,
+    takes_table,
+)
 from abm.study.section import as_list
 
 Tree = dict[str, Any]
@@ -144,19 +154,19 @@ def _tidy(node: Any, folder: Path, key: Key = ()) -> Any:
             return {**table, "path": str(folder / _expand(table["path"]))}
     if not isinstance(node, dict):
         return node
-    if len(key) == 1 and key[0] in BY_NAME:
-        node = _join_names(node)
+    if is_by_name(key):
+        node = _join_names(node, nests=is_change(key))
     return {part: _tidy(value, folder, (*key, part)) for part, value in node.items()}
 
 
-def _join_names(node: Tree, prefix: str = "") -> Tree:
+def _join_names(node: Tree, prefix: str = "", *, nests: bool) -> Tree:
     """TOML nests a dotted name that is written without quotes. Put it back together."""
     joined: Tree = {}
     for part, value in node.items():
         name = prefix + part
-        is_setting = isinstance(value, dict) and ("dist" in value or "." in part or name == "draws")
-        if isinstance(value, dict) and value and not is_setting:
-            joined |= _join_names(value, name + ".")
+        is_setting = isinstance(value, dict) and ("dist" in value or "path" in value or name == "draws")
+        if isinstance(value, dict) and value and not is_setting and (nests or "." not in part):
+            joined |= _join_names(value, name + ".", nests=nests)
         else:
             joined[name] = value
     return joined
@@ -167,7 +177,7 @@ def merge(layers: list[Layer]) -> Tree:
     merged: Tree = {}
     for layer in layers:
         # Otherwise a draw from an earlier layer would silently undo the value that this one gives.
-        for section in BY_NAME:
+        for section in DRAWN_OR_FIXED:
             if isinstance(named := merged.get(section), dict):
                 merged[section] = {name: value for name, value in named.items() if not _sets(layer, name)}
         uncertain, given = merged.get("uncertain"), list(_values_given(layer.tree))
@@ -197,7 +207,7 @@ def _sets(layer: Layer, name: str) -> bool:
     if layer.has(("uncertain", name)):
         return True
     node: Any = layer.tree
-    for part in name.partition("[")[0].split("."):
+    for part in split_name(setting_of(name)):
         if not isinstance(node, dict) or part not in node:
             return node is False
         node = node[part]
@@ -207,7 +217,7 @@ def _sets(layer: Layer, name: str) -> bool:
 def _overlay(under: Tree, over: Tree, key: Key) -> Tree:
     merged = dict(under)
     for part, value in over.items():
-        if value is False and not takes_table(key):
+        if value is False and not (takes_table(key) or is_change(key) or is_true_or_false((*key, part))):
             merged.pop(part, None)
         elif isinstance(value, dict) and "path" not in value and "dist" not in value:
             inherited = merged.get(part)

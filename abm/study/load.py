@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
@@ -11,9 +11,12 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from abm.faults import InputError, suggest
+from abm.study.checks import problems_in
 from abm.study.keys import Key, sections_at, split_name
 from abm.study.layers import Layer, Tree, file_layers, find_study, merge, override_layers
-from abm.study.schema import Study, settings
+from abm.study.scenarios import problems_in_scenarios, variant_tree
+from abm.study.schema import Study
+from abm.study.settings import settings
 
 _ANY_RUN = {"years": [1900, 2099]}
 
@@ -44,11 +47,32 @@ def _build(layers: list[Layer], overrides: Mapping[str, Any]) -> Study:
         error = StudyError(*(_explain(detail, all_layers, layers[-1]) for detail in invalid.errors()))
         error.remainder = _remainder(tree)
         raise error from None
+    if faults := list(_faults_between_settings(study, all_layers, layers[-1])):
+        raise StudyError(*faults)
     # On record as fixed, so that a calibration knows to leave them alone.
     given = {".".join(split_name(name)) for name in overrides}
     numbers = {name: value for name, value, varies in settings(study) if varies and isinstance(value, float)}
     fixed = {name: value for name, value in numbers.items() if name in given}
     return study.model_copy(update={"fixed": study.fixed | fixed})
+
+
+def _faults_between_settings(study: Study, layers: list[Layer], own_file: Layer) -> Iterator[str]:
+    problems = [*problems_in(study), *problems_in_scenarios(study)]
+    for key, problem in problems:
+        yield f"{_place(key, layers, own_file)}: {'.'.join(key)} {problem}"
+    for name in () if problems else study.scenarios:
+        place = f"{_place(('scenarios', name, 'set'), layers, own_file)}, in the scenario {name!r}"
+        try:
+            variant = Study.model_validate(variant_tree(study, name))
+        except ValidationError as invalid:
+            yield from (_explain(detail, [], Layer(place, {})) for detail in invalid.errors())
+        else:
+            yield from (f"{place}: {'.'.join(key)} {problem}" for key, problem in problems_in(variant))
+
+
+def _place(key: Key, layers: list[Layer], own_file: Layer) -> str:
+    known = (layer for size in range(len(key), 0, -1) for layer in reversed(layers) if layer.has(key[:size]))
+    return next(known, own_file).place(key)
 
 
 def _location(detail: ErrorDetails) -> tuple[str | int, ...]:
@@ -64,8 +88,7 @@ def _key(detail: ErrorDetails) -> Key:
 
 def _explain(detail: ErrorDetails, layers: list[Layer], own_file: Layer) -> str:
     key, kind = _key(detail), detail["type"]
-    known = (layer for size in range(len(key), 0, -1) for layer in reversed(layers) if layer.has(key[:size]))
-    place, name = next(known, own_file).place(key), ".".join(key)
+    place, name = _place(key, layers, own_file), ".".join(key)
     if not key:
         return f"{own_file.source}: {detail['msg'].removeprefix('Value error, ')}."
     if kind == "extra_forbidden":
@@ -79,6 +102,8 @@ def _explain(detail: ErrorDetails, layers: list[Layer], own_file: Layer) -> str:
         fix = 'Give a distribution, such as { dist = "uniform", low = 0.5, high = 1.5 }'
     elif kind == "union_tag_invalid":
         fix = f"Set dist to one of {detail['ctx']['expected_tags']}"
+    elif kind == "dict_type" and key[0] == "processes" and len(key) > 2:
+        fix = 'Give a number or a file for each state, such as { yes = 0.1 } or { yes = "table.csv" }'
     elif kind in ("model_type", "dict_type"):
         fix = f"Write it as a section, [{name}], with its keys below"
     elif kind == "tuple_type":
@@ -99,8 +124,9 @@ def _remainder(tree: Tree) -> Study | None:
             if not (any(_mend(tree, key) for key in keys) or any(_strip(tree, key) for key in keys)):
                 return None
         else:
-            # Without its regions, every place that a table names would look like a fault.
-            return None if "regions" in whole - set(tree) else study
+            # Without its regions or processes, every place or state in a table would look like a fault.
+            is_sound = not any([*problems_in(study), *problems_in_scenarios(study)])
+            return study if is_sound and not {"regions", "processes"} & (whole - set(tree)) else None
 
 
 def _mend(tree: Tree, key: Key) -> bool:

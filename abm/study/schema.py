@@ -1,6 +1,5 @@
 """Every key of the study file, with its type and default."""
 
-from collections.abc import Iterator
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self, get_args
 
@@ -15,7 +14,22 @@ from pydantic import (
 )
 
 from abm.study.distributions import Distribution
-from abm.study.section import Number, Positive, Quantity, Rate, Section, Table, Tables, Texts, Year, as_list
+from abm.study.planning import MAX_PROCESSES, MAX_SCENARIOS, Demand, Economics, Indicator, Process, Scenario
+from abm.study.section import (
+    YEAR_AND_REGION,
+    Names,
+    Number,
+    Positive,
+    Quantity,
+    Rate,
+    Scale,
+    Section,
+    Table,
+    Tables,
+    Texts,
+    Year,
+    as_list,
+)
 
 MAX_YEARS = 200
 
@@ -23,6 +37,12 @@ MAX_YEARS = 200
 def _two_years(given: Any) -> Any:
     if not isinstance(given, list | tuple) or len(given) != 2:
         raise ValueError("Give the first and the last year, such as [2018, 2022]")
+    return given
+
+
+def _two_ends(given: Any) -> Any:
+    if not isinstance(given, list | tuple) or len(given) != 2:
+        raise ValueError("Give a low and a high value, such as [0.5, 2]")
     return given
 
 
@@ -42,14 +62,12 @@ def _age_bounds(ages: tuple[int, ...]) -> tuple[int, ...]:
 
 YearSpan = Annotated[tuple[Year, Year], BeforeValidator(_two_years), AfterValidator(_in_order)]
 Age = Annotated[StrictInt, Field(ge=0, le=120)]
-Scale = Annotated[Rate, Quantity()]
 Count = Literal[
     "living", "living_with_aids", "diagnoses", "immigrants", "arrivals", "departures", "emigrants", "deaths"
 ]
 Ratio = Literal["mean_age", "median_age", "share_55_plus", "share_female"]
 FLOWS: tuple[str, ...] = get_args(Count)[2:]  # the year's events; the living are counted on 31 December
-Trend = Annotated[Number, Quantity(low=-1, high=1)]  # a proportion a year
-Names = Annotated[tuple[str, ...], BeforeValidator(as_list)]
+Trend = Annotated[Number, Quantity(low=-1, high=1, absent=0)]  # a proportion a year
 
 
 class Run(Section):
@@ -58,7 +76,8 @@ class Run(Section):
     seed: Annotated[StrictInt, Field(ge=0, lt=2**63)] = 1
     age_groups: Annotated[tuple[Age, ...], AfterValidator(_age_bounds)] = tuple(range(0, 90, 5))
     groups: tuple[str, ...] = ()
-    split: tuple[Count, ...] = ()
+    split: tuple[str, ...] = ()
+    report_from: Year | None = None  # earlier years are simulated, but not written out
     other_sex_rates: Literal["male", "female"] = "male"
 
 
@@ -103,12 +122,12 @@ class Diagnoses(Section):
 
 
 class Mortality(Section):
-    life_table: Annotated[Rate, Quantity("qx", high=1)]
+    life_table: Annotated[Rate, Quantity("qx", high=1, absent=0)]
     smr: Annotated[Rate, Quantity("smr")] = 1.0
     smr_adjustment: Scale = 1.0  # for fitted values, so that the scale stays free for "what if"
     smr_scale: Scale = 1.0
     rule: Literal["hazard", "multiply"] = "hazard"
-    excess: Annotated[Rate, Quantity("rate")] = 0.0
+    excess: Annotated[Rate, Quantity("rate", absent=0)] = 0.0
     excess_scale: Scale = 1.0
     future: Outlook = Outlook()
     compare_forms: StrictBool = False
@@ -148,12 +167,13 @@ class Migration(Section):
     file: Table
     period_years: Annotated[StrictInt, Field(ge=1, le=20)] = 1
     by_age: Scale = 1.0
+    pull: Annotated[Rate, Quantity(by=YEAR_AND_REGION)] = 1.0  # multiplies the moves into a region
     scale: Scale = 1.0
     future: Outlook = Outlook()
 
 
 class Emigration(Section):
-    rate: Annotated[Rate, Quantity("rate")]
+    rate: Annotated[Rate, Quantity("rate", absent=0)]
     scale: Scale = 1.0
     future: Outlook = Outlook()
 
@@ -181,7 +201,11 @@ class Sensitivity(Section):
     indicators: Texts = ("living",)
     years: Annotated[tuple[Year, ...], BeforeValidator(as_list)] = ()  # by default, the last
     regions: Texts = ("all",)  # a level stands for each of its regions
+    scenarios: Texts | None = None  # by default, all; each stands for its difference from the baseline
     by_cell: Names = ()  # tables whose cells are factors of their own
+    one_way: dict[str, Annotated[tuple[Number, Number], BeforeValidator(_two_ends)]] = Field(
+        default_factory=dict
+    )
 
 
 class Calibrate(Section):
@@ -200,6 +224,7 @@ class Study(Section):
 
     title: str = ""
     description: str = ""
+    people: str = "people living with diagnosed HIV"  # what the report calls them
     run: Run
     regions: Regions | None = None
     prevalent: Prevalent | None = None
@@ -208,6 +233,11 @@ class Study(Section):
     aids: Aids | None = None
     migration: Migration | None = None
     emigration: Emigration | None = None
+    processes: Annotated[dict[str, Process], Field(max_length=MAX_PROCESSES)] = Field(default_factory=dict)
+    indicators: dict[str, Indicator] = Field(default_factory=dict)
+    scenarios: Annotated[dict[str, Scenario], Field(max_length=MAX_SCENARIOS)] = Field(default_factory=dict)
+    economics: Economics | None = None
+    demand: Demand | None = None
     uncertain: Uncertain = Uncertain()
     sensitivity: Sensitivity = Sensitivity()
     calibrate: Calibrate | None = None
@@ -218,38 +248,3 @@ class Study(Section):
         if not (self.diagnoses.file or self.prevalent):
             raise ValueError("'diagnoses.file' is missing. Add it, or a section [prevalent]")
         return self
-
-
-def settings(section: Section, prefix: str = "") -> Iterator[tuple[str, Any, Quantity | None]]:
-    """Each setting that is switched on: its dotted name, its value, and its range if it may vary."""
-    for key, field in type(section).model_fields.items():
-        value = getattr(section, key)
-        if isinstance(value, Section) and not isinstance(value, Table):
-            yield from settings(value, f"{prefix}{key}.")
-        elif value is not None:
-            yield prefix + key, value, next((m for m in field.metadata if isinstance(m, Quantity)), None)
-
-
-def tables(study: Study) -> dict[str, Table]:
-    """By dotted name. Those in a list are numbered from 1, as in `diagnoses.margins[1]`."""
-    found: dict[str, Table] = {}
-    for name, value, _ in settings(study):
-        listed = (
-            {f"{name}[{n}]": item for n, item in enumerate(value, 1)}
-            if isinstance(value, tuple)
-            else {name: value}
-        )
-        found |= {key: item for key, item in listed.items() if isinstance(item, Table)}
-    return found
-
-
-def synthetic_notice(study: Study) -> str:
-    """What to say wherever this study's results are shown; empty if its data are all real."""
-    if not (names := [name for name, table in tables(study).items() if table.synthetic]):
-        return ""
-    what = (
-        "a synthetic registry"
-        if {"diagnoses.file", "prevalent.file"} & set(names)
-        else f"synthetic data ({', '.join(names)})"
-    )
-    return f"These results rest on {what}. They are an illustration, not estimates of real people."

@@ -60,6 +60,7 @@ class Table(Section):
         return given
 
 
+Names = Annotated[tuple[str, ...], BeforeValidator(as_list)]
 Tables = Annotated[tuple[Table, ...], BeforeValidator(as_list)]
 
 
@@ -70,6 +71,8 @@ class Quantity:
     column: str = "value"  # its heading in a table
     low: float = 0.0
     high: float = math.inf
+    absent: float = 1.0  # what it comes to in a study that leaves it out
+    by: tuple[str, ...] = ("year", "region", "status", "sex", "age")  # what its table may vary by
 
     def describe_range(self) -> str:
         return f"{self.low:g} or more" if self.high == math.inf else f"from {self.low:g} to {self.high:g}"
@@ -93,3 +96,5 @@ def _form(given: Any) -> str:
 
 
 Rate = Annotated[Annotated[Number, Tag("<number>")] | Annotated[Table, Tag("<table>")], Discriminator(_form)]
+Scale = Annotated[Rate, Quantity()]
+YEAR_AND_REGION = ("year", "region")

@@ -7,6 +7,7 @@ import abm
 from abm.inputs.gather import gather
 from abm.model.chance import replicate_key
 from abm.model.entrants import Intake
+from abm.model.factors import Factor
 from tests.studies import THREE_AREAS, assert_fault, by_year, faults_of
 
 
@@ -80,8 +81,12 @@ def registry_of(counts):
 
 @pytest.mark.parametrize("counts", [[100, 130, 90, 120, 110], [1, 0, 0, 0, 1], [3, 0, 0, 9, 1], [7] * 5])
 def test_future_numbers_have_the_mean_and_spread_of_the_last_five_years(study, counts):
-    intake = Intake(gather(abm.load_study(study("run.years = [2000, 2104]", registry=registry_of(counts)))))
-    numbers = np.array([intake.draw(replicate_key(1, replicate), 1, 0)[5:] for replicate in range(500)])
+    inputs = gather(abm.load_study(study("run.years = [2000, 2104]", registry=registry_of(counts))))
+    intake = Intake(inputs, inputs.like_years)
+    scale, trend = Factor.by_year(1), Factor.by_year(0)
+    numbers = np.array(
+        [intake.draw(replicate_key(1, replicate), scale, trend)[0][5:] for replicate in range(500)]
+    )
     variance = np.var(counts, ddof=1)
     assert numbers.mean() == pytest.approx(np.mean(counts), abs=4 * np.sqrt((variance + 0.25) / numbers.size))
     assert 0.95 * variance <= numbers.var() <= 1.05 * variance + 0.25  # rounding adds up to a quarter

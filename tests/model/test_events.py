@@ -131,7 +131,10 @@ def test_rates_per_100k_use_each_years_population(study):
 
 
 def test_times_of_onset_read_from_the_table_match_the_formula():
-    curves, bits = progression(MELLORS, 1.7, np.inf), np.arange(0, 2**32, 99_991, dtype=np.uint32)
+    curves, bits = (
+        progression(MELLORS, 1.7, np.full(1, 1.7), np.inf),
+        np.arange(0, 2**32, 99_991, dtype=np.uint32),
+    )
     onsets = numba.njit(lambda curves, cd4: np.array([onset_of_aids(curves, cd4, 0.0, 0.0, b) for b in bits]))
     for curve in MELLORS:
         exact = (-np.log((bits + 0.5) / 2**32) / (1.7 * curve.a)) ** (1 / curve.b)

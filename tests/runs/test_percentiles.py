@@ -17,6 +17,7 @@ def test_histograms_give_numpys_figures_for_any_spread_and_order(seed, n_replica
     rng = np.random.default_rng(seed)
     spreads = 10.0 ** rng.uniform(-2, 6, 600)
     counts = rng.poisson(spreads * rng.lognormal(0, 0.5, (n_replicates, 600))).astype(np.int32)
+    counts[:, ::3] -= rng.poisson(2 * spreads[::3])  # as differences are
     counts = np.sort(counts, axis=0) if rising else counts
     histograms = Histograms(600, n_replicates)
     for first in range(0, n_replicates, block_size):

@@ -5,12 +5,12 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from abm.analysis.trials import Measures
+from abm.analysis.trials import Measures, Term
 from abm.inputs.values import ALL
 from abm.model.engine import Engine
 from abm.model.layout import Layout, Series, age_labels
 from abm.model.long_table import all_series
-from abm.study.schema import FLOWS
+from abm.study.indicators import flows_of
 
 
 def measuring(engine: Engine, targets: pd.DataFrame) -> tuple[Engine, Measures]:
@@ -34,10 +34,10 @@ def measuring(engine: Engine, targets: pd.DataFrame) -> tuple[Engine, Measures]:
         years = range(target.year_from, target.year + 1)
         ages = [label for age, label in bands.items() if target.age_from <= age <= target.age_to]
         # Events add up over a span of years; everything else is averaged.
-        weight = 1.0 if target.indicator in FLOWS else 1 / len(years)
+        weight = 1.0 if target.indicator in flows_of(engine.study) else 1 / len(years)
         region = regions[target.level, target.region, target.group]
         for year, age_group in product(years, ages if by_age else [ALL]):
             terms.append(
-                (number, year, series[Series(target.indicator, target.sex, age_group)], region, weight)
+                Term(number, year, series[Series(target.indicator, target.sex, age_group)], region, weight)
             )
-    return engine.reporting(layout), Measures(layout, terms)
+    return engine.with_scenarios().reporting(layout), Measures(layout, terms)

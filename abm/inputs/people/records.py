@@ -10,6 +10,7 @@ from abm.inputs.geography import Geography
 from abm.inputs.headings import Form, heading
 from abm.inputs.people.places import PlaceReader
 from abm.inputs.sheet import Sheet
+from abm.inputs.states import recorded_states, registry_columns
 from abm.study.schema import Study
 
 MAX_PEOPLE = 10_000_000
@@ -31,6 +32,7 @@ _IN_ORDER = {
 def form_of_people(study: Study, geography: Geography, prevalent: bool) -> Form:
     addresses = (ADDRESS + name for name in (*geography.levels, "postcode"))
     own_names = (*geography.levels, *addresses, *map(heading, study.run.groups))
+    own_names += tuple(registry_columns(study.processes).values())
     columns = (*(["year"] if prevalent else []), *_DATES, *_OTHERS)
     return Form(columns, tuple(name for name in dict.fromkeys(own_names) if name not in columns))
 
@@ -97,6 +99,8 @@ def read_records(sheet: Sheet, study: Study, places: PlaceReader, prevalent: boo
     records["count"] = sheet.parse("count", people, required=True, blank=1).astype(np.int64)
     if (n_people := records["count"].sum()) > MAX_PEOPLE:
         sheet.fault_in_heading(f"holds {n_people:,} people. Split it: the limit is {MAX_PEOPLE:,}.")
+    for column, states in recorded_states(sheet, study.processes).items():
+        records[column] = states
     return records
 
 

@@ -29,6 +29,7 @@ class Registry:
     address: np.ndarray  # the date of the last known one
     last_place: np.ndarray
     group: np.ndarray  # a row of `group_values`
+    states: np.ndarray  # [person, process], at entry
     places: list[Place]
     group_values: np.ndarray  # [combination, column]: a position in `group_labels`
     group_labels: list[str]
@@ -57,7 +58,10 @@ def one_entry_each(
 ) -> Registry:
     group, group_values = groups.combinations(records)
     columns = {name: records[name].to_numpy() for name in records} | {"group": group}
-    order = _order(columns, places, cd4_bounds)
+    states = [columns.pop(name) for name in records if name.startswith("state_")]
+    # States only break ties, so a new process changes nobody's other draws.
+    key = _sorting_key(columns, places, cd4_bounds)
+    order = np.lexsort((columns["cd4"], *states, key)) if states else np.argsort(key)
     people = np.repeat(order, columns["count"][order])
     of = {
         name: column[people]
@@ -75,6 +79,7 @@ def one_entry_each(
     del of["arrival"]
     return Registry(
         age=np.where(np.isnan(birth), from_age, year_end - 1 - np.floor(birth)),
+        states=np.array(states, np.int8).reshape(len(states), len(order)).T[people],
         places=places,
         group_values=group_values,
         group_labels=groups.labels,
@@ -82,7 +87,7 @@ def one_entry_each(
     )
 
 
-def _order(columns: dict[str, np.ndarray], places: list[Place], cd4_bounds: list[int]) -> np.ndarray:
+def _sorting_key(columns: dict[str, np.ndarray], places: list[Place], cd4_bounds: list[int]) -> np.ndarray:
     """By day of entry and a hash of what affects a life, so the order of the rows changes nothing."""
     whereabouts = np.array([place.areas.sum() + len(place.areas) / 8192 for place in places])
     cd4_band = np.where(np.isnan(columns["cd4"]), -1, np.searchsorted(cd4_bounds, columns["cd4"], "right"))
@@ -102,4 +107,4 @@ def _order(columns: dict[str, np.ndarray], places: list[Place], cd4_bounds: list
         hashed = (hashed ^ bits ^ (bits >> 32)) * np.uint64(0x9E3779B97F4A7C15)
         hashed ^= hashed >> 29
     day = ((columns["entry"] - 1800) * 512).astype(np.uint64)
-    return np.argsort(day << 46 | hashed >> 30 << 12 | columns["group"].astype(np.uint64) % 4096)
+    return day << 46 | hashed >> 30 << 12 | columns["group"].astype(np.uint64) % 4096

@@ -1,0 +1,83 @@
+"""Who attends where: the share of each area's demand that is met in each other area."""
+
+import numpy as np
+import pandas as pd
+
+from abm.faults import Kind, counted, listing
+from abm.inputs import values
+from abm.inputs.geography import Geography
+from abm.inputs.headings import Form
+from abm.inputs.moves import BEYOND, Ends, shares
+from abm.inputs.reshaping import stacked
+from abm.inputs.sheet import Sheet
+from abm.inputs.totals import without_totals
+
+ATTENDANCE = Form(("origin", "destination", "share", "people"))
+_ROUNDING = 0.02
+
+
+def read_attendance(sheet: Sheet, geography: Geography) -> np.ndarray | None:
+    """By [area of residence, area of care]. A row lacks those who attend outside the regions."""
+    if "origin" in sheet:  # a square table, with a column for each place of care
+        places = [name for name in sheet.headings if name not in ATTENDANCE.columns]
+        if not {"destination", "share", "people"} & set(sheet.headings):
+            sheet = stacked(sheet, places, "destination", "people")
+            sheet = sheet.take(sheet.filled("people"))
+    keys, column = [sheet.require(end) for end in ("origin", "destination")], sheet.require("share", "people")
+    sheet = without_totals(sheet, keys)
+    ends = Ends(sheet, geography)
+    origin, destination = (sheet.parse(end, ends.parse, required=True, blank=-1) for end in keys)
+    number = values.Number("a share", 0, 100) if column == "share" else values.Number("a number of people")
+    rows = pd.DataFrame({"origin": origin, "destination": destination})
+    is_repeat = rows.duplicated().to_numpy() & (origin > BEYOND) & (destination > BEYOND)
+    sheet.fault(
+        is_repeat, keys[1], "is listed twice for that row's origin. Add the rows together.", Kind.GAPS
+    )
+    rows["weight"] = sheet.parse(column, number, required=True)
+    sheet.note_unused_columns()
+    if ends.beyond:
+        sheet.findings.warnings.append(
+            f"{sheet.source}: {counted(len(ends.beyond), 'region')} not in the regions file "
+            f"({listing(sorted(ends.beyond))}). Care there is left out, and so are their residents."
+        )
+    if sheet.faulty:
+        return None
+    rows = rows[(rows["origin"] > BEYOND) & (rows["weight"] > 0)]
+    if column == "share":
+        rows = _with_the_rest_at_home(sheet, rows)
+    elif not (rows["origin"] == rows["destination"]).any():
+        sheet.findings.warnings.append(
+            f"{sheet.source}: nobody in it attends in their own region. If some do, add rows with that "
+            "region at both ends."
+        )
+    return None if sheet.faulty else _by_area(rows, ends.members, geography)
+
+
+def _with_the_rest_at_home(sheet: Sheet, rows: pd.DataFrame) -> pd.DataFrame:
+    whole = 100 if rows["weight"].max() > 1 + _ROUNDING else 1
+    by_origin = rows.assign(at_home=rows["origin"] == rows["destination"]).groupby("origin")
+    rest, lists_home = 1 - by_origin["weight"].sum() / whole, by_origin["at_home"].any()
+    is_wrong = rows["origin"].map((rest < -_ROUNDING) | (lists_home & (rest > _ROUNDING)))
+    problem = f"has shares that do not add up to {whole}. If they are counts, head the column 'people'."
+    sheet.fault(np.isin(range(len(sheet)), rows.index[is_wrong]), "origin", problem)
+    rest = rest[~lists_home & (rest > 0)]
+    at_home = pd.DataFrame(
+        {"origin": rest.index, "destination": rest.index, "weight": rest.to_numpy() * whole}
+    )
+    return pd.concat([rows, at_home])
+
+
+def _by_area(rows: pd.DataFrame, members: list[np.ndarray], geography: Geography) -> np.ndarray:
+    n = geography.n_areas
+    population = np.append(np.ones(n) if geography.population is None else geography.population, 1)
+    attends = np.eye(n, n + 1)
+    # Coarsest first, so that an area's own rows replace its region's.
+    for end, own in sorted(rows.groupby("origin"), key=lambda group: -len(members[group[0]])):
+        homes = members[end]
+        attends[homes] = 0
+        for place, share in zip(own["destination"], shares(own["weight"].to_numpy()), strict=True):
+            if place == end:
+                attends[homes, homes] += share
+            else:
+                attends[np.ix_(homes, members[place])] += share * shares(population[members[place]])
+    return attends[:, :-1]

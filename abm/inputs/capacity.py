@@ -1,0 +1,78 @@
+"""How much of each service a region can give in a year."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from abm.faults import listing
+from abm.inputs import values
+from abm.inputs.geography import Geography, Level, name_place_columns
+from abm.inputs.headings import Form, heading
+from abm.inputs.rate_grid import Coverage
+from abm.inputs.rates import RateTable, form_of_rates, read_rate
+from abm.inputs.reshaping import stacked
+from abm.inputs.sheet import Sheet
+from abm.inputs.totals import without_totals
+from abm.study.section import YEAR_AND_REGION, Quantity
+
+CAPACITY = Quantity("capacity", by=YEAR_AND_REGION)
+
+
+@dataclass(frozen=True)
+class Capacity:
+    setting: str  # the name of its table among the rates
+    table: RateTable
+    level: Level
+    is_known: np.ndarray  # by region of that level
+
+
+def form_of_capacity(services: list[str], geography: Geography) -> Form:
+    form = form_of_rates(CAPACITY, geography, {})
+    return Form((*form.columns, "service"), (*form.levels, *map(heading, services)))
+
+
+def read_capacity(
+    sheet: Sheet, services: list[str], geography: Geography, coverage: Coverage
+) -> dict[str, Capacity]:
+    """From a column `service`, or a column for each service."""
+    if own_columns := [heading(name) for name in services if heading(name) in sheet]:
+        sheet = stacked(sheet, own_columns, "service", CAPACITY.column)
+        sheet = sheet.take(sheet.filled(CAPACITY.column)) if CAPACITY.column in sheet else sheet
+    levels = name_place_columns(sheet, geography)
+    sheet = without_totals(sheet, [level.name for level in levels])
+    level = max(levels, key=lambda level: len(level.regions), default=geography.total)
+    for coarser in (other for other in levels if other is not level):
+        sheet.remove(coarser.name)
+    codes = {name: code for code, name in enumerate(services)}
+    parser = values.choice(
+        "a service of the study",
+        codes,
+        {n: s.replace("_", " ") for s, n in codes.items() if s.isidentifier()},
+    )
+    column = "service" if len(services) == 1 else sheet.require("service")
+    service = sheet.parse(column, parser, required=True, blank=0)
+    found = {}
+    for code in () if sheet.faulty else np.unique(service):
+        name = services[code]
+        own, is_known = _with_every_region(sheet.take(service == code), level, name)
+        if table := read_rate(own, CAPACITY, geography, coverage, {}):
+            found[name] = Capacity(f"demand.capacity.{name}", table, level, is_known)
+    return found
+
+
+def _with_every_region(sheet: Sheet, level: Level, service: str) -> tuple[Sheet, np.ndarray]:
+    """An unlisted region borrows another's rows, so that the table is whole, but is never compared."""
+    if level.name not in sheet:
+        return sheet, np.ones(1, bool)
+    region = level.of_rows(sheet, level.name)
+    is_known = np.isin(range(len(level.regions)), region)
+    if is_known.all() or not is_known.any():
+        return sheet, is_known
+    lacking, lent = np.array(level.regions, object)[~is_known], np.flatnonzero(region == region.max())
+    sheet.findings.warnings.append(
+        f"{sheet.source}: no capacity for {service} in {listing(lacking)}, so no shortfall is counted there. "
+        "If they have none, add rows of 0."
+    )
+    filled = sheet.take(np.append(np.arange(len(sheet)), np.tile(lent, len(lacking))))
+    filled.put(level.name, np.append(sheet.text(level.name), lacking.repeat(len(lent))))
+    return filled, is_known

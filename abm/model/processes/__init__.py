@@ -1,0 +1,1 @@
+"""States that people move between, and what is spent, gained and needed in them."""

@@ -1,0 +1,107 @@
+"""Each setting's values in one scenario and one replicate: the file, the draw, and then the change."""
+
+from collections.abc import Callable
+from copy import copy
+from typing import Any, Self, TypeVar
+
+import numpy as np
+
+from abm.faults import InputError
+from abm.inputs.changes import Change
+from abm.inputs.gather import Inputs
+from abm.model.factors import Factor, blended, combined
+from abm.model.parameters import Parameters
+from abm.study.keys import quantity_at
+from abm.study.section import Quantity
+
+T = TypeVar("T")
+
+_HIGHEST = 1e12  # so that a product of three stays finite in single precision
+
+
+class Settings:
+    def __init__(self, inputs: Inputs, parameters: Parameters, change: Change | None = None) -> None:
+        self.inputs, self.change, self.study = inputs, change, change.study if change else inputs.study
+        self._parameters, self._replicate, self._steps = parameters, 0, change.steps if change else {}
+        # Those of every scenario, so that all take the same path through the kernels.
+        self.changed = {name for other in inputs.changes for name in other.steps}
+        self.names = {*inputs.rates, *self.changed}
+        self._kept: dict[Any, Any] = {}
+        self._varies: dict[tuple[str, ...], bool] = {}
+
+    def of(self, replicate: int) -> Self:
+        other = copy(self)
+        other._replicate = replicate
+        return other
+
+    def __getitem__(self, name: str) -> Factor:
+        return self._kept.get(name) or self.once(name, (name,), lambda: self._changed(name))
+
+    def once(self, key: Any, sections: tuple[str, ...], make: Callable[[], T]) -> T:
+        """What is made from these sections or settings alone is kept, unless replicates differ in it."""
+        if key in self._kept:
+            return self._kept[key]
+        if sections not in self._varies:
+            names = [name for name in self.names if f"{name}.".startswith(tuple(f"{s}." for s in sections))]
+            sources = (step.source for name in names for step in self._steps.get(name, ()))
+            self._varies[sections] = any(map(self._parameters.varies, (*names, *sources)))
+        return make() if self._varies[sections] else self._kept.setdefault(key, make())
+
+    def number(self, name: str) -> float:
+        """The baseline's, in full precision."""
+        return float(self._values(name)[0]) if name in self.inputs.rates else _quantity(name).absent
+
+    def unchanged(self, name: str) -> Factor:
+        """The baseline's."""
+        if name not in self.inputs.rates:
+            return Factor.by_year(_quantity(name).absent)
+        return self._spread(name, self._values(name))
+
+    def brought_in(self, before: Factor, after: Factor) -> Factor:
+        """In the scenario's years and regions."""
+        assert self.change
+        weight = Factor.by_year(self.change.by_year)
+        if (in_area := self.change.in_area) is not None:
+            weight = Factor(np.concatenate([0 * weight.values, weight.values], 1), in_area.astype(np.int64))
+        return blended(before, after, weight)
+
+    def _changed(self, name: str) -> Factor:
+        if name not in self._steps:
+            return self.unchanged(name)
+        try:
+            return self.brought_in(self.unchanged(name), self._after_steps(name))
+        except InputError as error:
+            raise InputError(
+                f"{name}, in the scenario {self.change and self.change.name!r}: {error}"
+            ) from None
+
+    def _after_steps(self, name: str) -> Factor:
+        table, values, multiples = name, self._values(name).copy() if name in self.inputs.rates else None, []
+        for source, multiplies, row in self._steps[name]:
+            given = self._values(source)
+            if row is not None and values is not None:
+                values[row] = given[0] * (values[row] if multiplies else 1)
+            elif multiplies:
+                multiples.append(self._spread(source, given))
+            else:
+                table, values = source, given.copy()
+        whole = combined(
+            [self.unchanged(name) if values is None else self._spread(table, values), *multiples]
+        )
+        valid = _quantity(name)
+        return whole._replace(values=whole.values.clip(valid.low, min(valid.high, _HIGHEST)))
+
+    def _values(self, name: str) -> np.ndarray:
+        return self._parameters.values(name, self._replicate)
+
+    def _spread(self, name: str, values: np.ndarray) -> Factor:
+        rate, values = self.inputs.rates[name], np.minimum(values, _HIGHEST)
+        if rate.keys is None:
+            return Factor.by_year(values)
+        by_state = [grid.spread(values)[:, :, :, : self.inputs.coverage.n_sexes] for grid in rate.grids]
+        spread = np.stack(by_state) if rate.process else by_state[0]
+        return Factor(spread.astype(np.float32), rate.grid.region_of_area, rate.process)
+
+
+def _quantity(name: str) -> Quantity:
+    return quantity_at(tuple(name.split("."))) or Quantity()

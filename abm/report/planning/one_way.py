@@ -1,0 +1,60 @@
+"""Each outcome with one setting at a time at its low and its high value."""
+
+import math
+from collections.abc import Iterator
+
+import pandas as pd
+import plotly.graph_objects as go
+
+from abm.analysis.outcomes import Outcome
+from abm.report.figures import BLUE, ORANGE, plain, styled
+from abm.report.planning.section import Section
+from abm.report.sensitivity import MOST_OUTCOMES, title_of
+from abm.runs.projection import Projection
+
+_MOST_BARS = 12
+
+
+def sections(projection: Projection) -> Iterator[Section]:
+    if projection.one_way is None:
+        return
+    section = Section("One setting at a time")
+    section.aside("The other settings stay at their central values. Every outcome is in one_way.csv.")
+    for key, rows in list(projection.one_way.groupby(list(Outcome._fields), sort=False))[:MOST_OUTCOMES]:
+        rows = rows.iloc[(-(rows["at_high"] - rows["at_low"]).abs()).to_numpy().argsort(kind="stable")]
+        title = title_of(Outcome(*key))
+        table = {
+            "Setting": rows["parameter"],
+            "Range": [f"{low:,.6g} to {high:,.6g}" for low, high in rows[["low", "high"]].to_numpy()],
+            "At the low end": rows["at_low"].map(_number),
+            "At the high end": rows["at_high"].map(_number),
+        }
+        caption = f"{title}: {_number(rows['at_central'].iloc[0])} at the central values"
+        section.figure(f"Tornado plot of {title}", _tornado(projection, rows[:_MOST_BARS][::-1], title))
+        section.table(caption, pd.DataFrame(table), is_headline=True)
+    yield section
+
+
+def _number(value: float) -> str:
+    return "none" if math.isnan(value) else format(value, "z,.0f" if abs(value) >= 100 else "z.3g")
+
+
+def _tornado(projection: Projection, rows: pd.DataFrame, title: str) -> go.Figure:
+    figure = styled(go.Figure(), projection, 150 + 30 * len(rows))
+    for end, colour in (("low", BLUE), ("high", ORANGE)):
+        figure.add_bar(
+            y=[plain(name.removeprefix("processes.")) for name in rows["parameter"]],
+            x=(rows[f"at_{end}"] - rows["at_central"]).tolist(),
+            base=rows["at_central"].tolist(),
+            orientation="h",
+            name=f"At its {end} end",
+            marker_color=colour,
+            hoverinfo="skip",
+        )
+    return figure.update_layout(
+        barmode="overlay",
+        margin_b=90,
+        xaxis={"title": plain(title), "tickformat": ","},
+        yaxis={"automargin": True, "ticksuffix": " "},
+        legend={"orientation": "h", "yref": "container", "y": 0},
+    )

@@ -1,0 +1,39 @@
+"""A part of the report, as blocks that the page and the terminal each set out in their own way."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+import pandas as pd
+import plotly.graph_objects as go
+
+_LONG_TABLE = 20  # rows; a longer one starts folded
+
+
+class Block(NamedTuple):
+    kind: Literal["text", "aside", "notice", "table", "folded", "figure"]
+    content: Any
+    caption: str = ""
+    is_headline: bool = False  # the terminal shows it too
+
+
+@dataclass
+class Section:
+    heading: str
+    blocks: list[Block] = field(default_factory=list)
+
+    def text(self, words: str) -> None:
+        self.blocks.append(Block("text", words))
+
+    def aside(self, words: str) -> None:
+        self.blocks.append(Block("aside", words))
+
+    def notice(self, words: str) -> None:
+        self.blocks.append(Block("notice", words, is_headline=True))
+
+    def table(self, caption: str, cells: pd.DataFrame, *, is_headline: bool = False) -> None:
+        self.blocks.append(
+            Block("folded" if len(cells) > _LONG_TABLE else "table", cells, caption, is_headline)
+        )
+
+    def figure(self, caption: str, figure: go.Figure) -> None:
+        self.blocks.append(Block("figure", figure, caption))

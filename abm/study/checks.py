@@ -1,0 +1,109 @@
+"""Faults that lie between settings: names that refer to nothing, or that clash."""
+
+import re
+from collections.abc import Iterable, Iterator
+from typing import get_args
+
+from abm.faults import suggest
+from abm.study import indicators as names
+from abm.study.keys import Key
+from abm.study.planning import BASELINE, OTHER_STATES, Process
+from abm.study.schema import Count, Ratio, Study
+
+Problem = tuple[Key, str]
+
+_NOT_FOR_STATES = (OTHER_STATES, "all", "deaths", "path", "dist")
+_NOT_FOR_PROCESSES = (
+    *(
+        "year",
+        "age",
+        "age_group",
+        "sex",
+        "status",
+        "count",
+        "id",
+        "postcode",
+        "lower",
+        "upper",
+        "path",
+        "dist",
+    ),
+    *("value", "rate", "ratio", "share", "cost", "utility"),
+)
+_BUILT_IN = (
+    *(*get_args(Count), *get_args(Ratio), *names.ECONOMIC_MEASURES, names.PER_100K, names.PERSON_YEARS),
+    *(names.QALYS, names.COST, names.DISCOUNTED_QALYS, names.DISCOUNTED_COST),
+    *(names.CLINICIAN_HOURS, names.CLINICIANS, "path", "dist"),
+)
+
+
+def problems_in(study: Study) -> Iterator[Problem]:
+    yield from _in_names(("processes",), study.processes, _NOT_FOR_PROCESSES)
+    for name, process in study.processes.items():
+        yield from _in_process(("processes", name), process)
+    yield from _in_names(("indicators",), study.indicators, (*_BUILT_IN, *study.processes))
+    yield from _in_indicators(study)
+    yield from _in_names(("scenarios",), study.scenarios, (BASELINE, "path", "dist"))
+    if demand := study.demand:
+        yield from _in_names(("demand", "services"), demand.services, (*_BUILT_IN, *study.indicators))
+        if demand.hours_per_clinician and names.CLINICIAN_HOURS not in names.demands_of(study):
+            yield ("demand", "hours_per_clinician"), "has no hours to divide. Give a service its `hours`."
+    known = [*names.counts_of(study), *study.processes]
+    yield from _unknown(("run", "split"), study.run.split, known, "a count of people")
+    first, last = study.run.years
+    if (study.run.report_from or first) > last:
+        yield ("run", "report_from"), f"is after the last year, {last}. Make it earlier."
+    if study.economics and (study.economics.from_year or first) > last:
+        yield ("economics", "from_year"), f"is after the last year, {last}. Make it earlier."
+    if study.economics and study.economics.scenarios:
+        known = [BASELINE, *study.scenarios]
+        yield from _unknown(("economics", "scenarios"), study.economics.scenarios, known, "a scenario")
+
+
+def _in_names(key: Key, given: Iterable[str], reserved: Iterable[str]) -> Iterator[Problem]:
+    taken = {name.casefold() for name in reserved}
+    for name in given:
+        if not name or name != name.strip() or re.search(r"[.:,\[\]]", name):
+            yield key, f"has the name {name!r}. Write it without . : , [ ] or spaces at its ends."
+        elif name.casefold() in taken:
+            yield key, f"has the name {name!r}, which is already in use. Choose another."
+        taken.add(name.casefold())
+
+
+def _unknown(key: Key, given: Iterable[str], known: Iterable[str], what: str) -> Iterator[Problem]:
+    for name in given:
+        if name not in known:
+            yield key, f"names {name!r}, which is not {what}. {suggest(name, known)}"
+
+
+def _in_process(key: Key, process: Process) -> Iterator[Problem]:
+    yield from _in_names((*key, "states"), process.states, _NOT_FOR_STATES)
+    for field, by_state in process:
+        if not isinstance(by_state, dict):
+            continue
+        for state, onward in by_state.items():
+            at = (*key, field, state)
+            yield from _unknown(at, [state], process.states, "one of its states")
+            for other in onward if isinstance(onward, dict) else ():
+                yield from _unknown((*at, other), [other], process.states, "one of its states")
+                if other == state:
+                    yield (*at, other), "leads from a state to itself. Remove it: staying needs no rate."
+    bounds = list(process.cd4_from.values())
+    if bounds and (0 not in bounds or len(set(bounds)) < len(bounds)):
+        yield (*key, "cd4_from"), "must give each state its own lowest CD4 count, and start one at 0."
+
+
+def _in_indicators(study: Study) -> Iterator[Problem]:
+    for name, indicator in study.indicators.items():
+        key = ("indicators", name)
+        if bool(indicator.states) == bool(indicator.share):
+            yield key, 'needs either states = ["process:state"] or share = "a count", and not both.'
+        elif indicator.share:
+            both = indicator.share, indicator.of
+            yield from _unknown(key, both, names.counts_of(study), "a count of people")
+        elif indicator.states:
+            yield from _unknown((*key, "states"), indicator.states, names.states_of(study), "a state")
+            if indicator.at_least > (most := len({state.partition(":")[0] for state in indicator.states})):
+                yield (*key, "at_least"), f"is more than anyone can have. Keep it to {most} or fewer."
+            if "of" in indicator.model_fields_set and indicator.of != "living":
+                yield (*key, "of"), "goes with `share`. Make the share an indicator of its own."

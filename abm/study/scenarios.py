@@ -1,0 +1,95 @@
+"""What a scenario may change, and the study as it has it."""
+
+from collections.abc import Iterator
+
+from abm.faults import suggest
+from abm.study.checks import Problem
+from abm.study.keys import quantity_at, sections_at, setting_of
+from abm.study.layers import Layer, Tree, merge, override_layers
+from abm.study.planning import BASELINE, Scenario
+from abm.study.schema import Study
+from abm.study.section import Table
+from abm.study.settings import settings
+
+# Besides the numbers and rates, these may change. The second lot have no year or region of their own.
+_CHOICES = ("migration.file", "migration.period_years", "mortality.rule")
+_FOR_THE_WHOLE_RUN = (
+    *("aids.until", "aids.curves", "diagnoses.future.like_years"),
+    *(f"{section}.future.from_year" for section in ("mortality", "emigration", "migration")),
+)
+_MAY_BE_SWITCHED_ON = ("mortality", "emigration")
+
+
+def variant_tree(study: Study, name: str) -> Tree:
+    """The study with the values that a scenario sets, as if from the start and everywhere."""
+    given = {
+        setting: value.model_dump(mode="json", exclude_none=True) if isinstance(value, Table) else value
+        for setting, value in study.scenarios[name].set.items()
+        if "[" not in setting
+    }
+    own = Layer("", study.model_dump(mode="json", exclude_none=True))
+    return merge([own, *override_layers(given, name)])
+
+
+def choices_of(study: Study) -> list[str]:
+    """The scenarios whose costs and QALYs are weighed against one another, the baseline first."""
+    chosen = (study.economics.scenarios or study.scenarios) if study.economics else ()
+    return [BASELINE, *(name for name in study.scenarios if name in chosen)]
+
+
+def doubts_about_choices(study: Study) -> Iterator[str]:
+    for name in choices_of(study)[1:]:
+        changed = (*study.scenarios[name].set, *study.scenarios[name].multiply)
+        if any(setting.startswith(("diagnoses.", "emigration.")) for setting in changed):
+            yield (
+                f"The scenario {name!r} changes who is in the study. People who are not in it earn no QALYs "
+                "here, so its ICER and net benefit do not say what it is worth. List the scenarios that are "
+                "real choices in economics.scenarios."
+            )
+
+
+def problems_in_scenarios(study: Study) -> Iterator[Problem]:
+    for name, scenario in study.scenarios.items():
+        key, (first, last) = ("scenarios", name), study.run.years
+        if (scenario.from_year or first) > last:
+            yield (*key, "from_year"), f"is after the last year, {last}. Make it earlier, or run for longer."
+        if scenario.target_year and scenario.target_year < (scenario.from_year or first):
+            yield (*key, "target_year"), "is before the change begins. Make it later than from_year."
+        for how, changes in (("set", scenario.set), ("multiply", scenario.multiply)):
+            for setting, value in changes.items():
+                if problem := _refusal(study, scenario, how, setting, value):
+                    yield (*key, how, setting), problem
+
+
+def _refusal(study: Study, scenario: Scenario, how: str, name: str, value: object) -> str | None:
+    setting, known = setting_of(name), {name: quantity for name, _, quantity in settings(study)}
+    key, is_number = tuple(setting.split(".")), isinstance(value, int | float) and not isinstance(value, bool)
+    quantity, is_choice = quantity_at(key), setting in (*_CHOICES, *_FOR_THE_WHOLE_RUN)
+    changeable = [name for name, varies in known.items() if varies and not name.startswith("scenarios.")]
+    if key[0] == "scenarios" or setting == "economics.discount" or not (quantity or is_choice):
+        if sections_at(key) and setting not in known:
+            return "is a section. Change one of its numbers: a scale of 0 switches it off."
+        if setting in known or any(key[-1] in kind.model_fields for kind in sections_at(key[:-1])):
+            return "is the same in every scenario, so that they can be compared. Change it in another study."
+        return f"is not a setting. {suggest(setting, changeable)}"
+    owner = ".".join(key[: {"processes": 2, "demand": min(len(key), 4) - 1}.get(key[0], 1)])
+    if owner not in _MAY_BE_SWITCHED_ON and not any(name.startswith(f"{owner}.") for name in known):
+        advice = suggest(setting, changeable)
+        return f"needs [{owner}] in the baseline. Add it there, or correct the name. {advice}"
+    if how == "multiply" and not quantity:
+        return "is not a number or a rate. Move it to `set`."
+    if how == "multiply" and quantity and setting not in known and not quantity.absent:
+        return f"has no value in the baseline to multiply. Move it to `set`. {suggest(setting, changeable)}"
+    if how == "multiply" and isinstance(value, float) and value < 0:
+        return "is negative. Give a multiple, such as 0.5 for half."
+    if "[" in name and not is_number:
+        return "is one cell of a table. Give it a number."
+    if quantity and not (is_number or isinstance(value, Table)):
+        return "must be a number or, for a rate, the name of a file."
+    if setting in _FOR_THE_WHOLE_RUN and (
+        scenario.regions or scenario.target_year or (scenario.from_year or 0) > study.run.years[0]
+    ):
+        return "holds for the whole run. Give it a scenario without from_year, target_year or regions."
+    if setting == "aids.scale" and scenario.regions:
+        return "cannot differ between regions. Give it a scenario without regions."
+    return None
