@@ -55,7 +55,10 @@ _NAMES: dict[str, tuple[str, ...]] = {
         "n|no|num|number|total|value",
     ),
     "postcode": (r"(post|postal|zip)code(\d{4})?|zip|pcode|poa(\d{4})?(code)?(\d{4})?",),
-    "ratio": ("share|proportion|weight|ratiofromto", "percent(age)?"),
+    "ratio": (
+        "share|proportion|weight|ratiofromto|(hazard|mortality|rate|risk)ratio|relativerisk|hr|rr",
+        "percent(age)?",
+    ),
     "name": ("(area|region|district)name|label",),
     "population": (r"(total|resident)?pop(ulation)?(\d{4})?|erp", "persons|people|residents"),
     "lat": ("latitude",),

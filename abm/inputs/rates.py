@@ -42,9 +42,15 @@ class RateTable:
         return [",".join(row) for row in self.keys.to_numpy().tolist()]
 
 
+def _value_columns(quantity: Quantity) -> tuple[str, ...]:
+    """The best heading first. A qx, an SMR and a rate are never taken for one another."""
+    loose = () if quantity.column in ("qx", "smr", "rate") else ("rate", "smr")
+    return tuple(dict.fromkeys([quantity.column, "value", *loose]))
+
+
 def form_of_rates(quantity: Quantity, geography: Geography | None, processes: Mapping[str, Process]) -> Form:
     extra = LIFE_TABLE if quantity.column == "qx" else ()
-    columns = (*_KEYS, *dict.fromkeys([quantity.column, "value"]), "lower", "upper", "male", "female", *extra)
+    columns = (*_KEYS, *_value_columns(quantity), "lower", "upper", "male", "female", *extra)
     own_names = (*(geography.levels if geography else ()), *map(heading, processes))
     return Form(columns, tuple(name for name in own_names if name not in columns))
 
@@ -74,7 +80,10 @@ def read_rate(
         [region.codes, sex.codes, status.codes],
     )
     value = chances_of_death(sheet, years, ages, series) if quantity.column == "qx" else None
-    column = sheet.require(*dict.fromkeys([quantity.column, "value"])) if value is None else quantity.column
+    column = sheet.require(*_value_columns(quantity)) if value is None else quantity.column
+    if column not in (quantity.column, "value"):
+        meant = "multiple" if quantity.column == "value" else quantity.column
+        sheet.findings.notes.append(f"{sheet.source}: {sheet.spelling(column)!r} is read as a {meant}.")
     value = sheet.parse(column, parser, required=True) if value is None else value
     lower, upper = (sheet.parse(bound, parser) for bound in ("lower", "upper"))
     check_intervals(sheet, column, value, lower, upper)

@@ -157,3 +157,14 @@ def test_a_process_may_not_take_the_name_of_a_level(tmp_path):
         tmp_path, 'processes.state.states = ["a", "b"]', regions=THREE_AREAS, registry=registry
     )
     assert_fault(faults_of(path), "name of a level")
+
+
+@pytest.mark.parametrize("heading", ["ratio", "value", "rate", "SMR", "Hazard ratio"])
+def test_a_ratio_may_have_any_usual_heading(study, heading):
+    text = """
+        mortality.life_table = 0.5
+        processes.cure = { states = ["yes"], mortality_ratio.yes = "ratios.csv" }
+    """
+    results = abm.run(study(text, ratios=f"sex,{heading}\nmale,0\nfemale,0\n"))
+    assert results.table.query("indicator == 'deaths'")["upper"].max() == 0
+    assert results.table.query("indicator == 'living'")["lower"].max() > 0
