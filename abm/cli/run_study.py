@@ -4,6 +4,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from abm.api import Results, _carry_out, _Job, load_study
 from abm.cli.messages import say, say_aside
 from abm.faults import counted
@@ -83,8 +85,20 @@ def _say_plans(results: Results) -> None:
             say(f"{block.content}\n")
         elif block.is_headline:
             table, n_more = block.content[:_ROWS_SHOWN], len(block.content) - _ROWS_SHOWN
-            # A column for each of many scenarios would run off the screen.
-            width = max(map(len, table.to_string(index=False).splitlines()))
-            parts = [table] if width <= _WIDEST else [table.iloc[:, [0, n]] for n in range(1, table.shape[1])]
-            say("\n".join([f"{block.caption}:", *(part.to_string(index=False) for part in parts)]))
+            say("\n".join([f"{block.caption}:", *_within_the_screen(table)]))
             say(f"and {counted(n_more, 'more row')}\n" if n_more > 0 else "")
+
+
+def _within_the_screen(table: pd.DataFrame) -> list[str]:
+    """A wide table is cut into several, each with the first column."""
+
+    def text(columns: list[int]) -> str:
+        return table.iloc[:, columns].to_string(index=False)
+
+    parts = [[0, 1]]
+    for column in range(2, table.shape[1]):
+        if len(text([*parts[-1], column]).splitlines()[0]) <= _WIDEST:
+            parts[-1].append(column)
+        else:
+            parts.append([0, column])
+    return list(map(text, parts))

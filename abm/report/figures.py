@@ -98,5 +98,6 @@ def _empty_figure(projection: Projection) -> go.Figure:
         figure.add_shape(
             x0=end, x1=end, y0=0, y1=1, yref="paper", type="line", line={"dash": "dot", "width": 1}
         )
-        figure.add_annotation(text="Registry ends", x=end, **_ABOVE)
+        side = "left" if end - first < last - end else "right"
+        figure.add_annotation(text="Registry ends", x=end, xanchor=side, **{**_ABOVE, "yanchor": "top"})
     return figure

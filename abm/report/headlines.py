@@ -23,6 +23,15 @@ def number(value: float, indicator: str = "living") -> str:
     return "none" if math.isnan(value) else format(value, _FORMATS.get(indicator, ",.0f"))
 
 
+def money(value: float, sign: str = "") -> str:
+    """Millions and billions to three figures, which is more than a projection can vouch for."""
+    rounded = float(f"{value:.3g}")
+    for size, unit in ((1e9, "bn"), (1e6, "m")):
+        if abs(rounded) >= size:
+            return f"{rounded / size:{sign},.{max(0, 2 - int(math.log10(abs(rounded) / size)))}f}{unit}"
+    return format(value, f"{sign}z,.0f")
+
+
 def interval(row: Any, indicator: str = "living") -> str:
     return f"{number(row['lower'], indicator)} to {number(row['upper'], indicator)}"
 

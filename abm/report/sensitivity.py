@@ -30,7 +30,8 @@ _MEASURES = {
 def title_of(outcome: Outcome) -> str:
     where = "" if outcome.level == "total" else f", {outcome.level} {outcome.region}"
     if outcome.indicator in ECONOMIC_MEASURES:
-        return f"{outcome.indicator} of {outcome.scenario} to {outcome.year}{where}"
+        measure = outcome.indicator.replace("_", " ").replace("icer", "ICER").replace("qalys", "QALYs")
+        return f"{measure} of {outcome.scenario} to {outcome.year}{where}"
     change = "" if outcome.scenario == BASELINE else f"{outcome.scenario}'s change in "
     return f"{change}{outcome.indicator} in {outcome.year}{where}"
 

@@ -8,6 +8,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from abm.report.figures import GREY, plain, styled
+from abm.report.headlines import money
 from abm.report.planning.section import Section
 from abm.report.planning.series import Series, lines_of
 from abm.runs.projection import Projection
@@ -24,6 +25,7 @@ _MEASURES = {
     "icer": "Cost for each QALY gained (ICER)",
     "icer_on_frontier": "ICER among all the choices",
 }
+_MONEY = ("extra_cost", "net_benefit", "icer", "icer_on_frontier")
 _LEGEND = {"orientation": "h", "yref": "container", "y": 0}
 
 
@@ -35,6 +37,12 @@ def sections(projection: Projection) -> Iterator[Section]:
     for level in ("total", *series.levels):
         by = "" if level == "total" else f", by {level}"
         budget.table(f"{series.label(COST)}{by}", series.regions_by_year(level, COST))
+    if projection.study.scenarios:
+        extra, last = Series(projection, [COST], differences=True), projection.study.run.years[1]
+        for level in extra.levels or ["total"]:
+            by = "" if level == "total" else f", by {level}"
+            caption = f"{extra.label(COST)}: difference from the baseline in {last}{by}"
+            budget.table(caption, extra.regions_by_scenario(level, COST))
     yield budget
     if projection.study.scenarios:
         yield _worth(projection, economics)
@@ -75,8 +83,7 @@ def _worth(projection: Projection, economics: Economics) -> Section:
 def _table(rows: pd.DataFrame, economics: Economics) -> pd.DataFrame:
     def label(measure: str) -> str:
         cause, _, _ = measure.partition(":")
-        is_money = measure in ("extra_cost", "net_benefit") or measure.startswith("icer")
-        unit = f", {economics.currency}" * bool(is_money and economics.currency)
+        unit = f", {economics.currency}" * bool(measure in _MONEY and economics.currency)
         return _MEASURES.get(measure, f"Deaths from {cause} averted") + unit
 
     cells = rows.assign(cell=list(map(_cell, rows.itertuples())), measure=rows["measure"].map(label))
@@ -86,15 +93,20 @@ def _table(rows: pd.DataFrame, economics: Economics) -> pd.DataFrame:
 
 
 def _cell(row: Any) -> str:
+    def worded(value: float) -> str:
+        if math.isnan(value):
+            return "no limit"
+        if row.measure in _MONEY:
+            return money(value)
+        return format(value, "z,.0f" if abs(row.mean) >= 10 else "z.1f")
+
     note = row.note if isinstance(row.note, str) and row.measure != "net_benefit" else ""
     if math.isnan(row.mean):
         return note
-    style = "z,.0f" if abs(row.mean) >= 10 else "z.1f"
-    lower, upper = ("no limit" if math.isnan(end) else format(end, style) for end in (row.lower, row.upper))
-    return f"{row.mean:{style}} ({lower} to {upper})" + f", {note}" * bool(note)
+    return f"{worded(row.mean)} ({worded(row.lower)} to {worded(row.upper)})" + f", {note}" * bool(note)
 
 
-def _money(title: str, economics: Economics) -> str:
+def _in_currency(title: str, economics: Economics) -> str:
     return plain(title + f", {economics.currency}" * bool(economics.currency))
 
 
@@ -127,7 +139,7 @@ def _plane(projection: Projection, economics: Economics, choices: list[str]) -> 
     figure.add_scatter(x=ends, y=[end * economics.threshold for end in ends], name=name, **line)
     return figure.update_layout(
         xaxis={"title": "QALYs gained", "tickformat": ",", "rangemode": "tozero"},
-        yaxis={"title": _money("Extra cost", economics), "rangemode": "tozero"},
+        yaxis={"title": _in_currency("Extra cost", economics), "tickformat": "", "rangemode": "tozero"},
         legend=_LEGEND,
         margin_b=90,
     )
@@ -141,7 +153,11 @@ def _curves(projection: Projection, economics: Economics) -> go.Figure:
         figure.add_scatter(x=x, y=y, name=plain(name), mode="lines", line=lines[name])
     figure.add_vline(economics.threshold, line={"color": GREY, "dash": "dot", "width": 1})
     return figure.update_layout(
-        xaxis={"title": _money("What a QALY is worth", economics), "tickformat": ",", "showgrid": False},
+        xaxis={
+            "title": _in_currency("What a QALY is worth", economics),
+            "tickformat": ",",
+            "showgrid": False,
+        },
         yaxis={"title": "Chance of being the best choice", "tickformat": ".0%", "range": [-0.02, 1.02]},
         legend=_LEGEND,
         margin_b=90,

@@ -41,7 +41,8 @@ def _number(value: float) -> str:
 
 def _tornado(projection: Projection, rows: pd.DataFrame, title: str) -> go.Figure:
     figure = styled(go.Figure(), projection, 150 + 30 * len(rows))
-    for end, colour in (("low", BLUE), ("high", ORANGE)):
+    # The second bars are thinner, so that both show when they point the same way.
+    for end, colour, width in (("low", BLUE, 0.8), ("high", ORANGE, 0.5)):
         figure.add_bar(
             y=[plain(name.removeprefix("processes.")) for name in rows["parameter"]],
             x=(rows[f"at_{end}"] - rows["at_central"]).tolist(),
@@ -49,6 +50,7 @@ def _tornado(projection: Projection, rows: pd.DataFrame, title: str) -> go.Figur
             orientation="h",
             name=f"At its {end} end",
             marker_color=colour,
+            width=width,
             hoverinfo="skip",
         )
     return figure.update_layout(

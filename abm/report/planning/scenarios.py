@@ -21,6 +21,7 @@ def sections(projection: Projection) -> Iterator[Section]:
     amounts = [name for name in names.demands_of(study) if name != names.CLINICIAN_HOURS]
     amounts += [names.COST] * bool(study.economics)
     drawn = ["living", "deaths", *amounts[::-1], *study.indicators][:4]
+    section.aside("Each line is a scenario less the baseline: the median of the replicates.")
     section.figure(
         "Each scenario's difference from the baseline over time",
         Series(projection, drawn, differences=True).over_time(),
@@ -50,7 +51,8 @@ def _described(scenario: Scenario, first_year: int) -> str:
     changes += [f"{name} is multiplied by {worded(value)}" for name, value in scenario.multiply.items()]
     when = f"From {scenario.from_year or first_year}"
     when += f", in equal steps to {scenario.target_year}" * bool(scenario.target_year)
-    when += f", in {', '.join(scenario.regions)}" if scenario.regions else ""
+    if scenario.regions:
+        when += f", in {', '.join(region.split('=', 1)[-1] for region in scenario.regions)}"
     if scenario.description:
         return f"{scenario.description} {when}."
     return f"{when}, {'; '.join(changes) or 'nothing changes'}."

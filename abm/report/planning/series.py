@@ -1,6 +1,7 @@
 """Any indicators, in words, in tables by year or region, and as lines over time."""
 
 import math
+import re
 import textwrap
 from collections.abc import Sequence
 from itertools import cycle
@@ -11,7 +12,7 @@ import plotly.graph_objects as go
 
 from abm.inputs.values import ALL
 from abm.report.figures import BLUE, GREY, ORANGE, PALE_BLUE, panels, plain
-from abm.report.headlines import base_year, round_years
+from abm.report.headlines import base_year, money, round_years
 from abm.runs.projection import Projection
 from abm.study import indicators as names
 from abm.study.planning import BASELINE
@@ -25,6 +26,7 @@ _LINES = (
     ("#d55e00", "longdashdot"),
 )
 _MOST_PANELS, _MOST_YEARS = 8, 4
+_RANGE = "baseline's 95% range"
 
 
 def lines_of(projection: Projection) -> dict[str, dict[str, str]]:
@@ -61,15 +63,18 @@ class Series:
         if indicator == names.COST and self._study.economics and self._study.economics.currency:
             return f"Cost, {self._study.economics.currency}"
         words = indicator.replace(":at_place", ", at place").replace(":", ": ").replace("_", " ")
+        words = re.sub(r"\b(aids|cd4|hiv)\b", lambda found: found[0].upper(), words.removesuffix(": yes"))
         return words[:1].upper() + words[1:]
 
     def number(self, value: float, indicator: str) -> str:
-        sign = "+z" if self._differences else "z"
+        sign = "+" if self._differences else ""
         if math.isnan(value):
             return "none"
         if indicator in names.shares_of(self._study):
-            return f"{100 * value:{sign}.1f} points" if self._differences else f"{value:.1%}"
-        return format(value, f"{sign},.{1 if indicator.startswith(names.CLINICIANS) else 0}f")
+            return f"{100 * value:{sign}z.1f} points" if self._differences else f"{value:.1%}"
+        if indicator == names.COST:
+            return money(value, sign)
+        return format(value, f"{sign}z,.{1 if indicator.startswith(names.CLINICIANS) else 0}f")
 
     def with_range(self, row: Any) -> str:
         median, lower, upper = (self.number(v, row.indicator) for v in (row.median, row.lower, row.upper))
@@ -148,12 +153,13 @@ class Series:
                 if scenario == BASELINE:
                     band = {"fill": "toself", "fillcolor": PALE_BLUE, "mode": "none", "hoverinfo": "skip"}
                     edges = [*rows["upper"], *rows["lower"][::-1]]
-                    figure.add_scatter(x=years + years[::-1], y=edges, name="its 95% range", **band, **legend)
+                    figure.add_scatter(x=years + years[::-1], y=edges, name=_RANGE, **band, **legend)
                 line = {"line": lines[scenario], "mode": "lines" if len(years) > 1 else "markers"}
                 name = {"name": plain(scenario), "legendgroup": scenario}
                 figure.add_scatter(x=years, y=rows["median"].tolist(), **name, **line, **legend)
             is_share, own = indicator in names.shares_of(self._study), self._study.indicators.get(indicator)
-            figure.update_yaxes(tickformat=".1~%" if is_share else ",~r", automargin=True, **place)
+            ticks = ".1~%" if is_share else "" if indicator == names.COST else ",~r"
+            figure.update_yaxes(tickformat=ticks, automargin=True, **place)
             if own and own.target is not None and not self._differences:
                 target = {"name": "target", "mode": "lines", "line": {"color": GREY, "width": 1}}
                 is_first = not any(trace.name == "target" for trace in figure.data)
