@@ -20,10 +20,10 @@ from abm.inputs.gather import gather
 from abm.model.engine import Engine
 from abm.report.page import render_report
 from abm.runs.folder import check_folder, publishing
+from abm.runs.placement import workers_for
 from abm.runs.projection import Projection
 from abm.runs.stored import file_names, further_tables, read_files, write_files
 from abm.runs.work_folder import claimed, explained, resumable
-from abm.runs.workers import workers_for
 from abm.study.bundled import DEFAULT_STUDY
 from abm.study.load import StudyError, read_study, with_settings
 from abm.study.schema import Study

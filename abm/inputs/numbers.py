@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterable
 
 _EITHER = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
+_SYMBOL = r"(?:[a-zA-Z]{0,3}\$|[\u20ac\u00a3\u00a5])"
+_CURRENCY = re.compile(rf"^{_SYMBOL} ?(?=[0-9])|(?<=[0-9]) ?{_SYMBOL}$")
 _GROUPED = r"[1-9][0-9]{{0,2}}(?:[{0} '\u2019][0-9]{{2,3}})*[{0} '\u2019][0-9]{{3}}"
 _WITH_MARK = {
     mark: re.compile(rf"[+-]?(?:{_GROUPED.format(other)}|[0-9]*)(?:[{mark}][0-9]*)?(?:[eE][+-]?[0-9]+)?")
@@ -13,6 +15,10 @@ _WITH_MARK = {
 
 def _bare(text: str) -> str:
     return text.strip("<>=\u2264\u2265% ")
+
+
+def without_currency(text: str) -> str:
+    return _CURRENCY.sub("", text)
 
 
 def shown_mark(texts: Iterable[str]) -> str | None:

@@ -48,6 +48,12 @@ def _value_columns(quantity: Quantity) -> tuple[str, ...]:
     return tuple(dict.fromkeys([quantity.column, "value", *loose]))
 
 
+def _parser(quantity: Quantity) -> values.Number:
+    is_money = quantity.column == "cost"
+    is_count = is_money or quantity.column == "capacity"
+    return values.Number(quantity.column, quantity.low, quantity.high, is_count=is_count, is_money=is_money)
+
+
 def form_of_rates(quantity: Quantity, geography: Geography | None, processes: Mapping[str, Process]) -> Form:
     extra = LIFE_TABLE if quantity.column == "qx" else ()
     columns = (*_KEYS, *_value_columns(quantity), "lower", "upper", "male", "female", *extra)
@@ -76,11 +82,12 @@ def read_rate(
     keys_are_sound = not sheet.faulty
 
     parser, series = (
-        values.Number(quantity.column, quantity.low, quantity.high),
+        _parser(quantity),
         [region.codes, sex.codes, status.codes],
     )
     value = chances_of_death(sheet, years, ages, series) if quantity.column == "qx" else None
-    column = sheet.require(*_value_columns(quantity)) if value is None else quantity.column
+    choices = [name for name in _value_columns(quantity) if name in sheet or name == quantity.column]
+    column = sheet.require(*choices) if value is None else quantity.column
     if column not in (quantity.column, "value"):
         meant = "multiple" if quantity.column == "value" else quantity.column
         sheet.findings.notes.append(f"{sheet.source}: {sheet.spelling(column)!r} is read as a {meant}.")

@@ -79,6 +79,8 @@ def _read_bytes(table: Table, setting: str) -> bytes:
     except (OSError, ValueError) as error:
         if unset := re.search(r"\$\{?(\w+)", str(table.path)):
             fix = f"Set the environment variable {unset[1]} to the folder that holds it."
+        elif re.fullmatch(r"[0-9.]+", table.path.name):
+            fix = "If that is a number, take away its quotation marks."
         else:
             fix = "Correct the path, which is relative to the study file that names it."
         missing = isinstance(error, FileNotFoundError)

@@ -47,6 +47,7 @@ class Sheet:
         self._spellings: dict[str, str] = {}
         self._used: set[str] = set()
         self._faults_before = len(findings.faults)
+        self._whole: Sheet | None = None  # the sheet that these rows were taken from
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -87,7 +88,7 @@ class Sheet:
     def take(self, which: np.ndarray) -> Self:
         """Some rows, by mask or by position, as a new sheet."""
         positions, part = np.flatnonzero(which) if which.dtype == bool else which, copy(self)
-        part.rows, part._columns = self.rows[positions], {}
+        part.rows, part._columns, part._whole = self.rows[positions], {}, self._whole or self
         for name, cells in self._columns.items():
             if isinstance(cells, Coded):
                 codes, kept = pd.factorize(cells.codes[positions])
@@ -196,8 +197,12 @@ class Sheet:
 
     def _plain_numbers(self, column: str, parser: values.Number) -> list[str]:
         texts = [values.fold(text) for text in self.peek(column).texts]
+        texts = list(map(numbers.without_currency, texts)) if parser.is_money else texts
         mark = self.table.decimal or numbers.shown_mark(texts)
-        if not mark and any(map(numbers.could_be_either, texts)):
+        is_unclear = not mark and any(map(numbers.could_be_either, texts))
+        if is_unclear and self._whole and column in self._whole:
+            mark = numbers.shown_mark(map(numbers.without_currency, self._whole.peek(column).texts))
+        if is_unclear and not mark:
             is_count = parser.is_count or parser.whole
             others = (text for other in self._columns for text in self.peek(other).texts[:1000])
             mark = numbers.likely_mark(texts, self.separator, is_count) or numbers.shown_mark(others)

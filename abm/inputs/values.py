@@ -54,6 +54,7 @@ class Number:
     high: float = math.inf
     whole: bool = False
     is_count: bool = False  # usually whole, and often in the thousands
+    is_money: bool = False  # so it may have a currency's symbol
 
     def __call__(self, text: str) -> float:
         limits = (

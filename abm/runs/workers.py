@@ -1,13 +1,10 @@
-"""Where blocks of replicates are run: on this machine's threads, or on a Dask cluster."""
+"""The workers that run blocks of replicates, and those of this machine."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from threading import Event, Lock
 from typing import Any, Protocol
 
 import joblib
-
-from abm.faults import InputError
 
 Task = Callable[[Any, int], Any]  # from what every block shares, and a block's number, to its result
 
@@ -39,20 +36,3 @@ class Threads:
             stopped.set()
             with turn:  # whatever is being taken is taken whole, and nothing after it
                 pass
-
-
-@contextmanager
-def workers_for(jobs: int | None, scheduler: str | None) -> Iterator[Workers]:
-    if jobs is not None and jobs < 1:
-        raise InputError(f"jobs = {jobs}. Give 1 or more, or leave it out to use every core.")
-    if scheduler is None:
-        yield Threads(jobs)
-        return
-    try:
-        from abm.runs.cluster import connected
-    except ImportError:
-        raise InputError(
-            "--scheduler needs Dask. Install it with: pip install 'plhiv-abm[cluster]'"
-        ) from None
-    with connected(scheduler) as cluster:
-        yield cluster

@@ -65,6 +65,19 @@ def test_the_shortfall_and_its_first_year(tmp_path, capacity):
     )
 
 
+def test_a_decimal_mark_is_judged_from_all_the_services_rows(tmp_path):
+    capacity = "area;service;capacity\nA;clinicians;1.125\nB;aged_care;0.5\n"
+    results = abm.run(with_table(tmp_path, "capacity", capacity))
+    assert in_2004(results, "clinicians:shortfall", "A") == [5 - 1.125]
+
+
+@pytest.mark.parametrize("cell", ['"1,250"', "$1250.00", '"A$ 1,250"', '"1.250,00 \u20ac"'])
+def test_a_cost_may_be_written_as_money(study, cell):
+    text = 'run.replicates = 1\neconomics.cost = "costs.csv"'
+    results = abm.run(study(text, **TABLES, costs=f"year,cost\n2000,{cell}\n"))
+    assert in_2004(results, "cost", "B") == [125_000]
+
+
 def test_the_first_year_is_when_a_shortfall_is_more_likely_than_not(tmp_path):
     path = with_table(tmp_path, "capacity", "area,visits\nA,700\n")
     rate = {"dist": "uniform", "low": 1, "high": 3}
