@@ -14,6 +14,7 @@ from abm.model.long_table import all_series
 from abm.study.indicators import DISCOUNTED_COST, DISCOUNTED_QALYS, ECONOMIC_MEASURES
 from abm.study.planning import BASELINE
 
+_FEWEST_QALYS = 0.01  # a smaller gain may be rounding, and gives no ICER
 _MOST_OUTCOMES = 2000
 
 
@@ -79,7 +80,7 @@ class Outcomes:
     def of(self, measures: np.ndarray) -> np.ndarray:
         """By [run, outcome]."""
         values, qalys = measures[:, : len(self.all)].copy(), measures[:, len(self.all) :]
-        values[:, self._ratios] /= np.where(abs(qalys) > 1e-6, qalys, np.nan)
+        values[:, self._ratios] /= np.where(abs(qalys) > _FEWEST_QALYS, qalys, np.nan)
         return values
 
     def _terms(self, measure: int, outcome: Outcome, region: int) -> list[Term]:

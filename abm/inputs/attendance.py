@@ -1,5 +1,7 @@
 """Who attends where: the share of each area's demand that is met in each other area."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -14,15 +16,18 @@ from abm.inputs.totals import without_totals
 
 ATTENDANCE = Form(("origin", "destination", "share", "people"))
 _ROUNDING = 0.02
+_A_SHARE = re.compile(r"0?[.,][0-9]*[1-9][0-9]*|.*%")
 
 
-def read_attendance(sheet: Sheet, geography: Geography) -> np.ndarray | None:
-    """By [area of residence, area of care]. A row lacks those who attend outside the regions."""
+def read_attendance(sheet: Sheet, geography: Geography, kept: np.ndarray) -> np.ndarray | None:
+    """By [area of residence, area of care], of those `kept`. A row lacks those who attend elsewhere."""
     if "origin" in sheet:  # a square table, with a column for each place of care
         places = [name for name in sheet.headings if name not in ATTENDANCE.columns]
         if not {"destination", "share", "people"} & set(sheet.headings):
-            sheet = stacked(sheet, places, "destination", "people")
-            sheet = sheet.take(sheet.filled("people"))
+            cells = (text for place in places for text in sheet.peek(place).texts)
+            figure = "share" if any(map(_A_SHARE.fullmatch, cells)) else "people"
+            sheet = stacked(sheet, places, "destination", figure)
+            sheet = sheet.take(sheet.filled(figure))
     keys, column = [sheet.require(end) for end in ("origin", "destination")], sheet.require("share", "people")
     sheet = without_totals(sheet, keys)
     ends = Ends(sheet, geography)
@@ -45,16 +50,33 @@ def read_attendance(sheet: Sheet, geography: Geography) -> np.ndarray | None:
     rows = rows[(rows["origin"] > BEYOND) & (rows["weight"] > 0)]
     if column == "share":
         rows = _with_the_rest_at_home(sheet, rows)
-    elif not (rows["origin"] == rows["destination"]).any():
+    if sheet.faulty:
+        return None
+    attends = _by_area(rows, ends.members, geography)
+    if column == "people" and (all_leave := _wholly_away(rows, ends.members)).any():
+        origins = dict.fromkeys(sheet.text("origin")[rows.index[all_leave]])
         sheet.findings.warnings.append(
-            f"{sheet.source}: nobody in it attends in their own region. If some do, add rows with that "
+            f"{sheet.source}: nobody from {listing(origins)} attends there. If some do, add a row with that "
             "region at both ends."
         )
-    return None if sheet.faulty else _by_area(rows, ends.members, geography)
+    if np.delete(attends, kept, axis=0)[:, kept].any():
+        sheet.findings.warnings.append(
+            f"{sheet.source}: people come in for care from beyond regions.only, and are not counted, so "
+            "demand at the place of care is too low. To count them, study their regions too."
+        )
+    return attends[np.ix_(kept, kept)]
+
+
+def _wholly_away(rows: pd.DataFrame, members: list[np.ndarray]) -> np.ndarray:
+    pairs = rows[["origin", "destination"]].to_numpy()
+    is_home = pd.Series([np.isin(members[to], members[home]).any() for home, to in pairs], rows.index, bool)
+    return ~is_home.groupby(rows["origin"]).transform("any").to_numpy()
 
 
 def _with_the_rest_at_home(sheet: Sheet, rows: pd.DataFrame) -> pd.DataFrame:
     whole = 100 if rows["weight"].max() > 1 + _ROUNDING else 1
+    if whole == 100:
+        sheet.note("its shares are read as percentages.")
     by_origin = rows.assign(at_home=rows["origin"] == rows["destination"]).groupby("origin")
     rest, lists_home = 1 - by_origin["weight"].sum() / whole, by_origin["at_home"].any()
     is_wrong = rows["origin"].map((rest < -_ROUNDING) | (lists_home & (rest > _ROUNDING)))

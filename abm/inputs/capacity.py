@@ -13,6 +13,7 @@ from abm.inputs.rates import RateTable, form_of_rates, read_rate
 from abm.inputs.reshaping import stacked
 from abm.inputs.sheet import Sheet
 from abm.inputs.totals import without_totals
+from abm.study.indicators import CLINICIANS
 from abm.study.section import YEAR_AND_REGION, Quantity
 
 CAPACITY = Quantity("capacity", by=YEAR_AND_REGION)
@@ -32,9 +33,14 @@ def form_of_capacity(services: list[str], geography: Geography) -> Form:
 
 
 def read_capacity(
-    sheet: Sheet, services: list[str], geography: Geography, coverage: Coverage
+    sheet: Sheet,
+    setting: str,
+    services: list[str],
+    geography: Geography,
+    coverage: Coverage,
+    baseline: dict[str, Capacity] | None,
 ) -> dict[str, Capacity]:
-    """From a column `service`, or a column for each service."""
+    """From a column `service`, or a column for each service. A scenario's table amends the `baseline`."""
     if own_columns := [heading(name) for name in services if heading(name) in sheet]:
         sheet = stacked(sheet, own_columns, "service", CAPACITY.column)
         sheet = sheet.take(sheet.filled(CAPACITY.column)) if CAPACITY.column in sheet else sheet
@@ -49,18 +55,38 @@ def read_capacity(
         codes,
         {n: s.replace("_", " ") for s, n in codes.items() if s.isidentifier()},
     )
-    column = "service" if len(services) == 1 else sheet.require("service")
-    service = sheet.parse(column, parser, required=True, blank=0)
+    if len(services) > 1 and "service" not in sheet:
+        advice = "" if CLINICIANS in services else f" For {CLINICIANS}, give demand.hours_per_clinician."
+        sheet.fault_in_heading(
+            f"does not say which service it is for. Head its figures with one of {listing(services)}, or "
+            f"add a column 'service'.{advice}"
+        )
+    service = sheet.parse("service", parser, required=True, blank=0)
     found = {}
     for code in () if sheet.faulty else np.unique(service):
         name = services[code]
-        own, is_known = _with_every_region(sheet.take(service == code), level, name)
+        own, is_known = _with_every_region(sheet.take(service == code), level)
+        if baseline is None and is_known.any() and not is_known.all():
+            lacking = listing(np.array(level.regions, object)[~is_known])
+            sheet.findings.warnings.append(
+                f"{sheet.source}: no capacity for {name} in {lacking}, so no shortfall is counted there. "
+                "If they have none, add rows of 0."
+            )
+        if baseline is not None and not _is_within(baseline.get(name), level, is_known):
+            sheet.findings.faults.append(
+                f"{sheet.source}: has a capacity for {name} in regions where demand.capacity has none. "
+                "List the same regions there, with 0 if need be."
+            )
         if table := read_rate(own, CAPACITY, geography, coverage, {}):
-            found[name] = Capacity(f"demand.capacity.{name}", table, level, is_known)
+            found[name] = Capacity(f"{setting}.{name}", table, level, is_known)
     return found
 
 
-def _with_every_region(sheet: Sheet, level: Level, service: str) -> tuple[Sheet, np.ndarray]:
+def _is_within(baseline: Capacity | None, level: Level, is_known: np.ndarray) -> bool:
+    return bool(baseline and baseline.level.name == level.name and baseline.is_known[is_known].all())
+
+
+def _with_every_region(sheet: Sheet, level: Level) -> tuple[Sheet, np.ndarray]:
     """An unlisted region borrows another's rows, so that the table is whole, but is never compared."""
     if level.name not in sheet:
         return sheet, np.ones(1, bool)
@@ -69,10 +95,6 @@ def _with_every_region(sheet: Sheet, level: Level, service: str) -> tuple[Sheet,
     if is_known.all() or not is_known.any():
         return sheet, is_known
     lacking, lent = np.array(level.regions, object)[~is_known], np.flatnonzero(region == region.max())
-    sheet.findings.warnings.append(
-        f"{sheet.source}: no capacity for {service} in {listing(lacking)}, so no shortfall is counted there. "
-        "If they have none, add rows of 0."
-    )
     filled = sheet.take(np.append(np.arange(len(sheet)), np.tile(lent, len(lacking))))
     filled.put(level.name, np.append(sheet.text(level.name), lacking.repeat(len(lent))))
     return filled, is_known

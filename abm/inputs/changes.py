@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.faults import InputError, suggest
+from abm.inputs.capacity import Capacity
 from abm.inputs.geography import Geography
 from abm.inputs.headings import heading
 from abm.inputs.moves import Moves
@@ -31,6 +32,8 @@ class Change:
     in_area: np.ndarray | None
     steps: dict[str, list[Step]]  # by setting, in the order in which they are taken
     moves: Moves | None  # if it has its own
+    attendance: np.ndarray | None  # likewise
+    capacities: dict[str, Capacity]  # by service
     like_years: range
 
 

@@ -29,7 +29,7 @@ from abm.inputs.reader import Reader
 from abm.inputs.targets import form_of_targets, read_targets
 from abm.inputs.uncertainty import Uncertainty, gather_uncertainty
 from abm.inputs.values import SEXES
-from abm.study.indicators import demands_of
+from abm.study.indicators import demands_of, has_attendance
 from abm.study.scenarios import doubts_about_choices, variant_tree
 from abm.study.schema import Study
 from abm.study.section import Table
@@ -97,13 +97,13 @@ class Gathering:
         registry = self._attempt(self.assembly.registry) if is_sound and self.assembly else None
         coverage = _coverage(study, registry)
         rates = self._rates(geography, coverage)
-        capacities = self._capacities(geography, coverage) if geography else {}
-        rates |= {capacity.setting: capacity.table for capacity in capacities.values()}
+        capacities, amended = self._capacities(geography, coverage) if geography else ({}, {})
+        rates |= {one.setting: one.table for own in (capacities, *amended.values()) for one in own.values()}
         draws = [self._read(name, Form(()), read_draws) for name in self._listed("uncertain.draws")]
         uncertainty = gather_uncertainty(study, rates, draws, findings)
         if study.migration and not study.regions:
             findings.faults.append("[migration] needs regions to move between. Add [regions], or remove it.")
-        if study.demand and study.demand.attendance and not study.regions:
+        if has_attendance(study) and not study.regions:
             findings.faults.append("demand.attendance needs regions. Add [regions], or remove it.")
         if not study.economics and any(
             p.cost or p.transition_cost or p.utility for p in study.processes.values()
@@ -118,7 +118,9 @@ class Gathering:
             raise findings.error()
         levels = tuple(whole.levels)
         moves = self._read("migration.file", Form(MOVES), read_moves, whole) if levels else None
-        attendance = self._read("demand.attendance", ATTENDANCE, read_attendance, whole) if levels else None
+        attendance = (
+            self._read("demand.attendance", ATTENDANCE, read_attendance, whole, kept) if levels else None
+        )
         findings.faults += [
             f"processes.{name} has the name of a level of the regions file. Rename one of them."
             for name in study.processes
@@ -147,7 +149,8 @@ class Gathering:
         last_known_year, like_years = future_basis(study, self.assembly.entries, findings)
         _check_cd4(study, registry, imputation, source, findings)
         changes = [
-            self._attempt(self._change, name, whole, kept, rates, like_years) for name in study.scenarios
+            self._attempt(self._change, name, whole, kept, rates, amended[name], like_years)
+            for name in study.scenarios
         ]
         if findings.faults:
             raise findings.error()
@@ -172,7 +175,7 @@ class Gathering:
             rates={name: rate for name, rate in rates.items() if rate},
             uncertainty=uncertainty,
             moves=moves.within(kept) if moves else None,
-            attendance=None if attendance is None else attendance[np.ix_(kept, kept)],
+            attendance=attendance,
             capacities=capacities,
             changes=[change for change in changes if change],
             targets=pd.concat(targets, ignore_index=True) if targets else None,
@@ -233,9 +236,22 @@ class Gathering:
                 rates[name] = RateTable(np.array([value], float))
         return rates
 
-    def _capacities(self, geography: Geography, coverage: Coverage) -> dict[str, Capacity]:
+    def _capacities(
+        self, geography: Geography, coverage: Coverage
+    ) -> tuple[dict[str, Capacity], dict[str, dict[str, Capacity]]]:
+        """The baseline's, and each scenario's own."""
         form = form_of_capacity(services := demands_of(self.study), geography)
-        return self._read("demand.capacity", form, read_capacity, services, geography, coverage) or {}
+
+        def read(setting: str, baseline: dict[str, Capacity] | None = None) -> dict[str, Capacity]:
+            return (
+                self._read(setting, form, read_capacity, setting, services, geography, coverage, baseline)
+                or {}
+            )
+
+        usual = read("demand.capacity")
+        return usual, {
+            name: read(f"scenarios.{name}.set.demand.capacity", usual) for name in self.study.scenarios
+        }
 
     def _change(
         self,
@@ -243,6 +259,7 @@ class Gathering:
         whole: Geography,
         kept: np.ndarray,
         rates: dict[str, RateTable | None],
+        capacities: dict[str, Capacity],
         like_years: range,
     ) -> Change:
         scenario, variant = self.study.scenarios[name], Study.model_validate(variant_tree(self.study, name))
@@ -252,7 +269,10 @@ class Gathering:
             self.findings.faults += [f"In the scenario {name!r}, {fault}" for fault in own.faults]
         by_year = ramp(scenario, range(self.study.run.years[0], self.study.run.years[1] + 1))
         in_area, steps = areas_of(name, scenario, whole.part(kept)), steps_of(name, scenario, rates)
-        return Change(name, variant, by_year, in_area, steps, moves and moves.within(kept), like_years)
+        setting = f"scenarios.{name}.set.demand.attendance"
+        attendance = self._read(setting, ATTENDANCE, read_attendance, whole, kept)
+        moves = moves and moves.within(kept)
+        return Change(name, variant, by_year, in_area, steps, moves, attendance, capacities, like_years)
 
 
 def _coverage(study: Study, registry: Registry | None) -> Coverage:
@@ -291,6 +311,12 @@ def _impute_within(study: Study, geography: Geography) -> Level | None:
 def _check_cd4(
     study: Study, registry: Registry, imputation: Imputation, source: str, findings: Findings
 ) -> None:
+    if not len(imputation.cd4_by_age):
+        findings.warnings += [
+            f"{source} has no CD4 counts, so processes.{name}.cd4_from is not used. Give `initial` shares."
+            for name, process in study.processes.items()
+            if process.cd4_from and not process.initial and np.isnan(registry.cd4).all()
+        ]
     if study.aids and len(study.aids.curves) > 1 and not len(imputation.cd4_by_age):
         at_risk = np.isnan(registry.aids) & (
             np.maximum(registry.entry, study.run.years[0]) < (study.aids.until or np.inf) + 1

@@ -170,7 +170,10 @@ def _paint(
     owner = row[earliest][which]
     later, once = np.unique(row[owner != row], return_index=True)
     parts: tuple[Axis | Span, ...] = (ages, years, *axes)
-    keys = [part.column for part in parts if part.column] or sheet.headings[:1]
+    keys = [part.column for part in parts if part.column]
+    rule = (
+        f"Each {listing(k.removesuffix('_from') for k in keys)}" if keys else "With no column to vary by, it"
+    )
     for count, (one, other) in enumerate(zip(later, owner[owner != row][once], strict=True)):
         if count == _MOST_GAPS:
             sheet.findings.faults.append(
@@ -179,11 +182,11 @@ def _paint(
             break
         sheet.fault(
             np.arange(len(sheet)) == one,
-            keys[0],
-            f"overlaps row {sheet.rows[other]}. Each {listing(k.removesuffix('_from') for k in keys)} may "
-            "have one row only (both ends of a band count). Correct a row, or add the column that tells them "
-            "apart: year, age, sex, status, a level of the regions file or a process. To use only some rows, "
-            'give the file an option such as where = { state = "North" }.',
+            (keys or sheet.headings)[0],
+            f"overlaps row {sheet.rows[other]}. {rule} may have one row only (both ends of a band count). "
+            "Correct a row, or add the column that tells them apart: year, age, sex, status, a level of the "
+            "regions file or a process. To use only some rows, give the file an option such as "
+            'where = { state = "North" }.',
             Kind.GAPS,
         )
     return rows

@@ -14,5 +14,5 @@ def stacked(sheet: Sheet, columns: list[str], key: str, value: str) -> Sheet:
     long.put(value, np.concatenate([sheet.text(column) for column in columns]))
     for column in columns:
         long.remove(column)
-    sheet.note(f"read as a {value} for each {key}, from the headings.")
+    sheet.note(f"read as {value!r} for each {key}, from the headings.")
     return long

@@ -4,10 +4,12 @@ import numpy as np
 from scipy import sparse
 
 from abm.inputs.capacity import Capacity
+from abm.inputs.changes import Change
 from abm.inputs.gather import Inputs
 from abm.model.layout import Layout, Series
 from abm.model.settings import Settings
 from abm.study import indicators as names
+from abm.study.planning import BASELINE
 
 Amounts = dict[str, np.ndarray]  # by indicator: [area, combination of groups, year]
 
@@ -22,7 +24,13 @@ class Ledger:
             for name, indicator in study.indicators.items()
             if indicator.share
         }
-        self._attends = None if inputs.attendance is None else sparse.csr_array(inputs.attendance.T)
+        own = {change.name: change.attendance for change in inputs.changes}
+        self._attends = {
+            name: sparse.csr_array(table.T)
+            for name, table in {BASELINE: inputs.attendance, **own}.items()
+            if table is not None
+        }
+        self._has_attendance = names.has_attendance(study)
 
     def settle(
         self, settings: Settings, kept: np.ndarray | None, counts: np.ndarray, ratios: np.ndarray
@@ -78,9 +86,9 @@ class Ledger:
         demand = self._inputs.study.demand
         assert demand
         found = met = self._with_clinicians(settings, {name: amounts[name] for name in demand.services})
-        if (attends := self._attends) is not None:
+        if self._has_attendance:
             travelled = {
-                name: (attends @ amounts[name].reshape(attends.shape[1], -1)).reshape(amounts[name].shape)
+                name: self._at_place_of_care(settings.change, amounts[name])
                 if service.travels
                 else amounts[name]
                 for name, service in demand.services.items()
@@ -88,9 +96,22 @@ class Ledger:
             met = self._with_clinicians(settings, travelled)
             found |= {names.AT_PLACE_OF_CARE.format(name): amount for name, amount in met.items()}
         for name, capacity in self._inputs.capacities.items():
-            shortfall = self._shortfall(settings, capacity, met[name])
+            shortfall = self._shortfall(settings, name, capacity, met[name])
             found |= {names.SHORTFALL.format(name): shortfall, names.OVER_CAPACITY.format(name): shortfall}
         return found
+
+    def _at_place_of_care(self, change: Change | None, demand: np.ndarray) -> np.ndarray:
+        def by_table_of(scenario: str, amount: np.ndarray) -> np.ndarray:
+            if scenario not in self._attends:
+                return amount
+            return (self._attends[scenario] @ amount.reshape(len(amount), -1)).reshape(amount.shape)
+
+        if not change or change.attendance is None:
+            return by_table_of(BASELINE, demand)
+        changed = demand * _reach(change)
+        return by_table_of(BASELINE, demand) + (
+            by_table_of(change.name, changed) - by_table_of(BASELINE, changed)
+        )
 
     def _with_clinicians(self, settings: Settings, services: Amounts) -> Amounts:
         if names.CLINICIAN_HOURS not in self._layout.ratios:
@@ -103,14 +124,26 @@ class Ledger:
         clinicians = hours / self._by_area(settings, "demand.hours_per_clinician")
         return services | {names.CLINICIAN_HOURS: hours, names.CLINICIANS: clinicians}
 
-    def _shortfall(self, settings: Settings, capacity: Capacity, demand: np.ndarray) -> np.ndarray:
+    def _shortfall(
+        self, settings: Settings, service: str, capacity: Capacity, demand: np.ndarray
+    ) -> np.ndarray:
         """Room in one region does not make up for another. Within a region, all go short alike."""
         region = capacity.level.region_of_area
         in_region = np.zeros((len(capacity.is_known), 1, demand.shape[-1]))
         np.add.at(in_region, region, demand.sum(axis=1, keepdims=True))
-        limit = self._by_area(settings, capacity.setting) * self._by_area(settings, "demand.capacity_scale")
-        share_met = limit / np.maximum(in_region[region], 1e-30)
+        limit = self._by_area(settings, capacity.setting)
+        if settings.change and (own := settings.change.capacities.get(service)):
+            reach = _reach(settings.change) * own.is_known[region, None, None]
+            limit = limit + reach * (self._by_area(settings, own.setting) - limit)
+        share_met = (
+            limit * self._by_area(settings, "demand.capacity_scale") / np.maximum(in_region[region], 1e-30)
+        )
         return demand * (1 - share_met).clip(0) * capacity.is_known[region, None, None]
+
+
+def _reach(change: Change) -> np.ndarray:
+    """How much of a change has come, shaped like an amount."""
+    return change.by_year * (1 if change.in_area is None else change.in_area[:, None, None])
 
 
 def _spread(by_year: np.ndarray, person_years: np.ndarray, is_reached: np.ndarray) -> np.ndarray:

@@ -17,6 +17,8 @@ from abm.runs.workers import Workers
 from abm.study.schema import Study
 from abm.study.settings import synthetic_notice
 
+_ROUNDING = 1e-7  # of single precision
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Projection:
@@ -78,5 +80,8 @@ class Projection:
 
 def _by_replicate(engine: Engine, sums: np.ndarray) -> pd.DataFrame:
     keys = pd.MultiIndex.from_product([engine.scenarios, range(len(sums))], names=["scenario", "replicate"])
+    # A mover's year is added up in another order, and the ratio of two rounding errors looks like an ICER.
+    is_same = (abs(sums - sums[:, :1]) <= _ROUNDING * abs(sums[:, :1])).all(axis=0)
+    sums = np.where(is_same, sums[:, :1], sums)
     names = [name.removeprefix("discounted_") for name in summed_over_years(engine.study)]
     return pd.DataFrame(sums.swapaxes(0, 1).reshape(len(keys), -1).round(6), keys, names).reset_index()

@@ -99,6 +99,8 @@ def _in_indicators(study: Study) -> Iterator[Problem]:
         if bool(indicator.states) == bool(indicator.share):
             yield key, 'needs either states = ["process:state"] or share = "a count", and not both.'
         elif indicator.share:
+            if (indicator.target or 0) > 1:
+                yield (*key, "target"), "is above 1. Give a share, such as 0.95 for 95%."
             both = indicator.share, indicator.of
             yield from _unknown(key, both, names.counts_of(study), "a count of people")
         elif indicator.states:

@@ -49,6 +49,11 @@ def demands_of(study: Study) -> list[str]:
     ]
 
 
+def has_attendance(study: Study) -> bool:
+    in_scenario = any("demand.attendance" in scenario.set for scenario in study.scenarios.values())
+    return bool(study.demand and (study.demand.attendance or in_scenario))
+
+
 def amounts_of(study: Study) -> list[str]:
     """What is spent, gained or needed in the course of a year."""
     demands = demands_of(study)
@@ -56,7 +61,7 @@ def amounts_of(study: Study) -> list[str]:
         *[PERSON_YEARS] * bool(study.economics or study.demand),
         *([QALYS, COST, DISCOUNTED_QALYS, DISCOUNTED_COST] if study.economics else []),
         *demands,
-        *(map(AT_PLACE_OF_CARE.format, demands) if study.demand and study.demand.attendance else ()),
+        *(map(AT_PLACE_OF_CARE.format, demands) if has_attendance(study) else ()),
     ]
 
 

@@ -12,7 +12,13 @@ from abm.study.section import Table
 from abm.study.settings import settings
 
 # Besides the numbers and rates, these may change. The second lot have no year or region of their own.
-_CHOICES = ("migration.file", "migration.period_years", "mortality.rule")
+_CHOICES = (
+    "migration.file",
+    "migration.period_years",
+    "mortality.rule",
+    "demand.attendance",
+    "demand.capacity",
+)
 _FOR_THE_WHOLE_RUN = (
     *("aids.until", "aids.curves", "diagnoses.future.like_years"),
     *(f"{section}.future.from_year" for section in ("mortality", "emigration", "migration")),
@@ -38,7 +44,15 @@ def choices_of(study: Study) -> list[str]:
 
 
 def doubts_about_choices(study: Study) -> Iterator[str]:
+    first, priced_from = study.run.years[0], study.economics and study.economics.from_year
+    if priced_from and priced_from < first:
+        yield f"Costs and QALYs are discounted to {priced_from}, but counted only from {first}."
     for name in choices_of(study)[1:]:
+        if priced_from and (begins := max(study.scenarios[name].from_year or 0, first)) < priced_from:
+            yield (
+                f"The scenario {name!r} begins in {begins}, and what it costs before {priced_from} is "
+                "left out of its ICER and net benefit. To count it, remove economics.from_year."
+            )
         changed = (*study.scenarios[name].set, *study.scenarios[name].multiply)
         if any(setting.startswith(("diagnoses.", "emigration.")) for setting in changed):
             yield (
@@ -76,6 +90,8 @@ def _refusal(study: Study, scenario: Scenario, how: str, name: str, value: objec
     if owner not in _MAY_BE_SWITCHED_ON and not any(name.startswith(f"{owner}.") for name in known):
         advice = suggest(setting, changeable)
         return f"needs [{owner}] in the baseline. Add it there, or correct the name. {advice}"
+    if how == "multiply" and setting == "demand.capacity":
+        return "is a table. Multiply demand.capacity_scale, or move it to `set` with a new table."
     if how == "multiply" and not quantity:
         return "is not a number or a rate. Move it to `set`."
     if how == "multiply" and quantity and setting not in known and not quantity.absent:

@@ -4,6 +4,7 @@ import pytest
 
 import abm
 from abm.analysis.economics import acceptability_table, economics_table
+from abm.cli.example import write_example
 from tests.cli.test_commands import contents
 from tests.studies import THREE_AREAS, by_year
 
@@ -129,3 +130,21 @@ def test_the_folder_opens_whole_and_its_report_has_each_section(study, tmp_path)
         assert words in page
     assert "<td>300 (300 to 300)</td>" in page.replace("\xa0", " ")
     assert "<b>better" not in page
+
+
+def test_moving_people_about_is_no_difference_and_has_no_icer(tmp_path):
+    write_example(tmp_path)
+    moving = {"from_year": 2030, "multiply": {"migration.scale": 3}}
+    study = abm.load_study(tmp_path, {"economics.cost": 17_000, "scenarios.moving": moving})
+    found = abm.run(study, replicates=4).economics.set_index(["scenario", "measure"]).loc["moving"]
+    assert found["note"]["icer"] == "no difference"
+    assert found["mean"]["extra_cost"] == found["mean"]["extra_qalys"] == 0
+
+
+def test_costs_that_come_before_the_priced_years_get_a_warning(study):
+    text = """
+        economics.from_year = 2003
+        scenarios.early = { from_year = 2001, set."economics.programme_cost" = 100 }
+    """
+    with pytest.warns(UserWarning, match="what it costs before 2003 is left out"):
+        abm.run(study(text))

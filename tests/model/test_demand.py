@@ -42,6 +42,7 @@ def test_services_become_hours_and_clinicians(study):
         "origin,destination,share\nA,C,0.25\nB,A,1\n",
         "origin,destination,share\nAlpha,Alpha,75%\nAlpha,Gamma,25%\nBeta,Alpha,100%\n",
         "origin,destination,people\nA,A,30\nA,C,10\nB,A,7\nC,C,2\n",
+        "origin,A,B,C\nA,,,0.25\nB,1,,\n",
         "origin,A,B,C\nA,30,,10\nB,7,0,0\nC,0,0,2\n",
     ],
 )
@@ -101,3 +102,38 @@ def test_the_first_year_is_when_a_shortfall_is_more_likely_than_not(tmp_path):
 )
 def test_a_fault_in_attendance_or_capacity_is_named(tmp_path, key, table, parts):
     assert_fault(faults_of(with_table(tmp_path, key, table)), *parts)
+
+
+@pytest.mark.parametrize("usual", ["", 'attendance = "usual.csv"'])
+def test_a_scenario_may_change_who_attends_where_and_what_is_there(study, usual):
+    text = f"""{TEXT}
+    {usual}
+    capacity = "capacity.csv"
+    [scenarios.new-clinic]
+    from_year = 2003
+    target_year = 2004
+    set = {{ "demand.attendance" = "attendance.csv", "demand.capacity" = "more.csv" }}
+    """
+    tables = {
+        "usual": "origin,destination,share\nB,C,0.5\n",
+        "attendance": "origin,destination,share\nA,C,0.5\n",
+        "capacity": "area,visits\nA,100\nB,0\nC,0\n",
+        "more": "area,visits\nC,400\n",
+    }
+    results = abm.run(study(text, **TABLES, **tables))
+    short = {
+        area: by_year(results, "visits:shortfall", region=area, scenario="new-clinic").loc[2002:].to_numpy()
+        for area in "AC"
+    }
+    from_b = 100 * bool(usual)
+    assert short["A"] == pytest.approx([600 - 100, 600 - 100, 500 - 100], abs=0.5)
+    assert short["C"] == pytest.approx([200 + from_b, 400 + from_b / 2 - 200, 700 - 400], abs=0.5)
+
+
+def test_demand_that_a_table_may_have_misplaced_gets_a_warning(tmp_path):
+    path = with_table(tmp_path, "attendance", "origin,destination,people\nA,A,800\nA,C,200\nB,C,10\n")
+    with pytest.warns(UserWarning, match="nobody from B attends there"):
+        abm.run(path)
+    path = with_table(tmp_path, "attendance", "origin,destination,share\nA,C,0.2\n")
+    with pytest.warns(UserWarning, match="come in for care from beyond"):
+        abm.run(abm.load_study(path, {"regions.only": {"state": "South"}}))

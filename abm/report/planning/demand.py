@@ -25,7 +25,7 @@ def sections(projection: Projection) -> Iterator[Section]:
         section.aside(f"A clinician is taken to give {demand.hours_per_clinician:,g} of these hours a year.")
     for level in series.levels:
         section.table(f"Services in {last}, by {level} of residence", series.regions_by_indicator(level))
-        if demand.attendance:
+        if names.has_attendance(study):
             met = Series(projection, [names.AT_PLACE_OF_CARE.format(name) for name in demands])
             table = met.regions_by_indicator(level).set_axis(["Region", *map(series.label, demands)], axis=1)
             section.table(f"Services in {last}, by {level} of care", table)

@@ -17,6 +17,12 @@ def sections(projection: Projection) -> Iterator[Section]:
     section, last = Section("What if"), study.run.years[1]
     for name, scenario in study.scenarios.items():
         section.text(f"{name}: {_described(scenario, study.run.years[0])}")
+    assert projection.differences is not None
+    largest = (
+        projection.differences["mean"].abs().groupby(projection.differences["scenario"], sort=False).max()
+    )
+    for name in largest.index[largest == 0]:
+        section.notice(f"The scenario {name} changes no figure. Check that its settings apply to someone.")
     section.notice("Transmission is not modelled, so infections averted are not counted.")
     amounts = [name for name in names.demands_of(study) if name != names.CLINICIAN_HOURS]
     amounts += [names.COST] * bool(study.economics)
