@@ -14,32 +14,41 @@ from abm.model.processes.walk import rate_of_change
 from abm.model.shortlist import FULL_CAP, N_STATUSES_AND_SEXES, status_and_sex
 from abm.model.state import ELSEWHERE, NOBODY, World
 
+_ANY_CD4 = 2**31 - 1
+
 
 @loop
 def give_first_states(world: World, rules: Rules, roll: Roll, year: int) -> None:
-    people, entrants = world.people, world.entrants
-    for row in range(people.first_of_year[year], people.first_of_year[year + 1]):
-        person, key, is_recorded = people.rows[row], people.keys[row], row < len(entrants.entering)
-        record = entrants.entering[row] if is_recorded else resampled_record(world, key)
+    """Records are read in short loops of their own, so that the processor can wait for many at once."""
+    people, entrants, first = world.people, world.entrants, world.people.first_of_year[year]
+    rows = slice(first, people.first_of_year[year + 1])
+    persons, keys, entries = people.rows[rows], people.keys[rows], roll.entries[rows]
+    records, known = people.shortlist[: len(persons)], entrants.entering[rows]
+    for at in range(len(known)):
+        person, records[at], entry = persons[at], known[at], entrants.records[np.uint64(known[at])].entry
         # Someone imputed elsewhere can only come in at their last known address.
-        entry = (
-            entrants.records[record].entry
-            if is_recorded and person.fate != ELSEWHERE
-            else person.can_move_from
-        )
-        roll.entries[row], is_prevalent = entry, person.counted_as == NOBODY
-        age = max(year - person.birth_year - is_prevalent, 0)
-        who = Who(row, year, index(person.area), index(person.aids <= entry), index(person.sex), age)
-        for number in rules.order:
-            process, state = rules.processes[number], index(rules.recorded[record, number])
-            states = rules.states[process.first_state : process.first_state + process.n_states]
+        entries[at] = person.can_move_from if person.fate == ELSEWHERE else entry
+    for at in range(len(known), len(persons)):
+        records[at], entries[at] = resampled_record(world, keys[at]), persons[at].can_move_from
+
+    for number in rules.order:
+        process, given = rules.processes[number], roll.states[number][rows]
+        states = rules.states[process.first_state : process.first_state + process.n_states]
+        draws = stream(world.key + process.salt, Decision.FIRST_STATE, 0)
+        has_bands = _band_of(states, _ANY_CD4) >= 0
+        for at in range(len(persons)):
+            given[at] = rules.recorded[records[at], np.uint64(number)]
+        for at in range(len(persons)):
+            person, state = persons[at], index(np.int8(given[at]))
+            is_prevalent = person.counted_as == NOBODY
             has_own_shares = is_prevalent and process.has_prevalent > 0
-            if state < 0 and not has_own_shares:
+            if has_bands and state < 0 and not has_own_shares:
                 state = _band_of(states, person.cd4)
             if state < 0:
-                draw = uniform(stream(world.key + process.salt, Decision.FIRST_STATE, 0), key)
-                state = _by_shares(rules, roll, states, has_own_shares, who, draw)
-            roll.states[number, row] = state
+                age, status = max(year - person.birth_year - is_prevalent, 0), person.aids <= entries[at]
+                who = Who(first + at, year, index(person.area), index(status), index(person.sex), age)
+                state = _by_shares(rules, roll, states, has_own_shares, who, uniform(draws, keys[at]))
+            given[at] = state
 
 
 @inlined
@@ -56,12 +65,13 @@ def _by_shares(rules: Rules, roll: Roll, states: np.ndarray, prevalent: bool, wh
     """The first state takes the rest. Drawn shares that come to more than 1 are scaled down."""
     total = 0.0
     for state in range(1, len(states)):
-        total += look_up(rules, roll, states[state].prevalent if prevalent else states[state].initial, who)
-        roll.by_state[state] = total
+        own = states[np.uint64(state)]
+        total += look_up(rules, roll, own.prevalent if prevalent else own.initial, who)
+        roll.by_state[np.uint64(state)] = total
+    chosen = 1
     for state in range(1, len(states)):
-        if draw * max(total, 1) < roll.by_state[state]:
-            return state
-    return 0
+        chosen += draw * max(total, 1) >= roll.by_state[np.uint64(state)]
+    return chosen * (chosen < len(states))
 
 
 @loop
