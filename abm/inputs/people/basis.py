@@ -44,6 +44,7 @@ def future_basis(study: Study, entries: pd.DataFrame | None, findings: Findings)
                 "diagnoses, set diagnoses.future.scale = 0."
             )
         else:
-            findings.notes.append(f"Diagnoses after {last_known} resemble those of {first} to {last}.")
+            span = f"{first} to {last}" if first < last else first
+            findings.notes.append(f"Diagnoses after {last_known} resemble those of {span}.")
     warn_of_incomplete_years(entries, last_known, like_years, study, findings)
     return last_known, like_years
