@@ -72,3 +72,7 @@ def suggest(word: str, known: Iterable[str]) -> str:
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def year_span(first: int, last: int) -> str:
+    return f"{first} to {last}" if first < last else str(last)

@@ -7,7 +7,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from abm.analysis.calibration.scoring import FITTED, PREDICTED
-from abm.faults import counted
+from abm.faults import counted, year_span
 from abm.inputs.values import ALL
 from abm.report.figures import BLUE, GREY, ORANGE, PALE_BLUE, panels, plain
 from abm.runs.projection import Projection
@@ -30,9 +30,7 @@ def tables(projection: Projection) -> dict[str, pd.DataFrame]:
         if len(rows := projection.scores[projection.scores["use"] == use]):
             columns = {
                 "Targets": rows["indicator"] + (" by " + rows["by"]).replace(" by total", ""),
-                "Years": [
-                    f"{a} to {b}" if a < b else str(b) for a, b in rows[["year_from", "year"]].to_numpy()
-                ],
+                "Years": [year_span(*years) for years in rows[["year_from", "year"]].to_numpy()],
                 "Number": rows["targets"].map("{:,}".format),
                 "Error": _percent(rows["error"], 1),
                 **({"Straight line": _percent(rows["straight_line_error"], 1)} if use == PREDICTED else {}),

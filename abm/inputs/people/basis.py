@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from abm.faults import Findings, counted
+from abm.faults import Findings, counted, year_span
 from abm.inputs.people.quality import warn_of_incomplete_years
 from abm.study.schema import Study
 
@@ -44,7 +44,6 @@ def future_basis(study: Study, entries: pd.DataFrame | None, findings: Findings)
                 "diagnoses, set diagnoses.future.scale = 0."
             )
         else:
-            span = f"{first} to {last}" if first < last else first
-            findings.notes.append(f"Diagnoses after {last_known} resemble those of {span}.")
+            findings.notes.append(f"Diagnoses after {last_known} resemble those of {year_span(first, last)}.")
     warn_of_incomplete_years(entries, last_known, like_years, study, findings)
     return last_known, like_years

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from abm.faults import Findings
+from abm.faults import Findings, year_span
 from abm.inputs.people.places import Place
 from abm.study.schema import Study
 
@@ -48,7 +48,7 @@ def warn_of_incomplete_years(
     while _is_short(people, complete_until):
         complete_until -= 1
     if complete_until < last_year:
-        span = f"{last_year}" if complete_until == last_year - 1 else f"{complete_until + 1} to {last_year}"
+        span = year_span(complete_until + 1, last_year)
         since, before = people[complete_until + 1 :].sum(), people[complete_until]
         sign = f"{span} had {since:,.0f} diagnoses, and {complete_until} had {before:,.0f}"
     elif _stops_early(entries["entry"].to_numpy()[entries["exact_diagnosis"]], last_year):
