@@ -1,6 +1,5 @@
 """The public functions, and `Results`."""
 
-import os
 import tempfile
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
@@ -15,6 +14,7 @@ from abm.analysis.mortality_forms import compare_forms
 from abm.analysis.planning import planning_table_names, planning_tables
 from abm.analysis.sensitivity import analysis_by
 from abm.analysis.trials import Runner
+from abm.estimating import AnyPath, Estimates
 from abm.faults import InputError
 from abm.inputs.gather import gather
 from abm.model.engine import Engine
@@ -22,13 +22,11 @@ from abm.report.page import render_report
 from abm.runs.folder import check_folder, publishing
 from abm.runs.placement import workers_for
 from abm.runs.projection import Projection
-from abm.runs.stored import file_names, further_tables, read_files, write_files
+from abm.runs.stored import checked_record, file_names, further_tables, read_files, write_files
 from abm.runs.work_folder import claimed, explained, resumable
 from abm.study.bundled import DEFAULT_STUDY
 from abm.study.load import StudyError, read_study, with_settings
 from abm.study.schema import Study
-
-AnyPath = str | os.PathLike[str]
 
 
 class _Job(Protocol):
@@ -71,7 +69,7 @@ def load_study(study: AnyPath | Study = DEFAULT_STUDY, settings: Mapping[str, An
 
 def _faults_in_tables(study: Study | None) -> tuple[str, ...]:
     try:
-        if study:
+        if study and (study.diagnoses.file or study.prevalent):
             gather(study)
     except InputError as error:
         return error.faults
@@ -175,6 +173,7 @@ def _carry_out(
     return results
 
 
-def load_results(folder: AnyPath) -> Results:
-    """Open a folder that `plhiv` or `Results.save` wrote."""
-    return read_files(Results, Path(folder))
+def load_results(folder: AnyPath) -> Results | Estimates:
+    """Open a folder that `plhiv` or `save` wrote."""
+    record = checked_record(path := Path(folder))
+    return Estimates._read(path, record) if "method" in record else read_files(Results, path, record)

@@ -6,7 +6,7 @@ import tomllib
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -140,6 +140,35 @@ def calibrate(
     given = _settings(settings, {"run.replicates": replicates, "run.seed": seed, "calibrate.until": until})
     suffix = f"until-{until}" if until else "calibration"
     run_study(study, given, output, jobs, scheduler, not no_report, Calibration, suffix)
+
+
+def _add_method(method: Literal["backcalc", "backproject", "cascade"], summary: str) -> None:
+    @app.command(method, help=summary)
+    def estimate(
+        source: Annotated[
+            str,
+            typer.Argument(
+                metavar="[INPUT]", help="A study, a table of yearly counts, or the ECDC tool's folder or zip."
+            ),
+        ] = DEFAULT_STUDY,
+        output: Output = None,
+        bootstraps: Annotated[
+            int | None, typer.Option(min=0, metavar="N", help="Fits behind each range; by default 100.")
+        ] = None,
+        seed: Seed = None,
+        jobs: Jobs = None,
+        settings: Settings = None,
+        no_report: NoReport = False,
+    ) -> None:
+        from abm.cli.estimate import run_method
+
+        given = _settings(settings, {"surveillance.bootstraps": bootstraps, "run.seed": seed})
+        run_method(method, source, given, output, jobs, not no_report)
+
+
+_add_method("backcalc", "Estimate infections and the undiagnosed from CD4 counts, by the ECDC method.")
+_add_method("backproject", "Estimate infections by year and birth cohort, without CD4 counts.")
+_add_method("cascade", "Estimate the care cascade, 95-95-95, late diagnosis and notification rates.")
 
 
 def _settings(texts: list[str] | None, flags: Mapping[str, Any]) -> dict[str, Any]:

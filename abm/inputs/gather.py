@@ -1,31 +1,25 @@
 """Read and check every table of a study, reporting all the faults together."""
 
-from collections import Counter
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from abm.faults import Findings, InputError, counted
+from abm.faults import Findings, counted
 from abm.inputs.attendance import ATTENDANCE, read_attendance
 from abm.inputs.capacity import Capacity, form_of_capacity, read_capacity
 from abm.inputs.changes import Change, areas_of, ramp, steps_of
 from abm.inputs.draws import read_draws
-from abm.inputs.geography import REGIONS, Geography, Level, read_geography
+from abm.inputs.gather_people import People, PeopleGathering
+from abm.inputs.geography import Geography, Level
 from abm.inputs.headings import Form, heading
 from abm.inputs.moves import MOVES, Moves, read_moves
-from abm.inputs.people.assemble import Assembly
 from abm.inputs.people.basis import future_basis
-from abm.inputs.people.imputation import Imputation, plan_imputation, states_of
-from abm.inputs.people.places import POSTCODES, PlaceReader, read_postcodes
-from abm.inputs.people.records import form_of_people
+from abm.inputs.people.imputation import Imputation
 from abm.inputs.people.registry import Registry
 from abm.inputs.population import POPULATION, read_population
 from abm.inputs.rate_grid import Coverage
 from abm.inputs.rates import RateTable, form_of_rates, read_rate
-from abm.inputs.reader import Reader
 from abm.inputs.targets import form_of_targets, read_targets
 from abm.inputs.uncertainty import Uncertainty, gather_uncertainty
 from abm.inputs.values import SEXES
@@ -33,20 +27,14 @@ from abm.study.indicators import demands_of, has_attendance
 from abm.study.scenarios import doubts_about_choices, variant_tree
 from abm.study.schema import Study
 from abm.study.section import Table
-from abm.study.settings import settings, tables
-
-T = TypeVar("T")
+from abm.study.settings import settings
 
 
 @dataclass(frozen=True)
-class Inputs:
+class Inputs(People):
     study: Study
-    geography: Geography  # the study area
-    study_area_of: np.ndarray  # for each area of the regions file, and then for outside it: its number, or -1
     reported: list[Level]
     population: np.ndarray | None  # [year, area]
-    registry: Registry
-    imputation: Imputation
     prevalence_is_by_year: bool
     last_known_year: int
     like_years: range
@@ -79,27 +67,22 @@ def gather(study: Study) -> Inputs:
     return Gathering(study).inputs()
 
 
-class Gathering:
-    """Carries on past a table that cannot be read, so that the faults in the others are found too."""
-
-    def __init__(self, study: Study) -> None:
-        self.study, self._tables = study, tables(study)
-        uses = Counter(table.path for table in self._tables.values())
-        self.reader = Reader(shared={path for path, n_uses in uses.items() if n_uses > 1})
-        self.findings = self.reader.findings
-        self.assembly: Assembly | None = None
-
+class Gathering(PeopleGathering):
     def inputs(self) -> Inputs:
         study, findings = self.study, self.findings
         whole, kept = self.read_regions()
         geography = whole.part(kept) if whole else None
-        is_sound = self.read_people(whole, kept)
-        registry = self._attempt(self.assembly.registry) if is_sound and self.assembly else None
+        if not (study.diagnoses.file or study.prevalent):
+            findings.faults.append(
+                "A projection needs people: add diagnoses.file, or a section [prevalent]. Yearly counts "
+                "alone serve `plhiv backcalc`, `plhiv backproject` and `plhiv cascade`."
+            )
+        registry = self.read_people(whole, kept)
         coverage = _coverage(study, registry)
         rates = self._rates(geography, coverage)
         capacities, amended = self._capacities(geography, coverage) if geography else ({}, {})
         rates |= {one.setting: one.table for own in (capacities, *amended.values()) for one in own.values()}
-        draws = [self._read(name, Form(()), read_draws) for name in self._listed("uncertain.draws")]
+        draws = [self.read(name, Form(()), read_draws) for name in self._listed("uncertain.draws")]
         uncertainty = gather_uncertainty(study, rates, draws, findings)
         if study.migration and not study.regions:
             findings.faults.append("[migration] needs regions to move between. Add [regions], or remove it.")
@@ -117,57 +100,44 @@ class Gathering:
         if not (whole and geography):
             raise findings.error()
         levels = tuple(whole.levels)
-        moves = self._read("migration.file", Form(MOVES), read_moves, whole) if levels else None
+        moves = self.read("migration.file", Form(MOVES), read_moves, whole) if levels else None
         attendance = (
-            self._read("demand.attendance", ATTENDANCE, read_attendance, whole, kept) if levels else None
+            self.read("demand.attendance", ATTENDANCE, read_attendance, whole, kept) if levels else None
         )
         findings.faults += [
             f"processes.{name} has the name of a level of the regions file. Rename one of them."
             for name in study.processes
             if heading(name) in levels
         ]
-        population = self._read(
+        population = self.read(
             "regions.population", Form(POPULATION, levels), read_population, whole, kept, coverage.years
         )
         if population is None and geography.population is not None:
             population = geography.population[None]
-        reported, within = (
-            self._attempt(_reported_levels, study, geography, capacities),
-            self._attempt(_impute_within, study, whole),
-        )
+        reported = self.attempt(_reported_levels, study, geography, capacities)
+        within = self.impute_within(whole)
         form = form_of_targets(study, geography)
         targets = [
-            self._read(name, form, read_targets, study, geography, registry, population is not None)
+            self.read(name, form, read_targets, study, geography, registry, population is not None)
             for name in self._listed("calibrate.targets")
         ]
         if not (registry and self.assembly):
             raise findings.error()
 
-        source = str((study.diagnoses.file or self._tables["prevalent.file"]).path)
-        state = states_of(registry, within or whole.total)
-        imputation = plan_imputation(registry, whole, state, source, findings)
+        people = self.imputed(registry, whole, kept, within)
         last_known_year, like_years = future_basis(study, self.assembly.entries, findings)
-        _check_cd4(study, registry, imputation, source, findings)
+        _check_cd4(study, registry, people.imputation, self.source_of_people, findings)
         changes = [
-            self._attempt(self._change, name, whole, kept, rates, amended[name], like_years)
+            self.attempt(self._change, name, whole, kept, rates, amended[name], like_years)
             for name in study.scenarios
         ]
         if findings.faults:
             raise findings.error()
-        if study.diagnoses.imputation == "mice":
-            from abm.inputs.people.chained import complete  # statsmodels takes a second to load
-
-            imputation = complete(imputation, registry, state, study.diagnoses.imputations, study.run.seed)
-        study_area_of = np.full(whole.n_areas + 1, -1, np.int32)
-        study_area_of[kept] = np.arange(len(kept))
         return Inputs(
+            **vars(people),
             study=study,
-            geography=geography,
-            study_area_of=study_area_of,
             reported=reported or [],
             population=population,
-            registry=registry,
-            imputation=imputation,
             prevalence_is_by_year=self.assembly.prevalence_is_by_year,
             last_known_year=last_known_year,
             like_years=like_years,
@@ -183,55 +153,15 @@ class Gathering:
             sha256=self.reader.sha256,
         )
 
-    def _attempt(self, step: Callable[..., T], *arguments: Any) -> T | None:
-        try:
-            return step(*arguments)
-        except InputError as error:
-            self.findings.faults += error.faults
-            return None
-
     def _listed(self, setting: str) -> list[str]:
         return [name for name in self._tables if name.startswith(f"{setting}[")]
-
-    def _read(self, setting: str, form: Form, reader: Callable[..., T], *arguments: Any) -> T | None:
-        if setting not in self._tables:
-            return None
-        sheet = self._attempt(self.reader.open, self._tables[setting], setting, form)
-        return None if sheet is None else self._attempt(reader, sheet, *arguments)
-
-    def read_regions(self) -> tuple[Geography | None, np.ndarray]:
-        """The whole regions file, unless it is at fault, and the areas of it that are studied."""
-        if not self.study.regions:
-            return Geography(), np.arange(1)
-        whole = self._read("regions.file", REGIONS, read_geography)
-        kept = self._attempt(whole.areas_in, self.study.regions.only) if whole else None
-        return (None, np.arange(1)) if kept is None else (whole, kept)
-
-    def read_people(self, whole: Geography | None, kept: np.ndarray) -> bool:
-        """Read and check every record, and say whether all are sound."""
-        geography, postcodes = whole or Geography(), None
-        if whole and "regions.postcodes" in self._tables:
-            form = Form(POSTCODES, tuple(name for name in whole.levels if name != "postcode"))
-            postcodes = self._read("regions.postcodes", form, read_postcodes, whole) or {}
-        self.assembly, is_sound = (
-            Assembly(self.study, PlaceReader(geography, postcodes), kept, self.findings),
-            True,
-        )
-        for section in (name for name in ("prevalent", "diagnoses") if f"{name}.file" in self._tables):
-            form = form_of_people(self.study, geography, section == "prevalent")
-            names = [name for name in self._tables if name.startswith(f"{section}.")]
-            sheets = [self._attempt(self.reader.open, self._tables[name], name, form) for name in names]
-            is_sound &= None not in sheets and bool(
-                self._attempt(self.assembly.add, sheets, form, section == "prevalent")
-            )
-        return is_sound
 
     def _rates(self, geography: Geography | None, coverage: Coverage) -> dict[str, RateTable | None]:
         rates: dict[str, RateTable | None] = {}
         for name, value, quantity in settings(self.study):
             if quantity and isinstance(value, Table):
                 form = form_of_rates(quantity, geography, processes := self.study.processes)
-                rates[name] = self._read(name, form, read_rate, quantity, geography, coverage, processes)
+                rates[name] = self.read(name, form, read_rate, quantity, geography, coverage, processes)
             elif quantity:
                 rates[name] = RateTable(np.array([value], float))
         return rates
@@ -244,7 +174,7 @@ class Gathering:
 
         def read(setting: str, baseline: dict[str, Capacity] | None = None) -> dict[str, Capacity]:
             return (
-                self._read(setting, form, read_capacity, setting, services, geography, coverage, baseline)
+                self.read(setting, form, read_capacity, setting, services, geography, coverage, baseline)
                 or {}
             )
 
@@ -263,14 +193,14 @@ class Gathering:
         like_years: range,
     ) -> Change:
         scenario, variant = self.study.scenarios[name], Study.model_validate(variant_tree(self.study, name))
-        moves = self._read(f"scenarios.{name}.set.migration.file", Form(MOVES), read_moves, whole)
+        moves = self.read(f"scenarios.{name}.set.migration.file", Form(MOVES), read_moves, whole)
         if variant.diagnoses.future != self.study.diagnoses.future and self.assembly:
             like_years = future_basis(variant, self.assembly.entries, own := Findings())[1]
             self.findings.faults += [f"In the scenario {name!r}, {fault}" for fault in own.faults]
         by_year = ramp(scenario, range(self.study.run.years[0], self.study.run.years[1] + 1))
         in_area, steps = areas_of(name, scenario, whole.part(kept)), steps_of(name, scenario, rates)
         setting = f"scenarios.{name}.set.demand.attendance"
-        attendance = self._read(setting, ATTENDANCE, read_attendance, whole, kept)
+        attendance = self.read(setting, ATTENDANCE, read_attendance, whole, kept)
         moves = moves and moves.within(kept)
         return Change(name, variant, by_year, in_area, steps, moves, attendance, capacities, like_years)
 
@@ -301,11 +231,6 @@ def _reported_levels(study: Study, geography: Geography, capacities: dict[str, C
     wanted = (*wanted, *(capacity.level.name for capacity in capacities.values()))
     names = [geography.level(name, "regions.report").name for name in wanted if name != "total"]
     return [geography.total, *(geography.levels[name] for name in dict.fromkeys(names))]
-
-
-def _impute_within(study: Study, geography: Geography) -> Level | None:
-    name = study.diagnoses.impute_within
-    return geography.level(name, "diagnoses.impute_within") if name else geography.levels.get("state")
 
 
 def _check_cd4(

@@ -46,7 +46,19 @@ _NAMES: dict[str, tuple[str, ...]] = {
     "cd4": (
         f"(first|baseline|initial)?cd4(cell)?(count|cnt)?((at)?({_EVENTS['diagnosis']}|base|baseline))?",
     ),
-    "aids": ("aids(at)?(diagnosis|dx)|concurrentaids",),
+    "aids": ("aids(at)?(diagnosis|dx)|concurrentaids|aids(diagnoses|notifications)|naidsd",),
+    "diagnosed_overseas": (
+        "(first|previous|previously|prior)?(diagnosis|diagnosed|diag|dx)(overseas|abroad)|overseas(diagnosis|dx)",
+    ),
+    "newly_acquired": ("(recent|new|newly)(hiv)?(acquired|infections?|infected)(hiv)?|recent|recency",),
+    # The ECDC tool numbers its CD4 bands from the highest, and ends the headings of its data with _D.
+    "diagnoses": ("(new)?(hiv)?(diagnoses|notifications)|hiv|nhivd", "cases|count|total|n"),
+    "cd4_500": ("n?(hiv)?cd41d?|cd4(over|ge|gte|gt)?500(plus|ormore|andover)?",),
+    "cd4_350": ("n?(hiv)?cd42d?|cd4350(to)?(499|500)",),
+    "cd4_200": ("n?(hiv)?cd43d?|cd4200(to)?(349|350)",),
+    "cd4_0": ("n?(hiv)?cd44d?|cd4(under|below|lt|lessthan)200|cd40(to)?(199|200)",),
+    "hiv_aids": ("nhivaidsd|hiv(and|with)aids|aids(at)(diagnosis|dx)|concurrentaids",),
+    "group": ("riskgroup|exposure(group|category)?",),
     "vital_status": ("vital|dead|deceased|isdead",),
     "id": ("(patient|person|client|case|subject|unique|pat)(id|identifier|number|no|code)|pid|uid",),
     "count": (
@@ -65,7 +77,7 @@ _NAMES: dict[str, tuple[str, ...]] = {
     "lon": ("longitude|long|lng",),
     "qx": ("1qx|q|probabilityofdeath",),
     "mx": ("[1n]mx|(central)?(death|mortality)rate",),
-    "deaths": ("dx|ndeaths|death(count)?",),
+    "deaths": ("dx|ndeaths|death(count)?|dead|ndeadd",),
     "exposure": ("exposures|personyears|pyears", "population|pop"),
     "male": ("males|men",),
     "female": ("females|women",),
@@ -93,7 +105,7 @@ def _letters(text: str) -> str:
     return re.sub(
         r"[(\[](?![^)\]]*(%|000|per |thousand|current|last|aids))[^)\]]*[)\]]|[\W_]",
         "",
-        heading(text).replace("%", "%percent"),
+        re.sub("(?<=cd4)_?<", "under", heading(text)).replace("%", "%percent"),
     )
 
 

@@ -19,9 +19,7 @@ _MOST_MISMATCH = 2.5  # times; more than a population changes by in a study's ye
 
 def read_population(sheet: Sheet, geography: Geography, kept: np.ndarray, years: range) -> np.ndarray | None:
     """By [year, kept area]. Rows for ages, sexes or smaller areas are added together."""
-    sheet = stacked(
-        sheet, [name for name in sheet.headings if re.fullmatch(r"\d{4}", name)], "year", "population"
-    )
+    sheet = with_a_row_for_each_year(sheet)
     levels = name_place_columns(sheet, geography)
     level = max(levels, key=lambda level: len(level.regions), default=geography.total)
     column = sheet.require("population", "value")
@@ -62,6 +60,11 @@ def read_population(sheet: Sheet, geography: Geography, kept: np.ndarray, years:
         )
     by_region = {r: _each_year(totals[r].dropna(), years) for r in totals}
     return np.stack([by_region[r] for r in level.region_of_area[kept]], axis=1) * shares[kept]
+
+
+def with_a_row_for_each_year(sheet: Sheet) -> Sheet:
+    years = [name for name in sheet.headings if re.fullmatch(r"\d{4}", name)]
+    return stacked(sheet, years, "year", "population")
 
 
 def _check_that_rows_add_up(sheet: Sheet, geography: Geography, keys: list[str]) -> None:

@@ -33,22 +33,25 @@ class Reader:
 
     def open(self, table: Table, setting: str, form: Form) -> Sheet:
         raw = _read_bytes(table, setting)
-        notes: list[str] = []
-        warnings: list[str] = []
-        try:
-            sheets = read_sheets(raw, table, notes, warnings)
-            self.sha256[setting] = hashlib.sha256(raw).hexdigest()
-            sheet = recognise(sheets, table, self.findings) or self._ordinary(sheets, table, form)
-        except FileProblem as problem:
-            raise InputError(f"{table.path}: {problem}") from None
-        self.findings.notes += [f"{table.path}: {note}" for note in notes]
-        self.findings.warnings += [f"{table.path}: {warning}" for warning in warnings]
-        sheet = _with_options(sheet, form, table.path in self.shared)
+        sheet = self.read(raw, table, form)
+        self.sha256[setting] = hashlib.sha256(raw).hexdigest()
         self.summaries[setting] = (
             sheet.source,
             f"{counted(len(sheet), 'row')} of {listing(sheet.headings, 20)}.",
         )
         return sheet
+
+    def read(self, raw: bytes, table: Table, form: Form) -> Sheet:
+        notes: list[str] = []
+        warnings: list[str] = []
+        try:
+            sheets = read_sheets(raw, table, notes, warnings)
+            sheet = recognise(sheets, table, self.findings) or self._ordinary(sheets, table, form)
+        except FileProblem as problem:
+            raise InputError(f"{table.path}: {problem}") from None
+        self.findings.notes += [f"{table.path}: {note}" for note in notes]
+        self.findings.warnings += [f"{table.path}: {warning}" for warning in warnings]
+        return _with_options(sheet, form, table.path in self.shared)
 
     def _ordinary(self, sheets: list[Cells], table: Table, form: Form) -> Sheet:
         found = [(*find_headings(cells, form, table), cells) for cells in sheets or [Cells([])]]

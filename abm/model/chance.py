@@ -9,7 +9,7 @@ from enum import IntEnum, unique
 
 import numpy as np
 
-from abm.model.compiling import inlined, kernel
+from abm.compiling import inlined, kernel
 
 
 @unique

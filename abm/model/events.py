@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
+from abm.compiling import inlined, kernel, loop
 from abm.model.chance import Decision, draw_bits, stream, uniform, uniform_from
-from abm.model.compiling import inlined, kernel, loop
 from abm.model.entry import area_in_study, enter
 from abm.model.hazards import hazard_of
 from abm.model.layout import DEATHS, EMIGRANTS, IMMIGRANTS

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from abm.model.compiling import inlined, kernel
+from abm.compiling import inlined, kernel
 from abm.model.factors import Factor, combined
 from abm.model.shortlist import caps_for
 from abm.model.state import LIVING, Hazard

@@ -5,8 +5,8 @@ from functools import cache
 
 import numpy as np
 
+from abm.compiling import inlined, loop
 from abm.model.chance import uniform_from
-from abm.model.compiling import inlined, loop
 from abm.model.state import NEVER, Progression
 from abm.study.schema import AidsCurve
 

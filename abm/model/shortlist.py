@@ -7,9 +7,9 @@ renewed. Only someone whose draw falls under their cap is looked at closely, so 
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
+from abm.compiling import inlined, kernel, loop, prefetch
 from abm.inputs.values import SEXES, STATUSES
 from abm.model.chance import draw_bits
-from abm.model.compiling import inlined, kernel, loop, prefetch
 from abm.model.state import AIDS, HIV, LIVING, Hazard, People, World
 
 BITS_IN_MASK, MASKS_AT_ONCE = 32, 32

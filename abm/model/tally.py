@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from abm.compiling import inlined, loop
 from abm.inputs.values import SEXES
 from abm.model import layout
-from abm.model.compiling import inlined, loop
 from abm.model.state import NOBODY, Tally
 
 _FEMALE = SEXES.index("female")

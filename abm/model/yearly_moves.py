@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from abm.compiling import kernel
 from abm.inputs.moves import Moves
-from abm.model.compiling import kernel
 from abm.model.state import ALIAS_BITS
 
 _MOST_AREAS_FOR_EXACT_ROOT = 300

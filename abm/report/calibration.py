@@ -76,7 +76,7 @@ def fit_plots(projection: Projection) -> go.Figure:
     ranks = sizes.groupby(["indicator", "level"]).cumcount().sort_values(kind="stable")
     shown, series = list(ranks.index[:_MOST_SERIES]), fit.groupby(_SERIES)
     titles = [plain(", ".join(key for key in (keys[0], *keys[2:]) if key != ALL)) for keys in shown]
-    figure, places = panels(projection, titles, 2, 300)
+    figure, places = panels(projection.study, titles, 2, 300)
     for keys, place in zip(shown, places, strict=True):
         for use, rows in series.get_group(keys).groupby("use"):
             _draw_fit(figure, rows, use, place)
@@ -115,7 +115,7 @@ def posterior_plots(projection: Projection) -> go.Figure:
     assert projection.posterior is not None
     assert projection.calibration is not None
     settings = projection.calibration[:_MOST_SETTINGS]
-    figure, places = panels(projection, list(map(plain, settings["parameter"])), 3, 150)
+    figure, places = panels(projection.study, list(map(plain, settings["parameter"])), 3, 150)
     for row, place in zip(settings.itertuples(), places, strict=True):
         counts, edges = np.histogram(projection.posterior[row.parameter], 20)
         shown = {"showlegend": place == places[0], "hoverinfo": "skip", **place}

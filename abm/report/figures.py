@@ -10,9 +10,18 @@ from abm.inputs.values import ALL
 from abm.report.headlines import overall, years_shown
 from abm.runs.projection import Projection
 from abm.study.planning import BASELINE
+from abm.study.schema import Study
 from abm.study.settings import synthetic_notice
 
 BLUE, ORANGE, PALE_BLUE, GREY = "#0b5c8f", "#e69f00", "rgba(11, 92, 143, 0.22)", "#5b6670"
+# Okabe and Ito's colours, each with its own dashes so that they can be told apart in print.
+OTHER_LINES = (
+    (ORANGE, "dash"),
+    ("#009e73", "dot"),
+    ("#cc79a7", "dashdot"),
+    ("#56b4e9", "longdash"),
+    ("#d55e00", "longdashdot"),
+)
 _ABOVE = {"showarrow": False, "font_color": GREY, "yref": "paper", "y": 1, "yanchor": "bottom"}
 
 
@@ -62,19 +71,19 @@ def plain(text: str) -> str:
     return text.replace("&", "&amp;").replace("<", "&lt;")
 
 
-def styled(figure: go.Figure, projection: Projection, height: int) -> go.Figure:
-    if synthetic_notice(projection.study):  # on the figure itself, which may be saved and passed on alone
+def styled(figure: go.Figure, study: Study, height: int) -> go.Figure:
+    if synthetic_notice(study):  # on the figure itself, which may be saved and passed on alone
         figure.add_annotation(text="<b>Synthetic data</b>", xref="paper", x=0, xanchor="left", **_ABOVE)
     font, margin = {"family": "system-ui, sans-serif", "size": 13}, {"l": 80, "r": 25, "t": 30, "b": 50}
     return figure.update_layout(template="none", height=height, margin=margin, font=font)
 
 
 def panels(
-    projection: Projection, titles: list[str], most_across: int, height: int
+    study: Study, titles: list[str], most_across: int, height: int
 ) -> tuple[go.Figure, list[dict[str, Any]]]:
     n_across, n_down = min(len(titles), most_across), -(-len(titles) // most_across)
     figure = make_subplots(n_down, n_across, subplot_titles=titles, vertical_spacing=70 / (height * n_down))
-    figure = styled(figure.update_annotations(font_size=13), projection, height * n_down + 90)
+    figure = styled(figure.update_annotations(font_size=13), study, height * n_down + 90)
     figure.update_annotations(selector={"text": "<b>Synthetic data</b>"}, yshift=22)
     figure.update_layout(margin={"t": 50, "b": 70}, legend={"orientation": "h", "yref": "container", "y": 0})
     return figure, [{"row": n // n_across + 1, "col": n % n_across + 1} for n in range(len(titles))]
@@ -83,7 +92,7 @@ def panels(
 def _empty_figure(projection: Projection) -> go.Figure:
     first, last = years_shown(projection)
     people = projection.study.people
-    figure = styled(go.Figure(), projection, height=490).update_layout(
+    figure = styled(go.Figure(), projection.study, height=490).update_layout(
         hovermode="x unified",
         xaxis={
             "title": "Year",

@@ -41,7 +41,7 @@ def table(projection: Projection) -> pd.DataFrame:
 def differences(projection: Projection) -> go.Figure:
     assert projection.mortality_forms is not None
     living = projection.mortality_forms.query("indicator == 'living'")
-    figure, places = panels(projection, ["All ages", "Aged 65 and over"], 2, 300)
+    figure, places = panels(projection.study, ["All ages", "Aged 65 and over"], 2, 300)
     for age_group, place in zip((ALL, OLDER), places, strict=True):
         for form, colour, dash in ((ONE_SMR, ORANGE, "dash"), (ONE_EXCESS, BLUE, "solid")):
             rows = living[(living["form"] == form) & (living["age_group"] == age_group)]

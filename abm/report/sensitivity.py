@@ -91,7 +91,7 @@ def findings(projection: Projection) -> list[Finding]:
 
 def tornado(projection: Projection, finding: Finding) -> go.Figure:
     shown = finding.indices[:_MOST_BARS][::-1]
-    figure = styled(go.Figure(), projection, height=190 + 40 * len(shown))
+    figure = styled(go.Figure(), projection.study, height=190 + 40 * len(shown))
     for measure in finding.measures[::-1] if finding.measures[0] == "ST" else finding.measures[:1]:
         value, lower, upper = (shown[statistic, measure] for statistic in ("value", "lower", "upper"))
         figure.add_bar(
@@ -147,4 +147,4 @@ def scatter_plots(projection: Projection, finding: Finding) -> go.Figure:
         )
         figure.update_xaxes(title={"text": plain(cell), "standoff": 6}, zeroline=False, **place)
     figure.update_yaxes(tickformat=",", zeroline=False).update_yaxes(title=plain(finding.title), col=1)
-    return styled(figure, projection, height=80 + 250 * n_rows).update_layout(showlegend=False)
+    return styled(figure, projection.study, height=80 + 250 * n_rows).update_layout(showlegend=False)

@@ -10,8 +10,8 @@ from typing import Any
 import joblib
 from distributed import Client, KilledWorker, WorkerPlugin, get_worker
 
+from abm.compiling import source_fingerprint
 from abm.faults import InputError
-from abm.model.compiling import source_fingerprint
 from abm.runs.workers import Task
 
 _SECONDS_TO_CONNECT, _SECONDS_FOR_A_WORKER = 10, 120

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.model.compiling import inlined, kernel, prefetch
+from abm.compiling import inlined, kernel, prefetch
 
 STATISTICS = ("mean", "median", "lower", "upper")
 _QUANTILES = (0.5, 0.025, 0.975)

@@ -2,9 +2,10 @@
 
 import hashlib
 import json
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import pandas as pd
 
@@ -25,7 +26,7 @@ RECORD, RESULTS, PARAMETERS, ABOUT, REPORT = (
 )
 CALIBRATED = "calibrated.toml"
 _PRODUCT = "plhiv-abm"
-_TEXT_COLUMNS = (
+TEXT_COLUMNS = (
     *("scenario", "indicator", "level", "region", "region_name", "group", "sex", "age_group"),
     *("parameter", "measure", "use", "by", "verdict", "form", "note", "service"),
 )
@@ -46,7 +47,7 @@ _FURTHER_TABLES = {
     "scores": "The error and the coverage of the fit, and of any back-test.",
     "mortality_forms": "The future under one SMR, and under one excess death rate.",
 }
-_CONTENTS = {
+CONTENTS = {
     REPORT: "The main findings. Open it in a web browser.",
     RESULTS: "Every figure: mean, median and 95% range (lower, upper) over the replicates.",
     PARAMETERS: "The value of each uncertain setting in each replicate.",
@@ -55,6 +56,21 @@ _CONTENTS = {
     RECORD: "The settings, the seed and a fingerprint of each input, to repeat the run.",
 }
 P = TypeVar("P", bound=Projection)
+
+
+class Finished(Protocol):
+    """What every job's results have."""
+
+    @property
+    def study(self) -> Study: ...
+    @property
+    def warnings(self) -> list[str]: ...
+    @property
+    def notes(self) -> list[str]: ...
+    @property
+    def _input_sha256(self) -> dict[str, str]: ...
+    @property
+    def _package_version(self) -> str: ...
 
 
 def further_tables(projection: Projection) -> dict[str, pd.DataFrame]:
@@ -82,21 +98,39 @@ def write_files(projection: Projection, report: str | None, folder: Path, destin
     if projection.posterior is not None:
         fitted = list(projection.posterior.columns)
         _write_text(folder / CALIBRATED, calibrated_study(study, fitted, "posterior.csv", destination))
-    _write_text(folder / ABOUT, _about(study, names))
+    years = {
+        "last_known_year": projection._last_known_year,
+        "first_priced_year": projection._first_priced_year,
+    }
+    write_the_rest(projection, years, report, folder, names, CONTENTS)
+
+
+def write_the_rest(
+    run: Finished,
+    own: dict[str, Any],
+    report: str | None,
+    folder: Path,
+    names: list[str],
+    contents: dict[str, str],
+) -> None:
+    """After the job's tables. `own` is what only this job records."""
+    study = run.study
+    _write_text(
+        folder / ABOUT, _about(study, {name: text for name, text in contents.items() if name in names})
+    )
     if report is not None:
         _write_text(folder / REPORT, report)
     record = {
         "product": _PRODUCT,
         "format_version": FORMAT_VERSION,
-        "package_version": projection._package_version,
+        "package_version": run._package_version,
         "notice": synthetic_notice(study),
         "seed": study.run.seed,
         "study": study.model_dump(mode="json", exclude_none=True),
-        "input_sha256": projection._input_sha256,
-        "last_known_year": projection._last_known_year,
-        "first_priced_year": projection._first_priced_year,
-        "warnings": projection.warnings,
-        "notes": projection.notes,
+        "input_sha256": run._input_sha256,
+        **own,
+        "warnings": run.warnings,
+        "notes": run.notes,
         "files": {name: fingerprint(folder / name) for name in names if name != RECORD},
     }
     _write_text(folder / RECORD, json.dumps(record, indent=2) + "\n")
@@ -106,11 +140,11 @@ def _write_text(path: Path, text: str) -> None:
     path.write_bytes(text.encode(errors="backslashreplace"))
 
 
-def _about(study: Study, names: list[str]) -> str:
+def _about(study: Study, contents: dict[str, str]) -> str:
     paragraphs = [
         study.title,
         synthetic_notice(study),
-        "\n".join(f"{name:21}{text}" for name, text in _CONTENTS.items() if name in names),
+        "\n".join(f"{name:21}{text}" for name, text in contents.items()),
         "Small counts can identify someone. Keep these files as confidential as the registry.",
     ]
     return "\n\n".join(filter(None, paragraphs)) + "\n"
@@ -126,29 +160,45 @@ def read_record(folder: Path) -> dict[str, Any] | None:
     return record if is_ours and isinstance(record.get("files"), dict) else None
 
 
-def read_files(kind: type[P], folder: Path) -> P:
+def checked_record(folder: Path) -> dict[str, Any]:
     if not (record := read_record(folder)):
-        raise InputError(f"{folder}: has no readable {RECORD}. Name a folder that `plhiv run` wrote.")
+        raise InputError(f"{folder}: has no readable {RECORD}. Name a folder that `plhiv` wrote.")
     if record.get("format_version") != FORMAT_VERSION:
         raise InputError(
             f"{folder}: was written by plhiv-abm {record.get('package_version')}. Upgrade to open it."
         )
+    return record
+
+
+@contextmanager
+def reading(folder: Path) -> Iterator[None]:
     try:
+        yield
+    except (OSError, KeyError, ValueError) as error:
+        raise InputError(f"{folder}: is damaged ({error}). Restore it, or run the study again.") from None
+
+
+def common_fields(record: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "study": Study.model_validate(record["study"]),
+        "warnings": record["warnings"],
+        "notes": record["notes"],
+        "_input_sha256": record["input_sha256"],
+        "_package_version": record["package_version"],
+    }
+
+
+def read_files(kind: type[P], folder: Path, record: dict[str, Any]) -> P:
+    with reading(folder):
         return kind(
-            study=Study.model_validate(record["study"]),
-            table=read_csv(folder / RESULTS, _TEXT_COLUMNS),
+            table=read_csv(folder / RESULTS, TEXT_COLUMNS),
             parameters=read_csv(folder / PARAMETERS),
             **{
-                name: read_csv(folder / f"{name}.csv", _TEXT_COLUMNS)
+                name: read_csv(folder / f"{name}.csv", TEXT_COLUMNS)
                 for name in _FURTHER_TABLES
                 if f"{name}.csv" in record["files"]
             },
-            warnings=record["warnings"],
-            notes=record["notes"],
             _last_known_year=record["last_known_year"],
             _first_priced_year=record.get("first_priced_year", record["last_known_year"] + 1),
-            _input_sha256=record["input_sha256"],
-            _package_version=record["package_version"],
+            **common_fields(record),
         )
-    except (OSError, KeyError, ValueError) as error:
-        raise InputError(f"{folder}: is damaged ({error}). Restore it, or run the study again.") from None

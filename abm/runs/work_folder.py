@@ -11,8 +11,8 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from abm.compiling import source_fingerprint
 from abm.faults import InputError
-from abm.model.compiling import source_fingerprint
 
 _WORK = ".work"
 _OURS = re.compile(r"plhiv-(run|new)-\w{8,16}")

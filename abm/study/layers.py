@@ -72,6 +72,14 @@ def find_study(name: str | os.PathLike[str], folder: Path, named_by: Path | None
     )
 
 
+def holds_counts(name: str | os.PathLike[str]) -> bool:
+    """Whether a path is there, and is not a study: a table, or the ECDC tool's zip, folder or model file."""
+    path = _expand(os.fspath(name))
+    if os.path.isdir(path):  # noqa: PTH112
+        return not (path / "study.toml").exists() and os.fspath(name) not in bundled_studies()
+    return os.path.isfile(path) and path.suffix.lower() not in (".toml", "")  # noqa: PTH113
+
+
 def file_layers(path: Path, children: tuple[Path, ...] = ()) -> list[Layer]:
     """The layers of a study file, its furthest ancestor first."""
     if path in children:

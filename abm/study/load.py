@@ -15,10 +15,8 @@ from abm.study.checks import problems_in
 from abm.study.keys import Key, sections_at, split_name
 from abm.study.layers import Layer, Tree, file_layers, find_study, merge, override_layers
 from abm.study.scenarios import problems_in_scenarios, variant_tree
-from abm.study.schema import Study
+from abm.study.schema import ANY_RUN, Study
 from abm.study.settings import settings
-
-_ANY_RUN = {"years": [1900, 2099]}
 
 
 class StudyError(InputError):
@@ -32,6 +30,11 @@ def read_study(name: str | os.PathLike[str], overrides: Mapping[str, Any]) -> St
     layers = file_layers(path)
     heading = Layer(str(path), {"title": path.stem, "description": ""})  # these two are not inherited
     return _build([*layers[:-1], heading, layers[-1]], overrides)
+
+
+def study_of_counts(path: str | os.PathLike[str], overrides: Mapping[str, Any]) -> Study:
+    settings = {"title": Path(path).resolve().stem, "surveillance.counts": path}
+    return _build(override_layers(settings, os.fspath(path)), overrides)
 
 
 def with_settings(study: Study, overrides: Mapping[str, Any]) -> Study:
@@ -77,7 +80,7 @@ def _place(key: Key, layers: list[Layer], own_file: Layer) -> str:
 
 def _location(detail: ErrorDetails) -> tuple[str | int, ...]:
     """Pydantic's location, less the labels that it gives to the members of a union."""
-    location = tuple(part for part in detail["loc"] if part not in ("<number>", "<table>"))
+    location = tuple(part for part in detail["loc"] if part not in ("<number>", "<range>", "<table>"))
     is_distribution = location[:1] == ("uncertain",) and location[1:2] != ("draws",)
     return location[:2] + location[3:] if is_distribution else location
 
@@ -131,8 +134,8 @@ def _remainder(tree: Tree) -> Study | None:
 
 def _mend(tree: Tree, key: Key) -> bool:
     """Stand in for the years, or respell a key, so that the tables beside it are not lost."""
-    if key in (("run",), ("run", "years")) and tree.get("run") != _ANY_RUN:
-        tree["run"] = dict(_ANY_RUN)
+    if key in (("run",), ("run", "years")) and tree.get("run") != ANY_RUN:
+        tree["run"] = dict(ANY_RUN)
         return True
     section: Any = tree
     for part in key[:-1]:

@@ -28,16 +28,10 @@ from abm.study.section import (
     Tables,
     Texts,
     Year,
+    YearSpan,
     as_list,
 )
-
-MAX_YEARS = 200
-
-
-def _two_years(given: Any) -> Any:
-    if not isinstance(given, list | tuple) or len(given) != 2:
-        raise ValueError("Give the first and the last year, such as [2018, 2022]")
-    return given
+from abm.study.surveillance import Backcalc, Backproject, Cascade, Surveillance
 
 
 def _two_ends(given: Any) -> Any:
@@ -46,21 +40,13 @@ def _two_ends(given: Any) -> Any:
     return given
 
 
-def _in_order(years: tuple[int, int]) -> tuple[int, int]:
-    if years[0] > years[1]:
-        raise ValueError("Put the earlier year first")
-    if years[1] - years[0] >= MAX_YEARS:
-        raise ValueError(f"Keep to at most {MAX_YEARS} years")
-    return years
-
-
 def _age_bounds(ages: tuple[int, ...]) -> tuple[int, ...]:
     if any(younger >= older for younger, older in pairwise(ages)):
         raise ValueError("List each group's youngest age in rising order, such as [0, 25, 45, 65]")
     return ages if 0 in ages else (0, *ages)
 
 
-YearSpan = Annotated[tuple[Year, Year], BeforeValidator(_two_years), AfterValidator(_in_order)]
+ANY_RUN = {"years": [1900, 2099]}
 Age = Annotated[StrictInt, Field(ge=0, le=120)]
 Count = Literal[
     "living", "living_with_aids", "diagnoses", "immigrants", "arrivals", "departures", "emigrants", "deaths"
@@ -241,10 +227,26 @@ class Study(Section):
     uncertain: Uncertain = Uncertain()
     sensitivity: Sensitivity = Sensitivity()
     calibrate: Calibrate | None = None
+    surveillance: Surveillance = Surveillance()
+    backcalc: Backcalc = Backcalc()
+    backproject: Backproject = Backproject()
+    cascade: Cascade | None = None
     fixed: dict[str, Number] = Field(default_factory=dict)  # by dotted name; these override any draw
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_years(cls, given: Any) -> Any:
+        """Yearly counts alone are never simulated, so they need none."""
+        if not isinstance(given, dict) or given.get("prevalent"):
+            return given
+        if not isinstance(diagnoses := given.get("diagnoses", {}), dict) or "file" in diagnoses:
+            return given
+        has_counts, run = {"surveillance", "cascade"} & set(given), given.get("run", {})
+        return given | {"run": ANY_RUN | run} if has_counts and isinstance(run, dict) else given
 
     @model_validator(mode="after")
     def _has_people(self) -> Self:
-        if not (self.diagnoses.file or self.prevalent):
+        has_counts = self.surveillance.counts or (self.cascade and self.cascade.notifications)
+        if not (self.diagnoses.file or self.prevalent or has_counts):
             raise ValueError("'diagnoses.file' is missing. Add it, or a section [prevalent]")
         return self

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import (
+    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -89,6 +90,24 @@ class Quantity:
 Number = Annotated[float, Field(strict=True)]
 Positive = Annotated[Number, Field(gt=0)]
 Year = Annotated[StrictInt, Field(ge=1900, le=2300)]
+MAX_YEARS = 200
+
+
+def _two_years(given: Any) -> Any:
+    if not isinstance(given, list | tuple) or len(given) != 2:
+        raise ValueError("Give the first and the last year, such as [2018, 2022]")
+    return given
+
+
+def _in_order(years: tuple[int, int]) -> tuple[int, int]:
+    if years[0] > years[1]:
+        raise ValueError("Put the earlier year first")
+    if years[1] - years[0] >= MAX_YEARS:
+        raise ValueError(f"Keep to at most {MAX_YEARS} years")
+    return years
+
+
+YearSpan = Annotated[tuple[Year, Year], BeforeValidator(_two_years), AfterValidator(_in_order)]
 
 
 def _form(given: Any) -> str:

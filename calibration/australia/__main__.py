@@ -4,7 +4,17 @@ from pathlib import Path
 
 import pandas as pd
 
-from calibration.australia import errors, life_table, moves, official, population, registry, shares, targets
+from calibration.australia import (
+    cascade,
+    errors,
+    life_table,
+    moves,
+    official,
+    population,
+    registry,
+    shares,
+    targets,
+)
 
 FOLDER = Path(__file__).resolve().parents[2] / "scenarios" / "australia"
 
@@ -24,6 +34,8 @@ def fitted_tables() -> dict[str, pd.DataFrame]:
         "moves.csv": moves.fit(regions),
         "moves_by_age.csv": moves.fit_by_age(),
         "emigration.csv": emigration(),
+        "cascade.csv": cascade.series(),
+        "population_by_age.csv": cascade.population(),
         "synthetic_registry.csv": registry.draw(regions, people, pd.read_csv(shares.FILE)),
     }
 

@@ -10,7 +10,7 @@ STATES = ("NSW", "VIC", "QLD", "SA", "WA", "TAS", "NT", "ACT")  # in the order o
 _OTHER_TERRITORIES = 901
 
 
-def _path(name: str) -> Path:
+def path(name: str) -> Path:
     if "PLHIV_DATA" not in os.environ:
         raise SystemExit("Set PLHIV_DATA to the folder of official files that docs/australia.md lists.")
     return Path(os.environ["PLHIV_DATA"], "australia", name)
@@ -18,7 +18,7 @@ def _path(name: str) -> Path:
 
 def read(name: str) -> pd.DataFrame:
     """A CSV file, without Other Territories and with states in capitals."""
-    table = pd.read_csv(_path(name))
+    table = pd.read_csv(path(name))
     if "code" in table:
         return table[table["code"] != _OTHER_TERRITORIES].assign(state=lambda t: t["code"].map(state_of))
     return table.assign(state=table["state"].str.upper()) if "state" in table else table
@@ -30,7 +30,7 @@ def state_of(code: int) -> str:
 
 def sa4_shares_of_sla() -> pd.DataFrame:
     """[2006 Statistical Local Area, SA4]; each row adds up to 1."""
-    sheet = CalamineWorkbook.from_path(_path("geography/CG_SLA_2006_SA4_2016.xlsx")).get_sheet_by_name(
+    sheet = CalamineWorkbook.from_path(path("geography/CG_SLA_2006_SA4_2016.xlsx")).get_sheet_by_name(
         "Table 3"
     )
     rows = [

@@ -38,30 +38,34 @@ def warn_of_incomplete_years(
     """`entries` has `entry`, `exact_diagnosis` and `count` for the registry's records."""
     assert study.diagnoses.file
     source, year = study.diagnoses.file.path, entries["entry"].to_numpy().astype(np.int64)
-    people = np.bincount(year, entries["count"], minlength=last_year + 1)
     if like_years.start < year.min() and last_year < study.run.years[1] and study.diagnoses.future.scale:
         findings.warnings.append(
             f"{source}: starts in {year.min()}, so the earlier years of diagnoses.future.like_years count "
             "as years with no diagnoses."
         )
-    complete_until = last_year
-    while _is_short(people, complete_until):
-        complete_until -= 1
-    if complete_until < last_year:
-        span = year_span(complete_until + 1, last_year)
-        since, before = people[complete_until + 1 :].sum(), people[complete_until]
-        sign = f"{span} had {since:,.0f} diagnoses, and {complete_until} had {before:,.0f}"
-    elif _stops_early(entries["entry"].to_numpy()[entries["exact_diagnosis"]], last_year):
-        complete_until, sign = last_year - 1, f"its diagnoses stop well before the end of {last_year}"
-    else:
-        return
-    if like_years[-1] > complete_until and complete_until < study.run.years[1]:
+    complete_until, sign = last_complete_year(entries, last_year)
+    if sign and like_years[-1] > complete_until and complete_until < study.run.years[1]:
         basis = [max(complete_until - len(like_years) + 1, int(year.min())), complete_until]
         findings.warnings.append(
             f"{source}: the last year looks incomplete, or a date is mistyped: {sign}. That would lower "
             f"every future year. Set diagnoses.future.like_years = {basis} to keep it out of the future's "
             f"basis, or diagnoses.until = {complete_until} to simulate it too."
         )
+
+
+def last_complete_year(entries: pd.DataFrame, last_year: int) -> tuple[int, str]:
+    """With the sign that the later ones are not, if there are any."""
+    people = np.bincount(entries["entry"].to_numpy().astype(np.int64), entries["count"], last_year + 1)
+    complete_until = last_year
+    while _is_short(people, complete_until):
+        complete_until -= 1
+    if complete_until < last_year:
+        span = year_span(complete_until + 1, last_year)
+        since, before = people[complete_until + 1 :].sum(), people[complete_until]
+        return complete_until, f"{span} had {since:,.0f} diagnoses, and {complete_until} had {before:,.0f}"
+    if _stops_early(entries["entry"].to_numpy()[entries["exact_diagnosis"]], last_year):
+        return last_year - 1, f"its diagnoses stop well before the end of {last_year}"
+    return last_year, ""
 
 
 def _is_short(people: np.ndarray, year: int) -> bool:

@@ -17,7 +17,8 @@ MAX_PEOPLE = 10_000_000
 ADDRESS = "last_"  # leads the headings of a last known address
 _EVENTS = ("diagnosis", "arrival", "birth", "aids", "death", "emigration", "address")
 _DATES = tuple(f"{event}_{unit}" for event in _EVENTS for unit in ("date", "year"))
-_OTHERS = ("age", "age_group", "sex", "postcode", "cd4", "aids", "vital_status", "id", "count")
+FLAGS = ("diagnosed_overseas", "newly_acquired")
+_OTHERS = ("age", "age_group", "sex", "postcode", "cd4", "aids", "vital_status", "id", "count", *FLAGS)
 _IN_ORDER = {
     ("birth", "diagnosis"): "birth",
     ("birth", "aids"): "birth",
@@ -95,6 +96,8 @@ def read_records(sheet: Sheet, study: Study, places: PlaceReader, prevalent: boo
     records["aids"] = records["aids"].mask(
         has_aids & records["aids"].isna(), records["diagnosis"].fillna(first_year)
     )
+    for flag in FLAGS:
+        records[flag] = sheet.parse(flag, values.yes_or_no) == 1
     people = values.Number("a count of people", 0, MAX_PEOPLE, whole=True)
     records["count"] = sheet.parse("count", people, required=True, blank=1).astype(np.int64)
     if (n_people := records["count"].sum()) > MAX_PEOPLE:

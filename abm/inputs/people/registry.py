@@ -8,6 +8,7 @@ import pandas as pd
 from abm.inputs.people.age_bands import evenly_spread, single_ages
 from abm.inputs.people.groups import Groups
 from abm.inputs.people.places import Place
+from abm.inputs.people.records import FLAGS
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,8 @@ class Registry:
     place: np.ndarray
     cd4: np.ndarray
     aids: np.ndarray
+    diagnosed_overseas: np.ndarray  # before this registry's diagnosis
+    newly_acquired: np.ndarray
     death: np.ndarray
     emigration: np.ndarray
     address: np.ndarray  # the date of the last known one
@@ -59,9 +62,10 @@ def one_entry_each(
     group, group_values = groups.combinations(records)
     columns = {name: records[name].to_numpy() for name in records} | {"group": group}
     states = [columns.pop(name) for name in records if name.startswith("state_")]
-    # States only break ties, so a new process changes nobody's other draws.
+    # States and flags only break ties, so a new process changes nobody's other draws.
+    ties = [*(columns[flag] for flag in FLAGS if columns[flag].any()), *states]
     key = _sorting_key(columns, places, cd4_bounds)
-    order = np.lexsort((columns["cd4"], *states, key)) if states else np.argsort(key)
+    order = np.lexsort((columns["cd4"], *ties, key)) if ties else np.argsort(key)
     people = np.repeat(order, columns["count"][order])
     of = {
         name: column[people]

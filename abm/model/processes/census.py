@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from abm.model.compiling import inlined, loop
+from abm.compiling import inlined, loop
 from abm.model.layout import COUNTS, LIVING_PEOPLE
 from abm.model.processes.arrays import Books, Roll, Rules
 from abm.model.processes.roll import list_ticked

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from abm.compiling import index, inlined, loop
 from abm.model.chance import Decision, stream, uniform
-from abm.model.compiling import index, inlined, loop
 from abm.model.events import exposure_to, leave, time_of_event
 from abm.model.processes.arrays import MOST_ADDED, MOST_RATIO, ONSET, RATIO, SHARED_RATIO, Books, Roll, Rules
 from abm.model.processes.census import count_cause

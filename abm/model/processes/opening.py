@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from abm.compiling import index, inlined, loop
 from abm.model.chance import Decision, stream, uniform
-from abm.model.compiling import index, inlined, loop
 from abm.model.entry import resampled_record
 from abm.model.processes.arrays import ONSET, STEADY, YEARS_IN_BAND, YEARS_OF_A_CAP, Roll, Rules, Who
 from abm.model.processes.roll import enrol, fetch_ahead, flag, list_under_caps, sort_flagged

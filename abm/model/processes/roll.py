@@ -3,7 +3,7 @@
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from abm.model.compiling import index, inlined, loop, prefetch
+from abm.compiling import index, inlined, loop, prefetch
 from abm.model.processes.arrays import (
     MOST_ADDED,
     MOST_RATIO,

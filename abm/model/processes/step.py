@@ -1,6 +1,6 @@
 """The year's step, with processes and accounts. Only a study that has them compiles or runs it."""
 
-from abm.model.compiling import kernel
+from abm.compiling import kernel
 from abm.model.entry import enter
 from abm.model.events import die, emigrate, leave_as_recorded, move, move_as_recorded, progress
 from abm.model.processes.accounts import close_year

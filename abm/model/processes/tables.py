@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from abm.model.compiling import index, inlined, loop
+from abm.compiling import index, inlined, loop
 from abm.model.processes.arrays import BY_AGE_AND_STATE, BY_YEAR, STEADY, Roll, Rules, Who
 
 

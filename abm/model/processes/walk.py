@@ -8,8 +8,8 @@ import math
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
+from abm.compiling import index, inlined, loop
 from abm.model.chance import Decision, stream, uniform
-from abm.model.compiling import index, inlined, loop
 from abm.model.hazards import hazard_of
 from abm.model.processes.arrays import (
     COST,

@@ -1,7 +1,7 @@
 """The report's sections for planning services. Each is there only if the study has what it shows."""
 
 from abm.report.planning import demand, economics, one_way, scenarios, states
-from abm.report.planning.section import Section
+from abm.report.section import Section
 from abm.runs.projection import Projection
 
 

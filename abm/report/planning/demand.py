@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from abm.report.planning.section import Section
 from abm.report.planning.series import Series
+from abm.report.section import Section
 from abm.runs.projection import Projection
 from abm.study import indicators as names
 from abm.study.planning import BASELINE

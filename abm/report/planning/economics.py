@@ -9,8 +9,8 @@ import plotly.graph_objects as go
 
 from abm.report.figures import GREY, plain, styled
 from abm.report.headlines import money
-from abm.report.planning.section import Section
 from abm.report.planning.series import Series, lines_of
+from abm.report.section import Section
 from abm.runs.projection import Projection
 from abm.study.indicators import COST
 from abm.study.planning import BASELINE, Economics
@@ -114,7 +114,7 @@ def _plane(projection: Projection, economics: Economics, choices: list[str]) -> 
     assert projection.costs_and_qalys is not None
     of, lines = projection.costs_and_qalys.set_index(["scenario", "replicate"]), lines_of(projection)
     figure, extras = (
-        styled(go.Figure(), projection, 480),
+        styled(go.Figure(), projection.study, 480),
         {name: of.loc[name] - of.loc[BASELINE] for name in choices[1:]},
     )
     for name, extra in extras.items():
@@ -147,7 +147,7 @@ def _plane(projection: Projection, economics: Economics, choices: list[str]) -> 
 
 def _curves(projection: Projection, economics: Economics) -> go.Figure:
     assert projection.acceptability is not None
-    figure, lines = styled(go.Figure(), projection, 400), lines_of(projection)
+    figure, lines = styled(go.Figure(), projection.study, 400), lines_of(projection)
     for name, rows in projection.acceptability.groupby("scenario", sort=False):
         x, y = rows["threshold"].tolist(), rows["chance_best"].tolist()
         figure.add_scatter(x=x, y=y, name=plain(name), mode="lines", line=lines[name])

@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 
 from abm.analysis.outcomes import Outcome
 from abm.report.figures import BLUE, ORANGE, plain, styled
-from abm.report.planning.section import Section
+from abm.report.section import Section
 from abm.report.sensitivity import MOST_OUTCOMES, title_of
 from abm.runs.projection import Projection
 
@@ -40,7 +40,7 @@ def _number(value: float) -> str:
 
 
 def _tornado(projection: Projection, rows: pd.DataFrame, title: str) -> go.Figure:
-    figure = styled(go.Figure(), projection, 150 + 30 * len(rows))
+    figure = styled(go.Figure(), projection.study, 150 + 30 * len(rows))
     # The second bars are thinner, so that both show when they point the same way.
     for end, colour, width in (("low", BLUE, 0.8), ("high", ORANGE, 0.5)):
         figure.add_bar(

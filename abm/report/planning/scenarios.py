@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from abm.report.planning.section import Section
 from abm.report.planning.series import Series
+from abm.report.section import Section
 from abm.runs.projection import Projection
 from abm.study import indicators as names
 from abm.study.planning import Scenario

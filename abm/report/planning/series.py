@@ -11,26 +11,18 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from abm.inputs.values import ALL
-from abm.report.figures import BLUE, GREY, ORANGE, PALE_BLUE, panels, plain
+from abm.report.figures import BLUE, GREY, OTHER_LINES, PALE_BLUE, panels, plain
 from abm.report.headlines import base_year, money, round_years
 from abm.runs.projection import Projection
 from abm.study import indicators as names
 from abm.study.planning import BASELINE
 
-# Okabe and Ito's colours, each with its own dashes so that they can be told apart in print.
-_LINES = (
-    (ORANGE, "dash"),
-    ("#009e73", "dot"),
-    ("#cc79a7", "dashdot"),
-    ("#56b4e9", "longdash"),
-    ("#d55e00", "longdashdot"),
-)
 _MOST_PANELS, _MOST_YEARS = 8, 4
 _RANGE = "baseline's 95% range"
 
 
 def lines_of(projection: Projection) -> dict[str, dict[str, str]]:
-    styles = {BASELINE: (BLUE, "solid"), **dict(zip(projection.study.scenarios, cycle(_LINES)))}
+    styles = {BASELINE: (BLUE, "solid"), **dict(zip(projection.study.scenarios, cycle(OTHER_LINES)))}
     return {name: {"color": colour, "dash": dash} for name, (colour, dash) in styles.items()}
 
 
@@ -144,7 +136,7 @@ class Series:
         """A line for each scenario, and the baseline's range."""
         shown, lines = self._indicators[:_MOST_PANELS], lines_of(self._projection)
         titles = ["<br>".join(map(plain, textwrap.wrap(self.label(name), 56))) for name in shown]
-        figure, places = panels(self._projection, titles, 2, 270)
+        figure, places = panels(self._projection.study, titles, 2, 270)
         for indicator, place in zip(shown, places, strict=True):
             by_scenario = self._totals[self._totals["indicator"] == indicator].groupby("scenario", sort=False)
             legend = {"showlegend": place == places[0], **place}

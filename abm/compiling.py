@@ -24,7 +24,7 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrap
 
 def kernel(function: Kernel) -> Kernel:
     """Compile a function that Python calls."""
-    folder, users_choice = _cache_folder(), numba.config.CACHE_DIR
+    folder, users_choice = _cache_folder(function.__module__.split(".")[1]), numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder or "")
     try:
         return numba.njit(cache=folder is not None, **_OPTIONS)(function)
@@ -62,14 +62,15 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
 @cache
 def source_fingerprint(part: str = "") -> str:
     """Of the package's source, or of one part's. Results may differ wherever this does."""
-    sources = sorted((Path(__file__).parents[1] / part).rglob("*.py"), key=Path.as_posix)
+    here = Path(__file__)
+    sources = sorted({here, *(here.parent / part).rglob("*.py")}, key=Path.as_posix)
     return hashlib.sha256("".join(path.read_text("utf-8") for path in sources).encode()).hexdigest()[:16]
 
 
 @cache
-def _cache_folder() -> Path | None:
-    """Named after the model's source, since numba alone misses an edit to a callee in another file."""
-    here, name = Path(__file__).parent, f"kernels-{source_fingerprint('model')}"
+def _cache_folder(part: str) -> Path | None:
+    """Named after the part's source, since numba alone misses an edit to a callee in another file."""
+    here, name = Path(__file__).parent, f"kernels-{source_fingerprint(part)}"
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     for parent in (numba.config.CACHE_DIR, here / "__pycache__", Path(user_cache, "plhiv-abm")):
         if parent and (folder := Path(parent, name)).is_absolute() and _is_writable(folder):

@@ -1,0 +1,56 @@
+"""A figure of the cascade with its bounds, by year and perhaps by group."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from abm.faults import Kind
+from abm.inputs import values
+from abm.inputs.headings import Form
+from abm.inputs.sheet import Sheet
+from abm.inputs.totals import without_totals
+from abm.inputs.yearly_counts import groups_of
+from abm.study.surveillance import Bounded
+
+BOUNDED = ["value", "lower", "upper"]
+SERIES = Form(("year", "group", *BOUNDED))
+EVERY_YEAR = 0
+
+
+def constant_series(given: float | Bounded) -> pd.DataFrame:
+    figures = given.model_dump(exclude_none=True) if isinstance(given, Bounded) else {"value": given}
+    return pd.DataFrame(
+        [{"group": values.ALL, "year": EVERY_YEAR} | dict.fromkeys(BOUNDED, figures["value"]) | figures]
+    )
+
+
+def read_series(sheet: Sheet, highest: float, is_count: bool) -> pd.DataFrame:
+    """A row with no value says nothing of its year, and a blank bound is the value."""
+    sheet = without_totals(sheet, [sheet.require("year")])
+    if "value" not in sheet and len(others := [h for h in sheet.headings if h not in SERIES.columns]) == 1:
+        sheet.note(f"read {sheet.spelling(others[0])!r} as the value.")
+        sheet.rename({others[0]: "value"})
+    is_percent = bool(re.search("percent|%", sheet.spelling(sheet.require("value")), re.I)) and not is_count
+    rows = pd.DataFrame(
+        {"group": groups_of(sheet), "year": sheet.parse("year", values.year, required=True, blank=0)}
+    )
+    for column in BOUNDED:
+        unit = 100 if is_percent and "%" not in "".join(sheet.peek(column).texts) else 1
+        what = "a count of people" if is_count else "a percentage" if unit > 1 else "a share or a rate"
+        rows[column] = sheet.parse(column, values.Number(what, 0, highest * unit, is_count=is_count)) / unit
+    if is_percent:
+        sheet.note(f"{sheet.spelling('value')!r} is read as a percentage.")
+    repeated = rows.duplicated(["group", "year"]) & (rows["year"] > 0)
+    sheet.fault(repeated.to_numpy(), "year", "repeats an earlier row's year. Keep one.", Kind.GAPS)
+    for column, widest in (("lower", np.fmin), ("upper", np.fmax)):
+        bound = widest(rows[column], rows["value"])
+        sheet.warn(
+            (abs(bound - rows[column]) > 0).to_numpy(),
+            column,
+            "is on the wrong side of the value, which is used instead.",
+        )
+        rows[column] = bound
+    if rows["value"].isna().all() and not sheet.faulty:
+        sheet.fault_in_heading("has no values. Give a row for each year that has one.", Kind.GAPS)
+    return rows.dropna(subset="value").astype({"year": int}).sort_values("year")

@@ -1,0 +1,130 @@
+"""Read and check a study's regions and its people, which every job starts from."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from abm.faults import InputError
+from abm.inputs.ecdc import is_ecdc, read_ecdc
+from abm.inputs.geography import REGIONS, Geography, Level, read_geography
+from abm.inputs.headings import Form
+from abm.inputs.people.assemble import Assembly
+from abm.inputs.people.imputation import Imputation, plan_imputation, states_of
+from abm.inputs.people.places import POSTCODES, PlaceReader, read_postcodes
+from abm.inputs.people.records import form_of_people
+from abm.inputs.people.registry import Registry
+from abm.inputs.reader import Reader
+from abm.inputs.values import ALL
+from abm.inputs.yearly_counts import YEARLY_COUNTS, CountsByGroup, read_yearly_counts
+from abm.study.schema import Study
+from abm.study.settings import tables
+from abm.study.surveillance import Backcalc
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class People:
+    geography: Geography  # the study area
+    study_area_of: np.ndarray  # for each area of the regions file, and then for outside it: its number, or -1
+    registry: Registry
+    imputation: Imputation
+
+
+@dataclass(frozen=True)
+class Counts:
+    """From surveillance.counts, with what an ECDC model file says."""
+
+    by_group: CountsByGroup
+    settings: Backcalc = Backcalc()  # noqa: RUF009  (frozen)
+    bootstraps: int | None = None
+
+
+class PeopleGathering:
+    """Carries on past a table that cannot be read, so that the faults in the others are found too."""
+
+    def __init__(self, study: Study) -> None:
+        self.study, self._tables = study, tables(study)
+        uses = Counter(table.path for table in self._tables.values())
+        self.reader = Reader(shared={path for path, n_uses in uses.items() if n_uses > 1})
+        self.findings = self.reader.findings
+        self.assembly: Assembly | None = None
+
+    def attempt(self, step: Callable[..., T], *arguments: Any) -> T | None:
+        try:
+            return step(*arguments)
+        except InputError as error:
+            self.findings.faults += error.faults
+            return None
+
+    def read(self, setting: str, form: Form, reader: Callable[..., T], *arguments: Any) -> T | None:
+        if setting not in self._tables:
+            return None
+        sheet = self.attempt(self.reader.open, self._tables[setting], setting, form)
+        return None if sheet is None else self.attempt(reader, sheet, *arguments)
+
+    def read_regions(self) -> tuple[Geography | None, np.ndarray]:
+        """The whole regions file, unless it is at fault, and the areas of it that are studied."""
+        if not self.study.regions:
+            return Geography(), np.arange(1)
+        whole = self.read("regions.file", REGIONS, read_geography)
+        kept = self.attempt(whole.areas_in, self.study.regions.only) if whole else None
+        return (None, np.arange(1)) if kept is None else (whole, kept)
+
+    def read_people(self, whole: Geography | None, kept: np.ndarray) -> Registry | None:
+        """Read and check every record. There is a registry only if all are sound."""
+        geography, postcodes = whole or Geography(), None
+        if whole and "regions.postcodes" in self._tables:
+            form = Form(POSTCODES, tuple(name for name in whole.levels if name != "postcode"))
+            postcodes = self.read("regions.postcodes", form, read_postcodes, whole) or {}
+        self.assembly = Assembly(self.study, PlaceReader(geography, postcodes), kept, self.findings)
+        are_sound = []
+        for section in (name for name in ("prevalent", "diagnoses") if f"{name}.file" in self._tables):
+            form = form_of_people(self.study, geography, section == "prevalent")
+            names = [name for name in self._tables if name.startswith(f"{section}.")]
+            sheets = [self.attempt(self.reader.open, self._tables[name], name, form) for name in names]
+            are_sound.append(
+                None not in sheets and self.attempt(self.assembly.add, sheets, form, section == "prevalent")
+            )
+        return self.attempt(self.assembly.registry) if are_sound and all(are_sound) else None
+
+    @property
+    def source_of_people(self) -> str:
+        return str((self.study.diagnoses.file or self._tables["prevalent.file"]).path)
+
+    def imputed(self, registry: Registry, whole: Geography, kept: np.ndarray, within: Level | None) -> People:
+        state, diagnoses = states_of(registry, within or whole.total), self.study.diagnoses
+        imputation = plan_imputation(registry, whole, state, self.source_of_people, self.findings)
+        if diagnoses.imputation == "mice" and not self.findings.faults:
+            from abm.inputs.people.chained import complete  # statsmodels takes a second to load
+
+            imputation = complete(imputation, registry, state, diagnoses.imputations, self.study.run.seed)
+        study_area_of = np.full(whole.n_areas + 1, -1, np.int32)
+        study_area_of[kept] = np.arange(len(kept))
+        return People(whole.part(kept), study_area_of, registry, imputation)
+
+    def impute_within(self, whole: Geography) -> Level | None:
+        if name := self.study.diagnoses.impute_within:
+            return self.attempt(whole.level, name, "diagnoses.impute_within")
+        return whole.levels.get("state")
+
+    def read_counts(self) -> Counts | None:
+        setting, table = "surveillance.counts", self.study.surveillance.counts
+        if table and is_ecdc(table.path):
+            counts = self.attempt(lambda: Counts(*read_ecdc(table, setting, self.reader)))
+        else:
+            by_group = self.read(setting, YEARLY_COUNTS, read_yearly_counts)
+            counts = Counts(by_group) if by_group else None
+        if not (counts and (until := self.study.diagnoses.until)):
+            return counts
+        if until < (first := counts.by_group[ALL].index[0]):
+            self.findings.faults.append(f"diagnoses.until is before the counts begin in {first}. Correct it.")
+        settings = counts.settings.model_copy(
+            update={"until": min(until, counts.settings.until or 0) or None}
+        )
+        return Counts(
+            {name: own.loc[:until] for name, own in counts.by_group.items()}, settings, counts.bootstraps
+        )

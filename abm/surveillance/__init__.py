@@ -1,0 +1,1 @@
+"""Estimates from the registry: infections, the undiagnosed, and the care cascade."""

@@ -1,0 +1,43 @@
+"""The stages that follow from the diagnosed, and the 95-95-95 shares."""
+
+import numpy as np
+
+from abm.faults import Findings, listing
+from abm.surveillance.cascade.series import OPPOSITE, Series
+from abm.surveillance.tables import Figures
+
+
+def stages(diagnosed: np.ndarray, undiagnosed: np.ndarray, series: Series, findings: Findings) -> Figures:
+    if "treated" in series:
+        treated = series.count("treated", np.nan, diagnosed[0])
+        second = _ratio(treated, diagnosed[OPPOSITE])
+    else:
+        second = series.share("treated_share")
+        treated = diagnosed * second
+    third, retained = series.share("suppressed_share"), diagnosed * series.share("retained_share")
+    retained[1] = np.minimum(
+        np.fmax(retained[1], treated[1]), retained[0]
+    )  # everyone on treatment is in care
+    first = _ratio(diagnosed, diagnosed + undiagnosed[OPPOSITE])
+    if len(years := np.array(series.years)[(treated[0] > diagnosed[0] + 0.5).any(axis=(0, 1))]):
+        findings.warnings.append(
+            f"In {listing(years)}, more people are treated than are living with diagnosed HIV. Check "
+            "cascade.treated, and the deaths and emigration."
+        )
+    figures = {
+        "living_with_hiv": diagnosed + undiagnosed,
+        "undiagnosed": undiagnosed,
+        "diagnosed": diagnosed,
+        "retained": retained,
+        "treated": treated,
+        "suppressed": treated * third,
+        "first_95": first,
+        "second_95": second,
+        "third_95": third,
+        "share_suppressed": first * second * third,
+    }
+    return {name: np.broadcast_to(own, diagnosed.shape) for name, own in figures.items()}
+
+
+def _ratio(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
+    return np.minimum(part / np.where(whole > 0, whole, np.nan), 1)
