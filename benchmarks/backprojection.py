@@ -44,7 +44,8 @@ if __name__ == "__main__":
     spans = {
         "all but the last two": YEARS[:-2],
         "to 1984": YEARS[:5],
-        "1985 on": YEARS[5:-2],
+        "1985 to 1995": YEARS[5:16],
+        "1996 on": YEARS[16:-2],
         "last two": YEARS[-2:],
     }
     for name, without in REGISTRIES.items():

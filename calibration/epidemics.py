@@ -44,3 +44,29 @@ def with_wands_delays(seed: int) -> Epidemic:
         registry[diagnosis_year <= YEARS[-1]].convert_dtypes(),
         pd.DataFrame({"infection_year": year, "birth_year": birth_year}),
     )
+
+
+def with_cd4_stages(seed: int, infections_a_year: np.ndarray, first_year: int, rate: float) -> Epidemic:
+    """Each person passes through the ECDC method's stages, and from 1984 is diagnosed at `rate` a year."""
+    random = np.random.default_rng(seed)
+    year = np.repeat(first_year + np.arange(len(infections_a_year)), random.poisson(infections_a_year))
+    time = year + random.random(len(year)) + random.exponential(2.9 / 12, len(year))
+    first_stage = random.choice(4, len(year), p=[0.58, 0.23, 0.16, 0.03])
+    stays = random.exponential([6.37, 2.86, 3.54, 2.30], (len(year), 4)) * (
+        np.arange(4) >= first_stage[:, None]
+    )
+    leaves = time[:, None] + stays.cumsum(axis=1)
+    diagnosis = np.minimum(np.maximum(time, 1984) + random.exponential(1 / rate, len(year)), leaves[:, 3])
+    stage = (diagnosis[:, None] >= leaves).sum(axis=1)
+    diagnosis += (stage == 4) * random.exponential(1 / 12, len(year))
+    people = pd.DataFrame({"infection_year": year, "birth_year": year - random.integers(18, 50, len(year))})
+    registry = people[["birth_year"]].assign(
+        diagnosis_year=np.floor(diagnosis),
+        sex=np.where(random.random(len(year)) < 0.2, "female", "male"),
+        cd4=np.where(random.random(len(year)) < 0.8, np.array([600, 400, 300, 100, 50])[stage], np.nan),
+        aids=stage == 4,
+    )
+    is_diagnosed = diagnosis < first_year + len(infections_a_year)
+    return Epidemic(
+        registry[is_diagnosed].convert_dtypes(), people.assign(diagnosis_year=np.floor(diagnosis))
+    )

@@ -1,5 +1,7 @@
 """`plhiv check`."""
 
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -7,6 +9,7 @@ import pandas as pd
 from abm.cli.messages import say, say_aside, say_faults
 from abm.faults import InputError, counted
 from abm.inputs.gather import Gathering
+from abm.inputs.gather_surveillance import gather_cascade
 from abm.inputs.people.duplicates import describe_repeats, estimate_from_birthdays
 from abm.inputs.people.quality import ADVANCED_CD4, LATE_CD4, yearly_quality
 from abm.model.engine import Engine
@@ -24,16 +27,18 @@ def check_study(name: str, settings: dict[str, Any]) -> bool:
             raise
         study, faults = error.remainder, error.faults
     work = Gathering(study)
-    try:
-        Engine(work.inputs())
-    except InputError as error:
-        faults += error.faults
+    for step in _steps(work):
+        try:
+            step()
+        except InputError as error:
+            faults += error.faults
+    faults = tuple(dict.fromkeys([*faults, *work.findings.faults]))
     say("\n".join(filter(None, [study.title, synthetic_notice(study)])))
     _say_what_was_read(work)
     if work.assembly and work.assembly.as_read is not None:
         _say_quality(yearly_quality(work.assembly.as_read, work.assembly.places.places))
         _say_duplicates(work.assembly.as_read, work.assembly.n_repeated_identifiers)
-    if warnings := work.findings.warnings:
+    if warnings := dict.fromkeys(work.findings.warnings):
         say("\nWarnings")
         for warning in warnings:
             say(f"  {warning}")
@@ -45,9 +50,19 @@ def check_study(name: str, settings: dict[str, Any]) -> bool:
     return not faults
 
 
+def _steps(work: Gathering) -> Iterator[Callable[[], object]]:
+    study = work.study
+    if study.diagnoses.file or study.prevalent:
+        yield lambda: Engine(work.inputs())
+    yield work.read_counts
+    whole, kept = work.read_regions()
+    if study.cascade and whole:
+        yield partial(gather_cascade, work, whole, kept)
+
+
 def _say_what_was_read(work: Gathering) -> None:
     say("\nWhat was read")
-    notes = work.findings.notes
+    notes = list(dict.fromkeys(work.findings.notes))
     for setting, (source, summary) in work.reader.summaries.items():
         say(f"  {setting}: {source}\n      {summary}")
         for note in (note for note in notes if note.startswith(f"{source}: ")):

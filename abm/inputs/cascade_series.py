@@ -28,13 +28,12 @@ def constant_series(given: float | Bounded) -> pd.DataFrame:
 def read_series(sheet: Sheet, highest: float, is_count: bool) -> pd.DataFrame:
     """A row with no value says nothing of its year, and a blank bound is the value."""
     sheet = without_totals(sheet, [sheet.require("year")])
+    groups = groups_of(sheet)
     if "value" not in sheet and len(others := [h for h in sheet.headings if h not in SERIES.columns]) == 1:
         sheet.note(f"read {sheet.spelling(others[0])!r} as the value.")
         sheet.rename({others[0]: "value"})
     is_percent = bool(re.search("percent|%", sheet.spelling(sheet.require("value")), re.I)) and not is_count
-    rows = pd.DataFrame(
-        {"group": groups_of(sheet), "year": sheet.parse("year", values.year, required=True, blank=0)}
-    )
+    rows = pd.DataFrame({"group": groups, "year": sheet.parse("year", values.year, required=True, blank=0)})
     for column in BOUNDED:
         unit = 100 if is_percent and "%" not in "".join(sheet.peek(column).texts) else 1
         what = "a count of people" if is_count else "a percentage" if unit > 1 else "a share or a rate"

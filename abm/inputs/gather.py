@@ -10,7 +10,7 @@ from abm.inputs.attendance import ATTENDANCE, read_attendance
 from abm.inputs.capacity import Capacity, form_of_capacity, read_capacity
 from abm.inputs.changes import Change, areas_of, ramp, steps_of
 from abm.inputs.draws import read_draws
-from abm.inputs.gather_people import People, PeopleGathering
+from abm.inputs.gather_people import Counts, People, PeopleGathering
 from abm.inputs.geography import Geography, Level
 from abm.inputs.headings import Form, heading
 from abm.inputs.moves import MOVES, Moves, read_moves
@@ -46,6 +46,7 @@ class Inputs(People):
     capacities: dict[str, Capacity]  # by service
     changes: list[Change]  # one for each scenario
     targets: pd.DataFrame | None
+    counts: Counts | None  # for [undiagnosed], in place of the registry's
     findings: Findings
     sha256: dict[str, str]
 
@@ -121,6 +122,7 @@ class Gathering(PeopleGathering):
             self.read(name, form, read_targets, study, geography, registry, population is not None)
             for name in self._listed("calibrate.targets")
         ]
+        counts = self.read_counts() if study.undiagnosed else None
         if not (registry and self.assembly):
             raise findings.error()
 
@@ -149,6 +151,7 @@ class Gathering(PeopleGathering):
             capacities=capacities,
             changes=[change for change in changes if change],
             targets=pd.concat(targets, ignore_index=True) if targets else None,
+            counts=counts,
             findings=findings,
             sha256=self.reader.sha256,
         )

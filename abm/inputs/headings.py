@@ -58,7 +58,6 @@ _NAMES: dict[str, tuple[str, ...]] = {
     "cd4_200": ("n?(hiv)?cd43d?|cd4200(to)?(349|350)",),
     "cd4_0": ("n?(hiv)?cd44d?|cd4(under|below|lt|lessthan)200|cd40(to)?(199|200)",),
     "hiv_aids": ("nhivaidsd|hiv(and|with)aids|aids(at)(diagnosis|dx)|concurrentaids",),
-    "group": ("riskgroup|exposure(group|category)?",),
     "vital_status": ("vital|dead|deceased|isdead",),
     "id": ("(patient|person|client|case|subject|unique|pat)(id|identifier|number|no|code)|pid|uid",),
     "count": (

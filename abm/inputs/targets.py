@@ -16,7 +16,7 @@ from abm.inputs.reshaping import stacked
 from abm.inputs.sheet import Sheet
 from abm.inputs.totals import is_total
 from abm.inputs.values import ALL
-from abm.study.indicators import PER_100K, counts_of, ratios_of, shares_of
+from abm.study.indicators import FIRST_95, PER_100K, counts_of, ratios_of, shares_of
 from abm.study.schema import Study
 
 KEYS = ("indicator", "year_from", "year", "level", "region", "group", "sex", "age_from", "age_to")
@@ -80,7 +80,7 @@ def read_targets(
 
     is_split = (targets["sex"] != ALL) | (targets["age_from"] > 0) | (targets["age_to"] < np.inf)
     fault(is_split & ~is_count, "indicator", "is not given by sex or age. Use counts of `living` instead.")
-    is_share = targets["indicator"].isin(["share_55_plus", "share_female", *shares_of(study)])
+    is_share = targets["indicator"].isin(["share_55_plus", "share_female", FIRST_95, *shares_of(study)])
     fault(is_share & (targets["value"] > 1), column, "is a share, so write it as 0.25 or 25%.")
     lacks_population = (targets["group"] != ALL) | (not has_population)
     problem = "needs populations, which groups never have. Add them to [regions], or use `living`."

@@ -1,5 +1,7 @@
 """Diagnoses by year and stage, for a study that has no registry of people."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -13,6 +15,7 @@ CD4_BANDS = ("cd4_500", "cd4_350", "cd4_200", "cd4_0")  # without AIDS; each is 
 COUNTS = ("diagnoses", *CD4_BANDS, "hiv_aids", "aids", "deaths", "newly_acquired")
 YEARLY_COUNTS = Form(("year", "group", *COUNTS))
 COUNT = values.Number("a count of people", 0, 10_000_000, is_count=True)
+_GROUP = re.compile(r"(risk|exposure|transmission)_?(group|category)?|sex|gender|state|region")
 
 # By group, "all" first. Each is by [year, count], and a count that is not on record at all is NaN.
 CountsByGroup = dict[str, pd.DataFrame]
@@ -58,6 +61,9 @@ def read_yearly_counts(sheet: Sheet) -> CountsByGroup:
 
 
 def groups_of(sheet: Sheet) -> np.ndarray:
+    if "group" not in sheet and len(named := list(filter(_GROUP.fullmatch, sheet.headings))) == 1:
+        sheet.note(f"read {sheet.spelling(named[0])!r} as group.")
+        sheet.rename({named[0]: "group"})
     texts = sheet.text("group")
     return np.where([values.fold(text) in ("", values.ALL, "total") for text in texts], values.ALL, texts)
 

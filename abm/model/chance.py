@@ -34,6 +34,8 @@ class Decision(IntEnum):
     TRANSITION = 15
     NEXT_STATE = 16
     CAUSE = 17
+    DIAGNOSES_AT_STAGE = 18
+    CD4_AT_STAGE = 19
 
 
 def replicate_key(seed: int, replicate: int) -> np.uint64:

@@ -10,8 +10,9 @@ from abm.faults import InputError
 from abm.inputs.gather import Inputs
 from abm.inputs.values import SEXES, STATUSES
 from abm.model.chance import replicate_key
-from abm.model.entrants import Intake, lay_out_registry, with_imputation
+from abm.model.entrants import lay_out_registry, with_imputation
 from abm.model.hazards import Extent
+from abm.model.intake import Intake
 from abm.model.layout import COUNTS, Layout
 from abm.model.ledger import Ledger
 from abm.model.mobility import Mobility, Stage
@@ -25,6 +26,7 @@ from abm.model.replicate import Course, Replicate
 from abm.model.room import room_for_people, room_for_states
 from abm.model.settings import Settings
 from abm.model.state import NEVER, Entrants, Hazard, Progression, World
+from abm.model.undiagnosed import Outlook, Undiagnosed
 from abm.study.planning import BASELINE
 from abm.study.schema import MELLORS
 
@@ -37,7 +39,7 @@ class _Drawn(NamedTuple):
     chance: int
     key: np.uint64
     entrants: Entrants
-    entrants_by_year: np.ndarray
+    outlook: Outlook | None
     progression: Progression
     hazards: list[Hazard]
     stages: list[Stage]
@@ -55,6 +57,7 @@ class Engine:
             self.n_years, inputs.geography.n_areas, len(self.layout.sexes), self.layout.n_ages
         )
         self._entrants, self._mobility = lay_out_registry(inputs), Mobility(inputs)
+        self._undiagnosed = Undiagnosed(inputs) if self.study.undiagnosed else None
         self._first_counted = 0
         self._links, self._ledger = Links(inputs), Ledger(inputs, self.layout)
         self._arms = [Settings(inputs, self.parameters, change) for change in (None, *inputs.changes)]
@@ -130,7 +133,7 @@ class Engine:
     def _start(
         self, own: _Drawn, counts: np.ndarray, ratios: np.ndarray, after: Replicate | None
     ) -> Replicate:
-        people = room_for_people(own.entrants_by_year, after.world.people if after else None)
+        people = room_for_people(own.entrants.pool_starts[:, -1], after.world.people if after else None)
         death, emigration, move = own.hazards
         world = World(
             key=own.key,
@@ -147,7 +150,7 @@ class Engine:
         )
         before = after.course if after else None
         course = self._course(own.rules, world, not own.settings.change, before) if own.rules else None
-        return Replicate(world, own.settings, own.stages, course, self._ledger)
+        return Replicate(world, own.settings, own.stages, course, self._ledger, own.outlook)
 
     def _course(self, rules: Rules, world: World, is_baseline: bool, before: Course | None) -> Course:
         n_amounts, n_cells = len(self._ledger.kept), self.layout.regions_of_cells.shape[1]
@@ -170,9 +173,11 @@ class Engine:
         settings = self._arms[arm].of(replicate)
         key = replicate_key(self.study.run.seed, chance := self.parameters.chance(replicate))
         like_years = (settings.change or self.inputs).like_years
-        intake = settings.once("intake", (), lambda: Intake(self.inputs, like_years))
-        numbers, limits = intake.draw(
-            key, settings["diagnoses.future.scale"], settings["diagnoses.future.trend"]
+        is_local = self._undiagnosed.is_local if self._undiagnosed else None
+        intake = settings.once("intake", (), lambda: Intake(self.inputs, like_years, is_local))
+        outlook = self._undiagnosed.outlook(settings, chance) if self._undiagnosed else None
+        numbers = intake.draw(
+            key, settings["diagnoses.future.scale"], settings["diagnoses.future.trend"], outlook
         )
         stages = settings.once(
             "stages",
@@ -183,8 +188,8 @@ class Engine:
             settings,
             chance,
             key,
-            self._entrants._replace(like_records=intake.like_records, limits=limits),
-            numbers,
+            self._entrants._replace(**numbers._asdict()),
+            outlook,
             settings.once("progression", ("aids",), lambda: self._progression(settings)),
             [self._hazard(section, settings, stages) for section in _SECTIONS],
             stages,

@@ -1,18 +1,11 @@
-"""Who enters and when: the registry's records, and the number of entrants in each future year."""
+"""The registry's records, laid out as the people who enter."""
 
 import numpy as np
-from scipy.special import gammaincinv
 
-from abm.faults import InputError
 from abm.inputs.gather import Inputs
 from abm.inputs.people.imputation import SAME_AREA, Imputation
-from abm.inputs.people.records import MAX_PEOPLE
-from abm.model.chance import Decision, fill_yearly
-from abm.model.factors import Factor, compounded
 from abm.model.layout import DIAGNOSES, IMMIGRANTS
 from abm.model.state import DIED, EMIGRATED, NEVER, NOBODY, PERSON, RECORD, Diary, Entrants
-
-NO_LIMITS = np.zeros((0, 0), np.int64)
 
 
 def lay_out_registry(inputs: Inputs) -> Entrants:
@@ -53,7 +46,7 @@ def lay_out_registry(inputs: Inputs) -> Entrants:
     deaths_known_until = inputs.study.diagnoses.deaths_known_until or 0
     people["can_die_from"] = np.maximum(people["can_emigrate_from"], deaths_known_until + 1 - years[0])
 
-    entering = _entering(inputs)
+    entering = records_entering(inputs)
 
     def diary(times: np.ndarray, outcomes: np.ndarray) -> Diary:
         rows = np.flatnonzero(times[entering] < NEVER)
@@ -71,8 +64,10 @@ def lay_out_registry(inputs: Inputs) -> Entrants:
         study_area_of=inputs.study_area_of,
         entering=entering.astype(np.uint32),
         incomplete=diary(np.where(has_blank, records["entry"], NEVER), np.arange(len(records))),
-        like_records=registry.diagnosed_in(inputs.like_years).astype(np.uint32),
-        limits=NO_LIMITS,
+        like_records=np.empty(0),  # these four are each replicate's own
+        pools=np.empty(0),
+        pool_starts=np.empty(0),
+        limits=np.empty(0),
         leavers=diary(exits, np.where(since_start(registry.death) == exits, DIED, EMIGRATED)),
         movers=diary(
             np.where(imputation.last_area == SAME_AREA, NEVER, people["can_move_from"]), imputation.last_area
@@ -80,7 +75,7 @@ def lay_out_registry(inputs: Inputs) -> Entrants:
     )
 
 
-def _entering(inputs: Inputs) -> np.ndarray:
+def records_entering(inputs: Inputs) -> np.ndarray:
     registry = inputs.registry
     is_known = (registry.entry < inputs.last_known_year + 1) | registry.prevalent
     return np.flatnonzero((registry.entry >= inputs.coverage.years[0]) & is_known & ~registry.elsewhere)
@@ -94,45 +89,3 @@ def with_imputation(entrants: Entrants, imputation: Imputation, replicate: int) 
     for field, by_imputation in imputation.completed.items():
         records[field][imputation.incomplete] = by_imputation[replicate % len(by_imputation)]
     return entrants._replace(records=records)
-
-
-class Intake:
-    """The number of entrants in each year."""
-
-    def __init__(self, inputs: Inputs, like_years: range) -> None:
-        def yearly(records: np.ndarray, years: range) -> np.ndarray:
-            return np.diff(
-                np.searchsorted(inputs.registry.entry[records], np.arange(years.start, years.stop + 1))
-            )
-
-        self._recorded = yearly(_entering(inputs), inputs.coverage.years)
-        self.like_records = inputs.registry.diagnosed_in(like_years).astype(np.uint32)
-        basis = yearly(self.like_records, like_years)
-        self._years_ahead = np.maximum(np.array(inputs.coverage.years) - inputs.last_known_year, 0)
-        self._mean, self._variance = basis.mean(), basis.var(ddof=1) if len(basis) > 1 else 0.0
-
-    def draw(self, key: np.uint64, scale: Factor, trend: Factor) -> tuple[np.ndarray, np.ndarray]:
-        """By year; and by [year, area], if a scenario makes them differ, each area's own limit."""
-        future = self._years_ahead > 0
-        if not (future.any() and scale.values.any()):
-            return self._recorded, NO_LIMITS
-        number_draws, rounding_draws = np.empty((2, len(future)))
-        fill_yearly(number_draws, key, Decision.FUTURE_NUMBER)
-        fill_yearly(rounding_draws, key, Decision.FUTURE_ROUNDING)
-        growth = compounded(scale, trend, self._years_ahead)
-        expected = growth.values[future, :, 0, 0, 0]
-        if self._variance:  # a gamma keeps the mean and the spread, and needs no floor at zero
-            shape = self._mean**2 / self._variance
-            expected *= gammaincinv(shape, number_draws[future, None]) / shape
-        numbers = self._recorded[:, None] + np.zeros(expected.shape[1])
-        numbers[future] += np.floor(self._mean * expected + rounding_draws[future, None])
-        if (most := numbers.max(axis=1)).sum() > MAX_PEOPLE:
-            raise InputError(
-                f"diagnoses.future, with scale = {scale.values.max():g} and trend = {trend.values.max():g}, "
-                f"takes the study past the limit of {MAX_PEOPLE:,} people. Lower them: a trend of 0.02 is a "
-                "rise of 2% a year."
-            )
-        regions = growth.region_of_area
-        return most.astype(np.int64), NO_LIMITS if regions is None else numbers.take(regions, 1).astype(
-            np.int64
-        )

@@ -22,6 +22,10 @@ def enter(world: World, year: int) -> None:
     for at in range(len(keys)):
         # From their place in their own year, so that more or fewer entrants disturb nobody else's draws.
         keys[at] = key_of((year << 24) + at)
+    for pool in range(1, len(entrants.pools)):
+        start = entrants.pool_starts[year, pool]
+        for at in range(start, entrants.pool_starts[year, pool + 1]):
+            keys[at] = key_of((year << 24) + (pool << 21) + at - start)
 
     recorded, incomplete = entrants.entering[first:stop], entrants.incomplete
     for at in range(len(recorded)):
@@ -54,22 +58,40 @@ def enter(world: World, year: int) -> None:
 @inlined
 def _resample(world: World, rows: np.ndarray, at: int, key: np.uint32, year: int) -> None:
     """A future entrant takes a record's state at entry, and nothing of its later life."""
-    entrants, number = world.entrants, resampled_record(world, key)
+    entrants, pool = world.entrants, pool_of(world, at, year)
+    number = resampled_record(world, pool, key)
     rows[at], record = entrants.people[number], entrants.records[number]
     person, entry = rows[at], np.float32(year + record.entry - np.floor(record.entry))
     person.can_die_from = person.can_emigrate_from = person.can_move_from = entry
     person.aids = entry if person.aids <= record.entry else NEVER
     _fill_in(world, person, record, key, year)
-    if len(entrants.limits) and at >= entrants.limits[year, person.area]:
+    if pool:
+        stage, share = entrants.pools[pool], uniform(stream(world.key, Decision.CD4_AT_STAGE, 0), key)
+        person.cd4, person.aids = (
+            stage.cd4_from + int(share * stage.cd4_width),
+            entry if stage.has_aids else NEVER,
+        )
+    if (
+        len(entrants.limits)
+        and at - entrants.pool_starts[year, pool] >= entrants.limits[year, pool, person.area]
+    ):
         person.fate = ELSEWHERE
     if year < world.progression.until:
         _draw_onset(world, person, entry, record.years_diagnosed, key)
 
 
 @inlined
-def resampled_record(world: World, key: np.uint32) -> np.uint32:
-    like_records = world.entrants.like_records
-    return like_records[np.uint64(uniform(stream(world.key, Decision.RECORD, 0), key) * len(like_records))]
+def pool_of(world: World, at: int, year: int) -> int:
+    pool = 0
+    while at >= world.entrants.pool_starts[year, pool + 1]:
+        pool += 1
+    return pool
+
+
+@inlined
+def resampled_record(world: World, pool: int, key: np.uint32) -> np.uint32:
+    own, share = world.entrants.pools[pool], uniform(stream(world.key, Decision.RECORD, 0), key)
+    return world.entrants.like_records[np.uint64(own.first + int(share * own.n_records))]
 
 
 @inlined

@@ -54,6 +54,17 @@ class Ledger:
             is_flag = name.endswith(names.OVER_CAPACITY.format(""))
             ratios[:, layout.ratios.index(name)] = by_region > 0 if is_flag else by_region
 
+    def add_the_undiagnosed(
+        self, by_cell: dict[str, np.ndarray], counts: np.ndarray, ratios: np.ndarray
+    ) -> None:
+        layout = self._layout
+        figures = {name: (layout.regions_of_cells @ own).T for name, own in by_cell.items()}
+        diagnosed = counts[:, layout.series.index(Series("living"))]
+        figures[names.LIVING_WITH_HIV] = everyone = diagnosed + figures[names.UNDIAGNOSED]
+        figures[names.FIRST_95] = diagnosed / np.where(everyone, everyone, np.nan)
+        for name, own in figures.items():
+            ratios[:, layout.ratios.index(name)] = own
+
     def _by_area(self, settings: Settings, name: str) -> np.ndarray:
         return (
             settings[name]

@@ -10,6 +10,7 @@ from abm.model.processes.arrays import Books, Roll, Rules
 from abm.model.processes.step import advance_with_states
 from abm.model.settings import Settings
 from abm.model.state import World
+from abm.model.undiagnosed import Outlook
 
 
 class Course(NamedTuple):
@@ -27,6 +28,7 @@ class Replicate:
     stages: list[Stage]
     course: Course | None
     ledger: Ledger
+    outlook: Outlook | None
 
     def advance(self, first_year: int, stop_year: int) -> None:
         stops = [*(stage.first_year for stage in self.stages[1:]), stop_year]
@@ -39,6 +41,8 @@ class Replicate:
                 else:
                     advance(world, first, stop)
         tally = self.world.tally
+        if self.outlook:
+            self.ledger.add_the_undiagnosed(self.outlook.figures, tally.counts, tally.ratios)
         self.ledger.settle(
             self.settings, self.course and self.course.books.amounts, tally.counts, tally.ratios
         )

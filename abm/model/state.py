@@ -48,6 +48,9 @@ PERSON = np.dtype(
     align=True,
 )
 
+# Future entrants who come from one run of `like_records`. In all pools but the first, they have a stage.
+POOL = np.dtype([(name, "i8") for name in ("first", "n_records", "cd4_from", "cd4_width", "has_aids")])
+
 # A person's first cells in the flattened stocks, and their regions before and after an event.
 PLACE = np.dtype([(name, "u4") for name in ("living", "with_aids", "status", "old", "new")])
 
@@ -75,7 +78,11 @@ class Entrants(NamedTuple):
     entering: np.ndarray  # the record of each row of `People`, until the future's entrants begin
     incomplete: Diary  # those of them with something to draw
     like_records: np.ndarray  # those that future entrants are drawn from
-    limits: np.ndarray  # [year, area]: how many of the year's entrants may enter there; empty if all may
+    pools: np.ndarray  # POOL
+    pool_starts: (
+        np.ndarray
+    )  # [year, pool], and one past the last: where each begins among the year's entrants
+    limits: np.ndarray  # [year, pool, area]: how many of the pool may enter there; empty if all may
     leavers: Diary  # recorded deaths and emigrations
     movers: Diary  # last known addresses
 

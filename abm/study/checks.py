@@ -38,14 +38,17 @@ _BUILT_IN = (
 
 
 def problems_in(study: Study) -> Iterator[Problem]:
+    built_in = (*_BUILT_IN, *names.undiagnosed_of(study))
+    if study.undiagnosed and not study.diagnoses.file:
+        yield ("undiagnosed",), "needs a registry for future diagnoses to resemble. Add diagnoses.file."
     yield from _in_names(("processes",), study.processes, _NOT_FOR_PROCESSES)
     for name, process in study.processes.items():
         yield from _in_process(("processes", name), process)
-    yield from _in_names(("indicators",), study.indicators, (*_BUILT_IN, *study.processes))
+    yield from _in_names(("indicators",), study.indicators, (*built_in, *study.processes))
     yield from _in_indicators(study)
     yield from _in_names(("scenarios",), study.scenarios, (BASELINE, "path", "dist"))
     if demand := study.demand:
-        yield from _in_names(("demand", "services"), demand.services, (*_BUILT_IN, *study.indicators))
+        yield from _in_names(("demand", "services"), demand.services, (*built_in, *study.indicators))
         if demand.hours_per_clinician and names.CLINICIAN_HOURS not in names.demands_of(study):
             yield ("demand", "hours_per_clinician"), "has no hours to divide. Give a service its `hours`."
     known = [*names.counts_of(study), *study.processes]

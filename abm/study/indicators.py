@@ -10,6 +10,12 @@ DISCOUNTED_QALYS, DISCOUNTED_COST = "discounted_qalys", "discounted_cost"
 CLINICIAN_HOURS, CLINICIANS = "clinician_hours", "clinicians"
 AT_PLACE_OF_CARE, SHORTFALL, OVER_CAPACITY = "{}:at_place_of_care", "{}:shortfall", "{}:over_capacity"
 PER_100K = "per_100k"
+UNDIAGNOSED, LIVING_WITH_HIV, FIRST_95, INFECTIONS = (
+    "undiagnosed",
+    "living_with_hiv",
+    "first_95",
+    "infections",
+)
 # What a scenario comes to over all the years of [economics].
 ECONOMIC_MEASURES = ("extra_cost", "extra_qalys", "deaths_averted", "net_benefit", "icer")
 
@@ -36,6 +42,14 @@ def counts_of(study: Study) -> list[str]:
 
 def shares_of(study: Study) -> list[str]:
     return [name for name, indicator in study.indicators.items() if indicator.share]
+
+
+def is_share(study: Study, indicator: str) -> bool:
+    return indicator in shares_of(study) or (indicator == FIRST_95 and bool(study.undiagnosed))
+
+
+def undiagnosed_of(study: Study) -> list[str]:
+    return [LIVING_WITH_HIV, UNDIAGNOSED, FIRST_95, INFECTIONS] if study.undiagnosed else []
 
 
 def demands_of(study: Study) -> list[str]:
@@ -71,12 +85,12 @@ def shortfalls_of(services: Iterable[str]) -> list[str]:
 
 def ratios_of(study: Study) -> list[str]:
     """The figures that are not whole numbers."""
-    return [*get_args(Ratio), *shares_of(study), *amounts_of(study)]
+    return [*get_args(Ratio), *shares_of(study), *undiagnosed_of(study), *amounts_of(study)]
 
 
 def flows_of(study: Study) -> list[str]:
     """Those that add up over years."""
-    return [*FLOWS, *causes_of(study).values(), *amounts_of(study)]
+    return [*FLOWS, *causes_of(study).values(), *[INFECTIONS] * bool(study.undiagnosed), *amounts_of(study)]
 
 
 def split_of(study: Study) -> list[str]:

@@ -54,7 +54,7 @@ def doubts_about_choices(study: Study) -> Iterator[str]:
                 "left out of its ICER and net benefit. To count it, remove economics.from_year."
             )
         changed = (*study.scenarios[name].set, *study.scenarios[name].multiply)
-        if any(setting.startswith(("diagnoses.", "emigration.")) for setting in changed):
+        if any(setting.startswith(("diagnoses.", "emigration.", "undiagnosed.")) for setting in changed):
             yield (
                 f"The scenario {name!r} changes who is in the study. People who are not in it earn no QALYs "
                 "here, so its ICER and net benefit do not say what it is worth. List the scenarios that are "
@@ -90,6 +90,8 @@ def _refusal(study: Study, scenario: Scenario, how: str, name: str, value: objec
     if owner not in _MAY_BE_SWITCHED_ON and not any(name.startswith(f"{owner}.") for name in known):
         advice = suggest(setting, changeable)
         return f"needs [{owner}] in the baseline. Add it there, or correct the name. {advice}"
+    if setting == "undiagnosed.infections" and setting not in known:
+        return "has no value in the baseline. Give it one, or change undiagnosed.infections_scale."
     if how == "multiply" and setting == "demand.capacity":
         return "is a table. Multiply demand.capacity_scale, or move it to `set` with a new table."
     if how == "multiply" and not quantity:

@@ -27,11 +27,12 @@ from abm.study.section import (
     Table,
     Tables,
     Texts,
+    Trend,
     Year,
     YearSpan,
     as_list,
 )
-from abm.study.surveillance import Backcalc, Backproject, Cascade, Surveillance
+from abm.study.surveillance import Backcalc, Backproject, Cascade, Surveillance, Undiagnosed
 
 
 def _two_ends(given: Any) -> Any:
@@ -53,7 +54,6 @@ Count = Literal[
 ]
 Ratio = Literal["mean_age", "median_age", "share_55_plus", "share_female"]
 FLOWS: tuple[str, ...] = get_args(Count)[2:]  # the year's events; the living are counted on 31 December
-Trend = Annotated[Number, Quantity(low=-1, high=1, absent=0)]  # a proportion a year
 
 
 class Run(Section):
@@ -231,6 +231,7 @@ class Study(Section):
     backcalc: Backcalc = Backcalc()
     backproject: Backproject = Backproject()
     cascade: Cascade | None = None
+    undiagnosed: Undiagnosed | None = None
     fixed: dict[str, Number] = Field(default_factory=dict)  # by dotted name; these override any draw
 
     @model_validator(mode="before")

@@ -117,3 +117,4 @@ def _form(given: Any) -> str:
 Rate = Annotated[Annotated[Number, Tag("<number>")] | Annotated[Table, Tag("<table>")], Discriminator(_form)]
 Scale = Annotated[Rate, Quantity()]
 YEAR_AND_REGION = ("year", "region")
+Trend = Annotated[Number, Quantity(low=-1, high=1, absent=0)]  # a proportion a year

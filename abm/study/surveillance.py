@@ -16,7 +16,18 @@ from pydantic import (
     model_validator,
 )
 
-from abm.study.section import Names, Number, Positive, Section, Table, Year
+from abm.study.section import (
+    YEAR_AND_REGION,
+    Names,
+    Number,
+    Positive,
+    Quantity,
+    Rate,
+    Section,
+    Table,
+    Trend,
+    Year,
+)
 
 
 class Surveillance(Section):
@@ -80,6 +91,19 @@ class Backproject(Section):
     newly_acquired_years: FittedYears | None = None  # by default, from the first with any to the last
     cohort_years: Annotated[StrictInt, Field(ge=1, le=50)] = 5
     smoothing: Positive | None = None  # by default, chosen from the data
+    # The share who test without symptoms is pi * logistic(delta + gamma * years of tests).
+    pi: Annotated[Number, Field(gt=0, lt=1)] | None = None
+    delta: Annotated[Number, Field(ge=-20, le=20)] | None = None
+    gamma: Annotated[Number, Field(gt=0, le=10)] | None = None
+
+
+class Undiagnosed(Section):
+    """Future diagnoses come from the back-calculated undiagnosed. These hold once the registry ends."""
+
+    infections: Annotated[Rate, Quantity("infections", by=("year",))] | None = None  # by default, as of late
+    infections_scale: Annotated[Rate, Quantity(by=YEAR_AND_REGION)] = 1.0
+    infections_trend: Trend = 0.0
+    testing_scale: Annotated[Rate, Quantity(by=YEAR_AND_REGION)] = 1.0  # multiplies the rates of diagnosis
 
 
 class Bounded(Section):

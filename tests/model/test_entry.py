@@ -6,8 +6,8 @@ import pytest
 import abm
 from abm.inputs.gather import gather
 from abm.model.chance import replicate_key
-from abm.model.entrants import Intake
 from abm.model.factors import Factor
+from abm.model.intake import Intake
 from tests.studies import THREE_AREAS, assert_fault, by_year, faults_of
 
 
@@ -85,7 +85,10 @@ def test_future_numbers_have_the_mean_and_spread_of_the_last_five_years(study, c
     intake = Intake(inputs, inputs.like_years)
     scale, trend = Factor.by_year(1), Factor.by_year(0)
     numbers = np.array(
-        [intake.draw(replicate_key(1, replicate), scale, trend)[0][5:] for replicate in range(500)]
+        [
+            intake.draw(replicate_key(1, replicate), scale, trend).pool_starts[5:, -1]
+            for replicate in range(500)
+        ]
     )
     variance = np.var(counts, ddof=1)
     assert numbers.mean() == pytest.approx(np.mean(counts), abs=4 * np.sqrt((variance + 0.25) / numbers.size))

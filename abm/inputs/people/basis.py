@@ -43,7 +43,7 @@ def future_basis(study: Study, entries: pd.DataFrame | None, findings: Findings)
                 f"{setting}: the registry has nobody in those years. Choose others or, for no future "
                 "diagnoses, set diagnoses.future.scale = 0."
             )
-        else:
+        elif not study.undiagnosed:
             findings.notes.append(f"Diagnoses after {last_known} resemble those of {year_span(first, last)}.")
     warn_of_incomplete_years(entries, last_known, like_years, study, findings)
     return last_known, like_years

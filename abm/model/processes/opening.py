@@ -6,7 +6,7 @@ import numpy as np
 
 from abm.compiling import index, inlined, loop
 from abm.model.chance import Decision, stream, uniform
-from abm.model.entry import resampled_record
+from abm.model.entry import pool_of, resampled_record
 from abm.model.processes.arrays import ONSET, STEADY, YEARS_IN_BAND, YEARS_OF_A_CAP, Roll, Rules, Who
 from abm.model.processes.roll import enrol, fetch_ahead, flag, list_under_caps, sort_flagged
 from abm.model.processes.tables import copy, fill, fold, look_up, who_is
@@ -29,7 +29,8 @@ def give_first_states(world: World, rules: Rules, roll: Roll, year: int) -> None
         # Someone imputed elsewhere can only come in at their last known address.
         entries[at] = person.can_move_from if person.fate == ELSEWHERE else entry
     for at in range(len(known), len(persons)):
-        records[at], entries[at] = resampled_record(world, keys[at]), persons[at].can_move_from
+        records[at] = resampled_record(world, pool_of(world, at, year), keys[at])
+        entries[at] = persons[at].can_move_from
 
     for number in rules.order:
         process, given = rules.processes[number], roll.states[number][rows]

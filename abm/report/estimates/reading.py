@@ -40,6 +40,7 @@ _LABELS = {
     **{f"undiagnosed:{band}": words for band, words in BANDS.items()},
 }
 MOST_PANELS, _YEARS_SHOWN = 12, 6
+_MOST_RANGES = 3  # more would hide one another, so then only the first has one
 
 
 def label(indicator: str) -> str:
@@ -121,6 +122,8 @@ class Reading:
             for indicator, (colour, dash) in zip(indicators, ((BLUE, "solid"), *OTHER_LINES), strict=False):
                 rows, legend = self.of(indicator, stratum), {"legendgroup": indicator, **place}
                 years, ranged = rows["year"].tolist(), rows.dropna()
+                if len(indicators) > _MOST_RANGES and indicator != indicators[0]:
+                    ranged = ranged[:0]
                 figure.add_scatter(
                     x=[*ranged["year"], *ranged["year"][::-1]],
                     y=[*ranged["upper"], *ranged["lower"][::-1]],
@@ -150,7 +153,13 @@ class Reading:
                 x=rows["year"].tolist(), y=rows["value"].round(1).tolist(), name=name, marker=marker
             )
         legend = {"title": title, "traceorder": "reversed", "orientation": "v", "yref": "paper", "y": 1}
-        figure.update_layout(barmode="stack", bargap=0, legend=legend, yaxis_tickformat=",~r")
+        figure.update_layout(
+            barmode="stack",
+            bargap=0,
+            legend=legend,
+            height=max(420, 150 + 21 * len(parts)),
+            yaxis_tickformat=",~r",
+        )
         return self._marked(figure)
 
     def _panels(self, strata: Sequence[Stratum], unit: str) -> tuple[go.Figure, list[dict[str, Any]]]:

@@ -9,6 +9,12 @@ from abm.study import indicators as names
 from abm.study.planning import Scenario
 from abm.study.section import Table
 
+_ABOUT_TESTING = (
+    "Transmission is not modelled: infections follow the assumed path, whatever testing and treatment do. "
+    "Deaths are those of diagnosed people, so diagnosing people sooner adds to them. Neither shows what "
+    "testing is worth."
+)
+
 
 def sections(projection: Projection) -> Iterator[Section]:
     study = projection.study
@@ -23,16 +29,21 @@ def sections(projection: Projection) -> Iterator[Section]:
     )
     for name in largest.index[largest == 0]:
         section.notice(f"The scenario {name} changes no figure. Check that its settings apply to someone.")
-    section.notice("Transmission is not modelled, so infections averted are not counted.")
+    section.notice(
+        _ABOUT_TESTING
+        if study.undiagnosed
+        else "Transmission is not modelled, so infections averted are not counted."
+    )
+    unseen = [names.UNDIAGNOSED, names.FIRST_95, "diagnoses"] * bool(study.undiagnosed)
     amounts = [name for name in names.demands_of(study) if name != names.CLINICIAN_HOURS]
     amounts += [names.COST] * bool(study.economics)
-    drawn = ["living", "deaths", *amounts[::-1], *study.indicators][:4]
+    drawn = ["living", *unseen, "deaths", *amounts[::-1], *study.indicators][:4]
     section.aside("Each line is a scenario less the baseline: the median of the replicates.")
     section.figure(
         "Each scenario's difference from the baseline over time",
         Series(projection, drawn, differences=True).over_time(),
     )
-    series = Series(projection, ["living", "deaths", *study.indicators, *amounts], differences=True)
+    series = Series(projection, ["living", *unseen, "deaths", *study.indicators, *amounts], differences=True)
     section.table(
         f"Difference from the baseline in {last}, with 95% ranges", series.by_scenario(), is_headline=True
     )

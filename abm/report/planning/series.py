@@ -52,6 +52,10 @@ class Series:
     def label(self, indicator: str) -> str:
         if (own := self._study.indicators.get(indicator)) and own.label:
             return own.label
+        if indicator == names.FIRST_95:
+            return "Diagnosed, of those living with HIV"
+        if indicator == "living" and self._study.undiagnosed:
+            return "Living, diagnosed"
         if indicator == names.COST and self._study.economics and self._study.economics.currency:
             return f"Cost, {self._study.economics.currency}"
         words = indicator.replace(":at_place", ", at place").replace(":", ": ").replace("_", " ")
@@ -62,7 +66,7 @@ class Series:
         sign = "+" if self._differences else ""
         if math.isnan(value):
             return "none"
-        if indicator in names.shares_of(self._study):
+        if names.is_share(self._study, indicator):
             return f"{100 * value:{sign}z.1f} points" if self._differences else f"{value:.1%}"
         if indicator == names.COST:
             return money(value, sign)
@@ -149,7 +153,7 @@ class Series:
                 line = {"line": lines[scenario], "mode": "lines" if len(years) > 1 else "markers"}
                 name = {"name": plain(scenario), "legendgroup": scenario}
                 figure.add_scatter(x=years, y=rows["median"].tolist(), **name, **line, **legend)
-            is_share, own = indicator in names.shares_of(self._study), self._study.indicators.get(indicator)
+            is_share, own = names.is_share(self._study, indicator), self._study.indicators.get(indicator)
             ticks = ".1~%" if is_share else "" if indicator == names.COST else ",~r"
             figure.update_yaxes(tickformat=ticks, automargin=True, **place)
             if own and own.target is not None and not self._differences:

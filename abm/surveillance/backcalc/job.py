@@ -126,7 +126,7 @@ def _beside_the_data(main: Fit, stratum: Stratum) -> pd.DataFrame:
     expected = np.where(
         is_shown & np.isin(years, main.design.reported_years)[:, None], seen.expected(main.solution), np.nan
     )
-    series = {
-        name: (seen.counts[:, n], expected[:, n], seen.is_fitted[:, n]) for n, name in enumerate(SERIES)
-    }
+    is_fitted = seen.is_fitted.copy()
+    is_fitted[:, SERIES.index("diagnoses")] |= is_fitted[:, 0]  # through their CD4 counts
+    series = {name: (seen.counts[:, n], expected[:, n], is_fitted[:, n]) for n, name in enumerate(SERIES)}
     return fit_rows(stratum, main.design.years, {"diagnoses": series["diagnoses"]} | series)

@@ -58,9 +58,7 @@ def fit_cohorts(
         name = year_span(since, before - 1)
         if len(bounds) > 2 and before - since > width_years:  # the ends would tell of the oldest and youngest
             name = {bounds[0]: f"{before - 1} or earlier", bounds[-2]: f"{since} or later"}.get(since, name)
-        if not (
-            share := smooth_curve(model, counts, np.zeros(len(counts)), first_guess, is_young, None).fitted()
-        ):
+        if not (share := smooth_curve(model, counts, np.zeros(len(counts)), first_guess, is_young).fitted()):
             raise NoEstimate(
                 f"the fit for those born in {name} does not converge. Raise backproject.cohort_years"
             )

@@ -1,13 +1,32 @@
 """How long after infection diagnosis comes, and AIDS. Each table is by [year of infection, later year]."""
 
+from collections.abc import Callable
+
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, logit
+
+from abm.study.surveillance import Backproject
 
 _SYMPTOMS_RATE, _SYMPTOMS_SHAPE = 0.014, 2.08
 _AIDS_MEDIAN_YEARS, _AIDS_SHAPE = 10.0, 3.08
 # The paper does not give its values of pi, delta and gamma, so these priors are assumed. They are normal in
 # logit(pi), delta and log(gamma): 95% of pi lies in 0.28 to 0.95, and of gamma in 0.05 to 0.9 a year.
-TESTING_CENTRES, TESTING_SPREADS = np.array([1.0, 0.0, np.log(0.2)]), np.array([1.0, 1.5, 0.75])
+_PRIORS: dict[str, tuple[float, float, Callable[[float], float]]] = {
+    "pi": (0.73, 1.0, logit),
+    "delta": (0.0, 1.5, float),
+    "gamma": (0.2, 0.75, np.log),
+}
+_AS_GIVEN = 1e-4
+
+
+def testing_priors(given: Backproject) -> tuple[np.ndarray, np.ndarray]:
+    """Centres and spreads. A value that is given is held."""
+    centres, spreads = [], []
+    for name, (median, spread, to_normal) in _PRIORS.items():
+        value = getattr(given, name)
+        centres.append(to_normal(median if value is None else value))
+        spreads.append(spread if value is None else _AS_GIVEN)
+    return np.array(centres), np.array(spreads)
 
 
 def share_tested_without_symptoms(testing: np.ndarray, years_of_tests: np.ndarray) -> np.ndarray:

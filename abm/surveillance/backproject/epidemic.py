@@ -14,7 +14,8 @@ from abm.surveillance.trust import NoEstimate
 
 SERIES = ("diagnoses", "newly_acquired", "aids")
 FEWEST_DIAGNOSES = 200
-_BACKLOG_YEARS, _STEEP_YEARS = 1, 5  # after the first year of tests
+_BACKLOG_YEARS, _STEEP_YEARS = 1, 10  # after the first year of tests
+_RISING_YEARS = 4
 
 
 @dataclass(frozen=True)
@@ -98,7 +99,7 @@ class Epidemic:
     def observed(self, counts: pd.DataFrame) -> np.ndarray:
         return counts.reindex(self.years)[list(SERIES)].fillna(0).to_numpy(float).T
 
-    def fitted(self, counts: pd.DataFrame, smoothing: float | None) -> Smoothed:
+    def fitted(self, counts: pd.DataFrame, given: Backproject) -> Smoothed:
         cells = self.cells(observed := self.observed(counts))
         found = smooth_curve(
             self,
@@ -106,8 +107,11 @@ class Epidemic:
             np.repeat(np.arange(len(cells)), list(map(len, cells))),
             np.full(len(self.years), np.log(observed[0].sum() / len(self.reported_years))),
             (self.years_of_tests <= _STEEP_YEARS) & self.is_fitted[0],
-            smoothing,
-            (delays.TESTING_CENTRES, delays.TESTING_SPREADS),
+            given.smoothing,
+            _RISING_YEARS * (self.reported_years == self.years and self.years.start < given.tests_from),
+            delays.testing_priors(given),
+            # Diagnoses alone cannot tell testing from infections, and would favour whatever looks smoothest.
+            holds_priors=not self.is_fitted[1:].any(),
         ).fitted()
         if not found:
             raise NoEstimate(

@@ -57,12 +57,12 @@ def back_project(
     def estimate(stratum: Stratum) -> Tables:
         counts, births = notifications.of(stratum), by_birth.get(stratum)
         epidemic = Epidemic.of(counts, given)
-        total = epidemic.fitted(counts, given.smoothing)
+        total = epidemic.fitted(counts, given)
         cohorts = (
             [] if births is None else fit_cohorts(births, given.cohort_years, epidemic, total.parameters)
         )
         main, years = _Fit(epidemic, total, cohorts), epidemic.reported_years
-        _describe(main, stratum, findings)
+        _describe(main, given, stratum, findings)
         refits = bootstrap.run(_figures_again, main, stratum, notifications.n_bootstraps)
         figures = with_ranges(main.figures(), converged(refits, stratum, findings))
         doubt_wide_ranges(figures, stratum, findings)
@@ -99,17 +99,22 @@ def _mean_age_at_diagnosis(diagnoses: pd.DataFrame) -> np.ndarray:
     return mean + np.outer([0, -1.96, 1.96], error)
 
 
-def _describe(main: _Fit, stratum: Stratum, findings: Findings) -> None:
+def _describe(main: _Fit, given: Backproject, stratum: Stratum, findings: Findings) -> None:
     spans = [np.array(main.epidemic.years)[is_fitted] for is_fitted in main.epidemic.is_fitted]
     names = ("diagnoses", "newly acquired infections", "AIDS")
     used = [
         f"{name} in {year_span(*span[[0, -1]])}" for name, span in zip(names, spans, strict=True) if len(span)
     ]
     findings.notes.append(f"Back-projection for {stratum} is fitted to {', and '.join(used)}.")
-    if stratum == EVERYONE and not len(spans[1]):
+    if stratum == EVERYONE and not len(spans[1]) and None in (given.pi, given.delta, given.gamma):
         findings.warnings.append(
             "No diagnosis is marked as newly acquired, so how soon people test rests largely on an "
-            "assumption, which the ranges allow for. If you know who was, add a column newly_acquired."
+            "assumption. If you know who was, add a column newly_acquired."
+        )
+    if stratum == EVERYONE and not len(spans[2]) and main.epidemic.reported_years.start < given.tests_from:
+        findings.warnings.append(
+            f"Without dates of AIDS up to {given.aids_until}, little tells when the early infections "
+            f"happened. Take those before {given.aids_until + 2} as rough, and their ranges as too narrow."
         )
     if main.total.dispersion.max() > _POOR_DISPERSION:
         findings.warnings.append(
