@@ -20,8 +20,9 @@ if __name__ == "__main__":
     for name in ("Test_2.zip", "Test_3.zip"):
         source = Path(os.environ.get("PLHIV_DATA", "../shared/data"), "ecdc", name)
         seconds(source, 0, 1)  # compiles
-        alone, one, two = seconds(source, 0, 1), seconds(source, 100, 1), seconds(source, 100, 2)
-        print(
-            f"{name}: one fit {alone:.1f} s; with 100 bootstrap fits {one:.1f} s on one core, and {two:.1f} "
-            f"s on two, which is {two / alone:.1f} times the one fit"
-        )
+        print(f"{name}: one fit takes {(alone := seconds(source, 0, 1)):.1f} s")
+        for n in (100, 1000):
+            one, two = seconds(source, n, 1), seconds(source, n, 2)
+            print(
+                f"  with {n} more: {one:.1f} s on one core, {two:.1f} s on two ({two / alone:.1f} times that)"
+            )

@@ -1,6 +1,7 @@
 """Fitting again to counts that are drawn again, on several cores."""
 
 import hashlib
+import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
@@ -15,7 +16,7 @@ from abm.surveillance.tables import EVERYONE, Stratum
 T = TypeVar("T")
 Task = Callable[[Any, np.random.Generator], T]
 
-_FITS_AT_ONCE = 5
+_FITS_AT_ONCE, _MOST_PROCESSES, _WORTH_PROCESSES_SECONDS = 5, 20, 5.0
 
 
 def steady_sums() -> threadpool_limits:
@@ -29,22 +30,25 @@ def random_for(seed: int, stratum: Stratum, number: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(5, name, number)))
 
 
-@dataclass(frozen=True)
+@dataclass
 class Bootstrap:
     seed: int
     jobs: int | None
     progress_bar: Callable[[str, int], AbstractContextManager[Callable[[int], None]]]
+    _seconds_alone: float = 0.0  # that all its fits so far would take on one core
 
     def run(self, task: Task[T], shared: Any, stratum: Stratum, n_fits: int) -> list[T]:
-        """In processes, since the optimiser holds Python's lock."""
+        """In processes, since the optimiser holds Python's lock; unless starting them would take longer."""
         if not n_fits:
             return []
-        blocks = [range(n_fits)[first : first + _FITS_AT_ONCE] for first in range(0, n_fits, _FITS_AT_ONCE)]
-        parallel = joblib.Parallel(min(self.jobs or joblib.cpu_count(), len(blocks)), return_as="generator")
-        found: list[T] = []
-        tasks = (joblib.delayed(_each)(task, shared, self.seed, stratum, block) for block in blocks)
+        first, *rest = (range(n_fits)[at : at + _FITS_AT_ONCE] for at in range(0, n_fits, _FITS_AT_ONCE))
         with self.progress_bar("Bootstrap fits" if stratum == EVERYONE else "For a group", n_fits) as advance:
-            for results in parallel(tasks):
+            start = time.perf_counter()
+            advance(len(found := _each(task, shared, self.seed, stratum, first)))
+            self._seconds_alone += (time.perf_counter() - start) * len(rest)
+            jobs = (self.jobs or joblib.cpu_count()) if self._seconds_alone >= _WORTH_PROCESSES_SECONDS else 1
+            tasks = (joblib.delayed(_each)(task, shared, self.seed, stratum, block) for block in rest)
+            for results in joblib.Parallel(min(jobs, _MOST_PROCESSES), return_as="generator")(tasks):
                 found += results
                 advance(len(results))
         return found

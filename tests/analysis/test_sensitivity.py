@@ -127,14 +127,14 @@ def test_any_indicator_year_and_region(known, tmp_path):
 
 
 def test_a_failed_run_is_reported_with_its_parameters(known, monkeypatch):
-    monkeypatch.setattr("abm.model.entrants.MAX_PEOPLE", 4950)
+    monkeypatch.setattr("abm.model.intake.MAX_PEOPLE", 4950)
     study = abm.load_study(known, {"run.replicates": 80})
     results = abm.sensitivity(study, samples=200)
     assert "runs failed, which spoils 2.5% of the samples" in results.warnings[0]
     assert "failed, with diagnoses.future.scale = 1.4" in results.warnings[1]
     assert "2 replicates of the projection would fail too" in results.warnings[-1]
     assert indices(results)[SCALE, "prcc"] > 0.8
-    monkeypatch.setattr("abm.model.entrants.MAX_PEOPLE", 4000)
+    monkeypatch.setattr("abm.model.intake.MAX_PEOPLE", 4000)
     with pytest.raises(abm.InputError, match="Narrow the ranges"):
         abm.sensitivity(study, samples=200)
 
