@@ -23,7 +23,9 @@ def with_wands_delays(seed: int) -> Epidemic:
     waves = 1 + 0.15 * np.sin((YEARS - random.uniform(0, 15)) * 2 * np.pi / 15)
     year = np.repeat(YEARS, random.poisson(peak + later * waves / (1 + np.exp(-(YEARS - 1986) / 2))))
     mean_age = 29 + random.uniform(0.1, 0.35) * (year - 1980)
-    birth_year = np.floor(year + random.random(len(year)) - 15 - random.gamma(4, (mean_age - 15) / 4))
+    birth_year = np.floor(
+        year + random.random(len(year)) - 15 - random.gamma(4, (mean_age - 15) / 4).clip(0, 70)
+    )
 
     pi, delta, gamma = random.uniform([0.5, -2, 0.1], [0.9, 1, 0.4])
     without_symptoms = random.random(len(year)) < pi / (1 + np.exp(-delta - gamma * (year - 1985)))

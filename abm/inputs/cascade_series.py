@@ -50,6 +50,7 @@ def read_series(sheet: Sheet, highest: float, is_count: bool) -> pd.DataFrame:
             "is on the wrong side of the value, which is used instead.",
         )
         rows[column] = bound
+    sheet.without(rows["value"].isna().to_numpy(), "for having no value")
     if rows["value"].isna().all() and not sheet.faulty:
         sheet.fault_in_heading("has no values. Give a row for each year that has one.", Kind.GAPS)
     return rows.dropna(subset="value").astype({"year": int}).sort_values("year")

@@ -48,7 +48,9 @@ def read_standard(sheet: Sheet) -> pd.Series:
     sheet = without_totals(sheet, ["sex", sheet.require("age", "age_group")])
     if sheet.n_distinct("year") > 1 if "year" in sheet else False:
         sheet.fault_in_heading("has several years. Choose one with the option `where`.", Kind.AMBIGUOUS)
-    people = sheet.parse(sheet.require("population", "value"), values.Number("a population"), required=True)
+    people = sheet.parse(
+        sheet.require("population", "value"), values.Number("a population", is_count=True), required=True
+    )
     if not (sheet.faulty or people.any()):
         sheet.fault_in_heading("has nobody in it. Give the standard population of each age group.", Kind.GAPS)
     return pd.Series(people).groupby(_youngest_ages(sheet)).sum()

@@ -41,6 +41,9 @@ def read_yearly_counts(sheet: Sheet) -> CountsByGroup:
     )
     too_many = exceeds(rows["newly_acquired"], rows["diagnoses"]).to_numpy()
     sheet.fault(too_many, "newly_acquired", "is more than that row's diagnoses. Correct one of the two.")
+    for name in (name for name in COUNTS[1:] if name != "deaths"):
+        since = rows["year"].where(rows[name].notna()).min()
+        sheet.warn((rows[name].isna() & (rows["year"] > since)).to_numpy(), name, "a blank is read as 0.")
     sheet.note_unused_columns()
     if not len(rows):
         sheet.fault_in_heading("has no rows. Add one for each year.", Kind.GAPS)
@@ -74,9 +77,12 @@ def exceeds(part: pd.Series, whole: pd.Series) -> pd.Series:
 
 
 def filled(counts: pd.DataFrame, years: range) -> pd.DataFrame:
-    """Where a count is on record at all, a year without it had none."""
+    """Where a count is on record at all, a year without it had none. But deaths may be known only so far."""
     known = counts.columns[counts.notna().any()]
-    return counts.reindex(pd.Index(years, name="year"), columns=COUNTS).fillna(dict.fromkeys(known, 0.0))
+    whole = counts.reindex(pd.Index(years, name="year"), columns=COUNTS).fillna(dict.fromkeys(known, 0.0))
+    if "deaths" in known:
+        whole.loc[counts["deaths"].dropna().index.max() + 1 :, "deaths"] = np.nan
+    return whole
 
 
 def added_up(parts: list[pd.DataFrame]) -> pd.DataFrame:

@@ -67,6 +67,15 @@ def test_faults_name_their_place(folder, file, text, words):
         estimate("backcalc", folder)
 
 
+def test_blank_counts_are_never_silently_zero(tmp_path):
+    counts = counts_of().assign(deaths=10.0).set_index("year").astype(float)
+    counts.loc[2014:, "deaths"] = counts.loc[2000, "hiv_aids"] = None
+    counts.to_csv(tmp_path / "counts.csv")
+    found = estimate("backcalc", tmp_path / "counts.csv")
+    assert by_year(found, "living_with_hiv").index[-1] == 2013
+    assert said(found.warnings, "column 'hiv_aids': a blank is read as 0")
+
+
 def test_one_table_with_the_bands_as_people_head_them(tmp_path):
     counts_of().to_csv(tmp_path / "plain.csv", index=False)
     headings = [
