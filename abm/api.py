@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, Protocol
 
 import pandas as pd
+from plotly.graph_objects import Figure
 
 from abm.analysis.calibration.job import Calibration
 from abm.analysis.mortality_forms import compare_forms
@@ -18,7 +19,8 @@ from abm.estimating import AnyPath, Estimates
 from abm.faults import InputError
 from abm.inputs.gather import gather
 from abm.model.engine import Engine
-from abm.report.page import render_report
+from abm.report.files import files_to_share
+from abm.report.notebook import figure_of, selected, summary
 from abm.runs.folder import check_folder, publishing
 from abm.runs.placement import workers_for
 from abm.runs.projection import Projection
@@ -47,6 +49,20 @@ class Results(Projection):
     say how the inputs were read.
     """
 
+    def select(self, indicator: Any = "living", **keys: Any) -> pd.DataFrame:
+        """Exact rows of `table`. Each keyword is a column, with a value, a list, or None for all of them.
+
+        By default they are the baseline's, for the whole area and for all groups, sexes and ages.
+        """
+        return selected(self.table, indicator, keys)
+
+    def plot(self, name: str = "living", *, region: str | None = None, year: int | None = None) -> Figure:
+        """One of the report's figures, or any indicator over time, with small counts hidden as there."""
+        return figure_of(self, name, region, year)
+
+    def _repr_html_(self) -> str:
+        return summary(self)
+
     def save(self, folder: AnyPath, *, report: bool = True) -> None:
         """Write a results folder. An earlier run's files are replaced together or not at all."""
         with claimed(Path(folder)) as work:
@@ -54,7 +70,7 @@ class Results(Projection):
 
     def _publish(self, work: Path, report: bool) -> None:
         with publishing(work, file_names(report, further_tables(self)), self.study) as new:
-            write_files(self, render_report(self) if report else None, new, work.parent)
+            write_files(self, files_to_share(self) if report else {}, new, work.parent)
 
 
 def load_study(study: AnyPath | Study = DEFAULT_STUDY, settings: Mapping[str, Any] | None = None) -> Study:
@@ -153,7 +169,7 @@ def _carry_out(
         else:
             work = stack.enter_context(claimed(Path(output)))
             names = [*(job.tables if job else ()), *["mortality_forms"] * compares_forms]
-            names += planning_table_names(engine.study)
+            names += planning_table_names(engine.study) + ["quality"] * (engine.inputs.quality is not None)
             check_folder(Path(output), file_names(report, names), engine.study)
         workers = stack.enter_context(workers_for(jobs, scheduler))
         if work:

@@ -7,8 +7,12 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+from plotly.graph_objects import Figure
+
 from abm.faults import InputError
-from abm.report.page import render_estimates
+from abm.report.files import files_to_share
+from abm.report.notebook import figure_of, selected, summary
 from abm.runs.estimation import Estimation, Method
 from abm.runs.folder import check_folder, publishing
 from abm.runs.work_folder import claimed
@@ -27,6 +31,17 @@ class Estimates(Estimation):
     `warnings` and `notes` say how the inputs were read and which settings were chosen.
     """
 
+    def select(self, indicator: Any = None, **keys: Any) -> pd.DataFrame:
+        """Exact rows of `table`, by default for everyone. Each keyword is a column, as for `Results`."""
+        return selected(self.table, indicator, keys)
+
+    def plot(self, name: str | None = None) -> Figure:
+        """One of the report's figures, by default the first."""
+        return figure_of(self, name, None, None)
+
+    def _repr_html_(self) -> str:
+        return summary(self)
+
     def save(self, folder: AnyPath, *, report: bool = True) -> None:
         """Write a results folder. An earlier run's files are replaced together or not at all."""
         with claimed(Path(folder)) as work:
@@ -34,7 +49,7 @@ class Estimates(Estimation):
 
     def _publish(self, work: Path, report: bool) -> None:
         with publishing(work, self._file_names(report), self.study) as new:
-            self._write(render_estimates(self) if report else None, new)
+            self._write(files_to_share(self) if report else {}, new)
 
 
 def backcalc(

@@ -1,8 +1,10 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+from playwright.sync_api import sync_playwright
 
 from tests.studies import write_study
 
@@ -35,3 +37,40 @@ def official_data():
 def study(tmp_path):
     """Writes a study and its tables, and gives the study's path."""
     return lambda text="", **tables: write_study(tmp_path, text, **tables)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("needs Chromium: install it, and put it on the PATH")
+    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+    with sync_playwright() as playwright:
+        yield (opened := playwright.chromium.launch(executable_path=chromium, args=quiet))
+        opened.close()
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens an address. Whatever else the page asks for is refused, and fails the test, as any error does."""
+    context, troubles = browser.new_context(), []
+
+    def open_page(address, width=1100):
+        def pass_or_refuse(route):
+            if route.request.url.startswith((address, "blob:", "data:")):
+                route.continue_()
+            else:
+                troubles.append(route.request.url)
+                route.abort()
+
+        page = context.new_page()
+        page.set_viewport_size({"width": width, "height": 850})
+        page.route("**/*", pass_or_refuse)
+        page.on("console", lambda message: message.type == "error" and troubles.append(message.text))
+        for event in ("pageerror", "dialog"):
+            page.on(event, lambda what: troubles.append(what.message))
+        page.goto(address)
+        return page
+
+    yield open_page
+    context.close()
+    assert not troubles

@@ -27,7 +27,7 @@ Scheduler = Annotated[
     str | None,
     typer.Option(metavar="ADDRESS", help="Run on this Dask cluster. The records travel to its workers."),
 ]
-NoReport = Annotated[bool, typer.Option("--no-report", help="Do not write report.html.")]
+NoReport = Annotated[bool, typer.Option("--no-report", help="Write neither report.html nor results.xlsx.")]
 Settings = Annotated[
     list[str] | None,
     typer.Option(
@@ -195,6 +195,35 @@ def check(
 
     if not check_study(study, _settings(settings, {})):
         raise typer.Exit(BAD_INPUT)
+
+
+@app.command()
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A results folder.")],
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="NAME=VALUE", help="Such as report.hide_under=10. Repeatable."),
+    ] = None,
+) -> None:
+    """Make report.html and results.xlsx again from a folder's results, without simulating."""
+    from abm.cli.rebuild import rebuild
+
+    rebuild(folder, _settings(settings, {}))
+
+
+@app.command()
+def explore(
+    study: StudyName = DEFAULT_STUDY,
+    port: Annotated[
+        int, typer.Option(min=0, max=65535, metavar="N", help="0 takes any that is free.")
+    ] = 8765,
+    settings: Settings = None,
+    no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the address.")] = False,
+) -> None:
+    """Watch one replicate year by year in your browser, and change mortality, migration and diagnoses."""
+    from abm.explorer.server import serve
+
+    serve(study, _settings(settings, {}), port, not no_browser, say)
 
 
 @app.command("list")

@@ -13,7 +13,8 @@ from abm.inputs.gather_surveillance import gather_cascade
 from abm.inputs.people.duplicates import describe_repeats, estimate_from_birthdays
 from abm.inputs.people.quality import ADVANCED_CD4, LATE_CD4, yearly_quality
 from abm.model.engine import Engine
-from abm.study.load import StudyError, read_study
+from abm.study.layers import holds_counts
+from abm.study.load import StudyError, read_study, study_of_counts
 from abm.study.settings import synthetic_notice
 
 
@@ -21,7 +22,7 @@ def check_study(name: str, settings: dict[str, Any]) -> bool:
     """Whether the study is ready to run."""
     faults: tuple[str, ...] = ()
     try:
-        study = read_study(name, settings)
+        study = (study_of_counts if holds_counts(name) else read_study)(name, settings)
     except StudyError as error:
         if not error.remainder:
             raise
@@ -87,7 +88,8 @@ def _say_quality(people: pd.DataFrame) -> None:
     say(table.to_string(index=False, col_space=9))
     say(
         f"Late is a CD4 count under {LATE_CD4}, and advanced under {ADVANCED_CD4}; both include AIDS within "
-        "three months. They are shares of those with a count or with AIDS.",
+        "three months, and neither a newly acquired infection. They are shares of those with a count or with "
+        "AIDS.",
         indent=2,
     )
 

@@ -8,7 +8,7 @@ from abm.cli.summaries import default_folder, say_headlines
 from abm.estimating import estimate, study_of
 from abm.report import estimates
 from abm.runs.estimation import ESTIMATES, FIT, Method
-from abm.runs.stored import RECORD, REPORT
+from abm.runs.stored import RECORD, REPORT, WORKBOOK
 from abm.study.settings import synthetic_notice
 
 
@@ -31,6 +31,6 @@ def run_method(
     )
     say(f"\n{estimates.findings(found)}\n", indent=2)
     say_headlines(estimates.sections(found))
-    files = {"Report": REPORT} if with_report else {}
+    files = {"Report": REPORT, "Workbook": WORKBOOK} if with_report else {}
     for what, name in (files | {"All figures": ESTIMATES, "Fit": FIT, "Settings": RECORD}).items():
         say(f"{what + ':':13}{folder / name}")

@@ -14,10 +14,10 @@ from abm.faults import InputError
 Row = Iterable[object]
 
 _DISTRICTS = (
-    ("N1", "Northport", "North", 900_000),
-    ("N2", "Northern Hills", "North", 250_000),
-    ("S1", "Southbridge", "South", 600_000),
-    ("S2", "Southern Lakes", "South", 150_000),
+    ("N1", "Northport", "North", 900_000, -30.3, 153.1),
+    ("N2", "Northern Hills", "North", 250_000, -30.5, 151.7),
+    ("S1", "Southbridge", "South", 600_000, -32.9, 151.8),
+    ("S2", "Southern Lakes", "South", 150_000, -33.3, 150.2),
 )
 # About what mortality.smr_scale = 1.4 gives.
 _LIVING = {1995: 290, 2000: 505, 2005: 755, 2010: 980, 2015: 1210, 2020: 1390, 2024: 1515}
@@ -25,7 +25,7 @@ _LIVING = {1995: 290, 2000: 505, 2005: 755, 2010: 980, 2015: 1210, 2020: 1390, 2
 
 def write_example(folder: Path) -> None:
     tables = {
-        "regions.csv": [("district", "name", "state", "population"), *_DISTRICTS],
+        "regions.csv": [("district", "name", "state", "population", "lat", "lon"), *_DISTRICTS],
         "example_registry.csv": _registry(),
         "life_table.csv": _life_table(),
         "smr.csv": _smr(),
@@ -59,7 +59,7 @@ def _registry() -> Iterator[Row]:
     for day in sorted(rng.randrange(35 * 365) for _ in range(2000)):
         diagnosis = date(1990, 1, 1) + timedelta(day)
         birth_year = diagnosis.year - 16 - round(rng.gammavariate(4, 5))
-        district, _, state, _ = rng.choices(_DISTRICTS, [10, 2, 5, 1])[0]
+        district, _, state, *_ = rng.choices(_DISTRICTS, [10, 2, 5, 1])[0]
         sex = "female" if rng.random() < 0.15 else "male"
         cd4 = round(rng.gammavariate(3, 150))
         yield diagnosis, or_blank(birth_year, 0.01), sex, state, or_blank(district, 0.2), or_blank(cd4, 0.3)
@@ -82,8 +82,8 @@ def _smr() -> Iterator[Row]:
 
 def _moves() -> Iterator[Row]:
     yield "origin", "destination", "people"
-    for origin, _, state, population in _DISTRICTS:
-        for destination, _, other_state, other_population in _DISTRICTS:
+    for origin, _, state, population, *_ in _DISTRICTS:
+        for destination, _, other_state, other_population, *_ in _DISTRICTS:
             if origin != destination:
                 yield (
                     origin,

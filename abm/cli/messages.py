@@ -46,4 +46,4 @@ def _print(text: str, stream: TextIO) -> None:
     # A name from a user's file must neither steer the terminal nor fail on one that cannot show it.
     text = re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda control: repr(control[0])[1:-1], text)
     encoding = stream.encoding or "utf-8"
-    print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream)
+    print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)

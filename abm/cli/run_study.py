@@ -13,8 +13,9 @@ from abm.inputs.gather import gather
 from abm.model.engine import Engine
 from abm.report import calibration, planning
 from abm.report.headlines import totals
+from abm.report.planning.scenarios import unchanging_scenarios
 from abm.report.sensitivity import findings
-from abm.runs.stored import CALIBRATED, RECORD, REPORT, RESULTS
+from abm.runs.stored import CALIBRATED, RECORD, REPORT, RESULTS, WORKBOOK
 from abm.study.settings import synthetic_notice
 
 _OUTCOMES_SHOWN = 3
@@ -51,13 +52,14 @@ def _summarise(results: Results, folder: Path, with_report: bool) -> None:
     for finding in findings(results)[:_OUTCOMES_SHOWN]:
         say(f"What {finding.title} depends on, with 95% intervals:")
         say(f"{finding.table.to_string(index=False, col_space=26)}\n{finding.about_chance}\n")
-    say_headlines(planning.sections(results))
+    say_headlines(planning.sections(results, unchanging_scenarios(results)))
     if results.posterior is not None:
         for heading, table in calibration.tables(results).items():
             say(f"{heading}:\n{table.to_string(index=False)}\n")
         say(f"Calibrated:  {folder / CALIBRATED}")
     if with_report:
         say(f"Report:      {folder / REPORT}")
+        say(f"Workbook:    {folder / WORKBOOK}")
     if results.sensitivity is not None:
         say(f"All indices: {folder / 'sensitivity.csv'}")
     if results.one_way is not None:

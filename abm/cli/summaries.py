@@ -1,5 +1,6 @@
 """What the commands share: where results go, and how a report's headlines look in the terminal."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 import pandas as pd
@@ -19,7 +20,7 @@ def default_folder(name: str, suffix: str) -> Path:
     return Path("results", "-".join(filter(None, [names.get(path.name, path.stem), suffix])))
 
 
-def say_headlines(sections: list[Section]) -> None:
+def say_headlines(sections: Iterable[Section]) -> None:
     for block in (block for section in sections for block in section.blocks):
         if block.is_headline and block.kind == "notice":
             say(f"{block.content}\n")

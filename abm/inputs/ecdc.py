@@ -2,6 +2,7 @@
 
 import hashlib
 import io
+import re
 import zipfile
 import zlib
 from collections.abc import Callable
@@ -76,6 +77,9 @@ def read_ecdc(table: Table, setting: str, reader: Reader) -> tuple[CountsByGroup
     if reader.findings.faults:
         raise reader.findings.error()
     populations = _by_population(series, table.path)
+    for file, name in ((file, name) for file, name in _FILES.items() if name in (*CD4_BANDS, "hiv_aids")):
+        if name in series and (end := series[name].index.max()) < series["diagnoses"].index.max():
+            reader.findings.warnings.append(f"{by_name[file]}: ends in {end}, so later years are read as 0.")
     reader.summaries[setting] = (
         str(table.path),
         f"The ECDC tool's {listing((path.name for path in files), 9)}.",
@@ -219,6 +223,8 @@ class _ModelFile:
             "extra_rate_under_200": self._value("Delta4Fac", values.Number("a rate", 0, 6)),
             "survivors_until": _DUTCH_COHORT_BEGAN if self.text("IncidenceModel/Country") == "NL" else None,
         }
+        if not re.fullmatch("b.?splines?|", spline := self.text("IncidenceModel/SplineType"), re.I):
+            raise InputError(f"{self._path}, <SplineType>: {spline!r} is not fitted here. Choose B-splines.")
         if distribution := self.text("IncidenceModel/DistributionFit").lower():
             given["distribution"] = "negative binomial" if distribution.startswith("neg") else distribution
         for name, series in _SPANS.items():

@@ -13,9 +13,11 @@ from abm.inputs.draws import read_draws
 from abm.inputs.gather_people import Counts, People, PeopleGathering
 from abm.inputs.geography import Geography, Level
 from abm.inputs.headings import Form, heading
+from abm.inputs.map_layout import MapLayout, map_layout
 from abm.inputs.moves import MOVES, Moves, read_moves
 from abm.inputs.people.basis import future_basis
 from abm.inputs.people.imputation import Imputation
+from abm.inputs.people.quality import quality_table
 from abm.inputs.people.registry import Registry
 from abm.inputs.population import POPULATION, read_population
 from abm.inputs.rate_grid import Coverage
@@ -47,6 +49,8 @@ class Inputs(People):
     changes: list[Change]  # one for each scenario
     targets: pd.DataFrame | None
     counts: Counts | None  # for [undiagnosed], in place of the registry's
+    map_layout: MapLayout
+    quality: pd.DataFrame | None  # of the registry, by year
     findings: Findings
     sha256: dict[str, str]
 
@@ -96,8 +100,6 @@ class Gathering(PeopleGathering):
                 "The processes' costs and utilities are not used. To use them, add [economics]."
             )
         findings.warnings += doubts_about_choices(study)
-        if study.regions and study.regions.boundaries:
-            findings.notes.append("regions.boundaries is not used: the report has no maps yet.")
         if not (whole and geography):
             raise findings.error()
         levels = tuple(whole.levels)
@@ -117,6 +119,7 @@ class Gathering(PeopleGathering):
             population = geography.population[None]
         reported = self.attempt(_reported_levels, study, geography, capacities)
         within = self.impute_within(whole)
+        layout = self.attempt(map_layout, study, geography, reported, self.reader) if reported else None
         form = form_of_targets(study, geography)
         targets = [
             self.read(name, form, read_targets, study, geography, registry, population is not None)
@@ -152,6 +155,8 @@ class Gathering(PeopleGathering):
             changes=[change for change in changes if change],
             targets=pd.concat(targets, ignore_index=True) if targets else None,
             counts=counts,
+            map_layout=layout or MapLayout(),
+            quality=quality_table(self.assembly.as_read, self.assembly.places.places),
             findings=findings,
             sha256=self.reader.sha256,
         )

@@ -73,6 +73,7 @@ class Geography:
 
     levels: dict[str, Level] = field(default_factory=dict)  # the areas come first
     population: np.ndarray | None = None
+    positions: np.ndarray | None = None  # [area, longitude or latitude]; NaN if blank
 
     @property
     def areas(self) -> Level:
@@ -110,7 +111,9 @@ class Geography:
             region_of_area, kept = pd.factorize(level.region_of_area[areas])
             regions, names = ([texts[n] for n in kept] for texts in (level.regions, level.region_names))
             levels[name] = Level(name, regions, names, region_of_area)
-        return Geography(levels, None if self.population is None else self.population[areas])
+        return Geography(
+            levels, *(None if own is None else own[areas] for own in (self.population, self.positions))
+        )
 
 
 def name_place_columns(sheet: Sheet, geography: Geography, reserved: tuple[str, ...] = ()) -> list[Level]:
@@ -162,8 +165,8 @@ def read_geography(sheet: Sheet) -> Geography | None:
     population = sheet.parse(
         "population", values.Number("a population", is_count=True), required=True, blank=1e15
     )
-    sheet.parse("lat", values.Number("a latitude", -90, 90))
-    sheet.parse("lon", values.Number("a longitude", -360, 360))
+    latitude = sheet.parse("lat", values.Number("a latitude", -90, 90))
+    positions = np.c_[sheet.parse("lon", values.Number("a longitude", -360, 360)), latitude][~repeated]
     labels = np.where(sheet.text("name") != "", sheet.text("name"), sheet.text(finest))[~repeated].tolist()
     return Geography(
         {
@@ -176,6 +179,7 @@ def read_geography(sheet: Sheet) -> Geography | None:
             for name in dict.fromkeys([finest, *names])
         },
         population[~repeated] if "population" in sheet else None,
+        positions if np.isfinite(positions).all(axis=1).any() else None,
     )
 
 

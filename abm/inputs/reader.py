@@ -32,7 +32,7 @@ class Reader:
     summaries: dict[str, tuple[str, str]] = field(default_factory=dict)
 
     def open(self, table: Table, setting: str, form: Form) -> Sheet:
-        raw = _read_bytes(table, setting)
+        raw = read_bytes(table, setting)
         sheet = self.read(raw, table, form)
         self.sha256[setting] = hashlib.sha256(raw).hexdigest()
         self.summaries[setting] = (
@@ -70,7 +70,7 @@ class Reader:
         return frame(cells, at, source, table, self.findings)
 
 
-def _read_bytes(table: Table, setting: str) -> bytes:
+def read_bytes(table: Table, setting: str) -> bytes:
     try:
         if table.path.stat().st_size > MAX_FILE_BYTES:
             raise InputError(

@@ -1,15 +1,16 @@
 """Diagnoses by year and stage, for a study that has no registry of people."""
 
 import re
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from abm.faults import Kind, listing
+from abm.faults import InputError, Kind, listing
 from abm.inputs import values
 from abm.inputs.headings import Form
 from abm.inputs.sheet import Sheet
-from abm.inputs.totals import without_totals
+from abm.inputs.totals import is_total, without_totals
 
 CD4_BANDS = ("cd4_500", "cd4_350", "cd4_200", "cd4_0")  # without AIDS; each is named after its lowest count
 COUNTS = ("diagnoses", *CD4_BANDS, "hiv_aids", "aids", "deaths", "newly_acquired")
@@ -23,6 +24,11 @@ CountsByGroup = dict[str, pd.DataFrame]
 
 def read_yearly_counts(sheet: Sheet) -> CountsByGroup:
     """Without rows for everyone, the groups are added up."""
+    if "year" not in sheet and Form(("birth_date", "birth_year", "cd4", "age")).candidates(sheet.headings):
+        raise InputError(
+            f"{sheet.source}: looks like a registry of people. Name it in a study file, which `plhiv init "
+            "DIR` starts."
+        )
     sheet = without_totals(sheet, [sheet.require("year")])
     sheet.require("diagnoses")
     if 0 < sum(band in sheet for band in CD4_BANDS) < len(CD4_BANDS):
@@ -50,17 +56,32 @@ def read_yearly_counts(sheet: Sheet) -> CountsByGroup:
     if sheet.faulty:
         return {}
     years = range(rows["year"].min(), rows["year"].max() + 1)
-    if absent := sorted(set(years) - set(rows["year"])):
-        sheet.findings.warnings.append(
-            f"{sheet.source}: has no row for {listing(absent)}, read as no diagnoses."
-        )
-    groups = {
-        str(name): filled(own.set_index("year")[list(COUNTS)], years)
-        for name, own in rows.groupby("group", sort=False)
-    }
-    return {
-        values.ALL: groups.pop(values.ALL) if values.ALL in groups else added_up(list(groups.values()))
-    } | groups
+    groups = {}
+    for name, own in rows.groupby("group", sort=False):
+        if absent := sorted(set(years) - set(own["year"])):
+            whose = f" for {name!r}" * (name != values.ALL)
+            sheet.findings.warnings.append(
+                f"{sheet.source}: has no row{whose} in {listing(absent)}, read as no diagnoses."
+            )
+        groups[str(name)] = filled(own.set_index("year")[list(COUNTS)], years)
+    if values.ALL not in groups:
+        parts = parts_of_everyone({name: own["diagnoses"] for name, own in groups.items()})
+        sheet.note(f"everyone is taken to be {' + '.join(parts)}. If not, add rows for the group 'all'.")
+        groups[values.ALL] = added_up([groups[name] for name in parts])
+    return {values.ALL: groups.pop(values.ALL)} | groups
+
+
+def parts_of_everyone(by_year: dict[str, Any]) -> list[str]:
+    """Groups that count everyone once: those of one column, as in sex=male, or the one that is their sum."""
+    column = next(iter(by_year)).rpartition("=")[0]
+    parts = [name for name in by_year if name.rpartition("=")[0] == column]
+    total = np.nansum([by_year[name] for name in parts], axis=0)
+    sums = [
+        name
+        for name in parts
+        if len(parts) > 2 and np.allclose(2 * np.nan_to_num(by_year[name]), total, rtol=0.01, atol=2)
+    ]
+    return sums[:1] or parts
 
 
 def groups_of(sheet: Sheet) -> np.ndarray:
@@ -68,7 +89,7 @@ def groups_of(sheet: Sheet) -> np.ndarray:
         sheet.note(f"read {sheet.spelling(named[0])!r} as group.")
         sheet.rename({named[0]: "group"})
     texts = sheet.text("group")
-    return np.where([values.fold(text) in ("", values.ALL, "total") for text in texts], values.ALL, texts)
+    return np.where(is_total(sheet, "group") | (texts == ""), values.ALL, texts)
 
 
 def exceeds(part: pd.Series, whole: pd.Series) -> pd.Series:

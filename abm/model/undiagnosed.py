@@ -1,8 +1,10 @@
 """The undiagnosed in the years ahead. They are compartments, not agents: each becomes one at diagnosis."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from abm.faults import InputError, year_span
 from abm.inputs.gather import Inputs
@@ -15,6 +17,7 @@ from abm.surveillance.backcalc.job import fitted, fitted_again
 from abm.surveillance.backcalc.stages import AIDS_DIAGNOSIS
 from abm.surveillance.bootstrap import random_for, steady_sums
 from abm.surveillance.notifications import Notifications, notifications_of
+from abm.surveillance.reach import doubts_about_the_diagnosed
 from abm.surveillance.registries import Registries
 from abm.surveillance.tables import EVERYONE
 from abm.surveillance.trust import converged, each_that_can_be
@@ -88,6 +91,7 @@ class Undiagnosed:
                 "diagnoses will jump. If the counts leave out people first diagnosed overseas, mark those in "
                 "the registry."
             )
+        inputs.findings.warnings += self._doubts(pd.Series(by_cell.sum(axis=1), years))
         inputs.findings.notes.append(
             f"Diagnoses after {inputs.last_known_year} come from the undiagnosed, at that year's rates. "
             "Infections "
@@ -98,6 +102,26 @@ class Undiagnosed:
             )
             + " diagnoses.future sets only the number who were first diagnosed overseas."
         )
+
+    def _doubts(self, diagnoses: pd.Series) -> Iterator[str]:
+        inputs, last_known = self._inputs, self._inputs.last_known_year
+        if not inputs.study.prevalent:
+            yield from doubts_about_the_diagnosed(diagnoses)
+        for change in inputs.changes:
+            sections = {name.partition(".")[0] for name in change.steps}
+            if (
+                "diagnoses" in sections
+                and self.is_local[inputs.registry.diagnosed_in(change.like_years)].all()
+            ):
+                yield (
+                    f"In the scenario {change.name!r}, diagnoses.future changes nothing, since nobody was "
+                    "first diagnosed overseas. Change undiagnosed.infections_scale instead."
+                )
+            if (
+                "undiagnosed" in sections
+                and (inputs.study.scenarios[change.name].from_year or np.inf) <= last_known
+            ):
+                yield f"In the scenario {change.name!r}, [undiagnosed] changes only after {last_known}."
 
     def _shares_of_cells(self, years: range, by_cell: np.ndarray) -> np.ndarray:
         """By [cell, year of the study]."""

@@ -1,5 +1,6 @@
 """The report's section on calibration: the fit, any back-test, and each prior beside its posterior."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,35 @@ import plotly.graph_objects as go
 from abm.analysis.calibration.scoring import FITTED, PREDICTED
 from abm.faults import counted, year_span
 from abm.inputs.values import ALL
-from abm.report.figures import BLUE, GREY, ORANGE, PALE_BLUE, panels, plain
+from abm.report.figures import BLUE, GREY, INK, ORANGE, band, panels, plain
+from abm.report.measures import Words
+from abm.report.section import Section
 from abm.runs.projection import Projection
 from abm.study.schema import FLOWS
 
 _MOST_SERIES, _MOST_SETTINGS = 6, 24
 _SERIES = ["indicator", "level", "region", "group", "sex", "age_group"]
-_INK = "#1c2329"
+
+
+def sections(projection: Projection) -> Iterator[Section]:
+    if projection.posterior is None:
+        return
+    section, (*scores, settings) = Section("Calibration"), tables(projection).items()
+    section.figure("fit", "The targets beside the calibrated model", fit_plots(projection))
+    section.aside(
+        "Where there are many series, these are the largest of each sort. The workbook has them all."
+    )
+    for caption, table in scores:
+        section.table(caption, table)
+    section.aside(
+        "Error is the sum of the absolute misses over the sum of the targets. “In range” is how often the "
+        "model's 95% range holds the target. The wide range also allows for the target's own error and for "
+        "the misfit in the fitted years."
+    )
+    section.table(*settings)
+    section.figure("posterior", "Each fitted setting before and after", posterior_plots(projection))
+    section.text(about_convergence(projection))
+    yield section
 
 
 def tables(projection: Projection) -> dict[str, pd.DataFrame]:
@@ -80,22 +103,29 @@ def fit_plots(projection: Projection) -> go.Figure:
     for keys, place in zip(shown, places, strict=True):
         for use, rows in series.get_group(keys).groupby("use"):
             _draw_fit(figure, rows, use, place)
+        words = Words(projection.study)
+        figure.update_yaxes(
+            title=words.unit(keys[0]), tickformat=words.ticks(keys[0]), automargin=True, **place
+        )
         span = np.ptp(series.get_group(keys)["x"])
         figure.update_xaxes(
-            tickformat="d", showgrid=False, dtick=1 + span // 5 if span < 10 else None, **place
+            title={"text": "Year", "standoff": 4},
+            tickformat="d",
+            showgrid=False,
+            dtick=1 + span // 5 if span < 10 else None,
+            **place,
         )
     named = set()
     for trace in figure.data:
         trace.update(legendgroup=trace.name, showlegend=trace.name not in named)
         named.add(trace.name)
-    return figure.update_yaxes(tickformat=",")
+    return figure
 
 
 def _draw_fit(figure: go.Figure, rows: pd.DataFrame, use: str, place: dict[str, Any]) -> None:
     x, median, (lower, upper) = rows["x"].tolist(), rows["median"], (rows["lower"], rows["upper"])
     if len(rows) > 1:
-        band = {"fill": "toself", "fillcolor": PALE_BLUE, "mode": "none", "hoverinfo": "skip"}
-        figure.add_scatter(x=x + x[::-1], y=[*upper, *lower[::-1]], name="95% range", **band, **place)
+        figure.add_scatter(name="95% range", **band(rows, x="x"), **place)
     bars = {"array": list(upper - median), "arrayminus": list(median - lower), "visible": len(rows) == 1}
     mode = "lines" if len(rows) > 1 else "markers"
     figure.add_scatter(x=x, y=list(median), name="Model", mode=mode, line_color=BLUE, error_y=bars, **place)
@@ -105,7 +135,7 @@ def _draw_fit(figure: go.Figure, rows: pd.DataFrame, use: str, place: dict[str, 
             x=x, y=list(rows["straight_line"]), name="Straight line", mode=mode, line=line, **place
         )
     name, marker = {
-        FITTED: ("Target", {"color": _INK, "size": 5}),
+        FITTED: ("Target", {"color": INK, "size": 5}),
         PREDICTED: ("Unseen target", {"color": ORANGE, "size": 7, "symbol": "diamond"}),
     }[use]
     figure.add_scatter(x=x, y=list(rows["value"]), name=name, mode="markers", marker=marker, **place)
@@ -115,7 +145,7 @@ def posterior_plots(projection: Projection) -> go.Figure:
     assert projection.posterior is not None
     assert projection.calibration is not None
     settings = projection.calibration[:_MOST_SETTINGS]
-    figure, places = panels(projection.study, list(map(plain, settings["parameter"])), 3, 150)
+    figure, places = panels(projection.study, list(map(plain, settings["parameter"])), 3, 190)
     for row, place in zip(settings.itertuples(), places, strict=True):
         counts, edges = np.histogram(projection.posterior[row.parameter], 20)
         shown = {"showlegend": place == places[0], "hoverinfo": "skip", **place}
@@ -133,7 +163,7 @@ def posterior_plots(projection: Projection) -> go.Figure:
             x=prior, y=[-0.15] * 3, name="Prior: median and 95% interval", line_color=ORANGE, **shown
         )
     return (
-        figure.update_yaxes(visible=False)
-        .update_xaxes(showgrid=False, zeroline=False)
-        .update_layout(margin_l=25)
+        figure.update_yaxes(showticklabels=False, showgrid=False, zeroline=False)
+        .update_yaxes(title="Relative density", col=1)
+        .update_xaxes(title={"text": "Value of the setting", "standoff": 4}, showgrid=False, zeroline=False)
     )

@@ -1,39 +1,23 @@
-"""The few figures that the report and the terminal lead with, worded once."""
-
-import math
-from typing import Any
+"""The rows and years that the report and the terminal lead with."""
 
 import pandas as pd
 
 from abm.inputs.values import ALL
+from abm.report.measures import Words
 from abm.runs.projection import Projection
 from abm.study.planning import BASELINE
 
-_FORMATS = {"share_55_plus": ".0%", "share_female": ".0%", "mean_age": ".1f", "median_age": ".1f"}
 _MOST_YEARS = 7
 
 
-def overall(table: pd.DataFrame, level: str = "total", scenario: str = BASELINE) -> pd.DataFrame:
-    """The rows of one level for all sexes and ages, in one scenario."""
-    rows = table[(table["level"] == level) & (table["sex"] == ALL) & (table["age_group"] == ALL)]
-    return rows[(rows["group"] == ALL) & (rows["scenario"] == scenario)]
+def is_whole(table: pd.DataFrame) -> pd.Series:
+    return (table["sex"] == ALL) & (table["age_group"] == ALL) & (table["group"] == ALL)
 
 
-def number(value: float, indicator: str = "living") -> str:
-    return "none" if math.isnan(value) else format(value, _FORMATS.get(indicator, ",.0f"))
-
-
-def money(value: float, sign: str = "") -> str:
-    """Millions and billions to three figures, which is more than a projection can vouch for."""
-    rounded = float(f"{value:.3g}")
-    for size, unit in ((1e9, "bn"), (1e6, "m")):
-        if abs(rounded) >= size:
-            return f"{rounded / size:{sign},.{max(0, 2 - int(math.log10(abs(rounded) / size)))}f}{unit}"
-    return format(value, f"{sign}z,.0f")
-
-
-def interval(row: Any, indicator: str = "living") -> str:
-    return f"{number(row['lower'], indicator)} to {number(row['upper'], indicator)}"
+def overall(table: pd.DataFrame, level: str = "total") -> pd.DataFrame:
+    """The baseline's rows of one level, for all sexes, ages and groups."""
+    rows = table[table["level"] == level]
+    return rows[is_whole(rows) & (rows["scenario"] == BASELINE)]
 
 
 def years_shown(projection: Projection) -> tuple[int, int]:
@@ -47,43 +31,30 @@ def base_year(projection: Projection) -> int:
     return max(first, projection._last_known_year if projection._last_known_year < last else last - 10)
 
 
+def then_and_now(projection: Projection) -> list[int]:
+    return sorted({base_year(projection), projection.study.run.years[1]})
+
+
 def round_years(projection: Projection) -> list[int]:
     first, last = years_shown(projection)
     step = next(step for step in (1, 2, 5, 10, 20, 50) if (last - first) / step < _MOST_YEARS)
-    return sorted(
-        {*(year for year in range(first + 1, last) if year % step == 0), base_year(projection), last}
-    )
+    return sorted({*(year for year in range(first + 1, last) if year % step == 0), *then_and_now(projection)})
 
 
 def totals(projection: Projection) -> pd.DataFrame:
     """Text, for a handful of years."""
-    rows = overall(projection.table).set_index(["indicator", "year"])
+    words, years = Words(projection.study), round_years(projection)
+    rows = overall(projection.table[projection.table["year"].isin(years)])
+    of = {(row.indicator, row.year): row for row in rows.itertuples()}
     return pd.DataFrame(
         {
             "Year": str(year),
-            "Living": number(rows.loc["living", year]["median"]),
-            "95% range": interval(rows.loc["living", year]),
-            "Mean age": number(rows.loc["mean_age", year]["median"], "mean_age"),
-            "Aged 55+": number(rows.loc["share_55_plus", year]["median"], "share_55_plus"),
+            "Living": words.number(of["living", year].median),
+            "95% range": words.interval(of["living", year]),
+            **{
+                words.label(name): words.number(of[name, year].median, name)
+                for name in ("mean_age", "share_55_plus")
+            },
         }
-        for year in round_years(projection)
+        for year in years
     )
-
-
-def regions(projection: Projection, level: str) -> pd.DataFrame:
-    """Text, with the region that will have most people first."""
-    base, last = base_year(projection), projection.study.run.years[1]
-    rows = overall(projection.table[projection.table["year"].isin([base, last])], level)
-    of = {key: part.set_index("region") for key, part in rows.groupby(["indicator", "year"])}
-    living = of["living", last].sort_values("mean", ascending=False, kind="stable")
-    columns = {
-        "Region": living["region_name"],
-        f"Living, {base}": of["living", base]["median"].map(number),
-        f"Living, {last}": living["median"].map(number),
-        "95% range": living.apply(interval, axis=1),
-    }
-    headings = {"median_age": "Median age", "share_55_plus": "Aged 55+", "per_100k": "Per 100,000"}
-    for indicator, heading in headings.items():
-        if (indicator, last) in of:
-            columns[f"{heading}, {last}"] = of[indicator, last]["median"].map(number, indicator=indicator)
-    return pd.DataFrame(columns, index=living.index)

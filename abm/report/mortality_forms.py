@@ -1,11 +1,14 @@
 """The report's comparison of an SMR with an excess death rate."""
 
+from collections.abc import Iterator
+
 import pandas as pd
 import plotly.graph_objects as go
 
 from abm.analysis.mortality_forms import AS_STUDIED, OLDER, ONE_EXCESS, ONE_SMR
 from abm.inputs.values import ALL
-from abm.report.figures import BLUE, ORANGE, panels
+from abm.report.figures import BLUE, ORANGE, by_year, panels
+from abm.report.section import Section
 from abm.runs.projection import Projection
 
 _COLUMNS = {("living", ALL): "Living", ("living", OLDER): "Aged 65+", ("deaths", ALL): "Deaths"}
@@ -17,6 +20,25 @@ def _label(form: str, matched: float) -> str:
         ONE_EXCESS: f"An excess of {1000 * matched:z.1f} deaths per 1,000 a year",
     }
     return labels.get(form, "As in this study")
+
+
+def sections(projection: Projection) -> Iterator[Section]:
+    if projection.mortality_forms is None:
+        return
+    section = Section("If death rates rise differently")
+    section.text(
+        "A standardised mortality ratio (SMR) multiplies the general population's death rate, so the extra "
+        "deaths grow as people age. An excess rate is added to it, so they do not. Each form here has one "
+        "value for all ages, and starts with as many deaths as the study itself. The 95% ranges elsewhere in "
+        "this report do not include this choice."
+    )
+    section.figure(
+        "mortality_forms",
+        "More or fewer people living, under each form of mortality",
+        differences(projection),
+    )
+    section.table("The difference from this study", table(projection))
+    yield section
 
 
 def table(projection: Projection) -> pd.DataFrame:
@@ -34,7 +56,7 @@ def table(projection: Projection) -> pd.DataFrame:
             for row in own.itertuples()
         }
         if form != AS_STUDIED:
-            rows.append({"Change from this study, with": _label(form, own["matched"].iloc[0]), **cells})
+            rows.append({"With": _label(form, own["matched"].iloc[0]), **cells})
     return pd.DataFrame(rows)
 
 
@@ -54,7 +76,9 @@ def differences(projection: Projection) -> go.Figure:
                 showlegend=age_group == ALL,
                 **place,
             )
-    figure.update_xaxes(tickformat="d", showgrid=False, dtick=1 if len(rows) < 6 else None)
-    return figure.update_yaxes(tickformat=",", matches="y").update_yaxes(
-        title="Change in people living", col=1
+    by_year(figure, living["year"])
+    return (
+        figure.update_yaxes(tickformat=",")
+        .update_yaxes(matches="y", col=2)
+        .update_yaxes(title="Change, people", col=1)
     )

@@ -10,10 +10,11 @@ _LONG_TABLE = 20  # rows; a longer one starts folded
 
 
 class Block(NamedTuple):
-    kind: Literal["text", "aside", "notice", "table", "folded", "figure"]
+    kind: Literal["text", "aside", "notice", "list", "code", "table", "folded", "figure", "regions"]
     content: Any
     caption: str = ""
     is_headline: bool = False  # the terminal shows it too
+    name: str = ""  # of a figure, for `plot` and for its file
 
 
 @dataclass
@@ -30,10 +31,17 @@ class Section:
     def notice(self, words: str) -> None:
         self.blocks.append(Block("notice", words, is_headline=True))
 
+    def points(self, caption: str, points: list[str]) -> None:
+        if points:
+            self.blocks.append(Block("list", points, caption))
+
+    def code(self, caption: str, text: str) -> None:
+        self.blocks.append(Block("code", text, caption))
+
     def table(self, caption: str, cells: pd.DataFrame, *, is_headline: bool = False) -> None:
         self.blocks.append(
             Block("folded" if len(cells) > _LONG_TABLE else "table", cells, caption, is_headline)
         )
 
-    def figure(self, caption: str, figure: go.Figure) -> None:
-        self.blocks.append(Block("figure", figure, caption))
+    def figure(self, name: str, caption: str, figure: go.Figure) -> None:
+        self.blocks.append(Block("figure", figure, caption, name=name))

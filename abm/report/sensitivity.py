@@ -1,16 +1,19 @@
 """The report's section on sensitivity: for each outcome, a tornado plot and scatter plots."""
 
-from typing import Any, NamedTuple
+import textwrap
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
-from plotly.subplots import make_subplots
 
 from abm.analysis.factors import CHANCE
 from abm.analysis.methods import METHODS, VARIANCE_SHARE
 from abm.analysis.outcomes import Outcome
-from abm.report.figures import BLUE, ORANGE, plain, styled
+from abm.report.figures import BLUE, ORANGE, new_figure, panels, plain
+from abm.report.measures import Words
+from abm.report.section import Section
 from abm.runs.projection import Projection
 from abm.study.indicators import ECONOMIC_MEASURES
 from abm.study.planning import BASELINE
@@ -20,7 +23,7 @@ _MOST_BARS, _MOST_PLOTS, _MOST_POINTS = 20, 4, 500
 _MEASURES = {
     "prcc": "Partial rank correlation (-1 to 1)",
     "delta": "Delta (0 to 1)",
-    "mu_star": "Mean change in the outcome over the setting's range",
+    "mu_star": "Mean change in the outcome",
     "sigma": "Spread of that change",
     "ST": "Share of the variance, with interactions",
     "S1": "Share of the variance, alone",
@@ -34,6 +37,19 @@ def title_of(outcome: Outcome) -> str:
         return f"{measure} of {outcome.scenario} to {outcome.year}{where}"
     change = "" if outcome.scenario == BASELINE else f"{outcome.scenario}'s change in "
     return f"{change}{outcome.indicator} in {outcome.year}{where}"
+
+
+def with_unit(projection: Projection, outcome: Outcome) -> str:
+    """For an axis."""
+    unit = "" if outcome.indicator in ECONOMIC_MEASURES else Words(projection.study).unit(outcome.indicator)
+    unit = {"Per cent": "a share, from 0 to 1"}.get(unit, unit.lower())
+    return "<br>".join(map(plain, textwrap.wrap(title_of(outcome) + f" ({unit})" * bool(unit), 36)))
+
+
+def setting_label(name: str) -> str:
+    """A long one is broken after a dot, to leave a phone some room for the bars."""
+    lines = textwrap.wrap(name.removeprefix("processes.").replace(".", ". ").replace("[", " ["), 24)
+    return "<br>".join(plain(line.replace(". ", ".").replace(" [", "[")) for line in lines)
 
 
 class Finding(NamedTuple):
@@ -71,7 +87,7 @@ class Finding(NamedTuple):
 
 
 def findings(projection: Projection) -> list[Finding]:
-    if (table := projection.sensitivity) is None:
+    if (table := projection.sensitivity) is None or not len(table):
         return []
     measures = next(
         method.measures for method in METHODS.values() if method.measures[0] in set(table["measure"])
@@ -91,11 +107,11 @@ def findings(projection: Projection) -> list[Finding]:
 
 def tornado(projection: Projection, finding: Finding) -> go.Figure:
     shown = finding.indices[:_MOST_BARS][::-1]
-    figure = styled(go.Figure(), projection.study, height=190 + 40 * len(shown))
+    figure = new_figure(projection.study, height=190 + 40 * len(shown))
     for measure in finding.measures[::-1] if finding.measures[0] == "ST" else finding.measures[:1]:
         value, lower, upper = (shown[statistic, measure] for statistic in ("value", "lower", "upper"))
         figure.add_bar(
-            y=list(map(plain, shown.index)),
+            y=list(map(setting_label, shown.index)),
             x=value.tolist(),
             orientation="h",
             name=_MEASURES[measure],
@@ -109,12 +125,10 @@ def tornado(projection: Projection, finding: Finding) -> go.Figure:
             hovertemplate="%{x:.3g}<extra></extra>",
         )
     title = "Share of the variance" if finding.measures[0] == "ST" else _MEASURES[finding.measures[0]]
-    legend = {"orientation": "h", "yref": "container", "y": 0, "traceorder": "reversed"}
     return figure.update_layout(
-        margin_b=90,
         xaxis_title={"text": title, "standoff": 10},
         yaxis={"automargin": True, "ticksuffix": " "},
-        legend=legend,
+        legend_traceorder="reversed",
     )
 
 
@@ -126,16 +140,12 @@ def scatter_plots(projection: Projection, finding: Finding) -> go.Figure:
     outcome, cells = runs[str(finding.outcome)], list(runs.columns[1 : runs.columns.get_loc(CHANCE)])
     joint = [cell for cell in cells if not {cell, cell.partition("[")[0]} & set(finding.indices.index)]
     names = [name for name in finding.indices.index if name != CHANCE][:_MOST_PLOTS]
-    n_rows = (len(names) + 1) // 2
-    figure = make_subplots(
-        n_rows, min(len(names), 2), shared_yaxes="all", vertical_spacing=0.2, horizontal_spacing=0.05
-    )
-    for n, name in enumerate(names):
+    figure, places = panels(projection.study, [""] * len(names), 2, 270)
+    for name, place in zip(names, places, strict=True):
         own = [name] if name in cells else [cell for cell in cells if cell.startswith(f"{name}[")] or joint
         cell = max(
             own, key=lambda cell: abs(np.nan_to_num(runs[cell].cov(outcome))) / (runs[cell].std() or 1)
         )
-        place: dict[str, Any] = {"row": n // 2 + 1, "col": n % 2 + 1}
         marker = {"size": 4, "color": BLUE, "opacity": 0.45}
         figure.add_scatter(
             x=runs[cell].round(6).tolist(),
@@ -146,5 +156,33 @@ def scatter_plots(projection: Projection, finding: Finding) -> go.Figure:
             **place,
         )
         figure.update_xaxes(title={"text": plain(cell), "standoff": 6}, zeroline=False, **place)
-    figure.update_yaxes(tickformat=",", zeroline=False).update_yaxes(title=plain(finding.title), col=1)
-    return styled(figure, projection.study, height=80 + 250 * n_rows).update_layout(showlegend=False)
+    figure.update_yaxes(tickformat=",", zeroline=False, automargin=True)
+    return figure.update_yaxes(title=with_unit(projection, finding.outcome), col=1).update_layout(
+        showlegend=False
+    )
+
+
+def sections(projection: Projection) -> Iterator[Section]:
+    if not (found := findings(projection)):
+        return
+    section = Section("What it depends on")
+    section.aside(
+        "Each uncertain setting was varied over its range, all at once. A longer bar means that it matters "
+        "more, and the lines are 95% intervals. A table's intervals count as one setting, and are plotted by "
+        "the cell that matters most."
+    )
+    if len(found) > MOST_OUTCOMES:
+        section.aside(
+            f"These are the first {MOST_OUTCOMES} of {len(found)} outcomes. The workbook has them all."
+        )
+    for number, finding in enumerate(found[:MOST_OUTCOMES], 1):
+        section.figure(f"tornado_{number}", f"What {finding.title} depends on", tornado(projection, finding))
+        section.text(finding.about_chance)
+        section.table("The same, with 95% intervals", finding.table)
+        if len(finding.indices.index.difference([CHANCE])):
+            section.figure(
+                f"scatter_{number}",
+                "Each run, against the settings that matter most",
+                scatter_plots(projection, finding),
+            )
+    yield section

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from pathlib import Path
 
 import pandas as pd
@@ -23,8 +24,9 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
             needs_quotes |= pc.any(pc.match_substring_regex(words, '[,;"\t\r\n]')).as_py()
             column = words.take(coded.indices)
         columns.append(column)
-    heading = io.StringIO()
-    csv.writer(heading, lineterminator="\n").writerow(table.columns)
+    heading, names = io.StringIO(), [re.sub(f"^(?={_RUNNABLE})", "'", name) for name in table]
+    quoting = csv.QUOTE_ALL if re.search("[;\t]", "".join(names)) else csv.QUOTE_MINIMAL
+    csv.writer(heading, lineterminator="\n", quoting=quoting).writerow(names)  # type: ignore[arg-type]
     options = arrow_csv.WriteOptions(include_header=False, quoting_style="needed" if needs_quotes else "none")
     with path.open("wb") as file:
         file.write(heading.getvalue().encode())
@@ -47,4 +49,6 @@ def read_csv(path: Path, text_columns: tuple[str, ...] = ()) -> pd.DataFrame:
         name: pc.replace_substring_regex(table[name], f"^'({_RUNNABLE})", r"\1")
         for name in set(text_columns) & set(headings)
     }
-    return pa.table({name: plain.get(name, table[name]) for name in headings}).to_pandas()
+    return pa.table(
+        {re.sub(f"^'(?={_RUNNABLE})", "", name): plain.get(name, table[name]) for name in headings}
+    ).to_pandas()

@@ -23,7 +23,7 @@ from abm.surveillance.notifications import notifications_of
 Method = Literal["backcalc", "backproject", "cascade"]
 ESTIMATES, FIT = "estimates.csv", "fit.csv"
 _CONTENTS = {
-    stored.REPORT: stored.CONTENTS[stored.REPORT],
+    **{name: stored.CONTENTS[name] for name in stored.FOR_SHARING},
     ESTIMATES: "Every estimate, with its range (lower, upper).",
     FIT: "The counts beside what the model expects of them.",
     stored.RECORD: stored.CONTENTS[stored.RECORD],
@@ -60,13 +60,13 @@ class Estimation:
 
     @staticmethod
     def _file_names(with_report: bool) -> list[str]:
-        return [stored.RECORD, ESTIMATES, FIT, stored.ABOUT, *[stored.REPORT] * with_report]
+        return [stored.RECORD, ESTIMATES, FIT, stored.ABOUT, *stored.FOR_SHARING * with_report]
 
-    def _write(self, report: str | None, folder: Path) -> None:
+    def _write(self, shared: dict[str, bytes], folder: Path) -> None:
         write_csv(self.table, folder / ESTIMATES)
         write_csv(self.fit, folder / FIT)
-        names = self._file_names(report is not None)
-        stored.write_the_rest(self, {"method": self.method}, report, folder, names, _CONTENTS)
+        names = self._file_names(bool(shared))
+        stored.write_the_rest(self, {"method": self.method}, shared, folder, names, _CONTENTS)
 
     @classmethod
     def _read(cls, folder: Path, record: dict[str, Any]) -> Self:

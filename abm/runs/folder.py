@@ -31,7 +31,7 @@ def check_folder(folder: Path, names: list[str], study: Study) -> None:
 
 
 @contextmanager
-def publishing(work: Path, names: list[str], study: Study) -> Iterator[Path]:
+def publishing(work: Path, names: list[str], study: Study, *, keeps_the_rest: bool = False) -> Iterator[Path]:
     """Give a place to write the named files. They move up beside `work` only if the block succeeds."""
     check_folder(folder := work.parent, names, study)
     new = Path(tempfile.mkdtemp(prefix="plhiv-new-", dir=work))
@@ -41,6 +41,7 @@ def publishing(work: Path, names: list[str], study: Study) -> Iterator[Path]:
             with (new / name).open("rb+") as file:
                 os.fsync(file.fileno())
         places = _places_for_earlier_files(folder, new, names)
+        places = {old: place for old, place in places.items() if old.name in names or not keeps_the_rest}
         with _signals_held():
             _swap(folder, new, names, places)
     finally:

@@ -16,7 +16,13 @@ def progress_bar(what: str, total: int, shown: bool) -> Iterator[Progress]:
         yield lambda n_done, resumed=False: None
         return
     times = progress.TimeElapsedColumn(), progress.TimeRemainingColumn()
-    columns = "{task.description}", progress.BarColumn(), progress.MofNCompleteColumn(), *times
+    what = "".join(filter(str.isprintable, what))  # it may hold a group's name
+    columns = (
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        *times,
+    )
     with progress.Progress(
         *columns, console=Console(stderr=True), refresh_per_second=2, redirect_stdout=False
     ) as bar:

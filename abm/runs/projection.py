@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from abm._version import __version__
+from abm.inputs.map_layout import MapLayout
 from abm.model.engine import Engine
 from abm.model.long_table import long_table
 from abm.runs.percentiles import STATISTICS
@@ -31,6 +32,8 @@ class Projection:
     _first_priced_year: int
     _input_sha256: dict[str, str]
     _package_version: str = field(default=__version__)
+    _map_layout: MapLayout = field(default_factory=MapLayout)
+    quality: pd.DataFrame | None = None
     sensitivity: pd.DataFrame | None = None
     samples: pd.DataFrame | None = None
     posterior: pd.DataFrame | None = None
@@ -70,6 +73,8 @@ class Projection:
             _last_known_year=inputs.last_known_year,
             _first_priced_year=inputs.first_priced_year,
             _input_sha256=inputs.sha256,
+            _map_layout=inputs.map_layout,
+            quality=inputs.quality,
         )
 
     def __repr__(self) -> str:

@@ -10,6 +10,7 @@ from typing import Any, Protocol, TypeVar
 import pandas as pd
 
 from abm.faults import InputError
+from abm.inputs.map_layout import MapLayout
 from abm.runs.csv_files import read_csv, write_csv
 from abm.runs.projection import Projection
 from abm.study.schema import Study
@@ -24,7 +25,8 @@ RECORD, RESULTS, PARAMETERS, ABOUT, REPORT = (
     "about.txt",
     "report.html",
 )
-CALIBRATED = "calibrated.toml"
+CALIBRATED, WORKBOOK, MAP = "calibrated.toml", "results.xlsx", "map.json"
+FOR_SHARING = (REPORT, WORKBOOK)
 _PRODUCT = "plhiv-abm"
 TEXT_COLUMNS = (
     *("scenario", "indicator", "level", "region", "region_name", "group", "sex", "age_group"),
@@ -32,6 +34,7 @@ TEXT_COLUMNS = (
 )
 # The tables that only some jobs give. Each is an attribute of the results, and a CSV file of that name.
 _FURTHER_TABLES = {
+    "quality": "The registry's records, blanks and late diagnoses, by year of diagnosis.",
     "differences": "Each scenario less the baseline, worked out within each replicate.",
     "economics": "Each scenario's discounted costs and QALYs, and its cost for each QALY gained.",
     "costs_and_qalys": "The same costs and QALYs, and the deaths, in each replicate.",
@@ -49,10 +52,12 @@ _FURTHER_TABLES = {
 }
 CONTENTS = {
     REPORT: "The main findings. Open it in a web browser.",
+    WORKBOOK: "The main tables, for a spreadsheet.",
     RESULTS: "Every figure: mean, median and 95% range (lower, upper) over the replicates.",
     PARAMETERS: "The value of each uncertain setting in each replicate.",
     **{f"{name}.csv": text for name, text in _FURTHER_TABLES.items()},
     CALIBRATED: "The study, to run on the fitted values.",
+    MAP: "Where the regions lie, so that the report can be made again.",
     RECORD: "The settings, the seed and a fingerprint of each input, to repeat the run.",
 }
 P = TypeVar("P", bound=Projection)
@@ -79,7 +84,7 @@ def further_tables(projection: Projection) -> dict[str, pd.DataFrame]:
 
 def file_names(with_report: bool, tables: Collection[str]) -> list[str]:
     further = [*(f"{name}.csv" for name in tables), *[CALIBRATED] * ("posterior" in tables)]
-    return [RECORD, RESULTS, PARAMETERS, ABOUT, *[REPORT] * with_report, *further]
+    return [RECORD, RESULTS, PARAMETERS, MAP, ABOUT, *FOR_SHARING * with_report, *further]
 
 
 def fingerprint(path: Path) -> str:
@@ -87,12 +92,13 @@ def fingerprint(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def write_files(projection: Projection, report: str | None, folder: Path, destination: Path) -> None:
+def write_files(projection: Projection, shared: dict[str, bytes], folder: Path, destination: Path) -> None:
     """Nothing here depends on the clock or on the number of workers, so a study gives the same bytes."""
     study, tables = projection.study, further_tables(projection)
-    names = file_names(report is not None, tables)
+    names = file_names(bool(shared), tables)
     write_csv(projection.table, folder / RESULTS)
     write_csv(projection.parameters, folder / PARAMETERS)
+    _write_text(folder / MAP, json.dumps(vars(projection._map_layout), separators=(",", ":")))
     for name, table in tables.items():
         write_csv(table, folder / f"{name}.csv")
     if projection.posterior is not None:
@@ -102,13 +108,13 @@ def write_files(projection: Projection, report: str | None, folder: Path, destin
         "last_known_year": projection._last_known_year,
         "first_priced_year": projection._first_priced_year,
     }
-    write_the_rest(projection, years, report, folder, names, CONTENTS)
+    write_the_rest(projection, years, shared, folder, names, CONTENTS)
 
 
 def write_the_rest(
     run: Finished,
     own: dict[str, Any],
-    report: str | None,
+    shared: dict[str, bytes],
     folder: Path,
     names: list[str],
     contents: dict[str, str],
@@ -118,8 +124,8 @@ def write_the_rest(
     _write_text(
         folder / ABOUT, _about(study, {name: text for name, text in contents.items() if name in names})
     )
-    if report is not None:
-        _write_text(folder / REPORT, report)
+    for name, content in shared.items():
+        (folder / name).write_bytes(content)
     record = {
         "product": _PRODUCT,
         "format_version": FORMAT_VERSION,
@@ -136,6 +142,15 @@ def write_the_rest(
     _write_text(folder / RECORD, json.dumps(record, indent=2) + "\n")
 
 
+def write_anew(record: dict[str, Any], study: Study, shared: dict[str, bytes], folder: Path) -> None:
+    """The files for sharing, and the record of a run with them in place of any that it had."""
+    for name, content in shared.items():
+        (folder / name).write_bytes(content)
+    files = record["files"] | {name: fingerprint(folder / name) for name in shared}
+    changes = {"study": study.model_dump(mode="json", exclude_none=True), "files": files}
+    _write_text(folder / RECORD, json.dumps(record | changes, indent=2) + "\n")
+
+
 def _write_text(path: Path, text: str) -> None:
     path.write_bytes(text.encode(errors="backslashreplace"))
 
@@ -145,7 +160,9 @@ def _about(study: Study, contents: dict[str, str]) -> str:
         study.title,
         synthetic_notice(study),
         "\n".join(f"{name:21}{text}" for name, text in contents.items()),
-        "Small counts can identify someone. Keep these files as confidential as the registry.",
+        f"{REPORT} and {WORKBOOK} are for sharing: small counts are hidden in them, and the rest rounded. "
+        "Every other file is exact, and a small count can identify someone. Keep those as confidential as "
+        "the registry.",
     ]
     return "\n\n".join(filter(None, paragraphs)) + "\n"
 
@@ -174,7 +191,7 @@ def checked_record(folder: Path) -> dict[str, Any]:
 def reading(folder: Path) -> Iterator[None]:
     try:
         yield
-    except (OSError, KeyError, ValueError) as error:
+    except (OSError, KeyError, TypeError, ValueError) as error:
         raise InputError(f"{folder}: is damaged ({error}). Restore it, or run the study again.") from None
 
 
@@ -200,5 +217,8 @@ def read_files(kind: type[P], folder: Path, record: dict[str, Any]) -> P:
             },
             _last_known_year=record["last_known_year"],
             _first_priced_year=record.get("first_priced_year", record["last_known_year"] + 1),
+            _map_layout=MapLayout(**json.loads((folder / MAP).read_bytes()))
+            if MAP in record["files"]
+            else MapLayout(),
             **common_fields(record),
         )

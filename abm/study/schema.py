@@ -205,6 +205,13 @@ class Calibrate(Section):
     max_waves: Annotated[StrictInt, Field(ge=1, le=100)] = 12
 
 
+class Report(Section):
+    hide_under: Annotated[StrictInt, Field(ge=0, le=1000)] = 5
+    round_to: Annotated[StrictInt, Field(ge=1, le=1000)] = 5
+    state_level: str | None = None
+    city_level: str | None = None
+
+
 class Study(Section):
     """The data and settings of a projection. Make one with `abm.load_study`."""
 
@@ -232,6 +239,7 @@ class Study(Section):
     backproject: Backproject = Backproject()
     cascade: Cascade | None = None
     undiagnosed: Undiagnosed | None = None
+    report: Report = Report()
     fixed: dict[str, Number] = Field(default_factory=dict)  # by dotted name; these override any draw
 
     @model_validator(mode="before")

@@ -26,7 +26,12 @@ def calibrated_study(study: Study, fitted: list[str], draws: str, folder: Path) 
     return _HEADING.format(draws) + tomli_w.dumps(_portable(tree, folder.resolve()))
 
 
-def _portable(node: Any, folder: Path) -> Any:
+def shared_study(study: Study) -> str:
+    """For a reader who must not learn where its files are kept."""
+    return tomli_w.dumps(_portable(study.model_dump(exclude_defaults=True), None))
+
+
+def _portable(node: Any, folder: Path | None) -> Any:
     if isinstance(node, Path):
         return _path(node, folder)
     if isinstance(node, dict):
@@ -35,9 +40,11 @@ def _portable(node: Any, folder: Path) -> Any:
     return [_portable(item, folder) for item in node] if isinstance(node, list | tuple) else node
 
 
-def _path(path: Path, folder: Path) -> str:
+def _path(path: Path, folder: Path | None) -> str:
     for prefix, home in ((BUNDLED, bundled_folder()), ("$PLHIV_DATA/", os.environ.get("PLHIV_DATA"))):
         if home and path.resolve().is_relative_to(Path(home).resolve()):
             return prefix + path.resolve().relative_to(Path(home).resolve()).as_posix()
+    if folder is None:
+        return path.name
     path = path.resolve()
     return Path(os.path.relpath(path, folder) if path.parts[:2] == folder.parts[:2] else path).as_posix()

@@ -11,7 +11,7 @@ import joblib
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from abm.surveillance.tables import EVERYONE, Stratum
+from abm.surveillance.tables import Stratum
 
 T = TypeVar("T")
 Task = Callable[[Any, np.random.Generator], T]
@@ -42,7 +42,7 @@ class Bootstrap:
         if not n_fits:
             return []
         first, *rest = (range(n_fits)[at : at + _FITS_AT_ONCE] for at in range(0, n_fits, _FITS_AT_ONCE))
-        with self.progress_bar("Bootstrap fits" if stratum == EVERYONE else "For a group", n_fits) as advance:
+        with self.progress_bar(f"Fits for {stratum}", n_fits) as advance:
             start = time.perf_counter()
             advance(len(found := _each(task, shared, self.seed, stratum, first)))
             self._seconds_alone += (time.perf_counter() - start) * len(rest)

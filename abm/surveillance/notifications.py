@@ -7,6 +7,7 @@ import pandas as pd
 
 from abm.faults import Findings, InputError, counted
 from abm.inputs.gather_people import Counts, People
+from abm.inputs.people.quality import is_concurrent
 from abm.inputs.people.registry import Registry
 from abm.inputs.values import ALL
 from abm.inputs.yearly_counts import CD4_BANDS, COUNTS
@@ -16,7 +17,6 @@ from abm.surveillance.registries import Registries
 from abm.surveillance.tables import Stratum
 
 LOWEST_CD4 = (500, 350, 200, 0)  # of each band
-_CONCURRENT_YEARS = 0.25  # AIDS this soon after diagnosis counts as AIDS at diagnosis
 _USUAL_BOOTSTRAPS = 100
 
 
@@ -57,6 +57,10 @@ def notifications_of(
     given, by, settings = study.surveillance.bootstraps, study.surveillance.by, study.backcalc
     n_bootstraps = (counts and counts.bootstraps) or _USUAL_BOOTSTRAPS if given is None else given
     if counts:
+        if by:
+            findings.warnings.append(
+                "surveillance.by is not used: the groups are those of surveillance.counts."
+            )
         years = counts.by_group[ALL].index
         by_group = np.array([own[list(COUNTS)] for own in counts.by_group.values()])
         return Notifications(
@@ -85,7 +89,7 @@ def stratum_named(group: str) -> Stratum:
 
 
 def has_aids_at_diagnosis(registry: Registry) -> np.ndarray:
-    return registry.aids <= registry.diagnosis + _CONCURRENT_YEARS
+    return is_concurrent(registry.aids, registry.diagnosis)
 
 
 def _counted(registries: Registries, deaths_known_until: int) -> dict[str, np.ndarray]:

@@ -39,13 +39,14 @@ class Tables(NamedTuple):
 
 
 def with_ranges(estimate: Figures, bootstraps: Sequence[Figures]) -> Figures:
-    """Each by [value or lower or upper, year]."""
-    return {
-        name: np.vstack(
-            [value, np.percentile([one[name] for one in bootstraps] or [value * np.nan], PERCENTILES, axis=0)]
+    """Each by [value or lower or upper, year]. A range always holds its estimate."""
+    ranged = {}
+    for name, value in estimate.items():
+        lower, upper = np.percentile(
+            [one[name] for one in bootstraps] or [value * np.nan], PERCENTILES, axis=0
         )
-        for name, value in estimate.items()
-    }
+        ranged[name] = np.array([value, np.minimum(lower, value), np.maximum(upper, value)])
+    return ranged
 
 
 def estimate_rows(stratum: Stratum, years: Sequence[int], figures: Figures) -> pd.DataFrame:

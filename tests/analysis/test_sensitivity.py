@@ -123,7 +123,7 @@ def test_any_indicator_year_and_region(known, tmp_path):
     ]:
         assert part in " ".join(results.warnings)
     pd.testing.assert_frame_equal(abm.load_results(tmp_path).sensitivity, results.sensitivity)
-    assert 'id="tornado-1"' in (tmp_path / "report.html").read_text()
+    assert 'id="tornado_1"' in (tmp_path / "report.html").read_text()
 
 
 def test_a_failed_run_is_reported_with_its_parameters(known, monkeypatch):

@@ -51,7 +51,7 @@ def test_a_new_run_replaces_only_what_a_run_wrote(runs, out):
     runs[1].save(out, report=False)
     assert json.loads((out / "run.json").read_text())["seed"] == 2
     kept = {".work", ".work/mine.txt", "notes.txt", "about.txt", "parameters.csv", "results.csv", "run.json"}
-    assert set(map(str, contents(out))) == kept
+    assert set(map(str, contents(out))) == kept | {"map.json", "quality.csv"}
 
 
 def test_an_earlier_report_that_someone_has_edited_is_kept(runs, out):

@@ -11,10 +11,16 @@ LATE_CD4, ADVANCED_CD4 = 350, 200
 _SHORT = 0.7  # of the usual number of diagnoses
 
 
+def is_concurrent(aids: np.ndarray, diagnosis: np.ndarray) -> np.ndarray:
+    """Within three months; or in the same year, if only that is known of either, so it is at mid-year."""
+    is_vague = (aids % 1 == 0.5) | (diagnosis % 1 == 0.5)
+    return (aids <= diagnosis + 0.25) | (is_vague & (np.floor(aids) == np.floor(diagnosis)))
+
+
 def yearly_quality(records: pd.DataFrame, places: list[Place]) -> pd.DataFrame:
     """People by year of diagnosis: all of them, those with each blank, and those diagnosed late."""
     has_exact_place = np.array([place.is_exact for place in places])
-    has_aids = records["aids"] <= records["diagnosis"] + 0.25
+    has_aids = is_concurrent(records["aids"].to_numpy(), records["diagnosis"].to_numpy())
     counted_in = {
         "people": True,
         "birth": records["birth"].isna() & records["age_from"].isna(),
@@ -22,14 +28,21 @@ def yearly_quality(records: pd.DataFrame, places: list[Place]) -> pd.DataFrame:
         "area": ~has_exact_place[records["place"]],
         "cd4": records["cd4"].isna(),
         "staged": records["cd4"].notna() | has_aids,
-        "late": (records["cd4"] < LATE_CD4) | has_aids,
-        "advanced": (records["cd4"] < ADVANCED_CD4) | has_aids,
+        "late": ((records["cd4"] < LATE_CD4) | has_aids) & ~records["newly_acquired"],
+        "advanced": ((records["cd4"] < ADVANCED_CD4) | has_aids) & ~records["newly_acquired"],
     }
     year, people = records["diagnosis"].to_numpy().astype(np.int64), records["count"].to_numpy()
     table = pd.DataFrame(
         {name: np.bincount(year, people * np.asarray(rows)) for name, rows in counted_in.items()}
     )
     return table[table["people"] > 0]
+
+
+def quality_table(records: pd.DataFrame | None, places: list[Place]) -> pd.DataFrame | None:
+    if records is None:
+        return None
+    names = {blank: f"no_{blank}" for blank in ("birth", "sex", "area", "cd4")}
+    return yearly_quality(records, places).rename(columns=names).rename_axis("year").reset_index()
 
 
 def warn_of_incomplete_years(
@@ -44,7 +57,12 @@ def warn_of_incomplete_years(
             "as years with no diagnoses."
         )
     complete_until, sign = last_complete_year(entries, last_year)
-    if sign and like_years[-1] > complete_until and complete_until < study.run.years[1]:
+    if sign and study.undiagnosed:
+        findings.warnings.append(
+            f"{source}: the last year looks incomplete, or a date is mistyped: {sign}. That would look like "
+            f"a fall in infections, and lower every future year. Set diagnoses.until = {complete_until}."
+        )
+    elif sign and like_years[-1] > complete_until and complete_until < study.run.years[1]:
         basis = [max(complete_until - len(like_years) + 1, int(year.min())), complete_until]
         findings.warnings.append(
             f"{source}: the last year looks incomplete, or a date is mistyped: {sign}. That would lower "

@@ -19,6 +19,6 @@ def findings(estimation: Estimation) -> str:
 
 def sections(estimation: Estimation) -> list[Section]:
     method = _METHODS[estimation.method]
-    sure = Section("How sure")
+    sure = Section("Assumptions")
     sure.text(method.ABOUT_RANGES)
     return [*method.sections(Reading(estimation)), fit.section(estimation), sure]

@@ -1,6 +1,6 @@
 """The back-calculation's findings and sections."""
 
-from abm.report.estimates.reading import Reading, label
+from abm.report.estimates.reading import Reading
 from abm.report.section import Section
 from abm.surveillance.backcalc.stages import STAGES
 
@@ -29,7 +29,9 @@ def findings(reading: Reading) -> str:
 def sections(reading: Reading) -> list[Section]:
     main = ["infections", "undiagnosed", "years_to_diagnosis"]
     infections = Section("New infections")
-    infections.figure("New infections in each year", reading.over_time(["infections"], "Infections a year"))
+    infections.figure(
+        "infections", "New infections in each year", reading.over_time(["infections"], "Infections a year")
+    )
     infections.aside(ABOUT_THE_LAST_YEARS)
     infections.table(
         "By year, with 95% ranges", reading.by_year(reading.known(*main, "living_with_hiv")), is_headline=True
@@ -37,11 +39,13 @@ def sections(reading: Reading) -> list[Section]:
 
     undiagnosed, stages = Section("Undiagnosed"), [f"undiagnosed:{stage}" for stage in ("primary", *STAGES)]
     undiagnosed.figure(
-        "People not yet diagnosed", reading.over_time(["undiagnosed"], "People, on 31 December")
+        "undiagnosed",
+        "People not yet diagnosed",
+        reading.over_time(["undiagnosed"], "People, on 31 December"),
     )
-    by_stage = {label(stage): reading.of(stage) for stage in reversed(stages)}
+    by_stage = {reading.label(stage): reading.of(stage) for stage in stages}
     undiagnosed.figure(
-        "The undiagnosed by stage", reading.stacked(by_stage, "People, on 31 December", "Stage")
+        "stages", "The undiagnosed by stage", reading.stacked(by_stage, "People, on 31 December", "Stage")
     )
     undiagnosed.table("By stage, with 95% ranges", reading.by_year(stages[:-1])[-3:])
 
@@ -49,7 +53,7 @@ def sections(reading: Reading) -> list[Section]:
         Section("Time to diagnosis"),
         ["years_to_diagnosis", "years_to_diagnosis:median", "years_since_infection"],
     )
-    delay.figure("Years from infection to diagnosis", reading.over_time(times, "Years"))
+    delay.figure("time_to_diagnosis", "Years from infection to diagnosis", reading.over_time(times, "Years"))
     delay.aside(
         "Years to diagnosis are for someone who acquires HIV in that year, if its testing rates stayed as "
         "they were. Years since infection are for those who were diagnosed in that year."

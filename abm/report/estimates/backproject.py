@@ -25,7 +25,9 @@ def findings(reading: Reading) -> str:
 
 def sections(reading: Reading) -> list[Section]:
     infections, main = Section("New infections"), reading.known("infections", *_AGES)
-    infections.figure("New infections in each year", reading.over_time(["infections"], "Infections a year"))
+    infections.figure(
+        "infections", "New infections in each year", reading.over_time(["infections"], "Infections a year")
+    )
     infections.aside(ABOUT_THE_LAST_YEARS)
     infections.table("By year, with 95% ranges", reading.by_year(main), is_headline=True)
     groups = reading.groups(main, reading.uncertain_from - 1, ["infections"], "Infections a year")
@@ -33,7 +35,11 @@ def sections(reading: Reading) -> list[Section]:
         return [infections, *groups]
     cohorts = Section("Birth cohorts and ages")
     cohorts.figure(
-        "New infections by year of birth", reading.stacked(reading.cohorts, "Infections a year", "Born")
+        "cohorts",
+        "New infections by year of birth",
+        reading.stacked(reading.cohorts, "Infections a year", "Born"),
     )
-    cohorts.figure("Mean age at infection and at diagnosis", reading.over_time(main[1:], "Age, years"))
+    cohorts.figure(
+        "ages", "Mean age at infection and at diagnosis", reading.over_time(main[1:], "Age, years")
+    )
     return [infections, cohorts, *groups]

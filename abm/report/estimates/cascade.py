@@ -3,8 +3,8 @@
 import pandas as pd
 import plotly.graph_objects as go
 
-from abm.report.estimates.reading import Reading, label, with_range
-from abm.report.figures import BLUE, styled
+from abm.report.estimates.reading import Reading
+from abm.report.figures import BLUE, new_figure
 from abm.report.section import Section
 
 ABOUT_RANGES = (
@@ -33,26 +33,29 @@ def findings(reading: Reading) -> str:
 def sections(reading: Reading) -> list[Section]:
     year, stages = reading.last_year, reading.known(*_STAGES)
     now = Section(f"The cascade in {year}")
-    now.figure("People at each stage, with ranges", _bars(reading))
+    now.figure("cascade", "People at each stage, with ranges", _bars(reading))
     shown = reading.known(_STAGES[0], "undiagnosed", *_STAGES[1:])
     cells = {
-        "Stage": list(map(label, shown)),
+        "Stage": list(map(reading.label, shown)),
         "People": [reading.words(name, year) or "not known" for name in shown],
     }
     now.table(f"People in {year}, with ranges", pd.DataFrame(cells), is_headline=True)
     shares = {
-        "": list(map(label, _TARGETS)),
+        "": list(map(reading.label, _TARGETS)),
         str(year): [reading.words(name, year) or "not known" for name in _TARGETS],
     }
     now.table("95-95-95", pd.DataFrame(shares | {"Target": list(_TARGETS.values())}), is_headline=True)
 
     history = Section("Over time")
-    history.figure("People at each stage in each year", reading.over_time(stages, "People, on 31 December"))
+    history.figure(
+        "stages", "People at each stage in each year", reading.over_time(stages, "People, on 31 December")
+    )
     history.table("By year, with ranges", reading.by_year([name for name in shown if name != "retained"]))
+    history.aside("Back-calculated undiagnosed are least certain in the last two years.")
     found = [now, history]
     if late := reading.known("share_late", "share_advanced"):
         found.append(section := Section("Late diagnosis"))
-        section.figure("The share diagnosed late", reading.over_time(late, "Share of diagnoses"))
+        section.figure("late", "The share diagnosed late", reading.over_time(late, "Per cent of diagnoses"))
         section.aside(
             "Late is a CD4 count under 350, and advanced under 200; both include AIDS at diagnosis, and "
             "neither a newly acquired infection. They are shares of those with a count or with AIDS."
@@ -61,7 +64,9 @@ def sections(reading: Reading) -> list[Section]:
     if rates := reading.known("diagnoses_per_100k", "standardised_diagnoses_per_100k"):
         found.append(section := Section("Notification rates"))
         section.figure(
-            "Diagnoses for each 100,000 people", reading.over_time(rates, "Diagnoses per 100,000 a year")
+            "rates",
+            "Diagnoses for each 100,000 people",
+            reading.over_time(rates, "Diagnoses per 100,000 a year"),
         )
         section.table("Per 100,000, with 95% intervals", reading.by_year(["diagnoses", *rates]))
     by_group = ["diagnosed", "undiagnosed", "first_95", "share_late", *rates[-1:]]
@@ -75,15 +80,15 @@ def _bars(reading: Reading) -> go.Figure:
         "arrayminus": (rows["value"] - rows["lower"]).tolist(),
     }
     bars = go.Bar(
-        y=list(map(label, rows["indicator"])),
+        y=list(map(reading.label, rows["indicator"])),
         x=rows["value"].tolist(),
         error_x=lengths | {"color": "black"},
-        hovertext=list(map(with_range, rows.itertuples())),
+        hovertext=list(map(reading.with_range, rows.itertuples())),
         hoverinfo="text",
         orientation="h",
         marker={"color": BLUE, "opacity": 0.7},
     )
-    figure = styled(go.Figure(bars), reading.study, 110 + 45 * len(rows))
+    figure = new_figure(reading.study, 110 + 45 * len(rows)).add_trace(bars)
     return figure.update_xaxes(title="People", tickformat=",~r").update_yaxes(
         autorange="reversed", automargin=True
     )

@@ -3,8 +3,9 @@
 import pandas as pd
 import plotly.graph_objects as go
 
-from abm.report.estimates.reading import BANDS, MOST_PANELS, by_stratum
-from abm.report.figures import BLUE, ORANGE, panels, plain
+from abm.report.estimates.reading import MOST_PANELS, by_stratum
+from abm.report.figures import BLUE, ORANGE, by_year, panels, plain
+from abm.report.measures import BANDS
 from abm.report.section import Section
 from abm.runs.estimation import Estimation
 from abm.study.schema import Study
@@ -23,11 +24,8 @@ _TITLES = BANDS | {
 def section(estimation: Estimation) -> Section:
     found, strata = Section("The fit beside the data"), by_stratum(estimation.fit)
     everyone = {_TITLES[name]: rows for name, rows in strata.pop(EVERYONE).groupby("indicator", sort=False)}
-    found.figure("Each series of counts beside the model", _plots(estimation.study, everyone))
-    found.aside(
-        "A run of points on one side of the line shows where the model is wrong. Small counts are shown as "
-        "they are and can identify someone: check them before you pass this report on."
-    )
+    found.figure("fit", "Each series of counts beside the model", _plots(estimation.study, everyone))
+    found.aside("A run of points on one side of the line shows where the model is wrong.")
     groups = {str(one): rows[rows["indicator"] == rows["indicator"].iloc[0]] for one, rows in strata.items()}
     if groups:
         largest = sorted(groups, key=lambda name: -groups[name]["observed"].sum())[:MOST_PANELS]
@@ -35,12 +33,14 @@ def section(estimation: Estimation) -> Section:
             name.replace("birth_cohort=", "Born "): rows for name, rows in groups.items() if name in largest
         }
         found.text(f"The diagnoses of {'each group' if len(shown) == len(groups) else 'the largest groups'}:")
-        found.figure("Each group's diagnoses beside the model", _plots(estimation.study, shown))
+        found.figure(
+            "fit_by_group", "Each group's diagnoses beside the model", _plots(estimation.study, shown)
+        )
     return found
 
 
 def _plots(study: Study, series: dict[str, pd.DataFrame]) -> go.Figure:
-    figure, places = panels(study, list(map(plain, series)), 3, 230)
+    figure, places = panels(study, list(map(plain, series)), 3, 250)
     in_legend = set()
     for rows, place in zip(series.values(), places, strict=True):
         is_fitted = rows["use"] == FITTED
@@ -64,5 +64,5 @@ def _plots(study: Study, series: dict[str, pd.DataFrame]) -> go.Figure:
                     x=own["year"].tolist(), y=own[column].round(1).tolist(), **style, **legend, **place
                 )
                 in_legend.add(name)
-    figure.update_xaxes(tickformat="d", showgrid=False).update_yaxes(title="People a year", col=1)
+    by_year(figure, pd.concat(series.values())["year"]).update_yaxes(title="People a year", col=1)
     return figure.update_yaxes(rangemode="tozero", tickformat=",~r")

@@ -19,7 +19,7 @@ def sections(projection: Projection) -> Iterator[Section]:
     section, last, demands = Section("Services needed"), study.run.years[1], names.demands_of(study)
     series = Series(projection, demands)
     plotted = [name for name in demands if name != names.CLINICIAN_HOURS or not demand.hours_per_clinician]
-    section.figure("Services needed in each year", Series(projection, plotted).over_time())
+    section.figure("services", "Services needed in each year", Series(projection, plotted).over_time())
     section.table("Services in a year, with 95% ranges", series.then_and_now(), is_headline=True)
     if demand.hours_per_clinician:
         section.aside(f"A clinician is taken to give {demand.hours_per_clinician:,g} of these hours a year.")

@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 import plotly.graph_objects as go
 
-from abm.report.figures import GREY, plain, styled
-from abm.report.headlines import money
+from abm.report.figures import GREY, new_figure, plain
+from abm.report.measures import money
 from abm.report.planning.series import Series, lines_of
 from abm.report.section import Section
 from abm.runs.projection import Projection
@@ -26,7 +26,6 @@ _MEASURES = {
     "icer_on_frontier": "ICER among all the choices",
 }
 _MONEY = ("extra_cost", "net_benefit", "icer", "icer_on_frontier")
-_LEGEND = {"orientation": "h", "yref": "container", "y": 0}
 
 
 def sections(projection: Projection) -> Iterator[Section]:
@@ -68,12 +67,16 @@ def _worth(projection: Projection, economics: Economics) -> Section:
             is_headline=True,
         )
         section.figure(
-            "Each replicate's extra cost against its QALYs gained", _plane(projection, economics, choices)
+            "cost_effectiveness",
+            "Each replicate's extra cost against its QALYs gained",
+            _plane(projection, economics, choices),
         )
         section.aside(
             "Dots are replicates, and a diamond is their mean. Below the line, a scenario is worth its cost."
         )
-        section.figure("The chance that each choice is the best", _curves(projection, economics))
+        section.figure(
+            "acceptability", "The chance that each choice is the best", _curves(projection, economics)
+        )
     if not is_choice.all():
         others = rows[~is_choice & (rows["measure"] == "extra_cost")]
         section.table("Scenarios that are not weighed as choices", _table(others, economics))
@@ -114,7 +117,7 @@ def _plane(projection: Projection, economics: Economics, choices: list[str]) -> 
     assert projection.costs_and_qalys is not None
     of, lines = projection.costs_and_qalys.set_index(["scenario", "replicate"]), lines_of(projection)
     figure, extras = (
-        styled(go.Figure(), projection.study, 480),
+        new_figure(projection.study, 480),
         {name: of.loc[name] - of.loc[BASELINE] for name in choices[1:]},
     )
     for name, extra in extras.items():
@@ -140,14 +143,12 @@ def _plane(projection: Projection, economics: Economics, choices: list[str]) -> 
     return figure.update_layout(
         xaxis={"title": "QALYs gained", "tickformat": ",", "rangemode": "tozero"},
         yaxis={"title": _in_currency("Extra cost", economics), "tickformat": "", "rangemode": "tozero"},
-        legend=_LEGEND,
-        margin_b=90,
     )
 
 
 def _curves(projection: Projection, economics: Economics) -> go.Figure:
     assert projection.acceptability is not None
-    figure, lines = styled(go.Figure(), projection.study, 400), lines_of(projection)
+    figure, lines = new_figure(projection.study, 400), lines_of(projection)
     for name, rows in projection.acceptability.groupby("scenario", sort=False):
         x, y = rows["threshold"].tolist(), rows["chance_best"].tolist()
         figure.add_scatter(x=x, y=y, name=plain(name), mode="lines", line=lines[name])
@@ -158,7 +159,9 @@ def _curves(projection: Projection, economics: Economics) -> go.Figure:
             "tickformat": ",",
             "showgrid": False,
         },
-        yaxis={"title": "Chance of being the best choice", "tickformat": ".0%", "range": [-0.02, 1.02]},
-        legend=_LEGEND,
-        margin_b=90,
+        yaxis={
+            "title": "Chance of being the best choice, per cent",
+            "tickformat": ".0%",
+            "range": [-0.02, 1.02],
+        },
     )

@@ -7,9 +7,9 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from abm.analysis.outcomes import Outcome
-from abm.report.figures import BLUE, ORANGE, plain, styled
+from abm.report.figures import BLUE, ORANGE, new_figure
 from abm.report.section import Section
-from abm.report.sensitivity import MOST_OUTCOMES, title_of
+from abm.report.sensitivity import MOST_OUTCOMES, setting_label, title_of, with_unit
 from abm.runs.projection import Projection
 
 _MOST_BARS = 12
@@ -20,7 +20,8 @@ def sections(projection: Projection) -> Iterator[Section]:
         return
     section = Section("One setting at a time")
     section.aside("The other settings stay at their central values. Every outcome is in one_way.csv.")
-    for key, rows in list(projection.one_way.groupby(list(Outcome._fields), sort=False))[:MOST_OUTCOMES]:
+    outcomes = list(projection.one_way.groupby(list(Outcome._fields), sort=False))
+    for number, (key, rows) in enumerate(outcomes[:MOST_OUTCOMES], 1):
         rows = rows.iloc[(-(rows["at_high"] - rows["at_low"]).abs()).to_numpy().argsort(kind="stable")]
         title = title_of(Outcome(*key))
         table = {
@@ -30,7 +31,11 @@ def sections(projection: Projection) -> Iterator[Section]:
             "At the high end": rows["at_high"].map(_number),
         }
         caption = f"{title}: {_number(rows['at_central'].iloc[0])} at the central values"
-        section.figure(f"Tornado plot of {title}", _tornado(projection, rows[:_MOST_BARS][::-1], title))
+        section.figure(
+            f"one_way_{number}",
+            f"How far each setting moves {title}",
+            _tornado(projection, rows[:_MOST_BARS][::-1], with_unit(projection, Outcome(*key))),
+        )
         section.table(caption, pd.DataFrame(table), is_headline=True)
     yield section
 
@@ -40,11 +45,11 @@ def _number(value: float) -> str:
 
 
 def _tornado(projection: Projection, rows: pd.DataFrame, title: str) -> go.Figure:
-    figure = styled(go.Figure(), projection.study, 150 + 30 * len(rows))
+    figure = new_figure(projection.study, 150 + 38 * len(rows))
     # The second bars are thinner, so that both show when they point the same way.
     for end, colour, width in (("low", BLUE, 0.8), ("high", ORANGE, 0.5)):
         figure.add_bar(
-            y=[plain(name.removeprefix("processes.")) for name in rows["parameter"]],
+            y=list(map(setting_label, rows["parameter"])),
             x=(rows[f"at_{end}"] - rows["at_central"]).tolist(),
             base=rows["at_central"].tolist(),
             orientation="h",
@@ -55,8 +60,6 @@ def _tornado(projection: Projection, rows: pd.DataFrame, title: str) -> go.Figur
         )
     return figure.update_layout(
         barmode="overlay",
-        margin_b=90,
-        xaxis={"title": plain(title), "tickformat": ","},
+        xaxis={"title": title, "tickformat": ","},
         yaxis={"automargin": True, "ticksuffix": " "},
-        legend={"orientation": "h", "yref": "container", "y": 0},
     )

@@ -1,6 +1,6 @@
 """What each scenario changes, against the baseline."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from abm.report.planning.series import Series
 from abm.report.section import Section
@@ -16,18 +16,14 @@ _ABOUT_TESTING = (
 )
 
 
-def sections(projection: Projection) -> Iterator[Section]:
+def sections(projection: Projection, unchanging: Sequence[str]) -> Iterator[Section]:
     study = projection.study
     if not study.scenarios:
         return
     section, last = Section("What if"), study.run.years[1]
     for name, scenario in study.scenarios.items():
         section.text(f"{name}: {_described(scenario, study.run.years[0])}")
-    assert projection.differences is not None
-    largest = (
-        projection.differences["mean"].abs().groupby(projection.differences["scenario"], sort=False).max()
-    )
-    for name in largest.index[largest == 0]:
+    for name in unchanging:
         section.notice(f"The scenario {name} changes no figure. Check that its settings apply to someone.")
     section.notice(
         _ABOUT_TESTING
@@ -40,6 +36,7 @@ def sections(projection: Projection) -> Iterator[Section]:
     drawn = ["living", *unseen, "deaths", *amounts[::-1], *study.indicators][:4]
     section.aside("Each line is a scenario less the baseline: the median of the replicates.")
     section.figure(
+        "scenarios",
         "Each scenario's difference from the baseline over time",
         Series(projection, drawn, differences=True).over_time(),
     )
@@ -56,6 +53,13 @@ def sections(projection: Projection) -> Iterator[Section]:
             f"Difference in people living in {last}, by {level}", series.regions_by_scenario(level, "living")
         )
     yield section
+
+
+def unchanging_scenarios(exact: Projection) -> list[str]:
+    if exact.differences is None:
+        return []
+    largest = exact.differences["mean"].abs().groupby(exact.differences["scenario"], sort=False).max()
+    return list(largest.index[largest == 0])
 
 
 def _described(scenario: Scenario, first_year: int) -> str:

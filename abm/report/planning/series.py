@@ -1,20 +1,17 @@
 """Any indicators, in words, in tables by year or region, and as lines over time."""
 
-import math
-import re
 import textwrap
 from collections.abc import Sequence
 from itertools import cycle
-from typing import Any
 
 import pandas as pd
 import plotly.graph_objects as go
 
 from abm.inputs.values import ALL
-from abm.report.figures import BLUE, GREY, OTHER_LINES, PALE_BLUE, panels, plain
-from abm.report.headlines import base_year, money, round_years
+from abm.report.figures import BLUE, GREY, OTHER_LINES, band, by_year, line, panels, plain
+from abm.report.headlines import base_year, is_whole, round_years
+from abm.report.measures import Words
 from abm.runs.projection import Projection
-from abm.study import indicators as names
 from abm.study.planning import BASELINE
 
 _MOST_PANELS, _MOST_YEARS = 8, 4
@@ -24,10 +21,6 @@ _RANGE = "baseline's 95% range"
 def lines_of(projection: Projection) -> dict[str, dict[str, str]]:
     styles = {BASELINE: (BLUE, "solid"), **dict(zip(projection.study.scenarios, cycle(OTHER_LINES)))}
     return {name: {"color": colour, "dash": dash} for name, (colour, dash) in styles.items()}
-
-
-def is_whole(table: pd.DataFrame) -> pd.Series:
-    return (table["sex"] == ALL) & (table["age_group"] == ALL) & (table["group"] == ALL)
 
 
 class Series:
@@ -41,6 +34,8 @@ class Series:
         table = table[table["indicator"].isin(indicators)]
         self._rows, self._projection, self._study = table[is_whole(table)], projection, projection.study
         self._indicators, self._differences = indicators, differences
+        self._words = words = Words(projection.study, differences)
+        self.label, self.number, self.with_range = words.label, words.number, words.with_range
         self._totals = self._rows[self._rows["level"] == "total"]
 
     @property
@@ -48,33 +43,6 @@ class Series:
         """The coarsest first."""
         sizes = self._rows.groupby("level", sort=False)["region"].nunique().sort_values(kind="stable")
         return [level for level in sizes.index if level != "total"]
-
-    def label(self, indicator: str) -> str:
-        if (own := self._study.indicators.get(indicator)) and own.label:
-            return own.label
-        if indicator == names.FIRST_95:
-            return "Diagnosed, of those living with HIV"
-        if indicator == "living" and self._study.undiagnosed:
-            return "Living, diagnosed"
-        if indicator == names.COST and self._study.economics and self._study.economics.currency:
-            return f"Cost, {self._study.economics.currency}"
-        words = indicator.replace(":at_place", ", at place").replace(":", ": ").replace("_", " ")
-        words = re.sub(r"\b(aids|cd4|hiv)\b", lambda found: found[0].upper(), words.removesuffix(": yes"))
-        return words[:1].upper() + words[1:]
-
-    def number(self, value: float, indicator: str) -> str:
-        sign = "+" if self._differences else ""
-        if math.isnan(value):
-            return "none"
-        if names.is_share(self._study, indicator):
-            return f"{100 * value:{sign}z.1f} points" if self._differences else f"{value:.1%}"
-        if indicator == names.COST:
-            return money(value, sign)
-        return format(value, f"{sign}z,.{1 if indicator.startswith(names.CLINICIANS) else 0}f")
-
-    def with_range(self, row: Any) -> str:
-        median, lower, upper = (self.number(v, row.indicator) for v in (row.median, row.lower, row.upper))
-        return f"{median} ({lower.removesuffix(' points')} to {upper.removesuffix(' points')})"
 
     def then_and_now(self) -> pd.DataFrame:
         """The baseline, in the base year and the last."""
@@ -139,28 +107,28 @@ class Series:
     def over_time(self) -> go.Figure:
         """A line for each scenario, and the baseline's range."""
         shown, lines = self._indicators[:_MOST_PANELS], lines_of(self._projection)
-        titles = ["<br>".join(map(plain, textwrap.wrap(self.label(name), 56))) for name in shown]
-        figure, places = panels(self._projection.study, titles, 2, 270)
+        titles = ["<br>".join(map(plain, textwrap.wrap(self.label(name), 44))) for name in shown]
+        figure, places = panels(self._projection.study, titles, 2, 290)
         for indicator, place in zip(shown, places, strict=True):
             by_scenario = self._totals[self._totals["indicator"] == indicator].groupby("scenario", sort=False)
             legend = {"showlegend": place == places[0], **place}
             for scenario, rows in reversed(list(by_scenario)):  # so that the baseline lies on top
                 years = rows["year"].tolist()
                 if scenario == BASELINE:
-                    band = {"fill": "toself", "fillcolor": PALE_BLUE, "mode": "none", "hoverinfo": "skip"}
-                    edges = [*rows["upper"], *rows["lower"][::-1]]
-                    figure.add_scatter(x=years + years[::-1], y=edges, name=_RANGE, **band, **legend)
-                line = {"line": lines[scenario], "mode": "lines" if len(years) > 1 else "markers"}
-                name = {"name": plain(scenario), "legendgroup": scenario}
-                figure.add_scatter(x=years, y=rows["median"].tolist(), **name, **line, **legend)
-            is_share, own = names.is_share(self._study, indicator), self._study.indicators.get(indicator)
-            ticks = ".1~%" if is_share else "" if indicator == names.COST else ",~r"
-            figure.update_yaxes(tickformat=ticks, automargin=True, **place)
+                    figure.add_scatter(name=_RANGE, **band(rows), **legend)
+                own_line = line(rows, "median", lines[scenario]["color"], lines[scenario]["dash"])
+                figure.add_scatter(name=plain(scenario), legendgroup=scenario, **own_line, **legend)
+            figure.update_yaxes(
+                title=self._words.unit(indicator),
+                tickformat=self._words.ticks(indicator),
+                automargin=True,
+                **place,
+            )
+            own = self._study.indicators.get(indicator)
             if own and own.target is not None and not self._differences:
                 target = {"name": "target", "mode": "lines", "line": {"color": GREY, "width": 1}}
                 is_first = not any(trace.name == "target" for trace in figure.data)
                 figure.add_scatter(
                     x=years, y=[own.target] * len(years), showlegend=is_first, **target, **place
                 )
-        figure.update_xaxes(tickformat="d", showgrid=False, dtick=1 if len(years) < 6 else None)
-        return figure.update_layout(legend_traceorder="reversed")
+        return by_year(figure, self._totals["year"]).update_layout(legend_traceorder="reversed")

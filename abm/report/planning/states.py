@@ -15,7 +15,7 @@ def sections(projection: Projection) -> Iterator[Section]:
     section, last = Section("Care and conditions"), study.run.years[1]
     if study.indicators:
         own = Series(projection, list(study.indicators))
-        section.figure("The study's indicators over time", own.over_time())
+        section.figure("indicators", "The study's indicators over time", own.over_time())
         section.table("Indicators, with 95% ranges", own.then_and_now(), is_headline=True)
         for level in own.levels:
             for name in shares_of(study):

@@ -12,7 +12,11 @@ def sections(projection: Projection) -> Iterator[Section]:
     if not (indicators := names.undiagnosed_of(projection.study)):
         return
     section, series = Section("Diagnosed or not"), Series(projection, indicators)
-    section.figure("Everyone living with HIV, the undiagnosed and infections over time", series.over_time())
+    section.figure(
+        "undiagnosed",
+        "Everyone living with HIV, the undiagnosed and infections over time",
+        series.over_time(),
+    )
     section.table("Diagnosed or not, with 95% ranges", series.then_and_now(), is_headline=True)
     section.aside(
         f"Up to {projection._last_known_year}, infections and the undiagnosed are back-calculated. After it, "

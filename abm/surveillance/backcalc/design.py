@@ -8,7 +8,7 @@ import pandas as pd
 from abm.faults import year_span
 from abm.inputs.yearly_counts import CD4_BANDS
 from abm.study.surveillance import Backcalc, Interval
-from abm.surveillance.reach import has_early_aids, modelled_years
+from abm.surveillance.reach import first_year, has_early_aids, modelled_years
 from abm.surveillance.trust import NoEstimate
 
 FIRST_TESTS, LAST_UNTREATED_AIDS = 1984, 1995
@@ -70,7 +70,7 @@ def _in_words(interval: Interval) -> str:
 def design_for(counts: pd.DataFrame, given: Backcalc) -> Design:
     counts = counts.loc[: given.until]
     years, full_data = modelled_years(counts, given.from_year, FIRST_TESTS)
-    start, first, last = years.start, int(counts["diagnoses"].gt(0).idxmax()), years[-1]
+    start, first, last = years.start, first_year(counts["diagnoses"]), years[-1]
     if given.until and given.until > last:
         raise NoEstimate(f"the counts end in {last}. Set backcalc.until to that year or earlier")
     full_data = full_data if given.full_data is None else given.full_data
@@ -94,6 +94,12 @@ def design_for(counts: pd.DataFrame, given: Backcalc) -> Design:
     aids_years = span(given.aids_years, start, LAST_UNTREATED_AIDS if fits_aids else 0)
     diagnoses_years = span(given.diagnoses_years, tested)
 
+    for name, own in {"aids": aids_years, "hiv_aids": hiv_aids_years}.items():
+        if own and not counts[name].any():
+            raise NoEstimate(
+                f"{name}_years is to be fitted, but there is no such count. Add it, or set "
+                f"backcalc.{name}_years = []"
+            )
     n_with_cd4 = with_cd4[cd4_years].sum() if cd4_years else 0
     n_staged = n_with_cd4 + (with_aids[hiv_aids_years].sum() if hiv_aids_years else 0)
     if n_staged < FEWEST_STAGED:
@@ -101,6 +107,8 @@ def design_for(counts: pd.DataFrame, given: Backcalc) -> Design:
             f"there is too little data: fewer than {FEWEST_STAGED} diagnoses in the fitted years have a "
             "CD4 count or AIDS, so nothing tells more infections from more testing. Try `plhiv backproject`"
         )
+    # Beyond the counts that are fitted, a spline would go wherever it was heading.
+    years = range(start, max(own.stop for own in (diagnoses_years, cd4_years, hiv_aids_years, aids_years)))
     staged_from = min(span.start for span in (cd4_years, hiv_aids_years) if span)
     intervals = given.intervals or _intervals(
         years, staged_from, n_staged, bool(n_with_cd4 >= _STAGED_BY_CD4)

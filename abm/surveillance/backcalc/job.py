@@ -12,6 +12,7 @@ from abm.surveillance.backcalc.observations import SERIES, Observations
 from abm.surveillance.backcalc.outputs import figures_of
 from abm.surveillance.bootstrap import Bootstrap
 from abm.surveillance.notifications import Notifications
+from abm.surveillance.reach import doubts_about_the_start, first_year
 from abm.surveillance.tables import (
     EVERYONE,
     Figures,
@@ -50,6 +51,12 @@ def fitted(notifications: Notifications, stratum: Stratum, findings: Findings) -
     counts, given = notifications.of(stratum), notifications.backcalc
     design = design_for(counts, given)
     main = fit(Observations.of(counts, design), design)
+    findings.warnings += doubts_about_the_start(counts["diagnoses"])
+    if design.years[-1] < (given.until or counts.index[-1]):
+        findings.warnings.append(
+            f"No count after {design.years[-1]} is fitted, so the estimates end there. To go on, extend the "
+            "years of each series."
+        )
     settings = main.design.describe()
     for how, is_chosen in (("as given", False), ("chosen from the data", True)):
         if own := [
@@ -87,7 +94,7 @@ def _figures_again(shared: tuple[Fit, np.ndarray], random: np.random.Generator) 
 def _deaths(counts: pd.DataFrame, main: Fit) -> np.ndarray:
     """They tell how many are alive only if they are known from the start."""
     years = main.design.years
-    if counts.index[0] > max(years.start, FIRST_TESTS) + 1 or not counts["deaths"].any():
+    if first_year(counts["diagnoses"]) > max(years.start, FIRST_TESTS) + 1 or not counts["deaths"].any():
         return np.full(len(years), np.nan)
     return counts["deaths"].reindex(years, fill_value=0.0).to_numpy()
 

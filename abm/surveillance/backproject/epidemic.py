@@ -9,7 +9,7 @@ import pandas as pd
 from abm.study.surveillance import Backproject
 from abm.surveillance.backproject import delays
 from abm.surveillance.backproject.smoothing import Smoothed, smooth_curve
-from abm.surveillance.reach import has_early_aids, modelled_years
+from abm.surveillance.reach import FEWEST_YEARS, first_year, has_early_aids, modelled_years
 from abm.surveillance.trust import NoEstimate
 
 SERIES = ("diagnoses", "newly_acquired", "aids")
@@ -38,7 +38,11 @@ class Epidemic:
             raise NoEstimate(
                 f"there is too little data: {n_diagnoses:,.0f} diagnoses, and it takes {FEWEST_DIAGNOSES}"
             )
-        first = years.start if full_data else int(counts["diagnoses"].gt(0).idxmax())
+        if given.tests_from > years.stop - FEWEST_YEARS:
+            raise NoEstimate(
+                f"there are too few years of tests from {given.tests_from}. Correct backproject.tests_from"
+            )
+        first = years.start if full_data else first_year(counts["diagnoses"].fillna(0))
         # Nobody could be tested earlier, and the backlog took time to clear.
         pooled_until = given.tests_from + _BACKLOG_YEARS if full_data else 0
         cell = np.where(year >= first, np.maximum(year, pooled_until), -1)

@@ -12,6 +12,7 @@ from abm.surveillance.backproject.epidemic import SERIES, Epidemic
 from abm.surveillance.backproject.smoothing import Smoothed
 from abm.surveillance.bootstrap import Bootstrap
 from abm.surveillance.notifications import Notifications
+from abm.surveillance.reach import doubts_about_the_start
 from abm.surveillance.tables import (
     COHORT,
     EVERYONE,
@@ -56,6 +57,7 @@ def back_project(
 
     def estimate(stratum: Stratum) -> Tables:
         counts, births = notifications.of(stratum), by_birth.get(stratum)
+        findings.warnings += doubts_about_the_start(counts["diagnoses"])
         epidemic = Epidemic.of(counts, given)
         total = epidemic.fitted(counts, given)
         cohorts = (
@@ -67,6 +69,7 @@ def back_project(
         figures = with_ranges(main.figures(), converged(refits, stratum, findings))
         doubt_wide_ranges(figures, stratum, findings)
         by_cohort = {name: figures.pop(name) for name in list(figures) if name.startswith(COHORT)}
+        figures["diagnoses"] = np.tile(counts["diagnoses"].reindex(years, fill_value=0.0), (3, 1))
         if births is not None:
             figures["mean_age_at_diagnosis"] = _mean_age_at_diagnosis(births.reindex(years, fill_value=0.0))
         rows = [estimate_rows(stratum, years, figures)]
@@ -114,7 +117,7 @@ def _describe(main: _Fit, given: Backproject, stratum: Stratum, findings: Findin
     if stratum == EVERYONE and not len(spans[2]) and main.epidemic.reported_years.start < given.tests_from:
         findings.warnings.append(
             f"Without dates of AIDS up to {given.aids_until}, little tells when the early infections "
-            f"happened. Take those before {given.aids_until + 2} as rough, and their ranges as too narrow."
+            f"happened. Take those before {given.aids_until + 2} as rough."
         )
     if main.total.dispersion.max() > _POOR_DISPERSION:
         findings.warnings.append(

@@ -6,6 +6,8 @@ from abm.faults import Findings, listing
 from abm.surveillance.cascade.series import OPPOSITE, Series
 from abm.surveillance.tables import Figures
 
+_LEAST_FIRST_95 = 0.4
+
 
 def stages(diagnosed: np.ndarray, undiagnosed: np.ndarray, series: Series, findings: Findings) -> Figures:
     if "treated" in series:
@@ -19,10 +21,15 @@ def stages(diagnosed: np.ndarray, undiagnosed: np.ndarray, series: Series, findi
         np.fmax(retained[1], treated[1]), retained[0]
     )  # everyone on treatment is in care
     first = _ratio(diagnosed, diagnosed + undiagnosed[OPPOSITE])
-    if len(years := np.array(series.years)[(treated[0] > diagnosed[0] + 0.5).any(axis=(0, 1))]):
+    for name, people in {"living with diagnosed HIV": diagnosed, "retained in care": retained}.items():
+        if len(years := np.array(series.years)[(treated[0] > people[0] + 0.5).any(axis=(0, 1))]):
+            findings.warnings.append(
+                f"In {listing(years)}, more people are treated than are {name}. Check both in [cascade]."
+            )
+    if first[0, :, 0, -1].mean() < _LEAST_FIRST_95:
         findings.warnings.append(
-            f"In {listing(years)}, more people are treated than are living with diagnosed HIV. Check "
-            "cascade.treated, and the deaths and emigration."
+            f"Only {first[0, :, 0, -1].mean():.0%} are diagnosed in {series.years[-1]}. Check that any "
+            "cascade.undiagnosed_share is the share who are not."
         )
     figures = {
         "living_with_hiv": diagnosed + undiagnosed,

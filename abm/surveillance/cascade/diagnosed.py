@@ -39,6 +39,10 @@ def follow(recorded: Recorded, series: Series) -> Figures:
         emigration_rate = np.prod(parts, axis=0)[OPPOSITE]
     else:
         emigrants = nothing + recorded.emigrations
+        if any((series.rate(f"emigration_{part}") != 1).any() for part in ("adjustment", "scale")):
+            series.findings.warnings.append(
+                "Without cascade.emigration_rate, its scale and adjustment are not used."
+            )
     arriving, remaining = staying - deaths - emigrants, 1 - death_rate - emigration_rate
     if (leaving := 1 - remaining[0, 0, 0, -1]) > _MOST_LEAVING:
         series.findings.warnings.append(

@@ -37,7 +37,8 @@ def late_diagnoses(notifications: Notifications, findings: Findings) -> Figures:
             late[name] -= source.count(source.is_local & is_low & registry.newly_acquired, registry.entry)[
                 ..., 0
             ]
-    return {name: intervals.share(people, staged) for name, people in late.items()}
+    shares = {name: intervals.share(people, staged) for name, people in late.items()}
+    return shares | {"diagnoses_with_stage": np.array([staged] * 3)}
 
 
 def crude_rates(diagnoses: np.ndarray, people: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ import pandas as pd
 from abm.faults import Findings, InputError, listing, suggest
 from abm.inputs.cascade_series import BOUNDED, EVERY_YEAR
 from abm.inputs.values import ALL, fold
+from abm.inputs.yearly_counts import parts_of_everyone
 from abm.surveillance.tables import EVERYONE, Stratum
 
 OPPOSITE = [0, 2, 1]  # the bounds of what is taken away, or divided by
@@ -36,7 +37,11 @@ class Series:
     def count(self, name: str, otherwise: float, shared_like: np.ndarray | None = None) -> np.ndarray:
         """Without rows for everyone, the groups add up. A group without rows gets its part of everyone's."""
         own = {stratum: self._by_year(rows, otherwise) for stratum, rows in self._rows(name).items()}
-        everyone = own.setdefault(EVERYONE, np.sum(list(own.values()), axis=0))
+        if EVERYONE not in own:
+            parts = parts_of_everyone({str(stratum): figures[0] for stratum, figures in own.items()})
+            self.findings.notes.append(f"In cascade.{name}, everyone is taken to be {' + '.join(parts)}.")
+            own[EVERYONE] = np.sum([figures for one, figures in own.items() if str(one) in parts], axis=0)
+        everyone = own[EVERYONE]
         is_given = np.array([stratum in own for stratum in self.strata])[:, None]
         given = np.stack([own.get(stratum, everyone) for stratum in self.strata], axis=1)[:, None]
         if is_given.all() or shared_like is None:

@@ -10,9 +10,8 @@ from abm.study.schema import Study
 from abm.surveillance.cascade.diagnosed import Recorded
 from abm.surveillance.cascade.series import Series
 from abm.surveillance.notifications import Notifications, stratum_named
+from abm.surveillance.reach import doubts_about_the_diagnosed
 from abm.surveillance.registries import Registries
-
-_LATEST_START = 1990  # of notifications that can be taken to hold everyone
 
 
 def notified_people(
@@ -39,11 +38,9 @@ def notified_people(
         notifications = everyone.notifications * np.ones((3, 1, 1, 1))
         overseas = series.count("overseas", 0, notifications[0])[0]
         local = local._replace(notifications=(notifications - overseas).clip(0))
-    if series.years.start > _LATEST_START and not everyone.opening.any():
-        findings.warnings.append(
-            f"The notifications begin in {series.years.start}, so anyone diagnosed earlier is missing from "
-            "every stage. If there were such people, give them in [prevalent], beside a registry."
-        )
+    yearly = (everyone.notifications * np.ones((3, 1, 1, 1)))[0, 0, 0]
+    if not everyone.opening.any():
+        findings.warnings += doubts_about_the_diagnosed(pd.Series(yearly, series.years))
     return series, everyone, local
 
 

@@ -1,0 +1,1 @@
+"""`plhiv explore`: the Mesa model in SolaraViz."""

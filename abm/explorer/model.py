@@ -1,0 +1,37 @@
+"""The Mesa model with three dials, wound on to the end of the registry."""
+
+from abm.model.mesa_model import HIVModel
+from abm.study.load import with_settings
+from abm.study.schema import Study
+from abm.study.settings import settings
+
+_DIALS = {
+    "mortality": "mortality.future.scale",
+    "migration": "migration.future.scale",
+    "diagnoses": "diagnoses.future.scale",
+}
+
+
+def dials_of(study: Study) -> dict[str, str]:
+    """The setting that each multiplies, for those that the study has."""
+    dials = _DIALS | ({"diagnoses": "undiagnosed.infections_scale"} if study.undiagnosed else {})
+    numbers = {name for name, value, _ in settings(study) if isinstance(value, float)}
+    return {dial: name for dial, name in dials.items() if name in numbers}
+
+
+class ExploredModel(HIVModel):
+    def __init__(
+        self, study: Study, mortality: float = 1.0, migration: float = 1.0, diagnoses: float = 1.0
+    ) -> None:
+        self.dials = {"mortality": mortality, "migration": migration, "diagnoses": diagnoses}
+        given = {name: value for name, value, _ in settings(study)}
+        turned = {name: given[name] * self.dials[dial] for dial, name in dials_of(study).items()}
+        # The dials multiply the study's own values, and not one replicate's draws of them.
+        super().__init__(
+            with_settings(study, {"uncertain": False, "scenarios": False, "economics": False} | turned)
+        )
+        self.inputs, (first, last) = self._engine.inputs, self.study.run.years
+        start = self.inputs.first_future_year - 1
+        while self.year < (start if first <= start < last else first):
+            self.step()
+        self.steps = 0

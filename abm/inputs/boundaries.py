@@ -1,0 +1,114 @@
+"""The regions' outlines, from GeoJSON."""
+
+import hashlib
+import json
+from typing import Any
+
+import shapely
+from shapely.geometry import mapping, shape
+
+from abm.faults import InputError, counted, listing
+from abm.inputs.geography import Geography, Level
+from abm.inputs.headings import heading
+from abm.inputs.map_layout import MapLayout
+from abm.inputs.reader import Reader, read_bytes
+from abm.study.section import Table
+
+_SETTING = "regions.boundaries"
+_DETAIL = 300  # steps across a region; a page cannot show more
+
+
+def read_boundaries(
+    table: Table, geography: Geography, layout: MapLayout, reported: list[Level], reader: Reader
+) -> tuple[str, dict[str, Any]]:
+    """The finest reported level that the outlines add up to, and each of its regions' own."""
+    features = _features(table, raw := read_bytes(table, _SETTING))
+    reader.sha256[_SETTING] = hashlib.sha256(raw).hexdigest()
+    level, key = _best_match(table, features, geography)
+    reader.summaries[_SETTING] = (
+        str(table.path),
+        f"{counted(len(features), 'feature')}, with {level.name} in {key!r}.",
+    )
+    parts: dict[str, list[Any]] = {}
+    for number, feature in enumerate(features, 1):
+        if (found := level.find(_named(feature).get(key, ""))) is not None and feature.get("geometry"):
+            parts.setdefault(level.regions[found], []).extend(_polygons(feature["geometry"], number, table))
+    if missing := [region for region in level.regions if not parts.get(region)]:
+        reader.findings.warnings.append(
+            f"{table.path}: has no outline for {listing(missing)}, so the maps lack them."
+        )
+    coarser = [own for own in reported if layout.lies_within(level.name, own.name)]
+    if not coarser:
+        raise InputError(f"{table.path}: its outlines are by {level.name}. Add that level to regions.report.")
+    drawn, merged = max(coarser, key=lambda own: len(own.regions)).name, dict[str, list[Any]]()
+    for part, whole in dict(zip(layout.levels[level.name], layout.levels[drawn], strict=True)).items():
+        merged.setdefault(whole, []).extend(parts.get(part, ()))
+    outlines = {region: _simplified(shapely.union_all(own)) for region, own in merged.items() if own}
+    return drawn, {region: json.loads(json.dumps(mapping(own))) for region, own in outlines.items()}
+
+
+def _features(table: Table, raw: bytes) -> list[dict[str, Any]]:
+    advice = "Save the boundaries as GeoJSON, for example with QGIS."
+    try:
+        content = json.loads(raw.decode(table.encoding) if table.encoding else raw)
+    except (ValueError, LookupError, RecursionError) as error:
+        raise InputError(f"{table.path}: is not JSON ({error}). {advice}") from None
+    content = content if isinstance(content, dict) else {}
+    features = [content] if content.get("type") == "Feature" else content.get("features")
+    if not (features and isinstance(features, list) and all(isinstance(one, dict) for one in features)):
+        raise InputError(f"{table.path}: has no features. {advice}")
+    return features
+
+
+def _named(feature: dict[str, Any]) -> dict[str, str]:
+    properties = feature.get("properties")
+    given = {"id": feature.get("id")} | (properties if isinstance(properties, dict) else {})
+    return {key: str(value).removesuffix(".0") for key, value in given.items() if value is not None}
+
+
+def _best_match(table: Table, features: list[dict[str, Any]], geography: Geography) -> tuple[Level, str]:
+    """The property that names the most regions of one level, unless the option `columns` says which."""
+    texts: dict[str, set[str]] = {}
+    for key, text in (pair for feature in features for pair in _named(feature).items()):
+        texts.setdefault(key, set()).add(text)
+    asked = [(geography.level(name, f"{_SETTING}.columns"), key) for name, key in table.columns.items()]
+    pairs = asked or [(level, key) for level in geography.levels.values() for key in texts]
+
+    def merit(pair: tuple[Level, str]) -> tuple[bool, int, bool]:
+        """A feature's serial number may equal a region's code by chance, so it comes last."""
+        level, key = pair
+        n_found = len(set(map(level.find, texts.get(key, ()))) - {None})
+        return 2 * n_found >= len(level.regions), n_found, heading(key) not in ("id", "fid", "objectid")
+
+    if not pairs or not merit(best := max(pairs, key=merit))[1]:
+        raise InputError(
+            f"{table.path}: none of its properties ({listing(texts)}) names a region of the regions file. "
+            f'Give each feature its code or name, such as "{geography.areas.name}": '
+            f'"{geography.areas.regions[0]}".'
+        )
+    return best
+
+
+def _polygons(geometry: Any, number: int, table: Table) -> list[Any]:
+    try:
+        parts = shapely.get_parts(shapely.get_parts(shapely.make_valid(shapely.force_2d(shape(geometry)))))
+    except (
+        shapely.errors.ShapelyError,
+        AttributeError,
+        IndexError,
+        KeyError,
+        TypeError,
+        ValueError,
+    ) as error:
+        raise InputError(
+            f"{table.path}, feature {number}: its geometry cannot be read ({error}). Correct it."
+        ) from None
+    return [part for part in parts if part.geom_type == "Polygon" and not part.is_empty]
+
+
+def _simplified(outline: Any) -> Any:
+    step = outline.area**0.5 / _DETAIL
+    kept = [part for part in shapely.get_parts(outline) if part.area > step**2] or [outline]
+    return shapely.transform(
+        shapely.MultiPolygon(shapely.get_parts(kept)).simplify(step), lambda points: points.round(5)
+    )

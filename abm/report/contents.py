@@ -1,0 +1,31 @@
+"""What each kind of report holds, in order."""
+
+from collections.abc import Iterator
+
+from abm.report import calibration, closing, estimates, mortality_forms, planning, sensitivity
+from abm.report.people import numbers, places
+from abm.report.people.view import View
+from abm.report.section import Section
+from abm.runs.estimation import Estimation
+
+
+def of_projection(view: View) -> Iterator[Section]:
+    projection = view.projection
+    for sections in (numbers.how_many, numbers.how_old, places.where, numbers.women):
+        yield from sections(view)
+    yield from planning.sections(projection, view.unchanging)
+    for analysis in (sensitivity, calibration, mortality_forms):
+        yield from analysis.sections(projection)
+    yield closing.data_quality(projection, closing.quality_in_words(projection))
+    yield closing.assumptions(projection)
+    yield closing.reproducing(projection, closing.command_of(projection))
+
+
+def of_estimates(estimation: Estimation) -> Iterator[Section]:
+    *found, sure = estimates.sections(estimation)
+    yield from (
+        *found,
+        closing.data_quality(estimation),
+        sure,
+        closing.reproducing(estimation, estimation.method),
+    )

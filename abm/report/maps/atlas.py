@@ -1,0 +1,56 @@
+"""Where on the page each region is drawn."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from abm.inputs.map_layout import MapLayout
+
+PAGE_WIDTH = 1000
+_MOST_TILES = 400
+
+
+@dataclass
+class Atlas:
+    """In units of the page, with y upwards. An outline runs anticlockwise, and a hole clockwise."""
+
+    level: str
+    rings: dict[str, list[np.ndarray]] = field(default_factory=dict)  # by region
+    centres: list[tuple[str, float, float]] = field(default_factory=list)  # a region may have two
+    lines: list[np.ndarray] = field(default_factory=list)
+    labels: list[tuple[str, float, float]] = field(default_factory=list)
+    has_tiles: bool = False
+
+    @property
+    def corners(self) -> np.ndarray:
+        points = [*self.lines, *(ring for rings in self.rings.values() for ring in rings)]
+        every = np.concatenate([*points, np.array([label[1:] for label in self.labels]).reshape(-1, 2)])
+        return np.array([every.min(axis=0), every.max(axis=0)])
+
+
+def atlas_of(layout: MapLayout, reported: Collection[str], state_level: str | None) -> Atlas | None:
+    """None if the study does not say where its regions are."""
+    if layout.boundaries:
+        from abm.report.maps.outlines import with_insets
+
+        return with_insets(layout)
+    levels = [level for level in reported if level in layout.levels and 1 < layout.size(level) <= _MOST_TILES]
+    if not (levels and layout.positions):
+        return None
+    from abm.report.maps.tiles import tiled
+
+    return tiled(layout, max(levels, key=layout.size), state_level)
+
+
+def flattened(points: np.ndarray, among: np.ndarray) -> np.ndarray:
+    """From longitude and latitude to a plane that is true to scale in the middle of `among`.
+
+    Coordinates that are already on a plane, such as metres, are left so.
+    """
+    if abs(among).max() > 360:
+        return points
+    longitudes = np.sort(among[:, 0] % 360)
+    west = longitudes[(np.diff(np.r_[longitudes, longitudes[0] + 360]).argmax() + 1) % len(longitudes)]
+    narrowing = np.cos(np.radians(np.median(among[:, 1])))
+    return np.c_[(points[:, 0] - west + 1e-3) % 360 * narrowing, points[:, 1]]

@@ -1,0 +1,112 @@
+"""Results in Python and Jupyter: a summary, some of their rows, and the report's figures one at a time."""
+
+from collections.abc import Collection, Iterable
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from abm.faults import InputError, suggest
+from abm.inputs.values import ALL
+from abm.report import contents, estimates
+from abm.report.figures import plain
+from abm.report.headlines import totals
+from abm.report.maps.atlas import atlas_of
+from abm.report.people import numbers, places
+from abm.report.people.view import View
+from abm.report.section import Section
+from abm.report.sharing import shareable_estimates
+from abm.runs.estimation import Estimation
+from abm.runs.projection import Projection
+from abm.study.planning import BASELINE
+from abm.study.settings import synthetic_notice
+
+
+def summary(run: Projection | Estimation) -> str:
+    if isinstance(run, Projection):
+        table = totals(run)
+    else:
+        table = next(
+            block.content for own in estimates.sections(run) for block in own.blocks if block.is_headline
+        )
+    heading = f"<p><strong>{escape(run.study.title)}</strong><br>{escape(synthetic_notice(run.study))}</p>"
+    return heading + table.to_html(index=False, border=0)
+
+
+def selected(table: pd.DataFrame, indicator: Any, keys: dict[str, Any]) -> pd.DataFrame:
+    usual = {"scenario": BASELINE, "group": ALL, "sex": ALL, "age_group": ALL}
+    usual |= {} if {"level", "region", "region_name"} & set(keys) else {"level": "total"}
+    is_chosen = np.ones(len(table), bool)
+    for column, wanted in (
+        {key: own for key, own in usual.items() if key in table} | {"indicator": indicator} | keys
+    ).items():
+        if column not in table:
+            raise InputError(f"select: there is no column {column!r}. {suggest(column, table)}")
+        if wanted is not None:
+            values = [wanted] if isinstance(wanted, str) or not isinstance(wanted, Iterable) else list(wanted)
+            values, known = (
+                values if column == "year" else list(map(str, values)),
+                table[column].unique().tolist(),
+            )
+            if unknown := [value for value in values if value not in known]:
+                raise InputError(
+                    f"select: there is no {column} {unknown[0]!r}. "
+                    f"{suggest(str(unknown[0]), map(str, known))}"
+                )
+            is_chosen &= table[column].isin(values)
+    return table[is_chosen].reset_index(drop=True)
+
+
+def figure_of(
+    run: Projection | Estimation, name: str | None, region: str | None, year: int | None
+) -> go.Figure:
+    if isinstance(run, Estimation):
+        return _in_the_report(contents.of_estimates(shareable_estimates(run)), name)
+    view = View(run)
+    indicators, name = view.whole["indicator"].unique().tolist(), name or "living"
+    if year is not None and year not in set(view.of("living")["year"]):
+        raise InputError(f"plot: the results have no year {year!r}. Use one up to {view.last}.")
+    place = view.whole[
+        (view.whole["region"] == str(region or ALL)) | (view.whole["region_name"] == str(region or ALL))
+    ]
+    if not len(place):
+        raise InputError(
+            f"plot: there is no region {region!r}. {suggest(str(region), view.whole['region_name'].unique())}"
+        )
+    level, code, where = place[["level", "region", "region_name"]].iloc[0]
+    suffix, ages = f", {where}" * bool(region), view.by_age.query("level == @level and region == @code")
+    if name == "ages":
+        return _titled(numbers.ages_over_time(view, ages), f"People by age in each year{suffix}")
+    if name == "pyramid":
+        return _titled(numbers.pyramid(view, ages, year or view.last), f"People by age and sex{suffix}")
+    if (mapped := name.removeprefix("map_")) != name and mapped in indicators:
+        if not (atlas := atlas_of(view.layout, view.sizes, view.state_level)):
+            raise InputError("plot: a map needs lat and lon in the regions file, or regions.boundaries.")
+        figure = places.region_map(view, atlas, mapped, year or view.last)
+        return _titled(figure, f"{view.words.label(mapped)} in {year or view.last}")
+    if name in indicators and (region or name not in ("share_female", "undiagnosed")):
+        rows = view.of(name, level)
+        return _titled(numbers.trend(view, rows[rows["region"] == code]), view.words.label(name) + suffix)
+    return _in_the_report(contents.of_projection(view), name, indicators)
+
+
+def _in_the_report(sections: Iterable[Section], name: str | None, others: Collection[str] = ()) -> go.Figure:
+    seen = []
+    for block in (block for section in sections for block in section.blocks if block.kind == "figure"):
+        if name in (None, block.name, block.name.removesuffix("_1")):
+            return _titled(block.content, block.caption)
+        seen.append(block.name)
+    if name in others:
+        raise InputError(f"plot: {name} is hidden in every year, as report.hide_under asks.")
+    raise InputError(
+        f"plot: there is no figure {name!r}. {suggest(str(name), dict.fromkeys([*seen, *others]))}"
+    )
+
+
+def _titled(figure: go.Figure, caption: str) -> go.Figure:
+    title = {"text": plain(caption), "x": 0.01, "y": 1, "yanchor": "top", "pad": {"t": 10}, "font_size": 16}
+    return figure.update_layout(
+        title=title, margin_t=figure.layout.margin.t + 35, height=figure.layout.height + 35
+    )

@@ -1,0 +1,154 @@
+import csv
+import json
+import re
+import zipfile
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import abm
+from abm.report.sharing import Rules
+from tests.cli.test_commands import contents, plhiv
+from tests.report.studies import FORMULA, HOSTILE, WITH_PLANS, embedded, own_part, sheets_of, write
+from tests.surveillance.helpers import estimate
+
+
+@pytest.fixture(scope="module")
+def out(tmp_path_factory):
+    home = tmp_path_factory.mktemp("sharing")
+    abm.sensitivity(write(home, WITH_PLANS), samples=40, output=home / "out")
+    return home / "out"
+
+
+def numbers_in(data):
+    if isinstance(data, list):
+        return [n for item in data for n in numbers_in(item)]
+    return [] if data is None else [abs(data)]
+
+
+def test_every_count_in_the_page_is_hidden_or_rounded(out):
+    page = own_part((out / "report.html").read_text())
+    data = embedded(page)
+    counts = [own[part] for own in data["region-details"]["regions"] for part in ("trend", "ages")]
+    counts += [
+        trace["y"] for name in ("living", "ages", "region_ages", "scatter_1") for trace in data[name]["data"]
+    ]
+    counts += [
+        data["pyramid"]["layout"]["meta"]["bars"],
+        *(bar["customdata"] for bar in data["growth"]["data"]),
+    ]
+    assert len(found := numbers_in(counts)) > 500
+    assert all(n >= 5 and n % 5 == 0 for n in found)
+    tiny = re.search(r"Tiny</button>.*?</tr>", page)[0]
+    assert re.findall(r">([^<]*)</td>", tiny) == ["&lt;5", "&lt;5", "", "hidden", "hidden", "hidden"]
+    assert set(re.findall(r'data-value="(.*?)"', tiny)) == {"-1.0"}
+    assert "area T" not in page
+    assert not re.search(r"https?://", page)
+    assert str(out.parent) not in page
+    assert all(
+        "Synthetic" in str(figure["layout"]) for name, figure in data.items() if name != "region-details"
+    )
+
+
+def test_the_workbook_hides_what_the_exact_file_keeps(out):
+    sheets = sheets_of(out / "results.xlsx")
+    assert {"Totals", "Regions", "Age and sex", "Services", "Scenarios", "Sensitivity"} <= set(sheets)
+    first = sheets["Regions"].query("Year == 2000").set_index("Region")
+    assert first.loc["Tiny", ["Living", "Median age", "Aged 55+", "Per 100,000"]].tolist() == [
+        "<5",
+        *["hidden"] * 3,
+    ]
+    assert first.loc["Beta", ["Living", "Median age", "Female"]].tolist() == [65, 30, "hidden"]
+    assert first.loc["Beta", "Per 100,000"] == pytest.approx(65 / 0.3, abs=0.05)
+    assert first.loc["Alpha", ["Living", "Female"]].tolist() == [1515, 0.205]
+    for name in ("Age and sex", "Services"):
+        assert all(
+            n == "<5" or (n >= 5 and n % 5 == 0)
+            for n in sheets[name][["Median", "Lower", "Upper"]].to_numpy().flat
+        )
+    assert set(sheets["Scenarios"].query("Region == 'Tiny' and Indicator == 'Living'")["Median"]) == {
+        "hidden"
+    }
+    assert abm.load_results(out).select(region="T", year=2000)["median"].item() == 3
+
+
+def test_names_stay_text_in_the_workbook_and_the_csv_files(out):
+    assert {FORMULA, HOSTILE} <= set(sheets_of(out / "results.xlsx")["Regions"]["Region"])
+    with zipfile.ZipFile(out / "results.xlsx") as book:
+        assert not any(
+            re.search(rb"<f[ >]|<hyperlink", book.read(name)) for name in book.namelist() if "sheet" in name
+        )
+    for path in out.glob("*.csv"):
+        cells = {cell for row in csv.reader(path.read_text().splitlines()) for cell in row}
+        assert not [cell for cell in cells if re.match(r"[=+@\t\r]|-(?![\d.e-]+$)", cell)], path.name
+    assert f"'{FORMULA}:living" in (out / "samples.csv").read_text()
+    assert any(name.startswith(FORMULA) for name in abm.load_results(out).samples)
+
+
+def test_the_report_is_made_again_without_inputs_and_with_another_threshold(tmp_path):
+    abm.run(write(tmp_path), output=tmp_path / "out")
+    before = contents(tmp_path / "out")
+    for path in (*tmp_path.glob("*.csv"), tmp_path / "out/report.html"):
+        path.unlink()
+    assert plhiv(tmp_path, "report", "out").returncode == 0
+    assert [name for name, now in contents(tmp_path / "out").items() if now != before[name]] == []
+    assert plhiv(tmp_path, "report", "out", "--set", "report.hide_under=100").returncode == 0
+    assert (
+        sheets_of(tmp_path / "out/results.xlsx")["Regions"].query("Region == 'Beta'")["Living"].iloc[0]
+        == "<100"
+    )
+    assert (tmp_path / "out/results.csv").read_bytes() == before["results.csv"]
+    assert json.loads((tmp_path / "out/run.json").read_text())["study"]["report"]["hide_under"] == 100
+    for arguments, words in ((["out", "--set", "run.seed=2"], "needs a new run"), (["absent"], "run.json")):
+        refused = plhiv(tmp_path, "report", *arguments)
+        assert refused.returncode == 2
+        assert words in refused.stderr
+
+
+def test_a_name_cannot_steer_the_terminal(study, tmp_path):
+    study('title = "\\u001b[2J[bold]=1+1"')
+    assert "\\x1b[2J[bold]=1+1" in plhiv(tmp_path, "run", "study.toml").stdout
+
+
+def test_estimates_are_shared_by_the_same_rules(study, tmp_path):
+    rows = [(2000, 100, 3), (2001, 100, 42), (2001, 600, 2), (2002, 100, 11), (2002, 600, 22)]
+    registry = pd.DataFrame(rows, columns=["diagnosis_year", "cd4", "count"]).assign(age=30, sex="m")
+    estimate(
+        "cascade", study("cascade = { death_rate = 0.0, undiagnosed_share = 0.1 }", registry=registry)
+    ).save(tmp_path / "out")
+    values = (
+        sheets_of(tmp_path / "out/results.xlsx")["Estimates"].groupby("Indicator")["Estimate"].apply(list)
+    )
+    assert (values["Diagnosed"], values["Late"]) == (["<5", 45, 80], ["hidden", "hidden", 0.33])
+    fit = embedded((tmp_path / "out/report.html").read_text())["fit"]
+    assert fit["data"][0]["y"] == [None, 45, 35]
+
+
+def test_messages_lose_their_rows_and_small_counts(study):
+    results = abm.run(study(), replicates=1)
+    results.warnings[:] = [
+        "a.csv: 1 row left out, as elsewhere: row 7.",
+        "1,203 records; 2021 had 3 diagnoses, and 2020 had 12",
+    ]
+    assert Rules(results.study).messages(results)["warnings"] == [
+        "a.csv: <5 rows left out, as elsewhere.",
+        "1,205 records; 2021 had <5 diagnoses, and 2020 had 10",
+    ]
+
+
+@settings(max_examples=60)
+@given(st.integers(0, 40), st.floats(0, 1), st.integers(1, 12))
+def test_no_share_or_age_tells_of_fewer_people_than_the_threshold(people, share, least):
+    women = round(people * share)
+    values = {"living": people, "share_female": women / people if people else np.nan, "mean_age": 41.27}
+    table = pd.DataFrame(
+        {"indicator": list(values), "year": 2000}
+        | {name: list(values.values()) for name in ("value", "lower", "upper")}
+    )
+    rules = Rules(abm.load_study("australia-2012", {"report.hide_under": least}))
+    is_shown = rules.figures(table, ["value", "lower", "upper"])[["value", "lower", "upper"]].notna()
+    expected = [people >= least, min(women, people - women) >= least, people >= least]
+    assert is_shown.all(axis=1).tolist() == is_shown.any(axis=1).tolist() == expected
