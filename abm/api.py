@@ -70,7 +70,7 @@ class Results(Projection):
 
     def _publish(self, work: Path, report: bool) -> None:
         with publishing(work, file_names(report, further_tables(self)), self.study) as new:
-            write_files(self, files_to_share(self) if report else {}, new, work.parent)
+            write_files(self, lambda: files_to_share(self) if report else {}, new, work.parent)
 
 
 def load_study(study: AnyPath | Study = DEFAULT_STUDY, settings: Mapping[str, Any] | None = None) -> Study:

@@ -1,15 +1,98 @@
-"""The docs' worked examples run as they are written."""
+"""The docs' commands and worked examples run as they are written, and their links lead somewhere."""
 
 import re
+import shlex
+import subprocess
 import textwrap
 from pathlib import Path
 
 import pytest
+from distributed import LocalCluster
 
 import abm
+from abm.cli import app
 from abm.cli.example import write_example
 
-DOCS = Path(__file__).parents[1] / "docs"
+ROOT = Path(__file__).parents[1]
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(DOCS.glob("*.md"))]
+# Added to each command, to make it quick.
+SMALL = {
+    "run": "--replicates 2",
+    "sensitivity": "--replicates 2 --samples 32",
+    "calibrate": "--replicates 2 --set calibrate.runs=60 --set calibrate.draws=50",
+    **dict.fromkeys(("backcalc", "backproject", "cascade"), "--bootstraps 2"),
+}
+# These install, or need other machines. test_installing and test_cluster stand in for them.
+NOT_RUN = re.compile(r"\. \.venv|pip install|dask |srun |address=")
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
+
+
+def pages_with(language):
+    return pytest.mark.parametrize(
+        "page", [page for page in PAGES if blocks(page, language)], ids=lambda page: page.name
+    )
+
+
+@pages_with("sh")
+def test_the_commands(page, tmp_path, monkeypatch, request):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("abm.explorer.server.serve", lambda name, *_: abm.load_study(name))
+    write_example(tmp_path)
+    if page.name != "README.md":  # which makes it
+        write_example(own := tmp_path / "my-study")
+        text = (own / "study.toml").read_text()
+        (own / "study.toml").write_text(re.sub(r"(?m)^# (?=\[calibrate|targets =|fit =)", "", text))
+    for line in "\n".join(blocks(page, "sh")).splitlines():
+        words = shlex.split(line, comments=True)
+        if not words or NOT_RUN.match(line):
+            continue
+        if words[0] == "make":
+            subprocess.run([*words, "--dry-run"], cwd=ROOT, check=True, capture_output=True)
+            continue
+        program, *words = words[: words.index(">")] if ">" in words else words
+        assert program == "plhiv"
+        if "--scheduler" in words:
+            words[words.index("--scheduler") + 1] = request.getfixturevalue("scheduler")
+        small = "--replicates 2 --samples 1" if "oneway" in words else SMALL.get(words[0], "")
+        assert not app([*words, *small.split()], standalone_mode=False), line
+
+
+@pytest.fixture
+def scheduler():
+    on_loopback = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(
+        n_workers=1,
+        processes=False,
+        host="127.0.0.1",
+        protocol="tcp",
+        dashboard_address=None,
+        scheduler_kwargs=on_loopback,
+    ) as cluster:
+        yield cluster.scheduler_address
+
+
+@pages_with("python")
+def test_the_python(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(abm, "run", lambda study, run=abm.run, **_: run(study, replicates=2), raising=False)
+    exec("\n".join(blocks(page, "python")), names := {})
+    assert len(names["results"].table)
+
+
+def test_the_links():
+    for page in PAGES:
+        for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+            path = page.parent / target if target else page
+            assert path.exists(), (page.name, target)
+            headings = re.findall(r"(?m)^#+ (.*)", path.read_text()) if anchor else [""]
+            assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings], (
+                page.name,
+                anchor,
+            )
 
 
 def follow(page, folder):

@@ -1,5 +1,7 @@
 """The `plhiv` command. Heavy libraries are imported inside the commands, so that `--help` answers at once."""
 
+import atexit
+import gc
 import signal
 import sys
 import tomllib
@@ -226,6 +228,17 @@ def explore(
     serve(study, _settings(settings, {}), port, not no_browser, say)
 
 
+@app.command()
+def schema(
+    markdown: Annotated[bool, typer.Option("--markdown", help="As a page to read.")] = False,
+) -> None:
+    """Print the study file's JSON Schema, with which an editor can complete and check its keys."""
+    from abm.study.json_schema import schema_text
+    from abm.study.reference import reference_page
+
+    say((reference_page() if markdown else schema_text()).rstrip())
+
+
 @app.command("list")
 def list_studies() -> None:
     """List the studies that come with plhiv."""
@@ -245,6 +258,9 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to pu
 
 def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # tidy up as for Ctrl-C
+    # The libraries' millions of objects are never garbage, and looking through them takes seconds.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="plhiv")
     except InputError as error:

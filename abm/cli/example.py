@@ -10,6 +10,7 @@ from pathlib import Path
 
 from abm.cli.messages import say
 from abm.faults import InputError
+from abm.study.json_schema import schema_text
 
 Row = Iterable[object]
 
@@ -34,6 +35,7 @@ def write_example(folder: Path) -> None:
     }
     files = {name: "".join(",".join(map(str, row)) + "\n" for row in rows) for name, rows in tables.items()}
     files["study.toml"] = Path(__file__).with_name("example.toml").read_text(encoding="utf-8")
+    files["study.schema.json"] = schema_text()
     if taken := [folder / name for name in files if os.path.lexists(folder / name)]:
         raise InputError(
             *(f"{path}: exists, and will not be replaced. Choose a new folder." for path in taken)

@@ -1,12 +1,11 @@
 """Rate tables become hazards by year, area, status, sex and age."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
 from abm.compiling import inlined, kernel
-from abm.model.factors import Factor, combined
+from abm.model.factors import Factor
 from abm.model.shortlist import caps_for
 from abm.model.state import LIVING, Hazard
 
@@ -47,13 +46,6 @@ def _correct_for_rounding(logs: np.ndarray, chances: np.ndarray) -> None:
         chance, rounded = chances[at], (one - chances[at]) - one
         hazard = logs[at] * chance / rounded if rounded else chance
         logs[at] = hazard if chance < one else np.float32(CERTAIN)
-
-
-def death_rates(life_table: Factor, smr: Factor, rule: Literal["hazard", "multiply"]) -> Factor:
-    if rule == "hazard":
-        return combined([smr, life_table._replace(values=hazard_from_chance(life_table.values))])
-    chances = combined([smr, life_table])
-    return chances._replace(values=hazard_from_chance(chances.values))
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from abm.model.factors import Factor, combined, compounded
-from abm.model.hazards import death_rates, hazard_from_chance
+from abm.model.hazards import hazard_from_chance
 from abm.model.settings import Settings
 
 _FACTORS = {"emigration": ("rate", "scale"), "migration": ("by_age", "scale")}
@@ -21,19 +21,28 @@ def as_tabled(section: str, settings: Settings) -> Factor:
         return _product(settings, section, *_FACTORS[section])
     own, baselines = settings.study.mortality, settings.inputs.study.mortality
     assert own
-    life_table = settings["mortality.life_table"]
     smr = _product(settings, section, "smr_adjustment", "smr_scale", "smr")
-    rates = death_rates(life_table, smr, own.rule)
+    rates = _death_rates(settings, smr, own.rule)
     if baselines and baselines.rule != own.rule:
-        rates = settings.brought_in(death_rates(life_table, smr, baselines.rule), rates)
+        rates = settings.brought_in(_death_rates(settings, smr, baselines.rule), rates)
     if not settings["mortality.excess"].values.any():
         return rates
     return combined([rates, _product(settings, section, "excess", "excess_scale")], np.add)
 
 
+def _death_rates(settings: Settings, smr: Factor, rule: str) -> Factor:
+    if rule == "hazard":
+        return combined([smr, of_general_population(settings)])
+    return _as_hazards(combined([smr, settings["mortality.life_table"]]))
+
+
 def of_general_population(settings: Settings) -> Factor:
-    life_table = settings["mortality.life_table"]
-    return life_table._replace(values=hazard_from_chance(life_table.values))
+    name = "mortality.life_table"
+    return settings.once("general hazard", (name,), lambda: _as_hazards(settings[name]))
+
+
+def _as_hazards(chances: Factor) -> Factor:
+    return chances._replace(values=hazard_from_chance(chances.values))
 
 
 def with_outlook(section: str, rates: Factor, settings: Settings) -> Factor:

@@ -6,7 +6,7 @@ import pandas as pd
 
 from abm.inputs.values import ALL
 from abm.report.closing import BLANKS, uncertain_settings
-from abm.report.headlines import is_whole, round_years
+from abm.report.headlines import is_whole
 from abm.report.measures import Words
 from abm.report.people.view import View
 from abm.report.workbook import Sheet
@@ -15,7 +15,7 @@ from abm.study import indicators as names
 from abm.study.schema import Study
 
 _RANGE = {"median": "Median", "lower": "Lower", "upper": "Upper"}
-_MOST_ROWS = 12_000  # with more, a sheet has only the report's years
+_MOST_ROWS = 4000  # with more, a sheet has fewer years, and loses those of the past first
 _ABOUT_RANGES = "Lower and Upper hold the middle 95% of the replicates."
 _REGIONAL = ("diagnoses", "deaths", "median_age", "share_55_plus", "share_female", names.PER_100K)
 _HEADINGS = {"region": "Code", "region_name": "Region", "parameter": "Setting"}
@@ -45,7 +45,8 @@ def of_projection(view: View) -> Iterator[Sheet]:
     projection, study = view.projection, view.study
 
     def thinned(rows: pd.DataFrame, per_line: int = 1) -> pd.DataFrame:
-        for years in (round_years(projection), view.years):
+        every_fifth = [year for year in rows["year"].unique() if year % 5 == 0 or year in view.years]
+        for years in ([*every_fifth, *range(view.base, view.last)], every_fifth, view.years):
             rows = rows[rows["year"].isin(years)] if len(rows) > _MOST_ROWS * per_line else rows
         return rows
 
@@ -58,7 +59,8 @@ def of_projection(view: View) -> Iterator[Sheet]:
         rows = view.whole[(view.whole["level"] != "total") & view.whole["indicator"].isin(["living", *own])]
         yield _regions(view, thinned(rows, 1 + len(own)), [name for name in own if view.has(name)])
     ages = view.by_age
-    ages = ages[(ages["level"] == "total") | (ages["year"].isin(view.years) & (ages["sex"] == ALL))]
+    regional = ages[(ages["level"] != "total") & ages["year"].isin(view.years) & (ages["sex"] == ALL)]
+    ages = pd.concat([ages[ages["level"] == "total"], regional])
     note = f"People living, by age on 31 December. Regions are given for all sexes together. {_ABOUT_RANGES}"
     yield _long("Age and sex", note, study, thinned(ages), [*place, "year", "sex", "age_group"])
     if len(

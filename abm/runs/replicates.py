@@ -5,6 +5,7 @@ import os
 import shutil
 import tempfile
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from itertools import product
 from pathlib import Path
@@ -180,6 +181,8 @@ def simulate(engine: Engine, workers: Workers, work: Path | None, on_progress: P
         run_blocks(
             _simulate_block, (engine, blocks), totals, workers, work and work / "projection.npz", on_progress
         )
-        summaries = totals.counts(), totals.ratios()
+        with ThreadPoolExecutor(1) as other:
+            of_counts, of_ratios = other.submit(totals.counts), totals.ratios()
+        summaries = of_counts.result(), of_ratios
     counts, ratios = (found.reshape(*found.shape[:3], -1, len(engine.layout.regions)) for found in summaries)
     return Summaries(counts, ratios, totals.sums)

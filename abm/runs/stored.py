@@ -2,7 +2,8 @@
 
 import hashlib
 import json
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Protocol, TypeVar
@@ -92,15 +93,20 @@ def fingerprint(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def write_files(projection: Projection, shared: dict[str, bytes], folder: Path, destination: Path) -> None:
+def write_files(
+    projection: Projection, to_share: Callable[[], dict[str, bytes]], folder: Path, destination: Path
+) -> None:
     """Nothing here depends on the clock or on the number of workers, so a study gives the same bytes."""
     study, tables = projection.study, further_tables(projection)
-    names = file_names(bool(shared), tables)
-    write_csv(projection.table, folder / RESULTS)
-    write_csv(projection.parameters, folder / PARAMETERS)
+    with ThreadPoolExecutor(
+        1
+    ) as other:  # Arrow writes without Python's lock, so the report is made meanwhile
+        every = {RESULTS: projection.table, PARAMETERS: projection.parameters}
+        every |= {f"{name}.csv": table for name, table in tables.items()}
+        written = other.map(write_csv, every.values(), [folder / name for name in every])
+        names = file_names(bool(shared := to_share()), tables)
+        list(written)
     _write_text(folder / MAP, json.dumps(vars(projection._map_layout), separators=(",", ":")))
-    for name, table in tables.items():
-        write_csv(table, folder / f"{name}.csv")
     if projection.posterior is not None:
         fitted = list(projection.posterior.columns)
         _write_text(folder / CALIBRATED, calibrated_study(study, fitted, "posterior.csv", destination))

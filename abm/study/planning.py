@@ -33,28 +33,46 @@ class Process(Section):
     """States that people move between. Each dictionary is by state, or from one state to another."""
 
     states: Annotated[Texts, Field(max_length=MAX_STATES)]
-    initial: dict[str, Share] = Field(default_factory=dict)  # the first state takes whoever is left
-    prevalent: dict[str, Share] = Field(default_factory=dict)  # for [prevalent], if they start differently
+    """Their names."""
+    initial: dict[str, Share] = Field(default_factory=dict)
+    """Each state's share at entry. The first takes whoever is left."""
+    prevalent: dict[str, Share] = Field(default_factory=dict)
+    """The same for [prevalent], if they start differently."""
     cd4_from: dict[str, Annotated[StrictInt, Field(ge=0)]] = Field(default_factory=dict)
+    """Each state's lowest CD4 count, to start people by their own."""
     rates: dict[str, dict[str, PerYear]] = Field(default_factory=dict)
+    """From one state to another, per person-year."""
     scale: Multiple = 1.0
+    """Multiplies every rate."""
     mortality_ratio: dict[str, Multiple] = Field(default_factory=dict)
+    """By state; multiplies the hazard of death."""
     share_out: StrictBool = False
+    """Divide those ratios by their baseline mean, so that baseline deaths are unchanged."""
     death_rate: dict[str, PerYear] = Field(default_factory=dict)
+    """By state; added to the hazard of death."""
     cost: dict[str, Cost] = Field(default_factory=dict)
+    """By state, per person-year."""
     transition_cost: dict[str, dict[str, Cost]] = Field(default_factory=dict)
+    """Paid once, on moving from one state to another."""
     utility: dict[str, Utility] = Field(default_factory=dict)
+    """By state; multiplied across processes."""
 
 
 class Indicator(Section):
     """The people in at least so many of these states; or else one count as a share of another."""
 
     states: Texts | None = None
+    """Count the people in these, each written as "process:state"."""
     at_least: Annotated[StrictInt, Field(ge=1)] = 1
+    """In so many of them at once."""
     share: str | None = None
+    """Or give this count as a share of another."""
     of: str = "living"
+    """That other count."""
     label: str = ""
-    target: Annotated[Number, Field(ge=0)] | None = None  # drawn in the report
+    """What the report calls it."""
+    target: Annotated[Number, Field(ge=0)] | None = None
+    """Drawn in the report."""
 
 
 def _as_table(given: Any) -> Any:
@@ -72,33 +90,55 @@ def _level_and_region(given: Any) -> Any:
 
 class Scenario(Section):
     description: str = ""
+    """Shown in the report."""
     from_year: Year | None = None
-    target_year: Year | None = None  # the change grows in equal yearly steps until then
+    """When the change begins; by default, the first year."""
+    target_year: Year | None = None
+    """It grows in equal yearly steps until then."""
     regions: Annotated[Texts, BeforeValidator(_level_and_region)] | None = None
+    """Where it applies; by default, everywhere."""
     set: dict[str, Annotated[Any, BeforeValidator(_as_table)]] = Field(default_factory=dict)
+    """New values, by dotted name."""
     multiply: dict[str, Rate] = Field(default_factory=dict)
+    """Multiples, by dotted name. They keep a setting's uncertainty."""
 
 
 class Economics(Section):
-    from_year: Year | None = None  # by default, when the first scenario begins
+    from_year: Year | None = None
+    """Discounted to 1 January of this year; by default, when the first scenario begins."""
     discount: Annotated[Number, Quantity(high=0.5, absent=0)] = 0.05
-    threshold: Positive = 50_000.0  # what a QALY is worth
+    """A year: 0.05 is 5%."""
+    threshold: Positive = 50_000.0
+    """What a QALY is worth."""
     currency: str = ""
-    scenarios: Texts | None = None  # those that are choices to weigh against one another; by default, all
-    cost: Cost = 0.0  # per person-year, whatever their states
+    """Its symbol, for the report."""
+    scenarios: Texts | None = None
+    """Those that are choices to weigh against one another; by default, all."""
+    cost: Cost = 0.0
+    """Per person-year, whatever their states."""
     utility: Utility = 1.0
-    programme_cost: Annotated[Rate, Quantity("cost", absent=0, by=("year",))] = 0.0  # a year, in all
+    """Likewise."""
+    programme_cost: Annotated[Rate, Quantity("cost", absent=0, by=("year",))] = 0.0
+    """A year, in all."""
 
 
 class Service(Section):
     rate: PerYear
-    hours: Annotated[Rate, Quantity("hours", absent=0, by=YEAR_AND_REGION)] = 0.0  # of a clinician, for each
-    travels: StrictBool = True  # whether demand.attendance applies to it
+    """Per person-year."""
+    hours: Annotated[Rate, Quantity("hours", absent=0, by=YEAR_AND_REGION)] = 0.0
+    """Of a clinician, for each."""
+    travels: StrictBool = True
+    """Whether demand.attendance applies to it."""
 
 
 class Demand(Section):
     services: Annotated[dict[str, Service], Field(min_length=1)]
-    hours_per_clinician: Annotated[Number, Quantity(low=1, high=8760)] | None = None  # a year
+    """By name."""
+    hours_per_clinician: Annotated[Number, Quantity(low=1, high=8760)] | None = None
+    """A year."""
     attendance: Table | None = None
+    """A table of who attends where."""
     capacity: Table | None = None
+    """A table of what each region can give."""
     capacity_scale: Annotated[Rate, Quantity(by=YEAR_AND_REGION)] = 1.0
+    """Multiplies it."""

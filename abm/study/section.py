@@ -21,7 +21,9 @@ from pydantic_core import CoreSchema, core_schema
 
 
 class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True, defer_build=True
+    )
 
 
 def as_list(given: Any) -> Any:
@@ -36,20 +38,35 @@ class Table(Section):
     """A file, and how to read it. A bare path is short for `{ path = "..." }`."""
 
     path: Path
+    """Relative to the study file that names it."""
     synthetic: StrictBool = False
+    """Says so on every result."""
     interpolate: tuple[Literal["year", "age"], ...] = ()
+    """Fill in the years or ages between the rows."""
     sheet: str | None = None
+    """Of a workbook."""
     encoding: str | None = None
+    """Such as "cp1252"."""
     separator: Annotated[str, Field(pattern=r"^[\t !#-/:-@\\^_|~]$")] | None = None
+    """Between cells."""
     heading_row: Annotated[StrictInt, Field(ge=1)] | None = None
+    """Counted from 1."""
     decimal: Literal[".", ","] | None = None
+    """The decimal mark."""
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    """Of day, month and year."""
     day_zero: Literal["excel", "excel-1904", "sas", "unix"] | None = None
-    columns: dict[str, str] = Field(default_factory=dict)  # our name = the file's heading
+    """What dates that are numbers count from."""
+    columns: dict[str, str] = Field(default_factory=dict)
+    """Our name = the file's heading."""
     ignore: tuple[str, ...] = ()
+    """Columns to pass over."""
     codes: dict[str, dict[str, Text]] = Field(default_factory=dict)
+    """For a column, what each of its codes means."""
     constants: dict[str, Text] = Field(default_factory=dict)
+    """Columns that the file lacks, each with one value."""
     where: dict[str, Texts] = Field(default_factory=dict)
+    """Keep only the rows with these values."""
 
     @model_validator(mode="before")
     @classmethod

@@ -33,10 +33,14 @@ from abm.study.section import (
 class Surveillance(Section):
     """What the three methods share."""
 
-    counts: Table | None = None  # yearly counts, or the ECDC tool's files, in place of the registry
-    by: Names | None = None  # by default, run.groups
-    overseas: Literal["exclude", "include"] = "exclude"  # people first diagnosed before they arrived
+    counts: Table | None = None
+    """Yearly counts, or the ECDC tool's files, in place of the registry."""
+    by: Names | None = None
+    """Any of sex, the levels and run.groups; by default, run.groups."""
+    overseas: Literal["exclude", "include"] = "exclude"
+    """What to do with people first diagnosed before they arrived."""
     bootstraps: Annotated[StrictInt, Field(ge=0, le=10_000)] | None = None
+    """The fits behind each range; by default, the model file's or 100."""
 
 
 def _a_span_or_nothing(years: tuple[int, ...]) -> tuple[int, ...]:
@@ -52,9 +56,13 @@ class Interval(Section):
     """How the rates of diagnosis behave from this year until the next interval."""
 
     start: Year
+    """Its first year."""
     jump: StrictBool = False
+    """The rates step at its start."""
     changing: StrictBool = False
+    """They change in a line across it."""
     by_cd4: StrictBool = False
+    """Each CD4 band does so in its own way."""
 
 
 def _rising(intervals: tuple[Interval, ...]) -> tuple[Interval, ...]:
@@ -68,42 +76,68 @@ def _rising(intervals: tuple[Interval, ...]) -> tuple[Interval, ...]:
 class Backcalc(Section):
     """Whatever is left out comes from the ECDC model file, if there is one, or is chosen from the data."""
 
-    from_year: Year | None = None  # when the epidemic began
+    from_year: Year | None = None
+    """When the epidemic began."""
     until: Year | None = None
-    full_data: StrictBool | None = None  # whether the counts reach back that far
+    """The last year."""
+    full_data: StrictBool | None = None
+    """Whether the counts reach back to its start."""
     diagnoses_years: FittedYears | None = None
+    """The first and last year in which to fit all diagnoses, or [] for none."""
     cd4_years: FittedYears | None = None
+    """The same for diagnoses by CD4 count."""
     hiv_aids_years: FittedYears | None = None
+    """The same for AIDS at diagnosis."""
     aids_years: FittedYears | None = None
+    """The same for all AIDS."""
     intervals: Annotated[tuple[Interval, ...], Field(max_length=20), AfterValidator(_rising)] | None = None
+    """How the rates of diagnosis change."""
     knots: Annotated[StrictInt, Field(ge=0, le=30)] | None = None
+    """Of the spline of infections."""
     start_at_zero: StrictBool | None = None
+    """Whether it starts at zero."""
     end_correction: StrictBool | None = None
+    """Whether it ends straight."""
     distribution: Literal["poisson", "negative binomial"] | None = None
+    """Of the counts, for the ranges."""
     extra_rate_under_200: Annotated[Number, Field(ge=0, le=6)] | None = None
-    survivors_until: Year | None = None  # earlier diagnoses are on record only for those who lived to then
+    """Added to the rate of diagnosis under 200."""
+    survivors_until: Year | None = None
+    """Earlier diagnoses are on record only for those who lived to then."""
 
 
 class Backproject(Section):
-    from_year: Year | None = None  # when the epidemic began
+    from_year: Year | None = None
+    """When the epidemic began."""
     tests_from: Year = 1985
+    """The first year of HIV tests."""
     aids_until: Year = 1994
-    newly_acquired_years: FittedYears | None = None  # by default, from the first with any to the last
+    """The last year of untreated AIDS."""
+    newly_acquired_years: FittedYears | None = None
+    """The years in which that evidence is complete; by default, all that have any."""
     cohort_years: Annotated[StrictInt, Field(ge=1, le=50)] = 5
-    smoothing: Positive | None = None  # by default, chosen from the data
-    # The share who test without symptoms is pi * logistic(delta + gamma * years of tests).
+    """The width of a birth cohort."""
+    smoothing: Positive | None = None
+    """Higher is smoother; by default, chosen from the data."""
     pi: Annotated[Number, Field(gt=0, lt=1)] | None = None
+    """The share who test without symptoms rises to this; by default, fitted."""
     delta: Annotated[Number, Field(ge=-20, le=20)] | None = None
+    """The logit of how far it had risen when tests began."""
     gamma: Annotated[Number, Field(gt=0, le=10)] | None = None
+    """That logit's rise in a year."""
 
 
 class Undiagnosed(Section):
     """Future diagnoses come from the back-calculated undiagnosed. These hold once the registry ends."""
 
-    infections: Annotated[Rate, Quantity("infections", by=("year",))] | None = None  # by default, as of late
+    infections: Annotated[Rate, Quantity("infections", by=("year",))] | None = None
+    """A year; by default, their mean over diagnoses.future.like_years."""
     infections_scale: Annotated[Rate, Quantity(by=YEAR_AND_REGION)] = 1.0
+    """Multiplies them."""
     infections_trend: Trend = 0.0
-    testing_scale: Annotated[Rate, Quantity(by=YEAR_AND_REGION)] = 1.0  # multiplies the rates of diagnosis
+    """Their change a year: 0.02 is a rise of 2%."""
+    testing_scale: Annotated[Rate, Quantity(by=YEAR_AND_REGION)] = 1.0
+    """Multiplies the rates of diagnosis."""
 
 
 class Bounded(Section):
@@ -136,21 +170,36 @@ _HIGHEST = {"death_rate": 2.0, "unique": 2.0, "emigration_adjustment": 100.0, "e
 class Cascade(Section):
     """Each series is a number, a number with its bounds, or a table of them by year."""
 
-    notifications: Series | None = None  # in place of the registry's
-    overseas: Series | None = None  # how many of them were first diagnosed overseas
-    unique: Series = 1.0  # the share that are not duplicates
-    stay: Series = 1.0  # the share who do not leave straight after diagnosis
-    death_rate: Series | None = None  # by default, the registry's own deaths
-    emigration_rate: Series | None = None  # by default, the registry's own emigrations
+    notifications: Series | None = None
+    """In place of the registry's."""
+    overseas: Series | None = None
+    """How many of them were first diagnosed overseas."""
+    unique: Series = 1.0
+    """The share that are not duplicates."""
+    stay: Series = 1.0
+    """The share who do not leave straight after diagnosis."""
+    death_rate: Series | None = None
+    """By default, the recorded deaths."""
+    emigration_rate: Series | None = None
+    """By default, the recorded emigrations."""
     emigration_adjustment: Series = 1.0
+    """Multiplies that rate."""
     emigration_scale: Series = 1.0
-    undiagnosed_share: Series | None = None  # by default, the back-calculation gives the undiagnosed
-    retained_share: Series | None = None  # of the diagnosed
+    """Multiplies it too."""
+    undiagnosed_share: Series | None = None
+    """By default, back-calculation gives the undiagnosed."""
+    retained_share: Series | None = None
+    """Of the diagnosed."""
     treated: Series | None = None
-    treated_share: Series | None = None  # of the diagnosed
-    suppressed_share: Series | None = None  # of the treated
-    population: Table | None = None  # by year and age; by default, regions.population
-    standard: Standard | None = None  # by default, the last year's population
+    """A count."""
+    treated_share: Series | None = None
+    """Or a share of the diagnosed."""
+    suppressed_share: Series | None = None
+    """Of the treated."""
+    population: Table | None = None
+    """By year and age; by default, regions.population."""
+    standard: Standard | None = None
+    """A year of that population, or a table; by default, the last year."""
 
     @classmethod
     def series(cls) -> list[str]:

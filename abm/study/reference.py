@@ -1,0 +1,75 @@
+"""The page that lists every key of the study file, made from its JSON Schema."""
+
+import json
+from collections.abc import Iterator
+
+from abm.study.json_schema import Node, json_schema
+
+_OPENING = """\
+# Every key of the study file
+
+`plhiv schema --markdown` writes this page from the [schema](study.schema.json).
+[The study file](study-file.md) says how keys are inherited and made uncertain. A *table* is a file's name, or
+its path and options, which are listed last.
+"""
+_WORDS = {"integer": "whole number", "string": "text", "boolean": "true or false", "object": "anything"}
+_NAMED = {"Table": "table", "Draws": "table", "Bounded": "`{ value, lower, upper }`"}
+_LONGEST_DEFAULT = 80
+
+
+def reference_page() -> str:
+    schema = json_schema()
+    definitions = schema["$defs"]
+    parts: dict[str, tuple[list[str], list[str]]] = {"At the top": ([], [])}
+    for key, own in schema["properties"].items():
+        rows = list(_rows(key, own, definitions))
+        if len(rows) > 1:
+            parts[f"`[{key}]`"] = [own["description"], ""], rows[1:]
+        else:
+            parts["At the top"][1].extend(rows)
+    options = definitions["Draws"]["anyOf"][1]
+    rows = [row for key, own in options["properties"].items() for row in _rows(key, own, definitions)]
+    parts["A table's options"] = ["See [Files](files.md#options). Only draws take `without`.", ""], rows
+    heading = "| Key | Takes | Default | Meaning |", "| --- | --- | --- | --- |"
+    lines = (
+        line
+        for name, (about, rows) in parts.items()
+        for line in (f"## {name}", "", *about, *heading, *rows, "")
+    )
+    return "\n".join([_OPENING, *lines])
+
+
+def _rows(key: str, own: Node, definitions: Node) -> Iterator[str]:
+    default = json.dumps(own["default"]) if own.get("default") not in (None, "", []) else ""
+    default = f"`{default}`" if 0 < len(default) < _LONGEST_DEFAULT else own.get("$comment", "")
+    yield f"| `{key}` | {_takes(own)} | {default} | {own['description']} |"
+    for path, section in _sections(own, key):
+        for name, inner in definitions[section]["properties"].items():
+            yield from _rows(f"{path}.{name}", inner, definitions)
+
+
+def _sections(own: Node, key: str) -> Iterator[tuple[str, str]]:
+    """The keys at which a section of further keys stands, each with its name in the schema."""
+    if (name := own.get("$ref", "").rpartition("/")[2]) and name not in _NAMED:
+        yield key, name
+    for choice in own.get("anyOf", ()):
+        yield from _sections(choice, key)
+    for part, suffix in (("additionalProperties", ".NAME"), ("items", "[]")):
+        if isinstance(inner := own.get(part), dict):
+            yield from _sections(inner, key + suffix)
+
+
+def _takes(own: Node) -> str:
+    if "anyOf" in own:
+        choices = (choice for choice in own["anyOf"] if not {"const", "not"} & set(choice))
+        return " or ".join(dict.fromkeys(map(_takes, choices)))
+    if "$ref" in own:
+        return _NAMED.get(own["$ref"].rpartition("/")[2], "section")
+    if "enum" in own:
+        return " or ".join(f"`{json.dumps(value)}`" for value in own["enum"])
+    if own.get("type") == "array":
+        return "two years" if own.get("maxItems") == 2 and _takes(own["items"]) == "year" else "list"
+    if isinstance(entry := own.get("additionalProperties"), dict):
+        return f"{_takes(entry).removesuffix(', by name')}, by name"
+    kind = own["type"][0] if isinstance(own["type"], list) else own["type"]
+    return "year" if own.get("minimum") == 1900 else str(_WORDS.get(kind, kind))
