@@ -35,6 +35,7 @@ class _Job(Protocol):
     """Work that comes before the projection, and may change the values that it runs on."""
 
     description: str
+    command: str
 
     @property
     def tables(self) -> tuple[str, ...]: ...
@@ -180,6 +181,7 @@ def _carry_out(
         if job:
             tables, engine = job.run(runner)
         results = Results._simulate(engine, workers, own, progress)
+        results = replace(results, _command=job.command) if job else results
         tables |= planning_tables(results, engine.inputs)
         results = replace(
             results, **tables, mortality_forms=compare_forms(engine, runner) if compares_forms else None

@@ -34,6 +34,7 @@ class OneWay:
         self._engine = self._outcomes.engine.with_parameters(
             Parameters(inputs, runs, n_lots * n, np.tile(np.arange(n), n_lots))
         )
+        self.command = f"sensitivity --method {ONE_WAY} --samples {n}"
         self.description = (
             f"{ONE_WAY}, {counted(len(self._ranges), 'setting')}, {counted(n, 'replicate')} at each end"
         )

@@ -68,6 +68,7 @@ class Analysis:
         self._engine = self._outcomes.engine.with_parameters(
             Parameters(inputs, drawn, len(design.chances), design.chances)
         )
+        self.command = f"sensitivity --method {method} --samples {n_samples}"
         self.description = f"{method}, {counted(n_samples, 'sample')}, {counted(len(design.chances), 'run')}"
         self._findings.notes.append(f"Sensitivity analysis: {self.description}.")
 

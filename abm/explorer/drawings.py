@@ -1,5 +1,7 @@
 """The explorer's map, pyramid and trend. They are pictures, so the browser needs no plotting library."""
 
+import textwrap
+
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
@@ -15,9 +17,10 @@ from abm.explorer.model import ExploredModel
 from abm.inputs.values import ALL
 from abm.report.figures import BLUE, GREY, INK, ORANGE
 from abm.report.headlines import is_whole
-from abm.report.maps.atlas import atlas_of
+from abm.report.maps.atlas import NEEDS, TILE_LETTERS, atlas_of
 
 _WHOLE = FuncFormatter(lambda value, _: f"{abs(value):,.0f}")
+_DARK = 1.3  # red, green and blue together
 _HEADROOM = 1.6  # over the registry's last year, so that axes and colours hold still as the years pass
 
 
@@ -42,9 +45,7 @@ def region_map(model: ExploredModel, table: pd.DataFrame) -> Figure:
     axes.set_axis_off()
     levels, layout = [level.name for level in model.inputs.reported], model.inputs.map_layout
     if not (atlas := atlas_of(layout, levels, "state" if "state" in layout.levels else None)):
-        axes.text(
-            0.5, 0.5, "A map needs lat and lon in the regions file,\nor regions.boundaries.", ha="center"
-        )
+        axes.text(0.5, 0.5, textwrap.fill(NEEDS.capitalize(), 45), ha="center")
         return figure
     rows = table[(table["indicator"] == indicator) & (table["level"] == atlas.level)]
     rows = rows[is_whole(rows)]
@@ -54,6 +55,11 @@ def region_map(model: ExploredModel, table: pd.DataFrame) -> Figure:
         outline = Path.make_compound_path(*(Path(ring, closed=True) for ring in rings))
         axes.add_patch(
             PathPatch(outline, facecolor=colours.to_rgba(values[region]), edgecolor="white", linewidth=0.4)
+        )
+    for region, x, y in atlas.centres if atlas.is_labelled else ():
+        ink = "white" if sum(colours.to_rgba(values[region])[:3]) < _DARK else INK
+        axes.text(
+            x, y, region[:TILE_LETTERS], color=ink, fontsize=5, ha="center", va="center", parse_math=False
         )
     for line in atlas.lines:
         axes.plot(*line.T, color=INK, linewidth=0.8)

@@ -15,6 +15,7 @@ from abm.inputs.reader import Reader, read_bytes
 from abm.study.section import Table
 
 _SETTING = "regions.boundaries"
+_SERIAL = ("id", "fid", "objectid")
 _DETAIL = 300  # steps across a region; a page cannot show more
 
 
@@ -35,7 +36,8 @@ def read_boundaries(
             parts.setdefault(level.regions[found], []).extend(_polygons(feature["geometry"], number, table))
     if missing := [region for region in level.regions if not parts.get(region)]:
         reader.findings.warnings.append(
-            f"{table.path}: has no outline for {listing(missing)}, so the maps lack them."
+            f"{table.path}: has no outline for {listing(missing)} by its property {key!r}, so the maps "
+            "lack them."
         )
     coarser = [own for own in reported if layout.lies_within(level.name, own.name)]
     if not coarser:
@@ -68,25 +70,35 @@ def _named(feature: dict[str, Any]) -> dict[str, str]:
 
 def _best_match(table: Table, features: list[dict[str, Any]], geography: Geography) -> tuple[Level, str]:
     """The property that names the most regions of one level, unless the option `columns` says which."""
-    texts: dict[str, set[str]] = {}
-    for key, text in (pair for feature in features for pair in _named(feature).items()):
-        texts.setdefault(key, set()).add(text)
+    named = list(map(_named, features))
+    keys = list(dict.fromkeys(key for own in named for key in own))
     asked = [(geography.level(name, f"{_SETTING}.columns"), key) for name, key in table.columns.items()]
-    pairs = asked or [(level, key) for level in geography.levels.values() for key in texts]
+    pairs = asked or [(level, key) for level in geography.levels.values() for key in keys]
+    found = {(level.name, key): [level.find(own.get(key, "")) for own in named] for level, key in pairs}
 
     def merit(pair: tuple[Level, str]) -> tuple[bool, int, bool]:
-        """A feature's serial number may equal a region's code by chance, so it comes last."""
+        """A serial number may equal a code by chance, so it counts only where the other properties agree."""
         level, key = pair
-        n_found = len(set(map(level.find, texts.get(key, ()))) - {None})
-        return 2 * n_found >= len(level.regions), n_found, heading(key) not in ("id", "fid", "objectid")
+        own, is_serial = found[level.name, key], heading(key) in _SERIAL
+        rivals = (found[level.name, other] for other in keys if not asked and heading(other) not in _SERIAL)
+        n_found = (
+            0 if is_serial and any(_contradicts(rival, own) for rival in rivals) else len({*own} - {None})
+        )
+        return 2 * n_found >= len(level.regions), n_found, not is_serial
 
     if not pairs or not merit(best := max(pairs, key=merit))[1]:
         raise InputError(
-            f"{table.path}: none of its properties ({listing(texts)}) names a region of the regions file. "
+            f"{table.path}: none of its properties ({listing(keys)}) names a region of the regions file. "
             f'Give each feature its code or name, such as "{geography.areas.name}": '
             f'"{geography.areas.regions[0]}".'
         )
     return best
+
+
+def _contradicts(regions: list[int | None], others: list[int | None]) -> bool:
+    """Whether most features are given another region."""
+    n_differing = sum(None not in pair and pair[0] != pair[1] for pair in zip(regions, others, strict=True))
+    return 2 * n_differing > len(regions) and 2 * len({*regions} - {None}) >= len({*others} - {None})
 
 
 def _polygons(geometry: Any, number: int, table: Table) -> list[Any]:

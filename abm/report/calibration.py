@@ -73,7 +73,7 @@ def tables(projection: Projection) -> dict[str, pd.DataFrame]:
 
 
 def _percent(shares: pd.Series, decimals: int) -> list[str]:
-    return ["none" if np.isnan(share) else f"{share:.{decimals}%}" for share in shares]
+    return ["not given" if np.isnan(share) else f"{share:.{decimals}%}" for share in shares]
 
 
 def about_convergence(projection: Projection) -> str:

@@ -5,9 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from abm.analysis.methods import METHODS
 from abm.faults import counted, year_span
-from abm.report.measures import HIDDEN, Words
+from abm.report.measures import HIDDEN, Words, smallest_shown
 from abm.report.section import Section
 from abm.runs.projection import Projection
 from abm.runs.stored import Finished
@@ -20,15 +19,17 @@ BLANKS = {"no_birth": "No birth", "no_sex": "No sex", "no_area": "No area", "no_
 
 
 def about_small_counts(study: Study) -> str:
-    least, step = study.report.hide_under, study.report.round_to
+    least, step = smallest_shown(study), study.report.round_to
     if not least:
         return (
             "Small counts are not hidden here, and can identify someone. Check them before you pass this on."
         )
     rounding = f" Other counts are rounded to the nearest {step}, so they may not add up." * (step > 1)
+    changes = f" A scenario's difference of fewer than {least} people is shown as 0." * bool(study.scenarios)
     return (
         f"To protect privacy, a count under {least} is shown as <{least}. A share or an age is hidden if it "
-        f"describes so few people, and so is a share that would leave so few on either side.{rounding}"
+        f"describes so few people, and so is a share that would leave so few on either side."
+        f"{changes}{rounding}"
     )
 
 
@@ -151,16 +152,3 @@ def reproducing(run: Finished, command: str) -> Section:
     section.table("Input files", pd.DataFrame(inputs, columns=["File", "SHA-256"]))
     section.code("Settings", shared_study(study))
     return section
-
-
-def command_of(projection: Projection) -> str:
-    if projection.posterior is not None:
-        return "calibrate"
-    if projection.one_way is not None:
-        return "sensitivity --method oneway"
-    if projection.sensitivity is not None:
-        measures = set(projection.sensitivity["measure"])
-        return "sensitivity --method " + next(
-            name for name, own in METHODS.items() if own.measures[0] in measures
-        )
-    return "run"

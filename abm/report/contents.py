@@ -18,7 +18,7 @@ def of_projection(view: View) -> Iterator[Section]:
         yield from analysis.sections(projection)
     yield closing.data_quality(projection, closing.quality_in_words(projection))
     yield closing.assumptions(projection)
-    yield closing.reproducing(projection, closing.command_of(projection))
+    yield closing.reproducing(projection, projection._command)
 
 
 def of_estimates(estimation: Estimation) -> Iterator[Section]:

@@ -4,7 +4,7 @@ from abm.report import contents, estimates, sheets
 from abm.report.findings import findings
 from abm.report.page import render
 from abm.report.people.view import View
-from abm.report.sharing import shareable_estimates
+from abm.report.sharing.tables import shareable_estimates
 from abm.report.workbook import workbook
 from abm.runs.estimation import Estimation
 from abm.runs.projection import Projection

@@ -21,10 +21,11 @@ def findings(view: View) -> list[str]:
 def _people(view: View) -> Iterator[str]:
     words, (base, last) = view.words, (view.base, view.last)
     then, now = (view.total("living", year) for year in (base, last))
-    verb = "there will be about" if last > view.projection._last_known_year else "there were about"
+    verb = "there will be" if last > view.projection._last_known_year else "there were"
     span = f" (95% range {words.interval(now)})" if words.interval(now) else ""
-    before = f", against {words.number(then.median)} in {base}" * (base < last)
-    yield f"At the end of {last} {verb} {words.number(now.median)} {view.study.people}{span}{before}."
+    before = f", against {words.in_prose(then, has_range=False)} in {base}" * (base < last)
+    how_many = words.in_prose(now, "about", has_range=False)
+    yield f"At the end of {last} {verb} {how_many} {view.study.people}{span}{before}."
     age, older, was_older = (
         view.total("median_age", last),
         *(view.total("share_55_plus", year) for year in (last, base)),
@@ -64,9 +65,11 @@ def _plans(view: View) -> Iterator[str]:
     if demands := names.demands_of(study):
         name = names.CLINICIANS if names.CLINICIANS in demands else demands[0]
         then, now = (view.total(name, year) for year in (view.base, view.last))
-        before = f", against {words.number(then.median, name)} in {view.base}" * (view.base < view.last)
+        before = f", against {words.number(then.median, name)} in {view.base}"
+        before *= view.base < view.last and _is_shown(then)
         what = "full-time clinicians" if name == names.CLINICIANS else words.label(name).lower()
-        yield f"The need for {what} in {view.last} is {words.with_range(now)}{before}."
+        if _is_shown(now):
+            yield f"The need for {what} in {view.last} is {words.with_range(now)}{before}."
     if (differences := view.projection.differences) is not None:
         indicator = names.UNDIAGNOSED if study.undiagnosed else "living"
         rows = differences[(differences["indicator"] == indicator) & (differences["year"] == view.last)]

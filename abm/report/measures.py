@@ -98,6 +98,17 @@ def measure_of(study: Study, indicator: str) -> Measure:
     return found._replace(of="") if detail else found  # at the place of care, it is for people from anywhere
 
 
+def smallest_shown(study: Study) -> int:
+    """The threshold; or more, where rounding would otherwise show some people as none."""
+    return study.report.hide_under and max(study.report.hide_under, math.ceil(study.report.round_to / 2))
+
+
+def group_label(group: str) -> str:
+    """From such as "birth_country=Overseas"."""
+    column, _, value = group.partition("=")
+    return f"{column[:1].upper()}{column[1:].replace('_', ' ')}: {value}" if value else group
+
+
 def money(value: float, sign: str = "") -> str:
     """Millions and billions to three figures, which is more than a projection can vouch for."""
     rounded = float(f"{value:.3g}")
@@ -139,7 +150,7 @@ class Words(NamedTuple):
         if math.isnan(value):
             is_small = measure.is_count and not self.are_differences
             return (
-                "none" if not (limit := self.study.report.hide_under) else f"<{limit}" if is_small else HIDDEN
+                "none" if not (limit := smallest_shown(self.study)) else f"<{limit}" if is_small else HIDDEN
             )
         if measure.kind is Kind.SHARE and self.are_differences:
             return f"{100 * value:+z.1f} points"
@@ -155,7 +166,19 @@ class Words(NamedTuple):
         return "" if math.isnan(row.upper) else " to ".join(ends)
 
     def with_range(self, row: Any) -> str:
-        """A row of results has a median, and one of estimates a value."""
-        central = self.number(row.value if hasattr(row, "value") else row.median, row.indicator)
-        interval = self.interval(row)
+        central, interval = self.number(_central(row), row.indicator), self.interval(row)
         return central if interval in ("", f"{central} to {central}") else f"{central} ({interval})"
+
+    def in_prose(self, row: Any, about: str = "", *, has_range: bool = True) -> str:
+        """Empty if it is hidden and no count, so that its sentence can be left out."""
+        if not math.isnan(value := _central(row)):
+            return (
+                f"{about} {self.with_range(row) if has_range else self.number(value, row.indicator)}".lstrip()
+            )
+        is_small = measure_of(self.study, row.indicator).is_count and smallest_shown(self.study)
+        return f"fewer than {smallest_shown(self.study)}" if is_small else ""
+
+
+def _central(row: Any) -> float:
+    """A row of results has a median, and one of estimates a value."""
+    return row.value if hasattr(row, "value") else row.median

@@ -13,11 +13,11 @@ from abm.inputs.values import ALL
 from abm.report import contents, estimates
 from abm.report.figures import plain
 from abm.report.headlines import totals
-from abm.report.maps.atlas import atlas_of
+from abm.report.maps.atlas import NEEDS, atlas_of
 from abm.report.people import numbers, places
 from abm.report.people.view import View
 from abm.report.section import Section
-from abm.report.sharing import shareable_estimates
+from abm.report.sharing.tables import shareable_estimates
 from abm.runs.estimation import Estimation
 from abm.runs.projection import Projection
 from abm.study.planning import BASELINE
@@ -47,15 +47,12 @@ def selected(table: pd.DataFrame, indicator: Any, keys: dict[str, Any]) -> pd.Da
         if wanted is not None:
             values = [wanted] if isinstance(wanted, str) or not isinstance(wanted, Iterable) else list(wanted)
             values, known = (
-                values if column == "year" else list(map(str, values)),
-                table[column].unique().tolist(),
+                [str(own).removesuffix(".0" * (column == "year")) for own in values],
+                {str(own): own for own in table[column].unique()},
             )
             if unknown := [value for value in values if value not in known]:
-                raise InputError(
-                    f"select: there is no {column} {unknown[0]!r}. "
-                    f"{suggest(str(unknown[0]), map(str, known))}"
-                )
-            is_chosen &= table[column].isin(values)
+                raise InputError(f"select: there is no {column} {unknown[0]!r}. {suggest(unknown[0], known)}")
+            is_chosen &= table[column].isin([known[value] for value in values])
     return table[is_chosen].reset_index(drop=True)
 
 
@@ -66,8 +63,15 @@ def figure_of(
         return _in_the_report(contents.of_estimates(shareable_estimates(run)), name)
     view = View(run)
     indicators, name = view.whole["indicator"].unique().tolist(), name or "living"
-    if year is not None and year not in set(view.of("living")["year"]):
-        raise InputError(f"plot: the results have no year {year!r}. Use one up to {view.last}.")
+    if year is not None and year not in set(years := view.of("living")["year"]):
+        raise InputError(
+            f"plot: the results have no year {year!r}. Use a number from {years.min()} to {view.last}."
+        )
+    is_map = name.startswith("map_") and name.removeprefix("map_") in indicators
+    if year and not (is_map or name == "pyramid"):
+        raise InputError(f'plot: {name} takes no year. Only "pyramid" and maps such as "map_living" do.')
+    if region and name not in ("ages", "pyramid", *indicators):
+        raise InputError(f'plot: {name} takes no region. Only "ages", "pyramid" and indicators do.')
     place = view.whole[
         (view.whole["region"] == str(region or ALL)) | (view.whole["region_name"] == str(region or ALL))
     ]
@@ -81,9 +85,10 @@ def figure_of(
         return _titled(numbers.ages_over_time(view, ages), f"People by age in each year{suffix}")
     if name == "pyramid":
         return _titled(numbers.pyramid(view, ages, year or view.last), f"People by age and sex{suffix}")
-    if (mapped := name.removeprefix("map_")) != name and mapped in indicators:
+    if is_map:
         if not (atlas := atlas_of(view.layout, view.sizes, view.state_level)):
-            raise InputError("plot: a map needs lat and lon in the regions file, or regions.boundaries.")
+            raise InputError(f"plot: {NEEDS}")
+        mapped = name.removeprefix("map_")
         figure = places.region_map(view, atlas, mapped, year or view.last)
         return _titled(figure, f"{view.words.label(mapped)} in {year or view.last}")
     if name in indicators and (region or name not in ("share_female", "undiagnosed")):
@@ -106,6 +111,8 @@ def _in_the_report(sections: Iterable[Section], name: str | None, others: Collec
 
 
 def _titled(figure: go.Figure, caption: str) -> go.Figure:
+    drawn = (trace.x if trace.orientation == "h" else trace.y for trace in figure.data)
+    caption += ": too few people to show" * all(pd.isna(list(values)).all() for values in drawn)
     title = {"text": plain(caption), "x": 0.01, "y": 1, "yanchor": "top", "pad": {"t": 10}, "font_size": 16}
     return figure.update_layout(
         title=title, margin_t=figure.layout.margin.t + 35, height=figure.layout.height + 35

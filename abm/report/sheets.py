@@ -96,6 +96,8 @@ def of_projection(view: View) -> Iterator[Sheet]:
         if (rows := getattr(projection, attribute)) is not None:
             figures = [column for column in _OF_AN_INDICATOR.get(attribute, ()) if column in rows]
             indicators = dict.fromkeys(map(_heading, figures), rows.get("indicator"))
+            if "straight_line" in figures:  # only some targets have one, so a blank need not be small
+                indicators["Straight line"] = rows["indicator"].where(rows["straight_line"].notna(), "")
             yield Sheet(name, note, rows.rename(columns=_heading), indicators)
     if (quality := projection.quality) is not None:
         counts = quality.rename(columns={"people": "Records", **BLANKS})[["Records", *BLANKS.values()]]

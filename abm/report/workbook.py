@@ -23,6 +23,7 @@ _FORMATS = {
     Kind.CLINICIANS: "#,##0.0",
     Kind.PER_YEAR: "0.000",
 }
+_RIGHT = {"align": "right", "indent": 2}  # clear of the filter's button in the heading
 _HEADING_ROW, _WIDEST, _NOTES_WIDTH = 3, 45, 110
 _NO_DATE = datetime(2000, 1, 1)  # so that the same study gives the same bytes
 
@@ -61,6 +62,7 @@ def _write_notes(page: Any, run: Finished, findings: list[str], sheets: list[She
     }
     page.set_column(0, 0, _NOTES_WIDTH)
     page.hide_gridlines(2)
+    page.fit_to_pages(1, 0)
     row = 0
     for heading, texts in parts.items():
         if texts or not row:
@@ -69,6 +71,13 @@ def _write_notes(page: Any, run: Finished, findings: list[str], sheets: list[She
                 page.write_string(row := row + 1, 0, text, style(text_wrap=True, valign="top"))
                 page.set_row(row, 15.5 * math.ceil(len(text) / _NOTES_WIDTH))
             row += 2
+
+
+def _format_for(value: float) -> str:
+    """Of a number that is no indicator, such as a year, an index or a cost."""
+    if isinstance(value, int) or value % 1 == 0:
+        return "#,##0" if abs(value) >= 10_000 else "0"
+    return "#,##0" if abs(value) >= 100 else "0.000" if abs(value) >= 0.01 else "General"
 
 
 def _write_table(page: Any, sheet: Sheet, run: Finished, style: Any) -> None:
@@ -85,7 +94,7 @@ def _write_table(page: Any, sheet: Sheet, run: Finished, style: Any) -> None:
     @cache
     def looks(indicator: str) -> tuple[Any, str]:
         number_format = _FORMATS.get(measure_of(study, indicator).kind, "#,##0")
-        return style(num_format=number_format, align="right"), Words(study, sheet.are_differences).number(
+        return style(num_format=number_format, **_RIGHT), Words(study, sheet.are_differences).number(
             math.nan, indicator
         )
 
@@ -95,8 +104,7 @@ def _write_table(page: Any, sheet: Sheet, run: Finished, style: Any) -> None:
             bold=True,
             font_color="white",
             bg_color=BLUE,
-            align="left" if is_text else "right",
-            indent=0 if is_text else 2,
+            **({} if is_text else _RIGHT),
         )
         page.write_string(_HEADING_ROW, column, heading, bar)
         longest = max((len(str(value)) for value in set(values)), default=0) if is_text else 11
@@ -105,6 +113,9 @@ def _write_table(page: Any, sheet: Sheet, run: Finished, style: Any) -> None:
         indicators = [own] * len(values) if own is None or isinstance(own, str) else own.tolist()
         for row, (value, indicator) in enumerate(zip(values, indicators, strict=True), _HEADING_ROW + 1):
             number_format, if_hidden = looks(indicator) if indicator else (None, "")
+            number_format = number_format or (
+                None if is_text else style(num_format=_format_for(value), **_RIGHT)
+            )
             if isinstance(value, str):
                 page.write_string(row, column, value)
             elif value is not None and math.isfinite(value):

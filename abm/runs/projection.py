@@ -28,10 +28,10 @@ class Projection:
     parameters: pd.DataFrame
     warnings: list[str]
     notes: list[str]
-    _last_known_year: int
-    _first_priced_year: int
+    _last_known_year: int  # of the registry; without one, the year before the first
     _input_sha256: dict[str, str]
     _package_version: str = field(default=__version__)
+    _command: str = "run"  # with the options that are not in the study
     _map_layout: MapLayout = field(default_factory=MapLayout)
     quality: pd.DataFrame | None = None
     sensitivity: pd.DataFrame | None = None
@@ -70,8 +70,7 @@ class Projection:
             parameters=engine.parameters.table(),
             warnings=inputs.findings.warnings,
             notes=inputs.findings.notes,
-            _last_known_year=inputs.last_known_year,
-            _first_priced_year=inputs.first_priced_year,
+            _last_known_year=inputs.first_priced_year - 1,
             _input_sha256=inputs.sha256,
             _map_layout=inputs.map_layout,
             quality=inputs.quality,

@@ -111,6 +111,9 @@ def test_names_stay_text_and_a_region_shows_its_services(visit, folders):
         "median"
     ].item()
     assert f"\t{to_five(visits)} (" in page.locator("#region-needs tr", has_text="Visits").inner_text()
+    assert "Too few" not in page.text_content("#region_trend .plot")
+    page.get_by_role("button", name="Tiny", exact=True).click()
+    assert "Too few people to show" in page.text_content("#region_trend .plot")
     assert page.locator("img").count() == 0
     assert HOSTILE in page.text_content("#growth .plot")
     assert {"What if", "What it depends on", "Services needed"} <= set(page.locator("h2").all_inner_texts())

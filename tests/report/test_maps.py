@@ -63,6 +63,31 @@ def test_small_regions_get_an_inset_and_the_map_outlives_its_file(mapped, tmp_pa
     assert sum(text.startswith("Inner: 5") for text in figure.data[-1].hovertext) == 2
 
 
+def test_a_serial_number_is_not_taken_for_a_code_when_a_name_is_misspelt(mapped):
+    inputs = gather(abm.load_study(mapped(geojson().replace("OUTER", "OUTTER"))))
+    assert shapely.geometry.shape(inputs.map_layout.boundaries["1"]).bounds == BOXES["West"]
+    assert "no outline for 4 by its property 'NAME'" in inputs.findings.warnings[0]
+
+
+def test_an_id_that_is_the_code_is_preferred_to_misspelt_names(mapped):
+    content = json.loads(geojson().replace("OUTER", "OUTTER"))
+    for code, feature in enumerate(content["features"], 1):
+        feature["id"] = code
+    assert set(gather(abm.load_study(mapped(json.dumps(content)))).map_layout.boundaries) == set("1234")
+
+
+def test_a_lone_small_region_names_its_inset(mapped):
+    assert [label[0] for label in atlas_for(abm.load_study(mapped(geojson(list(BOXES)[:3])))).labels] == [
+        "Inner"
+    ]
+
+
+def test_a_region_without_a_position_is_named(study):
+    regions = "area,lat,lon\n1,-30,140\n2,-31,145\n3,,\n4,-35,149\n"
+    warnings = gather(abm.load_study(study(regions=regions, registry=REGISTRY))).findings.warnings
+    assert "no lat and lon for 3," in warnings[0]
+
+
 def test_outlines_are_joined_for_a_coarser_level(mapped):
     atlas = atlas_for(abm.load_study(mapped(geojson()), {"regions.report": ["city"]}))
     assert set(atlas.rings) == {"Country", "Capital"}

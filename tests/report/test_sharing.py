@@ -1,6 +1,8 @@
 import csv
+import html
 import json
 import re
+import shutil
 import zipfile
 
 import numpy as np
@@ -10,7 +12,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import abm
-from abm.report.sharing import Rules
+from abm.report.sharing.messages import shareable_messages
+from abm.report.sharing.rules import Rules
 from tests.cli.test_commands import contents, plhiv
 from tests.report.studies import FORMULA, HOSTILE, WITH_PLANS, embedded, own_part, sheets_of, write
 from tests.surveillance.helpers import estimate
@@ -132,10 +135,12 @@ def test_messages_lose_their_rows_and_small_counts(study):
     results.warnings[:] = [
         "a.csv: 1 row left out, as elsewhere: row 7.",
         "1,203 records; 2021 had 3 diagnoses, and 2020 had 12",
+        "about 3 among 14 records; imputed: area for 1 record (33.3%).",
     ]
-    assert Rules(results.study).messages(results)["warnings"] == [
+    assert shareable_messages(results)["warnings"] == [
         "a.csv: <5 rows left out, as elsewhere.",
         "1,205 records; 2021 had <5 diagnoses, and 2020 had 10",
+        "about <5 among 15 records; imputed: area for <5 records.",
     ]
 
 
@@ -150,5 +155,17 @@ def test_no_share_or_age_tells_of_fewer_people_than_the_threshold(people, share,
     )
     rules = Rules(abm.load_study("australia-2012", {"report.hide_under": least}))
     is_shown = rules.figures(table, ["value", "lower", "upper"])[["value", "lower", "upper"]].notna()
+    least = max(least, 3)  # fewer would be rounded to none
     expected = [people >= least, min(women, people - women) >= least, people >= least]
     assert is_shown.all(axis=1).tolist() == is_shown.any(axis=1).tolist() == expected
+
+
+def test_the_reports_own_settings_and_command_repeat_the_run(out, tmp_path):
+    page = own_part((out / "report.html").read_text())
+    for name in ("registry.csv", "regions.csv"):
+        shutil.copy(out.parent / name, tmp_path)
+    (tmp_path / "study.toml").write_text(html.unescape(re.search("<pre>(.*?)</pre>", page, re.S)[1]))
+    command = re.search("“plhiv (.*?)”", page)[1].split()
+    assert plhiv(tmp_path, *command, "-o", "again").returncode == 0
+    for name in ("results.csv", "sensitivity.csv", "report.html"):
+        assert (tmp_path / "again" / name).read_bytes() == (out / name).read_bytes()

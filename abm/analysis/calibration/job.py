@@ -51,6 +51,7 @@ class Calibration:
                 "wider regions, age groups or spans of years, or lower calibrate.runs."
             )
         self._forecaster = self._for_back_test(settings.until) if settings.until else engine
+        self.command = "calibrate"
         self.description = (
             f"{counted(len(priors), 'setting')} fitted to {counted(len(self._fitted), 'target')}"
         )

@@ -134,7 +134,7 @@ def remove_estimated(records: pd.DataFrame, sheet: Sheet, seed: int) -> pd.DataF
     if (unchecked := len(records) - len(usable)) > 0.05 * len(records):
         sheet.findings.warnings.append(
             f"{sheet.source}: {counted(unchecked, 'record')} could not be checked for duplicates: "
-            f"{estimate.n_in_full_cohorts:,} where nearly every birthday of the year is taken, and the rest "
-            "for want of a sex or a true date of birth."
+            f"{counted(estimate.n_in_full_cohorts, 'record')} where nearly every birthday of the year is "
+            "taken, and the rest for want of a sex or a true date of birth."
         )
     return records[~removed]

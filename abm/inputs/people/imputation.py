@@ -118,13 +118,16 @@ def plan_imputation(
     area, last_area = _areas(registry, year, geography, shelf, source, findings)
     cd4_by_age = _cd4_by_age(registry, shelf)
     blanks = {
-        "births": np.mean(~aged),
-        "sexes": np.mean(sex < 0),
-        "areas": np.mean(area < 0),
-        "CD4 counts": np.mean(np.isnan(registry.cd4)) if len(cd4_by_age) else 0,
+        "birth": np.sum(~aged),
+        "sex": np.sum(sex < 0),
+        "area": np.sum(area < 0),
+        "CD4 count": np.sum(np.isnan(registry.cd4)) if len(cd4_by_age) else 0,
     }
-    if shares := ", ".join(f"{share:.1%} of {what}" for what, share in blanks.items() if share):
-        findings.notes.append(f"{source}: imputed: {shares}.")
+    filled_in = [
+        f"{what} for {counted(n, 'record')} ({n / len(aged):.1%})" for what, n in blanks.items() if n
+    ]
+    if filled_in:
+        findings.notes.append(f"{source}: imputed: {', '.join(filled_in)}.")
     return Imputation(shelf.urns(), age_donor, sex, area, last_area, cd4_by_age.astype(np.int32))
 
 

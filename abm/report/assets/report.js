@@ -1,5 +1,5 @@
 "use strict";
-const NARROW_PIXELS = 560, PRINTED_PIXELS = 680, PANEL_PIXELS = 260;
+const NARROW_PIXELS = 560, PRINTED_PIXELS = 680, PRINTED_HEIGHT = 0.8, PANEL_PIXELS = 260;
 const figures = new Map(
   [...document.querySelectorAll("figure")].map((frame) => [frame, JSON.parse(frame.querySelector("script").textContent)]),
 );
@@ -20,13 +20,26 @@ function stackPanels(layout) {
   layout.height = height + 80;
 }
 
-function draw(frame, width = frame.clientWidth) {
-  const { data, layout } = structuredClone(figures.get(frame)), plot = frame.querySelector(".plot");
+// A copy to draw. Bare axes would look like a fault, so a figure with every value hidden says why.
+function toDraw(frame) {
+  const { data, layout } = structuredClone(figures.get(frame));
+  if (data.every((trace) => (trace.orientation === "h" ? trace.x : trace.y).every((value) => value === null))) {
+    for (const key of Object.keys(layout).filter((key) => /^[xy]axis/.test(key))) layout[key].visible = false;
+    const middle = { xref: "paper", yref: "paper", x: 0.5, y: 0.5, showarrow: false };
+    const annotations = [{ text: "Too few people to show", ...middle }];
+    Object.assign(layout, { annotations, shapes: [], showlegend: false, meta: {} });
+  }
+  return { data, layout };
+}
+
+function draw(frame, width = frame.clientWidth, shrinking = 1) {
+  const { data, layout } = toDraw(frame), plot = frame.querySelector(".plot");
   if (width < NARROW_PIXELS) {
     layout.font.size = 11;
     if (layout.meta?.panels > 1) stackPanels(layout);
   }
   if (layout.meta?.aspect) layout.height = width * layout.meta.aspect + layout.meta.legend;
+  else if (!layout.meta?.panels && layout.yaxis?.type !== "category") layout.height *= shrinking;
   // Dragging would keep a phone from scrolling.
   Object.assign(layout, { width, dragmode: false });
   return Plotly.react(plot, data, layout, { displayModeBar: false });
@@ -41,7 +54,7 @@ function fitTables() {
 }
 
 function save(frame, format) {
-  const { data, layout } = structuredClone(figures.get(frame));
+  const { data, layout } = toDraw(frame);
   const caption = frame.querySelector("figcaption").textContent;
   const region = frame.closest("#regions") ? document.getElementById("region-name").textContent + ": " : "";
   layout.title = { text: plain(region + caption), x: 0.01, y: 1, yanchor: "top", pad: { t: 12 }, font: { size: 16 } };
@@ -164,7 +177,7 @@ addEventListener("resize", () => {
 addEventListener("beforeprint", () => {
   unfolded = [...document.querySelectorAll("details:not([open])")];
   unfolded.forEach((part) => (part.open = true));
-  for (const frame of figures.keys()) draw(frame, PRINTED_PIXELS / (frame.classList.contains("half") ? 2 : 1));
+  for (const frame of figures.keys()) draw(frame, PRINTED_PIXELS / (frame.classList.contains("half") ? 2 : 1), PRINTED_HEIGHT);
 });
 addEventListener("afterprint", () => {
   unfolded?.forEach((part) => (part.open = false));

@@ -18,10 +18,12 @@ ABOUT_THE_LAST_YEARS = (
 
 def findings(reading: Reading) -> str:
     last, settled = reading.last_year, reading.uncertain_from - 1
+    undiagnosed = reading.in_prose("undiagnosed", last, "an estimated")
+    infections = reading.in_prose("infections", settled, "about")
     return (
-        f"At the end of {last}, an estimated {reading.words('undiagnosed', last)} people were living with "
-        f"undiagnosed HIV. About {reading.words('infections', settled)} acquired HIV in {settled}, the last "
-        f"year that is well informed. At the testing rates of {last}, diagnosis comes on average "
+        f"At the end of {last}, {undiagnosed} people were living with undiagnosed HIV. In {settled}, the "
+        f"last year that is well informed, {infections} acquired HIV. At the testing rates of {last}, "
+        "diagnosis comes on average "
         f"{reading.words('years_to_diagnosis', last)} years after infection."
     )
 

@@ -15,9 +15,9 @@ _AGES = ("mean_age_at_infection", "mean_age_at_diagnosis")
 
 def findings(reading: Reading) -> str:
     year = reading.uncertain_from - 1
-    infections = reading.words("infections", year)
-    text = f"About {infections} people acquired HIV in {year}, the last year that is well informed."
-    at_infection, at_diagnosis = (reading.words(name, year) for name in _AGES)
+    infections = reading.in_prose("infections", year, "about")
+    text = f"In {year}, the last year that is well informed, {infections} people acquired HIV."
+    at_infection, at_diagnosis = (reading.in_prose(name, year) for name in _AGES)
     if at_infection and at_diagnosis:
         text += f" Their mean age was {at_infection}, and that of those diagnosed then was {at_diagnosis}."
     return text

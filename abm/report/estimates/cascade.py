@@ -21,12 +21,12 @@ def findings(reading: Reading) -> str:
     year = reading.last_year
     sentences = {
         "diagnosed": f"At the end of {year}, {{}} people were living with diagnosed HIV.",
-        "undiagnosed": "A further {} were undiagnosed.",
+        "undiagnosed": "Besides them, {} were undiagnosed.",
         "second_95": "Of the diagnosed, {} were on treatment.",
         "third_95": "Of those treated, {} were virally suppressed.",
     }
     return " ".join(
-        text.format(words) for name, text in sentences.items() if (words := reading.words(name, year))
+        text.format(words) for name, text in sentences.items() if (words := reading.in_prose(name, year))
     )
 
 

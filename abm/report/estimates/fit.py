@@ -5,7 +5,7 @@ import plotly.graph_objects as go
 
 from abm.report.estimates.reading import MOST_PANELS, by_stratum
 from abm.report.figures import BLUE, ORANGE, by_year, panels, plain
-from abm.report.measures import BANDS
+from abm.report.measures import BANDS, group_label
 from abm.report.section import Section
 from abm.runs.estimation import Estimation
 from abm.study.schema import Study
@@ -30,7 +30,9 @@ def section(estimation: Estimation) -> Section:
     if groups:
         largest = sorted(groups, key=lambda name: -groups[name]["observed"].sum())[:MOST_PANELS]
         shown = {
-            name.replace("birth_cohort=", "Born "): rows for name, rows in groups.items() if name in largest
+            group_label(name.replace("birth_cohort=", "Born ")): rows
+            for name, rows in groups.items()
+            if name in largest
         }
         found.text(f"The diagnoses of {'each group' if len(shown) == len(groups) else 'the largest groups'}:")
         found.figure(

@@ -7,7 +7,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from abm.report.figures import BLUE, GREY, OTHER_LINES, band, by_year, line, panels, plain, stacked
-from abm.report.measures import Words
+from abm.report.measures import Words, group_label
 from abm.report.section import Section
 from abm.runs.estimation import Estimation
 from abm.surveillance.tables import COHORT, EVERYONE, UNCERTAIN_YEARS, Stratum
@@ -44,6 +44,10 @@ class Reading:
         rows = self.of(indicator, stratum)
         return next(map(self.with_range, rows[rows["year"] == year].itertuples()), "")
 
+    def in_prose(self, indicator: str, year: int, about: str = "") -> str:
+        rows = self.of(indicator)
+        return next((self._words.in_prose(row, about) for row in rows[rows["year"] == year].itertuples()), "")
+
     def by_year(self, indicators: Sequence[str]) -> pd.DataFrame:
         """The last years, and every fifth before them."""
         known = sorted({year for name in indicators for year in self.of(name)["year"]})
@@ -68,7 +72,9 @@ class Reading:
             for name in self.known(*indicators)
         }
         section.table(
-            f"By group, in {year}", pd.DataFrame({"Group": list(map(str, strata))} | cells), is_headline=True
+            f"By group, in {year}",
+            pd.DataFrame({"Group": [group_label(str(one)) for one in strata]} | cells),
+            is_headline=True,
         )
         section.aside(
             "A group that is fitted is fitted on its own, so the groups need not add up to everyone."
@@ -102,7 +108,7 @@ class Reading:
         return self._marked(stacked(figure, parts, "value", title))
 
     def _panels(self, strata: Sequence[Stratum], unit: str) -> tuple[go.Figure, list[dict[str, Any]]]:
-        titles = ["" if one == EVERYONE else plain(str(one)) for one in strata]
+        titles = ["" if one == EVERYONE else plain(group_label(str(one))) for one in strata]
         figure, places = panels(self.study, titles, 2, 330 if len(strata) == 1 else 280)
         by_year(figure, self._rows[EVERYONE]["year"]).update_yaxes(title=unit, col=1)
         return figure.update_layout(showlegend=True), places

@@ -7,8 +7,12 @@ import numpy as np
 
 from abm.inputs.map_layout import MapLayout
 
-PAGE_WIDTH = 1000
-_MOST_TILES = 400
+PAGE_WIDTH, TILE_LETTERS = 1000, 4
+_MOST_TILES, _MOST_LABELLED = 400, 150
+NEEDS = (
+    f"a map needs regions.boundaries, or else a reported level of 2 to {_MOST_TILES} regions with lat and "
+    "lon in the regions file."
+)
 
 
 @dataclass
@@ -21,6 +25,10 @@ class Atlas:
     lines: list[np.ndarray] = field(default_factory=list)
     labels: list[tuple[str, float, float]] = field(default_factory=list)
     has_tiles: bool = False
+
+    @property
+    def is_labelled(self) -> bool:
+        return self.has_tiles and len(self.centres) <= _MOST_LABELLED
 
     @property
     def corners(self) -> np.ndarray:

@@ -8,10 +8,10 @@ import plotly.graph_objects as go
 from plotly.colors import sample_colorscale
 
 from abm.report.figures import INK, new_figure, plain
-from abm.report.maps.atlas import Atlas
+from abm.report.maps.atlas import TILE_LETTERS, Atlas
 from abm.study.schema import Study
 
-_MOST_CLASSES, _MOST_LETTERS, _MOST_LABELLED = 6, 4, 150
+_MOST_CLASSES = 6
 _LEGEND_PIXELS, _FEW_REGIONS = 110, 12
 NO_FIGURE = "#d5d9dc"
 
@@ -64,14 +64,13 @@ def coloured(
         | {"line": {"color": INK, "width": 1.5 if atlas.has_tiles else 0.7}, "showlegend": False}
     )
     regions, x, y = zip(*atlas.centres, strict=True)
-    is_labelled = atlas.has_tiles and len(regions) <= _MOST_LABELLED
     traces.append(
         {
             "x": np.round(x).tolist(),
             "y": np.round(y).tolist(),
             "mode": "markers+text",
             "marker": {"size": 14, "opacity": 0},
-            "text": [plain(region[:_MOST_LETTERS]) * is_labelled for region in regions],
+            "text": [plain(region[:TILE_LETTERS]) * atlas.is_labelled for region in regions],
             "textfont": {
                 "size": 8 if len(regions) > 30 else 12,
                 "color": ["white" if 2 * number[r] >= len(classes.names) else INK for r in regions],

@@ -15,6 +15,7 @@ from abm.report.maps.atlas import PAGE_WIDTH, Atlas, flattened
 # As shares of the map's width.
 _TOO_SMALL, _SAME_CITY = 1 / 60, 1 / 45
 _INSETS_ACROSS, _MOST_INSETS, _GAP, _TITLE_ROOM = 3, 6, 20, 60
+_MOST_LETTERS = 22  # of an inset's title
 
 
 def with_insets(layout: MapLayout) -> Atlas:
@@ -79,9 +80,11 @@ def _cities(outlines: np.ndarray, extent: float) -> list[np.ndarray]:
 
 def _name(members: list[str], layout: MapLayout) -> str:
     """The smallest region of any level that holds most of them."""
-    areas, found = np.isin(layout.levels[layout.boundary_level], members), []
-    for regions in layout.levels.values():
+    areas, (codes, *coarser) = np.isin(layout.levels[layout.boundary_level], members), layout.levels.values()
+
+    def rank(regions: list[str]) -> tuple[bool, int, str]:
         name, n_areas = Counter(np.array(regions)[areas].tolist()).most_common(1)[0]
-        if 2 * n_areas > areas.sum():
-            found.append((regions.count(name), name))
-    return min(found)[1] if found else members[0]
+        return 2 * n_areas <= areas.sum(), regions.count(name), name
+
+    *_, name = min(map(rank, [layout.area_names or codes, *coarser]))
+    return name if len(name) <= _MOST_LETTERS else f"{name[: _MOST_LETTERS - 1].rstrip()}…"

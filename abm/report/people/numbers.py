@@ -10,6 +10,7 @@ import plotly.graph_objects as go
 from abm.inputs.values import ALL
 from abm.report.figures import BLUE, INK, ORANGE, OTHER_LINES, band, by_year, line, new_figure, plain, stacked
 from abm.report.headlines import totals
+from abm.report.measures import group_label
 from abm.report.people.view import View
 from abm.report.section import Section
 
@@ -29,7 +30,9 @@ def how_many(view: View) -> Iterator[Section]:
     groups = groups.query("scenario == 'baseline' and sex == age_group == 'all' and year in @view.years")
     if len(groups):
         cells = groups.assign(cell=list(map(view.words.with_range, groups.itertuples())))
-        table = cells.pivot(index="group", columns="year", values="cell").rename(columns=str)
+        table = cells.pivot(index="group", columns="year", values="cell").rename(
+            index=group_label, columns=str
+        )
         section.table(
             "By group, with 95% ranges", table.rename_axis(index="Group", columns=None).reset_index()
         )

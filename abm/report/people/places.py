@@ -7,7 +7,7 @@ import plotly.graph_objects as go
 
 from abm.inputs.values import ALL
 from abm.report.figures import BLUE, ORANGE, OTHER_LINES, new_figure, plain
-from abm.report.maps.atlas import Atlas, atlas_of
+from abm.report.maps.atlas import NEEDS, Atlas, atlas_of
 from abm.report.maps.colouring import Classes, coloured
 from abm.report.people.regions import region_table
 from abm.report.people.view import View
@@ -39,13 +39,12 @@ def where(view: View) -> Iterator[Section]:
             f"{how} The two years of a map share their colours. Choose a region to see its own figures."
         )
     else:
-        section.aside(
-            "For maps, give the regions file the columns lat and lon, or name a file in regions.boundaries."
-        )
+        section.aside(f"There are no maps: {NEEDS}")
     if (growth := view.growth) is not None and growth.notna().all(axis=1).any():
         section.figure(
             "growth", f"Growth from {view.base} to {view.last}, by {view.state_level}", _growth(view, growth)
         )
+        section.aside("Growth is that of the replicates' mean, before rounding. Hidden counts have no bar.")
     yield section
     regions = Section("Each region", [Block("regions", region_table(view))])
     regions.aside("Medians of regions need not add up to the total.")
@@ -72,12 +71,12 @@ def _growth(view: View, people: pd.DataFrame) -> go.Figure:
     figure = new_figure(view.study, 120 + (10 + 13 * len(parts)) * len(states))
     colours = [BLUE, ORANGE, *(colour for colour, _ in OTHER_LINES[1:])] * len(parts)
     for (part, own), colour in reversed(list(zip(parts, colours, strict=False))):
-        before, after = (own.droplevel("part")[year].reindex(states) for year in (view.base, view.last))
+        rows = own.droplevel("part").reindex(states)
         figure.add_bar(
             y=list(map(plain, names[states])),
-            x=(after / before.where(before > 0) - 1).round(2).tolist(),
-            customdata=pd.concat([before, after], axis=1).to_numpy().tolist(),
-            hovertemplate="%{x:+.0%}: from %{customdata[0]:,} to %{customdata[1]:,} people",
+            x=rows["change"].tolist(),
+            customdata=rows[view.years].to_numpy().tolist(),
+            hovertemplate="%{x:+.0%}: from about %{customdata[0]:,} to %{customdata[1]:,} people",
             name=plain(part),
             orientation="h",
             marker_color=colour,

@@ -10,7 +10,8 @@ from abm.inputs.values import ALL
 from abm.report.headlines import base_year, is_whole, then_and_now
 from abm.report.measures import Words
 from abm.report.planning.scenarios import unchanging_scenarios
-from abm.report.sharing import Rules, shareable
+from abm.report.sharing.rules import Rules
+from abm.report.sharing.tables import shareable
 from abm.runs.projection import Projection
 from abm.study.planning import BASELINE
 
@@ -63,7 +64,7 @@ class View:
         return next((level for level in (*wanted, *usable) if level in usable), None)
 
     def _growth(self, exact: Projection) -> pd.DataFrame | None:
-        """Mean people by [state, part] and year. The parts are those of a level such as city or country."""
+        """Mean people in each year, and their change, by [state, part], such as city or country."""
         layout, state = self.layout, self.state_level
         if not state or len(self.years) < 2:
             return None
@@ -85,4 +86,6 @@ class View:
             state=rows["region"] if state_of is None else state_of, part=ALL if part_of is None else part_of
         )
         means = rows.pivot_table("mean", ["state", "part"], "year", "sum", sort=False)
-        return pd.DataFrame(Rules(self.study).counts(means.to_numpy()), means.index, means.columns)
+        shown = pd.DataFrame(Rules(self.study).counts(means.to_numpy()), means.index, means.columns)
+        change = means[self.last] / means[self.base].where(means[self.base] > 0) - 1
+        return shown.assign(change=change.round(2).where(shown.notna().all(axis=1)))

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
@@ -11,6 +12,7 @@ from abm.report.figures import GREY, new_figure, plain
 from abm.report.measures import money
 from abm.report.planning.series import Series, lines_of
 from abm.report.section import Section
+from abm.report.sharing.rules import three_figures
 from abm.runs.projection import Projection
 from abm.study.indicators import COST
 from abm.study.planning import BASELINE, Economics
@@ -48,9 +50,11 @@ def sections(projection: Projection) -> Iterator[Section]:
 
 
 def _worth(projection: Projection, economics: Economics) -> Section:
-    assert projection.economics is not None
     section, (first, last) = Section("Value for money"), projection.study.run.years
-    years, choices = f"{max(first, projection._first_priced_year)} to {last}", choices_of(projection.study)
+    if projection.economics is None:
+        section.text("There are too few people for this to be shown.")
+        return section
+    years, choices = f"{max(first, projection._last_known_year + 1)} to {last}", choices_of(projection.study)
     section.text(
         f"Costs and quality-adjusted life years (QALYs) are added up over {years}, and discounted by "
         f"{100 * economics.discount:g}% a year. A QALY is taken to be worth {economics.currency}"
@@ -96,12 +100,14 @@ def _table(rows: pd.DataFrame, economics: Economics) -> pd.DataFrame:
 
 
 def _cell(row: Any) -> str:
+    is_whole = not (row.mean % 1 or row.lower % 1 or row.upper % 1)
+
     def worded(value: float) -> str:
         if math.isnan(value):
             return "no limit"
         if row.measure in _MONEY:
             return money(value)
-        return format(value, "z,.0f" if abs(row.mean) >= 10 else "z.1f")
+        return format(value, "z,.0f" if abs(row.mean) >= 10 or is_whole else "z.1f")
 
     note = row.note if isinstance(row.note, str) and row.measure != "net_benefit" else ""
     if math.isnan(row.mean):
@@ -122,19 +128,17 @@ def _plane(projection: Projection, economics: Economics, choices: list[str]) -> 
     )
     for name, extra in extras.items():
         dots = {"mode": "markers", "marker": {"size": 5, "opacity": 0.5, "color": lines[name]["color"]}}
-        shown = extra[:_MOST_POINTS]
-        figure.add_scatter(
-            x=shown["qalys"].tolist(), y=shown["cost"].round().tolist(), name=plain(name), **dots
-        )
+        x, y = three_figures(extra[["qalys", "cost"]].to_numpy()[:_MOST_POINTS].T).tolist()
+        figure.add_scatter(x=x, y=y, name=plain(name), **dots)
     for name, extra in extras.items():
         marker = {"size": 12, "symbol": "diamond", "color": lines[name]["color"], "line_width": 1.5}
-        x, y = [extra["qalys"].mean()], [extra["cost"].mean()]
+        x, y = three_figures(extra[["qalys", "cost"]].mean().to_numpy()[:, None]).tolist()
         figure.add_scatter(x=x, y=y, mode="markers", marker=marker, name=plain(name), showlegend=False)
     everything = pd.concat(extras.values())
     # The line stops at the edge of the dots, or it would squeeze them into a corner.
     reach = everything["cost"].abs().max() / economics.threshold
     ends = [
-        min(max(end, -reach), reach)
+        float(three_figures(np.clip(end, -reach, reach)))
         for end in (min(everything["qalys"].min(), 0), max(everything["qalys"].max(), 0))
     ]
     name = plain(f"{economics.currency}{economics.threshold:,.0f} for a QALY")

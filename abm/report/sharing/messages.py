@@ -1,0 +1,33 @@
+"""Warnings and notes without folders, rows or exact counts: readers need not know where the registry is."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from abm.report.measures import Words
+from abm.report.sharing.rules import Rules
+from abm.runs.stored import Finished
+from abm.study.settings import tables
+
+_ROWS = re.compile(r"\brow \d+( \(also [^)]*\))?")
+_COUNTED = re.compile(
+    r"\d[\d,]*(?= (records?|rows?|recorded deaths?|diagnoses|people|among)\b)|(?<=\d had )\d[\d,]*"
+)
+_SINGULAR = re.compile(r"(?<![\d,.])(<?\d[\d,]*)( recorded death| record| row)\b")
+_SHARE_OF_RECORDS = re.compile(r" \([\d.]+%\)")  # would tell the exact count that it follows
+
+
+def shareable_messages(run: Finished) -> dict[str, Any]:
+    rules, words = Rules(run.study), Words(run.study)
+
+    def count(found: re.Match[str]) -> str:
+        return words.number(float(rules.counts(np.array(float(found[0].replace(",", ""))))))
+
+    def shared(message: str) -> str:
+        for table in tables(run.study).values():
+            message = message.replace(str(table.path), table.path.name)
+        message = _ROWS.sub("some rows", message).replace(": some rows.", ".")
+        return _SINGULAR.sub(r"\1\2s", _COUNTED.sub(count, _SHARE_OF_RECORDS.sub("", message)))
+
+    return {"warnings": list(map(shared, run.warnings)), "notes": list(map(shared, run.notes))}

@@ -1,0 +1,108 @@
+"""How each kind of figure is hidden or rounded."""
+
+import numpy as np
+import pandas as pd
+
+from abm.inputs.values import ALL
+from abm.report.measures import Kind, measure_of, smallest_shown
+from abm.runs.percentiles import STATISTICS
+from abm.study.indicators import ECONOMIC_MEASURES
+from abm.study.planning import BASELINE
+from abm.study.schema import Study
+
+PLACE = ["year", "level", "region", "group"]
+# A share of fewer people than this is given in whole per cents, or it would tell their number.
+_FINE_SHARES_FROM = 1000
+
+
+def three_figures(values: np.ndarray) -> np.ndarray:
+    """For costs and the like, which could be divided by a price to give an exact count."""
+    step = 10 ** (np.floor(np.log10(np.maximum(abs(values), 0.1))) - 2)
+    return ((values / step).round() * step).round(3) + 0.0
+
+
+class Rules:
+    """A hidden figure becomes NaN."""
+
+    def __init__(self, study: Study) -> None:
+        self._study, self._least, self._step = study, smallest_shown(study), study.report.round_to
+
+    def _rounded(self, values: np.ndarray) -> np.ndarray:
+        return np.sign(values) * np.floor(np.abs(values) / self._step + 0.5) * self._step + 0.0
+
+    def counts(self, values: np.ndarray | pd.Series) -> np.ndarray:
+        return np.where(np.maximum(values, 0) < self._least, np.nan, self._rounded(np.asarray(values)))
+
+    def changes(self, values: np.ndarray | pd.Series) -> np.ndarray:
+        return np.where(np.abs(values) < self._least, 0.0, self._rounded(np.asarray(values)))
+
+    def figures(self, table: pd.DataFrame, statistics: list[str]) -> pd.DataFrame:
+        """The last two statistics are the ends of the range. The whole row goes if any other is too small."""
+        exact = table[statistics].to_numpy(float)
+        shown = self.counts(exact)
+        shown[np.isnan(shown[:, :-2]).any(axis=1)] = np.nan
+        rows_of = table.groupby("indicator", sort=False).indices
+        measures = {name: measure_of(self._study, name) for name in rows_of}
+        bases = {of: self._whole(table, rows_of[of]) for _, of in measures.values() if of in rows_of}
+        for name, (kind, of) in measures.items():
+            rows, people = rows_of[name], np.full((1, len(statistics)), np.inf)
+            if of in bases:
+                at = bases[of].reindex(self._whole(table, rows).index).to_numpy()
+                people = np.where(np.isnan(at)[:, None], np.nan, exact[np.nan_to_num(at).astype(int)])
+            if not measures[name].is_count:
+                shown[rows] = self._described(exact[rows], kind, people)
+            shown[rows] = np.where(
+                (people[:, :-2] >= self._least).all(axis=1, keepdims=True), shown[rows], np.nan
+            )
+        return table.assign(**dict(zip(statistics, shown.T, strict=True)))
+
+    @staticmethod
+    def _whole(table: pd.DataFrame, rows: np.ndarray) -> pd.Series:
+        """The positions of those rows that are for all sexes and ages, by scenario, year and place."""
+        own = table.iloc[rows]
+        is_whole = (own[[key for key in ("sex", "age_group") if key in own]] == ALL).all(axis=1).to_numpy()
+        keys = own.loc[is_whole, [key for key in ("scenario", *PLACE) if key in own]]
+        return pd.Series(rows[is_whole], pd.MultiIndex.from_frame(keys))
+
+    def _described(self, values: np.ndarray, kind: Kind, people: np.ndarray) -> np.ndarray:
+        """Figures that describe so many people."""
+        if kind is Kind.SHARE:
+            central, size = values[:, :-2], people[:, :-2]
+            fewer = np.minimum(central, abs(1 - central)) * np.minimum(size, 1e12)
+            is_telling = (np.isfinite(size) & (fewer < self._least - 1e-6)).any(axis=1, keepdims=True)
+            is_fine = (size >= _FINE_SHARES_FROM).all(axis=1, keepdims=True) | (self._step == 1)
+            return np.where(is_telling, np.nan, np.where(is_fine, values.round(3), values.round(2)))
+        if kind is Kind.PER_100K:  # populations are public, so a rate must tell only the rounded count
+            is_known = np.isfinite(people) & (people > 0)
+            size = np.where(is_known, people, 1)
+            return (
+                values * np.where(is_known, self.counts(size) / size, np.where(self._least, np.nan, 1))
+            ).round(1)
+        if kind in (Kind.MONEY, Kind.HOURS):
+            return three_figures(values)
+        return values.round(3 if kind is Kind.PER_YEAR else 1)
+
+    def differences(self, table: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
+        """Each is hidden with the baseline's figure, whose rows come first and in the same order."""
+        exact, baseline = table[list(STATISTICS)].to_numpy(float), results[results["scenario"] == BASELINE]
+        names = [name for name in table["indicator"].unique() if measure_of(self._study, name).is_count]
+        is_count = table["indicator"].isin(names).to_numpy()[:, None]
+        shown = np.where(is_count, self.changes(exact), three_figures(exact))
+        shown[np.resize(baseline["median"].isna().to_numpy(), len(table))] = np.nan
+        return table.assign(**dict(zip(STATISTICS, shown.T, strict=True)))
+
+    def beside(self, table: pd.DataFrame, columns: list[str], is_hidden: np.ndarray) -> pd.DataFrame:
+        """Other figures for an indicator of the results, such as its targets."""
+        exact = table[columns].to_numpy(float)
+        is_count = [
+            measure_of(self._study, name).is_count and name not in ECONOMIC_MEASURES
+            for name in table["indicator"]
+        ]
+        is_change = (
+            (table["scenario"] != BASELINE).to_numpy() if "scenario" in table else np.zeros(len(table), bool)
+        )
+        counts = np.where(is_change[:, None], self.changes(exact), self.counts(exact))
+        others = np.where(is_hidden[:, None], np.nan, exact.round(3))
+        return table.assign(
+            **dict(zip(columns, np.where(np.array(is_count, bool)[:, None], counts, others).T, strict=True))
+        )

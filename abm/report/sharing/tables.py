@@ -1,0 +1,139 @@
+"""Which rule each of a run's tables follows."""
+
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from abm.analysis.calibration.scoring import scores
+from abm.analysis.outcomes import Outcome
+from abm.faults import listing
+from abm.inputs.values import ALL
+from abm.report.measures import measure_of
+from abm.report.sharing.messages import shareable_messages
+from abm.report.sharing.rules import PLACE, Rules, three_figures
+from abm.runs.estimation import Estimation
+from abm.runs.percentiles import STATISTICS
+from abm.runs.projection import Projection
+from abm.study.indicators import ECONOMIC_MEASURES
+from abm.study.planning import BASELINE
+
+P = TypeVar("P", bound=Projection)
+
+_PERIOD_YEARS = 5
+_ERRORS = ["error", "straight_line_error", "bias"]
+
+
+def shareable(exact: P) -> P:
+    rules = Rules(exact.study)
+    # Each later step finds the results already hidden, and its own tables still exact.
+    run = replace(exact, table=rules.figures(exact.table, list(STATISTICS)), **shareable_messages(exact))
+    for step in (_counts, _economics, _calibration, _one_way, _sensitivity):
+        run = replace(run, **step(run, rules))
+    return run
+
+
+def shareable_estimates(exact: Estimation) -> Estimation:
+    rules, fit = Rules(exact.study), exact.fit
+    return replace(
+        exact,
+        table=rules.figures(exact.table, ["value", "lower", "upper"]),
+        fit=fit.assign(observed=rules.counts(fit["observed"]), expected=rules.counts(fit["expected"])),
+        **shareable_messages(exact),
+    )
+
+
+def _counts(run: Projection, rules: Rules) -> dict[str, Any]:
+    changes = {}
+    if run.differences is not None:
+        changes["differences"] = rules.differences(run.differences, run.table)
+    if run.quality is not None:
+        # Each period is named by its first year, and ends in its `year`.
+        periods = run.quality.groupby(run.quality["year"] // _PERIOD_YEARS)
+        sums = periods.sum().assign(year=periods["year"].max()).set_axis(periods["year"].min())
+        changes["quality"] = sums.assign(**{name: rules.counts(sums[name]) for name in sums.columns[1:]})
+    if (forms := run.mortality_forms) is not None:
+        changes["mortality_forms"] = forms.assign(
+            mean=rules.counts(forms["mean"]), difference=rules.changes(forms["difference"])
+        )
+    if (capacity := run.capacity) is not None:
+        shortfalls = capacity.assign(indicator=capacity["service"] + ":shortfall")
+        changes["capacity"] = rules.figures(shortfalls, list(STATISTICS))
+    return changes
+
+
+def _economics(run: Projection, rules: Rules) -> dict[str, Any]:
+    if (table := run.economics) is None:
+        return {}
+    if ALL not in _priced_places(run).get_level_values("region"):
+        return dict.fromkeys(("economics", "costs_and_qalys", "acceptability"))
+    exact, is_count = table[list(STATISTICS)].to_numpy(float), table["measure"].str.endswith("deaths_averted")
+    shown = np.where(is_count.to_numpy()[:, None], rules.changes(exact), three_figures(exact))
+    return {"economics": table.assign(**dict(zip(STATISTICS, shown.T, strict=True)))}
+
+
+def _calibration(run: Projection, rules: Rules) -> dict[str, Any]:
+    if run.fit is None or run.scores is None:
+        return {}
+    figures = [name for name in run.fit.select_dtypes(float) if name not in ("year_from", "misfit")]
+    fit = rules.beside(run.fit, figures, _is_hidden(run.fit, run))
+    # An error is a share of its targets, so it goes when they all do.
+    is_telling = scores(fit)["error"].isna().to_numpy()
+    errors = {name: run.scores[name].mask(is_telling) for name in _ERRORS}
+    return {"fit": fit, "scores": run.scores.assign(**errors)}
+
+
+def _one_way(run: Projection, rules: Rules) -> dict[str, Any]:
+    if run.one_way is None:
+        return {}
+    rows, warnings = _without_the_hidden(run.one_way, run)
+    shown = rules.beside(rows, ["at_central", "at_low", "at_high"], np.zeros(len(rows), bool))
+    return {"one_way": shown if len(shown) else None, "warnings": warnings}
+
+
+def _sensitivity(run: Projection, rules: Rules) -> dict[str, Any]:
+    if run.sensitivity is None or run.samples is None:
+        return {}
+    (indices, warnings), runs = _without_the_hidden(run.sensitivity, run), {}
+    for outcome in _outcomes(indices):
+        if outcome.indicator not in ECONOMIC_MEASURES and measure_of(run.study, outcome.indicator).is_count:
+            hide = rules.counts if outcome.scenario == BASELINE else rules.changes
+            runs[str(outcome)] = hide(run.samples[str(outcome)])
+    shown = indices if len(indices) else None
+    return {"sensitivity": shown, "samples": run.samples.assign(**runs), "warnings": warnings}
+
+
+def _outcomes(rows: pd.DataFrame) -> list[Outcome]:
+    return list(map(Outcome._make, rows[list(Outcome._fields)].drop_duplicates().to_numpy()))
+
+
+def _without_the_hidden(rows: pd.DataFrame, run: Projection) -> tuple[pd.DataFrame, list[str]]:
+    """The rows of the outcomes that may be shown, and the run's warnings with one about the others."""
+    if not (is_hidden := _is_hidden(rows, run)).any():
+        return rows, run.warnings
+    names = listing(_outcomes(rows[is_hidden]))
+    warning = f"The sensitivity analysis is not shown for outcomes with too few people: {names}."
+    return rows[~is_hidden], [*run.warnings, warning]
+
+
+def _is_hidden(rows: pd.DataFrame, run: Projection) -> np.ndarray:
+    """Whether the baseline's figure for each row's indicator, year and place is."""
+    keys, table = ["indicator", *PLACE, "sex", "age_group"], run.table
+    is_wanted = table["indicator"].isin(rows["indicator"].unique()) & (table["scenario"] == BASELINE)
+    hidden = pd.MultiIndex.from_frame(table.loc[is_wanted & table["median"].isna(), keys])
+    rows = rows.assign(**{key: ALL for key in keys if key not in rows})
+    is_hidden = pd.MultiIndex.from_frame(rows[keys]).isin(hidden)
+    if (is_summed := rows["indicator"].isin(ECONOMIC_MEASURES).to_numpy()).any():
+        is_hidden |= is_summed & ~pd.MultiIndex.from_frame(rows[["level", "region"]]).isin(
+            _priced_places(run)
+        )
+    return is_hidden
+
+
+def _priced_places(run: Projection) -> pd.MultiIndex:
+    """Those with enough people in any of the years that are priced: a cohort may die out by the last."""
+    living = run.table[(run.table["indicator"] == "living") & run.table["median"].notna()]
+    first = min(run._last_known_year + 1, run.study.run.years[1])
+    living = living[(living["scenario"] == BASELINE) & (living["year"] >= first)]
+    return pd.MultiIndex.from_frame(living[["level", "region"]].drop_duplicates())

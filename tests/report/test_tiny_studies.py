@@ -1,0 +1,84 @@
+"""A study with very few people still gets a report, which tells nothing of them."""
+
+import re
+
+import pytest
+
+import abm
+from tests.report.studies import embedded, own_part, sheets_of
+
+PRICED = """
+    mortality.life_table = 0.01
+    economics = { cost = 1111, utility = 0.5, threshold = 1000 }
+    demand = { hours_per_clinician = 10, services.visits = { rate = 2.0, hours = 0.5 } }
+    scenarios.dearer = { from_year = 2002, multiply = { "economics.cost" = 2.0 } }
+    uncertain."mortality.smr_scale" = { dist = "uniform", low = 0.5, high = 1.5 }
+    sensitivity.indicators = ["living", "extra_cost"]
+"""
+
+
+def people(number):
+    return f"diagnosis_year,birth_year,sex,count\n2000,1960,male,{number}\n"
+
+
+def shared(results, folder):
+    results.save(folder / "out")
+    page = own_part((folder / "out/report.html").read_text())
+    return page, re.search(r'id="findings">(.*?)</div>', page)[1], sheets_of(folder / "out/results.xlsx")
+
+
+@pytest.mark.parametrize("method", ["lhs", "oneway"])
+def test_three_people_have_no_costs_or_sensitivity(study, tmp_path, method):
+    results = abm.sensitivity(study(PRICED, registry=people(3)), method=method, samples=20)
+    page, findings, sheets = shared(results, tmp_path)
+    assert "there will be fewer than 5 people" in findings
+    assert not re.search("hidden|&lt;", findings)
+    assert not {"Value for money", "Sensitivity", "One-way"} & set(sheets)
+    assert not {"cost_effectiveness", "acceptability", "tornado_1", "one_way_1"} & set(embedded(page))
+    assert "not shown for outcomes with too few people" in page
+    assert f"plhiv sensitivity --method {method} --samples 20 study.toml" in page
+
+
+def test_a_cohort_that_dies_out_keeps_its_costs_to_three_figures(study, tmp_path):
+    settings = {"mortality.life_table": 0.9, "run.years": [2000, 2008]}
+    results = abm.run(abm.load_study(study(PRICED, registry=people(1237)), settings))
+    assert results.select(year=2008)["median"].item() == 0
+    page, _, sheets = shared(results, tmp_path)
+    exact = results.economics.query("measure == 'extra_cost'")["mean"].item()
+    shown = sheets["Value for money"].query("Measure == 'extra_cost'")["Mean"].item()
+    assert shown == float(f"{exact:.3g}") != exact
+    assert all(cost == float(f"{cost:.3g}") for cost in embedded(page)["cost_effectiveness"]["data"][0]["y"])
+
+
+def test_coarse_rounding_shows_nobody_as_none(study, tmp_path):
+    _, _, sheets = shared(abm.run(study("report.round_to = 100", registry=people(30))), tmp_path)
+    assert set(sheets["Totals"].query("Indicator == 'Living'")["Median"]) == {"<50"}
+
+
+def test_growth_is_not_that_of_rounded_counts(study):
+    registry = "diagnosis_year,age,sex,area,count\n2000,40,m,A,28\n2000,40,m,B,500\n"
+    results = abm.run(study("mortality.life_table = 0.013", registry=registry, regions="area\nA\nB\n"))
+    means = results.select(region="A", year=[2000, 2004])["mean"].tolist()
+    bars = results.plot("growth").data[0]
+    assert list(bars.customdata[0]) == [30, 25]
+    assert bars.x[0] == pytest.approx(means[1] / means[0] - 1, abs=0.005)
+
+
+def test_without_a_registry_every_year_is_projected(study, tmp_path):
+    text = 'prevalent.file = "registry.csv"\ndiagnoses.file = false\nrun.years = [2020, 2040]'
+    _, findings, _ = shared(abm.run(study(text, registry="age,sex,count\n40,m,100\n")), tmp_path)
+    assert re.search("2040 there will be about 100 .* against 100 in 2020", findings)
+
+
+def test_a_hidden_target_has_no_error_and_a_blank_is_not_called_small(study, tmp_path):
+    text = """
+        mortality.life_table = 0.003
+        uncertain."mortality.smr" = { dist = "uniform", low = 0.5, high = 2 }
+        calibrate = { targets = "targets.csv", draws = 50, runs = 60 }
+    """
+    targets = "indicator,year,value\nliving,2003,990\ndeaths,2003,3\n"
+    page, _, sheets = shared(abm.calibrate(study(text, targets=targets)), tmp_path)
+    assert set(sheets["Fit"]["Straight line"]) == {""}
+    assert sheets["Fit"].set_index("Indicator")["Value"].to_dict() == {"living": 990, "deaths": "<5"}
+    deaths, living = re.findall(r'data-heading="Error">(.*?)<', page)
+    assert (deaths, living[-1]) == ("not given", "%")
