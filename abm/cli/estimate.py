@@ -29,7 +29,7 @@ def run_method(
             filter(None, [f"\n{study.title}: {estimates.NAMES[method].lower()}", synthetic_notice(study)])
         )
     )
-    say(f"\n{estimates.findings(found)}\n", indent=2)
+    say(f"\n{' '.join(estimates.findings(found))}\n", indent=2)
     say_headlines(estimates.sections(found))
     files = {"Report": REPORT, "Workbook": WORKBOOK} if with_report else {}
     for what, name in (files | {"All figures": ESTIMATES, "Fit": FIT, "Settings": RECORD}).items():

@@ -19,7 +19,7 @@ def files_to_share(exact: Projection | Estimation) -> dict[str, bytes]:
         book = workbook(view.projection, found, sheets.of_projection(view))
     else:
         shared = shareable_estimates(exact)
-        found, years = [estimates.findings(shared)], shared.table["year"]
+        found, years = estimates.findings(shared), shared.table["year"]
         subtitle = (
             f"{estimates.NAMES[shared.method]}, {years.min()} to {years.max()}. Ranges are in brackets."
         )

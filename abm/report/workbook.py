@@ -23,8 +23,8 @@ _FORMATS = {
     Kind.CLINICIANS: "#,##0.0",
     Kind.PER_YEAR: "0.000",
 }
-_RIGHT = {"align": "right", "indent": 2}  # clear of the filter's button in the heading
-_HEADING_ROW, _WIDEST, _NOTES_WIDTH = 3, 45, 110
+_HEADING_ROW, _WIDEST, _NOTES_WIDTH = 3, 60, 95
+_FIRST_WITH_COMMA = 2300  # so that no year has one
 _NO_DATE = datetime(2000, 1, 1)  # so that the same study gives the same bytes
 
 
@@ -62,6 +62,7 @@ def _write_notes(page: Any, run: Finished, findings: list[str], sheets: list[She
     }
     page.set_column(0, 0, _NOTES_WIDTH)
     page.hide_gridlines(2)
+    page.set_landscape()
     page.fit_to_pages(1, 0)
     row = 0
     for heading, texts in parts.items():
@@ -75,9 +76,10 @@ def _write_notes(page: Any, run: Finished, findings: list[str], sheets: list[She
 
 def _format_for(value: float) -> str:
     """Of a number that is no indicator, such as a year, an index or a cost."""
-    if isinstance(value, int) or value % 1 == 0:
-        return "#,##0" if abs(value) >= 10_000 else "0"
-    return "#,##0" if abs(value) >= 100 else "0.000" if abs(value) >= 0.01 else "General"
+    if value % 1 == 0 and abs(value) < _FIRST_WITH_COMMA:
+        return "0"
+    decimals = min(2 - math.floor(math.log10(abs(value))), 9)  # for three figures
+    return f"0.{'0' * decimals}" if decimals > 0 else "#,##0"
 
 
 def _write_table(page: Any, sheet: Sheet, run: Finished, style: Any) -> None:
@@ -94,7 +96,7 @@ def _write_table(page: Any, sheet: Sheet, run: Finished, style: Any) -> None:
     @cache
     def looks(indicator: str) -> tuple[Any, str]:
         number_format = _FORMATS.get(measure_of(study, indicator).kind, "#,##0")
-        return style(num_format=number_format, **_RIGHT), Words(study, sheet.are_differences).number(
+        return style(num_format=number_format, align="right"), Words(study, sheet.are_differences).number(
             math.nan, indicator
         )
 
@@ -104,22 +106,22 @@ def _write_table(page: Any, sheet: Sheet, run: Finished, style: Any) -> None:
             bold=True,
             font_color="white",
             bg_color=BLUE,
-            **({} if is_text else _RIGHT),
+            align="left" if is_text else "right",
+            indent=0 if is_text else 2,
         )
         page.write_string(_HEADING_ROW, column, heading, bar)
-        longest = max((len(str(value)) for value in set(values)), default=0) if is_text else 11
-        page.set_column(column, column, min(max(longest, len(heading) + 3) + 2, _WIDEST))
+        # A number that is too wide for its column is shown as ###.
+        widest = set(values) if is_text else [f"{-cells[heading].abs().max():,.3f}"]
+        longest = max((len(str(value)) for value in widest), default=0)
+        page.set_column(column, column, min(max(longest, len(heading) + 3, 9) + 2, _WIDEST))
         own = sheet.indicators.get(heading)
         indicators = [own] * len(values) if own is None or isinstance(own, str) else own.tolist()
         for row, (value, indicator) in enumerate(zip(values, indicators, strict=True), _HEADING_ROW + 1):
             number_format, if_hidden = looks(indicator) if indicator else (None, "")
-            number_format = number_format or (
-                None if is_text else style(num_format=_format_for(value), **_RIGHT)
-            )
             if isinstance(value, str):
                 page.write_string(row, column, value)
             elif value is not None and math.isfinite(value):
-                page.write_number(row, column, value, number_format)
+                page.write_number(row, column, value, number_format or style(num_format=_format_for(value)))
             elif if_hidden:
                 page.write_string(row, column, if_hidden, number_format)
     page.freeze_panes(_HEADING_ROW + 1, 0)

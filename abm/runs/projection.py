@@ -29,6 +29,7 @@ class Projection:
     warnings: list[str]
     notes: list[str]
     _last_known_year: int  # of the registry; without one, the year before the first
+    _first_priced_year: int
     _input_sha256: dict[str, str]
     _package_version: str = field(default=__version__)
     _command: str = "run"  # with the options that are not in the study
@@ -70,7 +71,8 @@ class Projection:
             parameters=engine.parameters.table(),
             warnings=inputs.findings.warnings,
             notes=inputs.findings.notes,
-            _last_known_year=inputs.first_priced_year - 1,
+            _last_known_year=inputs.first_future_year - 1,
+            _first_priced_year=inputs.first_priced_year,
             _input_sha256=inputs.sha256,
             _map_layout=inputs.map_layout,
             quality=inputs.quality,

@@ -110,7 +110,11 @@ def write_files(
     if projection.posterior is not None:
         fitted = list(projection.posterior.columns)
         _write_text(folder / CALIBRATED, calibrated_study(study, fitted, "posterior.csv", destination))
-    own = {"command": projection._command, "last_known_year": projection._last_known_year}
+    own = {
+        "command": projection._command,
+        "last_known_year": projection._last_known_year,
+        "first_priced_year": projection._first_priced_year,
+    }
     write_the_rest(projection, own, shared, folder, names, CONTENTS)
 
 
@@ -219,6 +223,7 @@ def read_files(kind: type[P], folder: Path, record: dict[str, Any]) -> P:
                 if f"{name}.csv" in record["files"]
             },
             _last_known_year=record["last_known_year"],
+            _first_priced_year=record.get("first_priced_year", record["last_known_year"] + 1),
             _command=record.get("command", "run"),
             _map_layout=MapLayout(**json.loads((folder / MAP).read_bytes()))
             if MAP in record["files"]

@@ -32,6 +32,7 @@ def test_three_people_have_no_costs_or_sensitivity(study, tmp_path, method):
     results = abm.sensitivity(study(PRICED, registry=people(3)), method=method, samples=20)
     page, findings, sheets = shared(results, tmp_path)
     assert "there will be fewer than 5 people" in findings
+    assert "against fewer than 5 in 2000" in findings
     assert not re.search("hidden|&lt;", findings)
     assert not {"Value for money", "Sensitivity", "One-way"} & set(sheets)
     assert not {"cost_effectiveness", "acceptability", "tornado_1", "one_way_1"} & set(embedded(page))
@@ -46,6 +47,7 @@ def test_a_cohort_that_dies_out_keeps_its_costs_to_three_figures(study, tmp_path
     page, _, sheets = shared(results, tmp_path)
     exact = results.economics.query("measure == 'extra_cost'")["mean"].item()
     shown = sheets["Value for money"].query("Measure == 'extra_cost'")["Mean"].item()
+    assert "added up over 2002 to 2008" in page
     assert shown == float(f"{exact:.3g}") != exact
     assert all(cost == float(f"{cost:.3g}") for cost in embedded(page)["cost_effectiveness"]["data"][0]["y"])
 

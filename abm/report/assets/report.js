@@ -1,5 +1,5 @@
 "use strict";
-const NARROW_PIXELS = 560, PRINTED_PIXELS = 680, PRINTED_HEIGHT = 0.8, PANEL_PIXELS = 260;
+const NARROW_PIXELS = 560, PRINTED_PIXELS = 680, PRINTED_HEIGHT = 0.8, PANEL_PIXELS = 260, BLANK_PIXELS = 120;
 const figures = new Map(
   [...document.querySelectorAll("figure")].map((frame) => [frame, JSON.parse(frame.querySelector("script").textContent)]),
 );
@@ -28,6 +28,7 @@ function toDraw(frame) {
     const middle = { xref: "paper", yref: "paper", x: 0.5, y: 0.5, showarrow: false };
     const annotations = [{ text: "Too few people to show", ...middle }];
     Object.assign(layout, { annotations, shapes: [], showlegend: false, meta: {} });
+    if (!frame.querySelector("input") && !frame.closest("#regions")) layout.height = BLANK_PIXELS;
   }
   return { data, layout };
 }
@@ -39,7 +40,7 @@ function draw(frame, width = frame.clientWidth, shrinking = 1) {
     if (layout.meta?.panels > 1) stackPanels(layout);
   }
   if (layout.meta?.aspect) layout.height = width * layout.meta.aspect + layout.meta.legend;
-  else if (!layout.meta?.panels && layout.yaxis?.type !== "category") layout.height *= shrinking;
+  else if (!layout.meta?.panels) layout.height *= shrinking;
   // Dragging would keep a phone from scrolling.
   Object.assign(layout, { width, dragmode: false });
   return Plotly.react(plot, data, layout, { displayModeBar: false });

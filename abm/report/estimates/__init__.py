@@ -13,7 +13,7 @@ NAMES = {
 _METHODS = {"backcalc": backcalc, "backproject": backproject, "cascade": cascade}
 
 
-def findings(estimation: Estimation) -> str:
+def findings(estimation: Estimation) -> list[str]:
     return _METHODS[estimation.method].findings(Reading(estimation))
 
 

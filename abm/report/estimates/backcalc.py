@@ -16,16 +16,16 @@ ABOUT_THE_LAST_YEARS = (
 )
 
 
-def findings(reading: Reading) -> str:
+def findings(reading: Reading) -> list[str]:
     last, settled = reading.last_year, reading.uncertain_from - 1
     undiagnosed = reading.in_prose("undiagnosed", last, "an estimated")
     infections = reading.in_prose("infections", settled, "about")
-    return (
-        f"At the end of {last}, {undiagnosed} people were living with undiagnosed HIV. In {settled}, the "
-        f"last year that is well informed, {infections} acquired HIV. At the testing rates of {last}, "
-        "diagnosis comes on average "
-        f"{reading.words('years_to_diagnosis', last)} years after infection."
-    )
+    return [
+        f"At the end of {last}, {undiagnosed} people were living with undiagnosed HIV.",
+        f"In {settled}, the last year that is well informed, {infections} acquired HIV.",
+        f"At the testing rates of {last}, diagnosis comes on average "
+        f"{reading.words('years_to_diagnosis', last)} years after infection.",
+    ]
 
 
 def sections(reading: Reading) -> list[Section]:

@@ -13,14 +13,14 @@ ABOUT_RANGES = (
 _AGES = ("mean_age_at_infection", "mean_age_at_diagnosis")
 
 
-def findings(reading: Reading) -> str:
+def findings(reading: Reading) -> list[str]:
     year = reading.uncertain_from - 1
     infections = reading.in_prose("infections", year, "about")
-    text = f"In {year}, the last year that is well informed, {infections} people acquired HIV."
+    found = [f"In {year}, the last year that is well informed, {infections} people acquired HIV."]
     at_infection, at_diagnosis = (reading.in_prose(name, year) for name in _AGES)
     if at_infection and at_diagnosis:
-        text += f" Their mean age was {at_infection}, and that of those diagnosed then was {at_diagnosis}."
-    return text
+        found += [f"Their mean age was {at_infection}, and that of those diagnosed then was {at_diagnosis}."]
+    return found
 
 
 def sections(reading: Reading) -> list[Section]:

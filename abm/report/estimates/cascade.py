@@ -17,7 +17,7 @@ _STAGES = ("living_with_hiv", "diagnosed", "retained", "treated", "suppressed")
 _TARGETS = {"first_95": "95%", "second_95": "95%", "third_95": "95%", "share_suppressed": "86%"}
 
 
-def findings(reading: Reading) -> str:
+def findings(reading: Reading) -> list[str]:
     year = reading.last_year
     sentences = {
         "diagnosed": f"At the end of {year}, {{}} people were living with diagnosed HIV.",
@@ -25,9 +25,7 @@ def findings(reading: Reading) -> str:
         "second_95": "Of the diagnosed, {} were on treatment.",
         "third_95": "Of those treated, {} were virally suppressed.",
     }
-    return " ".join(
-        text.format(words) for name, text in sentences.items() if (words := reading.in_prose(name, year))
-    )
+    return [text.format(words) for name, text in sentences.items() if (words := reading.in_prose(name, year))]
 
 
 def sections(reading: Reading) -> list[Section]:

@@ -54,7 +54,7 @@ def _worth(projection: Projection, economics: Economics) -> Section:
     if projection.economics is None:
         section.text("There are too few people for this to be shown.")
         return section
-    years, choices = f"{max(first, projection._last_known_year + 1)} to {last}", choices_of(projection.study)
+    years, choices = f"{max(first, projection._first_priced_year)} to {last}", choices_of(projection.study)
     section.text(
         f"Costs and quality-adjusted life years (QALYs) are added up over {years}, and discounted by "
         f"{100 * economics.discount:g}% a year. A QALY is taken to be worth {economics.currency}"

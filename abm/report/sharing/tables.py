@@ -134,6 +134,5 @@ def _is_hidden(rows: pd.DataFrame, run: Projection) -> np.ndarray:
 def _priced_places(run: Projection) -> pd.MultiIndex:
     """Those with enough people in any of the years that are priced: a cohort may die out by the last."""
     living = run.table[(run.table["indicator"] == "living") & run.table["median"].notna()]
-    first = min(run._last_known_year + 1, run.study.run.years[1])
-    living = living[(living["scenario"] == BASELINE) & (living["year"] >= first)]
+    living = living[(living["scenario"] == BASELINE) & (living["year"] >= run._first_priced_year)]
     return pd.MultiIndex.from_frame(living[["level", "region"]].drop_duplicates())
