@@ -17,7 +17,8 @@ from abm.explorer.model import ExploredModel
 from abm.inputs.values import ALL
 from abm.report.figures import BLUE, GREY, INK, ORANGE
 from abm.report.headlines import is_whole
-from abm.report.maps.atlas import NEEDS, TILE_LETTERS, atlas_of
+from abm.report.maps.atlas import TILE_LETTERS
+from abm.report.maps.choosing import NEEDS, atlas_of
 
 _WHOLE = FuncFormatter(lambda value, _: f"{abs(value):,.0f}")
 _DARK = 1.3  # red, green and blue together

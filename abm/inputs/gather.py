@@ -10,10 +10,11 @@ from abm.inputs.attendance import ATTENDANCE, read_attendance
 from abm.inputs.capacity import Capacity, form_of_capacity, read_capacity
 from abm.inputs.changes import Change, areas_of, ramp, steps_of
 from abm.inputs.draws import read_draws
+from abm.inputs.gather_map import map_layout
 from abm.inputs.gather_people import Counts, People, PeopleGathering
 from abm.inputs.geography import Geography, Level
 from abm.inputs.headings import Form, heading
-from abm.inputs.map_layout import MapLayout, map_layout
+from abm.inputs.map_layout import MapLayout
 from abm.inputs.moves import MOVES, Moves, read_moves
 from abm.inputs.people.basis import future_basis
 from abm.inputs.people.imputation import Imputation

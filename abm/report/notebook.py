@@ -13,7 +13,7 @@ from abm.inputs.values import ALL
 from abm.report import contents, estimates
 from abm.report.figures import plain
 from abm.report.headlines import totals
-from abm.report.maps.atlas import NEEDS, atlas_of
+from abm.report.maps.choosing import NEEDS, atlas_of
 from abm.report.people import numbers, places
 from abm.report.people.view import View
 from abm.report.section import Section

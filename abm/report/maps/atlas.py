@@ -1,18 +1,11 @@
 """Where on the page each region is drawn."""
 
-from collections.abc import Collection
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from abm.inputs.map_layout import MapLayout
-
 PAGE_WIDTH, TILE_LETTERS = 1000, 4
-_MOST_TILES, _MOST_LABELLED = 400, 150
-NEEDS = (
-    f"a map needs regions.boundaries, or else a reported level of 2 to {_MOST_TILES} regions with lat and "
-    "lon in the regions file."
-)
+_MOST_LABELLED = 150
 
 
 @dataclass
@@ -35,20 +28,6 @@ class Atlas:
         points = [*self.lines, *(ring for rings in self.rings.values() for ring in rings)]
         every = np.concatenate([*points, np.array([label[1:] for label in self.labels]).reshape(-1, 2)])
         return np.array([every.min(axis=0), every.max(axis=0)])
-
-
-def atlas_of(layout: MapLayout, reported: Collection[str], state_level: str | None) -> Atlas | None:
-    """None if the study does not say where its regions are."""
-    if layout.boundaries:
-        from abm.report.maps.outlines import with_insets
-
-        return with_insets(layout)
-    levels = [level for level in reported if level in layout.levels and 1 < layout.size(level) <= _MOST_TILES]
-    if not (levels and layout.positions):
-        return None
-    from abm.report.maps.tiles import tiled
-
-    return tiled(layout, max(levels, key=layout.size), state_level)
 
 
 def flattened(points: np.ndarray, among: np.ndarray) -> np.ndarray:

@@ -7,7 +7,8 @@ import plotly.graph_objects as go
 
 from abm.inputs.values import ALL
 from abm.report.figures import BLUE, ORANGE, OTHER_LINES, new_figure, plain
-from abm.report.maps.atlas import NEEDS, Atlas, atlas_of
+from abm.report.maps.atlas import Atlas
+from abm.report.maps.choosing import NEEDS, atlas_of
 from abm.report.maps.colouring import Classes, coloured
 from abm.report.people.regions import region_table
 from abm.report.people.view import View
