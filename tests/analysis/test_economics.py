@@ -128,7 +128,7 @@ def test_the_folder_opens_whole_and_its_report_has_each_section(study, tmp_path)
         "Over capacity from",
     ):
         assert words in page
-    assert "<td>300 (300 to 300)</td>" in page.replace("\xa0", " ")
+    assert ">300 (300 to 300)</td>" in page.replace("\xa0", " ")
     assert "<b>better" not in page
 
 

@@ -81,6 +81,6 @@ def test_a_projection_is_warned_of_what_would_mislead_it(study):
         "diagnoses.until = 2014",
         "first 95 is too low",
         "'a', diagnoses.future changes nothing",
-        "'b', testing",
+        "'b', [undiagnosed] changes only after 2015",
     ):
         assert said(warnings, words)
