@@ -1,6 +1,7 @@
 """Long runs survive."""
 
 import errno
+import gc
 import os
 import signal
 import subprocess
@@ -13,6 +14,7 @@ from types import SimpleNamespace
 import pytest
 
 import abm
+from abm.cli import app
 from abm.cli.example import write_example
 from abm.runs import replicates
 from abm.runs.work_folder import claimed
@@ -133,23 +135,28 @@ def test_a_disk_that_fills_gets_a_clear_error_and_loses_no_work(example, tmp_pat
     assert blocks_run.blocks[0] == 5
 
 
-def test_memory_does_not_grow_with_replicates(study, tmp_path):
+def test_memory_does_not_grow_with_replicates(study, tmp_path, monkeypatch):
+    # So that both runs fill the buffer, whose size is fixed, in which ages and shares are summarised.
+    monkeypatch.setattr("abm.runs.replicates._BYTES_IN_MEMORY", 2**20)
     regions = "area\n" + "".join(f"a{n}\n" for n in range(100))
     path = study(
         "mortality.life_table = 0.1",
         regions=regions,
         registry="diagnosis_year,age,sex,area,count\n2000,30,m,,200\n",
     )
-    abm.run(path)
 
     def peak(n_replicates):
+        """Without the report, which takes more memory than so small a study."""
+        options = f"--replicates {n_replicates} --jobs 1 --no-report".split()
+        gc.collect()
         tracemalloc.start()
-        abm.run(path, replicates=n_replicates, output=tmp_path / "out", jobs=1)
+        assert not app(["run", str(path), "-o", str(tmp_path / "out"), *options], standalone_mode=False)
         try:
             return tracemalloc.get_traced_memory()[1]
         finally:
             tracemalloc.stop()
 
+    peak(2)  # loads what is loaded only once
     assert peak(3000) - peak(500) < 10e6  # keeping every replicate's ages and shares alone would add 40 MB
 
 
