@@ -127,9 +127,7 @@ class Analysis:
             (1 - _MOST_SETS_LOST) * len(design.sets), self._method.fewest_samples(len(names))
         )
         if is_missing or not len(pairs) or not np.ptp(values[sets]):
-            why = (
-                "has no value in many runs, for want of people" if is_missing else "is the same in every run"
-            )
+            why = "has no value in many runs" if is_missing else "is the same in every run"
             self._findings.warnings.append(f"{outcome} {why}, so nothing is shown to affect it.")
             keys = [(name, measure) for name in names for measure in self._method.measures]
             keys += [(PARAMETERS, VARIANCE_SHARE), (CHANCE, VARIANCE_SHARE)]

@@ -2,12 +2,13 @@
 
 import hashlib
 import json
+import re
 from typing import Any
 
 import shapely
 from shapely.geometry import mapping, shape
 
-from abm.faults import InputError, counted, listing
+from abm.faults import Findings, InputError, counted, listing
 from abm.inputs.geography import Geography, Level
 from abm.inputs.headings import heading
 from abm.inputs.map_layout import MapLayout
@@ -15,7 +16,7 @@ from abm.inputs.reader import Reader, read_bytes
 from abm.study.section import Table
 
 _SETTING = "regions.boundaries"
-_SERIAL = ("id", "fid", "objectid")
+_CODE, _SERIAL = re.compile("code|fips|geoid"), re.compile(r"(f|object)?id[_\d]*")
 _DETAIL = 300  # steps across a region; a page cannot show more
 
 
@@ -25,7 +26,7 @@ def read_boundaries(
     """The finest reported level that the outlines add up to, and each of its regions' own."""
     features = _features(table, raw := read_bytes(table, _SETTING))
     reader.sha256[_SETTING] = hashlib.sha256(raw).hexdigest()
-    level, key = _best_match(table, features, geography)
+    level, key = _best_match(table, features, geography, reader.findings)
     reader.summaries[_SETTING] = (
         str(table.path),
         f"{counted(len(features), 'feature')}, with {level.name} in {key!r}.",
@@ -68,7 +69,9 @@ def _named(feature: dict[str, Any]) -> dict[str, str]:
     return {key: str(value).removesuffix(".0") for key, value in given.items() if value is not None}
 
 
-def _best_match(table: Table, features: list[dict[str, Any]], geography: Geography) -> tuple[Level, str]:
+def _best_match(
+    table: Table, features: list[dict[str, Any]], geography: Geography, findings: Findings
+) -> tuple[Level, str]:
     """The property that names the most regions of one level, unless the option `columns` says which."""
     named = list(map(_named, features))
     keys = list(dict.fromkeys(key for own in named for key in own))
@@ -76,21 +79,40 @@ def _best_match(table: Table, features: list[dict[str, Any]], geography: Geograp
     pairs = asked or [(level, key) for level in geography.levels.values() for key in keys]
     found = {(level.name, key): [level.find(own.get(key, "")) for own in named] for level, key in pairs}
 
-    def merit(pair: tuple[Level, str]) -> tuple[bool, int, bool]:
-        """A serial number may equal a code by chance, so it counts only where the other properties agree."""
+    def is_sure(level: Level, key: str) -> bool:
+        """A number, such as a feature's serial one, may equal a region's code by chance."""
+        is_text = any(not own.get(key, "0").isdigit() for own in named)
+        return bool(asked or is_text or level.name in heading(key) or _CODE.search(heading(key)))
+
+    def rivals(level: Level, key: str) -> list[str]:
+        own = found[level.name, key]
+        return [
+            other for name, other in found if name == level.name and _contradicts(found[name, other], own)
+        ]
+
+    def merit(pair: tuple[Level, str]) -> tuple[bool, int, bool, bool]:
         level, key = pair
-        own, is_serial = found[level.name, key], heading(key) in _SERIAL
-        rivals = (found[level.name, other] for other in keys if not asked and heading(other) not in _SERIAL)
-        n_found = (
-            0 if is_serial and any(_contradicts(rival, own) for rival in rivals) else len({*own} - {None})
+        n_found = len({*found[level.name, key]} - {None})
+        if n_found and not is_sure(level, key) and any(is_sure(level, other) for other in rivals(level, key)):
+            n_found = 0
+        return (
+            2 * n_found >= len(level.regions),
+            n_found,
+            is_sure(level, key),
+            not _SERIAL.fullmatch(heading(key)),
         )
-        return 2 * n_found >= len(level.regions), n_found, not is_serial
 
     if not pairs or not merit(best := max(pairs, key=merit))[1]:
         raise InputError(
             f"{table.path}: none of its properties ({listing(keys)}) names a region of the regions file. "
             f'Give each feature its code or name, such as "{geography.areas.name}": '
             f'"{geography.areas.regions[0]}".'
+        )
+    level, key = best
+    if not is_sure(level, key) and (others := rivals(level, key)):
+        findings.warnings.append(
+            f"{table.path}: {key!r} is taken for each outline's {level.name}, though {listing(others)} "
+            f'could be. Say which with the option columns = {{ {level.name} = "{key}" }}.'
         )
     return best
 

@@ -20,16 +20,16 @@ BLANKS = {"no_birth": "No birth", "no_sex": "No sex", "no_area": "No area", "no_
 
 def about_small_counts(study: Study) -> str:
     least, step = smallest_shown(study), study.report.round_to
+    rounding = f"are rounded to the nearest {step}, so they may not add up."
     if not least:
-        return (
-            "Small counts are not hidden here, and can identify someone. Check them before you pass this on."
-        )
-    rounding = f" Other counts are rounded to the nearest {step}, so they may not add up." * (step > 1)
-    changes = f" A scenario's difference of fewer than {least} people is shown as 0." * bool(study.scenarios)
+        warning = "Small counts are not hidden here, and can identify someone. Check before you pass this on."
+        return warning + f" All counts {rounding}" * (step > 1)
+    has_differences = bool(study.scenarios or (study.mortality and study.mortality.compare_forms))
+    changes = f" A difference of fewer than {least} people is shown as 0." * has_differences
     return (
         f"To protect privacy, a count under {least} is shown as <{least}. A share or an age is hidden if it "
         f"describes so few people, and so is a share that would leave so few on either side."
-        f"{changes}{rounding}"
+        f"{changes}" + f" Other counts {rounding}" * (step > 1)
     )
 
 

@@ -22,7 +22,7 @@ def _people(view: View) -> Iterator[str]:
     words, (base, last) = view.words, (view.base, view.last)
     then, now = (view.total("living", year) for year in (base, last))
     verb = "there will be" if last > view.projection._last_known_year else "there were"
-    span = f" (95% range {words.interval(now)})" if words.interval(now) else ""
+    span = f" (95% range {words.interval(now)})" if words.interval(now) and now.lower != now.upper else ""
     before = f", against {words.in_prose(then, has_range=False)} in {base}" * (base < last)
     how_many = words.in_prose(now, "about", has_range=False)
     yield f"At the end of {last} {verb} {how_many} {view.study.people}{span}{before}."
@@ -46,15 +46,15 @@ def _people(view: View) -> Iterator[str]:
 def _places(view: View) -> Iterator[str]:
     if not (level := view.state_level):
         return
-    then, now = (view.of("living", level, year).set_index("region") for year in (view.base, view.last))
-    if now["median"].isna().all():
+    then, now = (view.of("living", level, year) for year in (view.base, view.last))
+    if (sizes := view.to_rank(now)).isna().all():
         return
-    of, largest = {row.Index: row for row in now.itertuples()}, now["median"].idxmax()
+    of, largest = {row.region: row for row in now.itertuples()}, sizes.idxmax()
     text = f"{of[largest].region_name} has the most, with {view.words.with_range(of[largest])}."
-    gains = (now["median"] - then["median"]).dropna()
-    if len(gains) and gains.max() > 0 and (rising := gains.idxmax()) != largest:
+    gains, before = (sizes - view.to_rank(then)).dropna(), then.set_index("region")["median"]
+    if len(gains) and (rising := gains.idxmax()) != largest and of[rising].median > before[rising]:
         text += (
-            f" {of[rising].region_name} gains the most, from {view.words.number(then['median'][rising])} to "
+            f" {of[rising].region_name} gains the most, from {view.words.number(before[rising])} to "
             f"{view.words.with_range(of[rising])}."
         )
     yield text

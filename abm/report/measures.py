@@ -148,7 +148,8 @@ class Words(NamedTuple):
     def number(self, value: float, indicator: str = "living") -> str:
         measure, sign = measure_of(self.study, indicator), "+" if self.are_differences else ""
         if math.isnan(value):
-            is_small = measure.is_count and not self.are_differences
+            # Many services may be hidden with the few people who need them.
+            is_small = measure.is_count and not (measure.of or self.are_differences)
             return (
                 "none" if not (limit := smallest_shown(self.study)) else f"<{limit}" if is_small else HIDDEN
             )
@@ -162,7 +163,9 @@ class Words(NamedTuple):
         return format(value, f"{sign}z,.{0 if is_whole else 1}f")
 
     def interval(self, row: Any) -> str:
-        ends = (self.number(end, row.indicator).removesuffix(" points") for end in (row.lower, row.upper))
+        ends = [self.number(end, row.indicator).removesuffix(" points") for end in (row.lower, row.upper)]
+        if math.isnan(row.lower) and measure_of(self.study, row.indicator).is_count:
+            ends[0] = self.number(math.nan)
         return "" if math.isnan(row.upper) else " to ".join(ends)
 
     def with_range(self, row: Any) -> str:

@@ -50,7 +50,7 @@ def table(projection: Projection) -> pd.DataFrame:
             f"{_COLUMNS[row.indicator, row.age_group]}, {last}": f"{row.difference:+z,.0f}"
             + (
                 f" ({row.difference / (row.mean - row.difference):+z.1%})"
-                if row.mean > row.difference
+                if row.difference and row.mean > row.difference
                 else ""
             )
             for row in own.itertuples()

@@ -36,7 +36,7 @@ def title_of(outcome: Outcome) -> str:
         measure = outcome.indicator.replace("_", " ").replace("icer", "ICER").replace("qalys", "QALYs")
         return f"{measure} of {outcome.scenario} to {outcome.year}{where}"
     change = "" if outcome.scenario == BASELINE else f"{outcome.scenario}'s change in "
-    return f"{change}{outcome.indicator} in {outcome.year}{where}"
+    return f"{change}{outcome.indicator.replace('_', ' ')} in {outcome.year}{where}"
 
 
 def with_unit(projection: Projection, outcome: Outcome) -> str:
@@ -79,7 +79,8 @@ class Finding(NamedTuple):
             figures = self.indices.xs(measure, axis=1, level="measure")[
                 ["value", "lower", "upper"]
             ].to_numpy()
-            return ["{} ({} to {})".format(*(format(figure, style) for figure in row)) for row in figures]
+            words = ("{} ({} to {})".format(*(format(figure, style) for figure in row)) for row in figures)
+            return ["no value" if "nan" in own else own for own in words]
 
         return pd.DataFrame({"Setting": self.indices.index, **{m: cells(m) for m in self.measures}})[
             :_MOST_BARS
@@ -176,6 +177,9 @@ def sections(projection: Projection) -> Iterator[Section]:
             f"These are the first {MOST_OUTCOMES} of {len(found)} outcomes. The workbook has them all."
         )
     for number, finding in enumerate(found[:MOST_OUTCOMES], 1):
+        if finding.indices["value"].isna().all(axis=None):
+            section.text(f"In many runs, {finding.title} has no value.")
+            continue
         section.figure(f"tornado_{number}", f"What {finding.title} depends on", tornado(projection, finding))
         section.text(finding.about_chance)
         section.table("The same, with 95% intervals", finding.table)

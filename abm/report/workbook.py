@@ -107,19 +107,19 @@ def _write_table(page: Any, sheet: Sheet, run: Finished, style: Any) -> None:
             font_color="white",
             bg_color=BLUE,
             align="left" if is_text else "right",
-            indent=0 if is_text else 2,
+            indent=1 if is_text else 2,
         )
         page.write_string(_HEADING_ROW, column, heading, bar)
         # A number that is too wide for its column is shown as ###.
         widest = set(values) if is_text else [f"{-cells[heading].abs().max():,.3f}"]
         longest = max((len(str(value)) for value in widest), default=0)
-        page.set_column(column, column, min(max(longest, len(heading) + 3, 9) + 2, _WIDEST))
+        page.set_column(column, column, min(max(longest, len(heading) + 3, 9) + 3, _WIDEST))
         own = sheet.indicators.get(heading)
         indicators = [own] * len(values) if own is None or isinstance(own, str) else own.tolist()
         for row, (value, indicator) in enumerate(zip(values, indicators, strict=True), _HEADING_ROW + 1):
             number_format, if_hidden = looks(indicator) if indicator else (None, "")
             if isinstance(value, str):
-                page.write_string(row, column, value)
+                page.write_string(row, column, value, style(indent=1))
             elif value is not None and math.isfinite(value):
                 page.write_number(row, column, value, number_format or style(num_format=_format_for(value)))
             elif if_hidden:

@@ -76,6 +76,24 @@ def test_an_id_that_is_the_code_is_preferred_to_misspelt_names(mapped):
     assert set(gather(abm.load_study(mapped(json.dumps(content)))).map_layout.boundaries) == set("1234")
 
 
+@pytest.mark.parametrize(
+    ("properties", "is_warned"),
+    [
+        ({"id": [1, 2, 3, 4], "clinics": [2, 1, 4, 1]}, True),
+        ({"FID": [4, 3, 2, 1], "REG": [1, 2, 3, 4]}, True),
+        ({"OBJECTID_1": [4, 3, 2, 1], "label": list(BOXES)}, False),
+        ({"id": [4, 3, 2, 1], "AREA_NO": [1, 2, 3, 4]}, False),
+    ],
+)
+def test_the_property_that_holds_the_regions_is_found_among_other_numbers(mapped, properties, is_warned):
+    content = json.loads(geojson())
+    for n, feature in enumerate(content["features"]):
+        feature["properties"] = {key: values[n] for key, values in properties.items()}
+    inputs = gather(abm.load_study(mapped(json.dumps(content))))
+    assert shapely.geometry.shape(inputs.map_layout.boundaries["1"]).bounds == BOXES["West"]
+    assert bool(inputs.findings.warnings) == is_warned
+
+
 def test_a_lone_small_region_names_its_inset(mapped):
     assert [label[0] for label in atlas_for(abm.load_study(mapped(geojson(list(BOXES)[:3])))).labels] == [
         "Inner"

@@ -67,9 +67,9 @@ def test_the_workbook_hides_what_the_exact_file_keeps(out):
     assert first.loc["Beta", ["Living", "Median age", "Female"]].tolist() == [65, 30, "hidden"]
     assert first.loc["Beta", "Per 100,000"] == pytest.approx(65 / 0.3, abs=0.05)
     assert first.loc["Alpha", ["Living", "Female"]].tolist() == [1515, 0.205]
-    for name in ("Age and sex", "Services"):
+    for name, word in (("Age and sex", "<5"), ("Services", "hidden")):
         assert all(
-            n == "<5" or (n >= 5 and n % 5 == 0)
+            n == word or (n >= 5 and n % 5 == 0)
             for n in sheets[name][["Median", "Lower", "Upper"]].to_numpy().flat
         )
     assert set(sheets["Scenarios"].query("Region == 'Tiny' and Indicator == 'Living'")["Median"]) == {
@@ -125,7 +125,7 @@ def test_estimates_are_shared_by_the_same_rules(study, tmp_path):
     values = (
         sheets_of(tmp_path / "out/results.xlsx")["Estimates"].groupby("Indicator")["Estimate"].apply(list)
     )
-    assert (values["Diagnosed"], values["Late"]) == (["<5", 45, 80], ["hidden", "hidden", 0.33])
+    assert (values["Diagnosed"], values["Late"]) == (["<5", 45, 80], [0.33])
     fit = embedded((tmp_path / "out/report.html").read_text())["fit"]
     assert fit["data"][0]["y"] == [None, 45, 35]
 
@@ -136,11 +136,13 @@ def test_messages_lose_their_rows_and_small_counts(study):
         "a.csv: 1 row left out, as elsewhere: row 7.",
         "1,203 records; 2021 had 3 diagnoses, and 2020 had 12",
         "about 3 among 14 records; imputed: area for 1 record (33.3%).",
+        "2 postcodes not known; it takes diagnoses in 8 years, and has 2.",
     ]
     assert shareable_messages(results)["warnings"] == [
         "a.csv: <5 rows left out, as elsewhere.",
         "1,205 records; 2021 had <5 diagnoses, and 2020 had 10",
         "about <5 among 15 records; imputed: area for <5 records.",
+        "<5 postcodes not known; it takes diagnoses in 8 years.",
     ]
 
 

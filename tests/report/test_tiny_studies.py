@@ -5,6 +5,7 @@ import re
 import pytest
 
 import abm
+from abm.report.sharing.tables import shareable
 from tests.report.studies import embedded, own_part, sheets_of
 
 PRICED = """
@@ -84,3 +85,44 @@ def test_a_hidden_target_has_no_error_and_a_blank_is_not_called_small(study, tmp
     assert sheets["Fit"].set_index("Indicator")["Value"].to_dict() == {"living": 990, "deaths": "<5"}
     deaths, living = re.findall(r'data-heading="Error">(.*?)<', page)
     assert (deaths, living[-1]) == ("not given", "%")
+
+
+@pytest.mark.parametrize("method", ["lhs", "oneway"])
+def test_the_runs_of_a_sensitivity_analysis_are_rounded_like_the_results(study, tmp_path, method):
+    registry = people(17) + "2000,1960,female,16\n"
+    settings = {"sensitivity.indicators": ["share_female", "cost", "per_100k", "deaths_averted"]}
+    settings |= {
+        "scenarios.dearer.multiply": {"mortality.smr": 2.0},
+        "regions.file": tmp_path / "regions.csv",
+    }
+    given = abm.load_study(study(PRICED, registry=registry, regions="area,population\nA,1000\n"), settings)
+    exact = abm.sensitivity(given, method=method, samples=20)
+    run = shareable(exact)
+    if method == "lhs":
+        of = {name.partition("[")[0]: run.samples[name].tolist() for name in run.samples}
+    else:
+        names = run.one_way["scenario"].map({"baseline": "", "dearer": "dearer:"}) + run.one_way["indicator"]
+        of = run.one_way.groupby(names)["at_high"].apply(list)
+    assert all(share == round(share, 2) for share in of["share_female"])
+    assert all(cost == float(f"{cost:.3g}") for cost in of["cost"])
+    assert set(of["per_100k"]) <= {2500, 3000, 3500}
+    assert set(of["dearer:deaths_averted"]) == {0}
+
+
+def test_the_region_with_most_is_found_before_rounding(study, tmp_path):
+    registry = "diagnosis_year,age,sex,area,count\n2000,40,m,A,8\n2000,40,m,B,12\n"
+    _, findings, _ = shared(abm.run(study(registry=registry, regions="area\nA\nB\n")), tmp_path)
+    assert "B has the most, with 10." in findings
+    assert "20 to 20" not in findings
+
+
+def test_the_table_of_quality_dates_nobody(study, tmp_path):
+    registry = "diagnosis_year,age,sex,count\n1991,40,m,1\n2003,40,m,50\n"
+    quality = shared(abm.run(study("run.years = [1990, 2004]", registry=registry)), tmp_path)[2][
+        "Data quality"
+    ]
+    assert quality[["From", "To", "Records"]].to_numpy().tolist() == [
+        [1990, 1994, "<5"],
+        [1995, 1999, "<5"],
+        [2000, 2003, 50],
+    ]

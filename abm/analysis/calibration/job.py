@@ -183,7 +183,7 @@ class Calibration:
                 )
             elif row.coverage < _POOR_COVERAGE and (row.error > _POOR_FIT or abs(row.bias) > _POOR_BIAS):
                 self._findings.warnings.append(
-                    f"The fit misses the targets for {what} by {row.error:.0%}. Check them, widen the "
+                    f"The fit misses the targets for {what}. Check them, widen the "
                     "priors, or fit another setting that they depend on."
                 )
 

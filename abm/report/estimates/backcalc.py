@@ -22,7 +22,7 @@ def findings(reading: Reading) -> list[str]:
     infections = reading.in_prose("infections", settled, "about")
     return [
         f"At the end of {last}, {undiagnosed} people were living with undiagnosed HIV.",
-        f"In {settled}, the last year that is well informed, {infections} acquired HIV.",
+        f"In {settled}, the last year that is well informed, {infections} people acquired HIV.",
         f"At the testing rates of {last}, diagnosis comes on average "
         f"{reading.words('years_to_diagnosis', last)} years after infection.",
     ]

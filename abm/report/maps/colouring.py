@@ -31,7 +31,12 @@ class Classes:
             )
         ends = [f"{bound:,.10g}" for bound in self.bounds]
         between = [f"{low} to {high}" for low, high in pairwise(ends)]
-        self.names = [f"Under {ends[0]}", *between, f"{ends[-1]} or more"] if ends else ["All"]
+        only = (
+            " to ".join(f"{end:,.10g}" for end in sorted({known.min(), known.max()}))
+            if len(known)
+            else "None"
+        )
+        self.names = [f"Under {ends[0]}", *between, f"{ends[-1]} or more"] if ends else [only]
         # Viridis gets steadily darker, so it reads without colour too.
         self.colours = sample_colorscale("Viridis", np.linspace(0.97, 0.05, len(self.names)).tolist())
 

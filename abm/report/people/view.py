@@ -35,6 +35,7 @@ class View:
         )  # the coarsest first
         self.state_level = self._state_level()
         self.growth = self._growth(exact)
+        self._means = exact.table["mean"]
         self.unchanging = unchanging_scenarios(exact)
 
     def has(self, indicator: str) -> bool:
@@ -46,6 +47,10 @@ class View:
 
     def total(self, indicator: str, year: int) -> Any:
         return next(self.of(indicator, "total", year).itertuples())
+
+    def to_rank(self, rows: pd.DataFrame) -> pd.Series:
+        """Unrounded means by region, of the rows that are shown. Rounded ones may tie."""
+        return self._means[rows.index].where(rows["median"].notna()).set_axis(rows["region"])
 
     @cached_property
     def by_age(self) -> pd.DataFrame:

@@ -19,7 +19,7 @@ def sections(projection: Projection) -> Iterator[Section]:
     if projection.one_way is None:
         return
     section = Section("One setting at a time")
-    section.aside("The other settings stay at their central values. Every outcome is in one_way.csv.")
+    section.aside("The other settings stay at their central values. The workbook has every outcome.")
     outcomes = list(projection.one_way.groupby(list(Outcome._fields), sort=False))
     for number, (key, rows) in enumerate(outcomes[:MOST_OUTCOMES], 1):
         rows = rows.iloc[(-(rows["at_high"] - rows["at_low"]).abs()).to_numpy().argsort(kind="stable")]

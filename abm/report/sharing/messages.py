@@ -12,10 +12,11 @@ from abm.study.settings import tables
 
 _ROWS = re.compile(r"\brow \d+( \(also [^)]*\))?")
 _COUNTED = re.compile(
-    r"\d[\d,]*(?= (records?|rows?|recorded deaths?|diagnoses|people|among)\b)|(?<=\d had )\d[\d,]*"
+    r"\d[\d,]*(?= (records?|rows?|recorded deaths?|diagnoses|people|postcodes?|among)\b)|(?<=\d had )\d[\d,]*"
 )
-_SINGULAR = re.compile(r"(?<![\d,.])(<?\d[\d,]*)( recorded death| record| row)\b")
-_SHARE_OF_RECORDS = re.compile(r" \([\d.]+%\)")  # would tell the exact count that it follows
+_SINGULAR = re.compile(r"(?<![\d,.])(<?\d[\d,]*)( recorded death| record| row| postcode)\b")
+# A share of records tells their exact count, and the years with a diagnosis tell at least as many people.
+_TELLING = re.compile(r" \([\d.]+%\)|, and has \d+")
 
 
 def shareable_messages(run: Finished) -> dict[str, Any]:
@@ -28,6 +29,6 @@ def shareable_messages(run: Finished) -> dict[str, Any]:
         for table in tables(run.study).values():
             message = message.replace(str(table.path), table.path.name)
         message = _ROWS.sub("some rows", message).replace(": some rows.", ".")
-        return _SINGULAR.sub(r"\1\2s", _COUNTED.sub(count, _SHARE_OF_RECORDS.sub("", message)))
+        return _SINGULAR.sub(r"\1\2s", _COUNTED.sub(count, _TELLING.sub("", message)))
 
     return {"warnings": list(map(shared, run.warnings)), "notes": list(map(shared, run.notes))}

@@ -1,5 +1,7 @@
 """How each kind of figure is hidden or rounded."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -19,6 +21,13 @@ def three_figures(values: np.ndarray) -> np.ndarray:
     """For costs and the like, which could be divided by a price to give an exact count."""
     step = 10 ** (np.floor(np.log10(np.maximum(abs(values), 0.1))) - 2)
     return ((values / step).round() * step).round(3) + 0.0
+
+
+class Basis(NamedTuple):
+    """As the results show them: a figure of the baseline, and the number of people that it describes."""
+
+    figure: float
+    people: float
 
 
 class Rules:
@@ -91,18 +100,17 @@ class Rules:
         shown[np.resize(baseline["median"].isna().to_numpy(), len(table))] = np.nan
         return table.assign(**dict(zip(STATISTICS, shown.T, strict=True)))
 
-    def beside(self, table: pd.DataFrame, columns: list[str], is_hidden: np.ndarray) -> pd.DataFrame:
-        """Other figures for an indicator of the results, such as its targets."""
-        exact = table[columns].to_numpy(float)
-        is_count = [
-            measure_of(self._study, name).is_count and name not in ECONOMIC_MEASURES
-            for name in table["indicator"]
-        ]
-        is_change = (
-            (table["scenario"] != BASELINE).to_numpy() if "scenario" in table else np.zeros(len(table), bool)
-        )
-        counts = np.where(is_change[:, None], self.changes(exact), self.counts(exact))
-        others = np.where(is_hidden[:, None], np.nan, exact.round(3))
-        return table.assign(
-            **dict(zip(columns, np.where(np.array(is_count, bool)[:, None], counts, others).T, strict=True))
-        )
+    def like(self, values: np.ndarray, indicator: str, is_change: bool, basis: Basis) -> np.ndarray:
+        """Other values of a figure in the results, such as its target or those of a sensitivity analysis."""
+        if indicator in ECONOMIC_MEASURES:
+            return self.changes(values) if indicator == "deaths_averted" else three_figures(values)
+        if (measure := measure_of(self._study, indicator)).is_count:
+            return self.changes(values) if is_change else self.counts(values)
+        if np.isnan(basis.figure):
+            return np.full_like(values, np.nan)
+        if measure.kind is Kind.SHARE:
+            return values.round(2 if basis.people < _FINE_SHARES_FROM and self._step > 1 else 3)
+        if measure.kind is Kind.PER_100K and 0 < basis.figure < np.inf:
+            for_each_person = basis.figure / basis.people
+            return (self._rounded(values / for_each_person) * for_each_person).round(1)
+        return three_figures(values)

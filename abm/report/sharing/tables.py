@@ -12,7 +12,7 @@ from abm.faults import listing
 from abm.inputs.values import ALL
 from abm.report.measures import measure_of
 from abm.report.sharing.messages import shareable_messages
-from abm.report.sharing.rules import PLACE, Rules, three_figures
+from abm.report.sharing.rules import PLACE, Basis, Rules, three_figures
 from abm.runs.estimation import Estimation
 from abm.runs.percentiles import STATISTICS
 from abm.runs.projection import Projection
@@ -36,9 +36,12 @@ def shareable(exact: P) -> P:
 
 def shareable_estimates(exact: Estimation) -> Estimation:
     rules, fit = Rules(exact.study), exact.fit
+    table = rules.figures(exact.table, ["value", "lower", "upper"])
+    # These have a row only in a year in which someone was diagnosed, so even a hidden one would tell that.
+    is_telling = table["indicator"].isin(["share_late", "share_advanced"]) & table["value"].isna()
     return replace(
         exact,
-        table=rules.figures(exact.table, ["value", "lower", "upper"]),
+        table=table[~is_telling],
         fit=fit.assign(observed=rules.counts(fit["observed"]), expected=rules.counts(fit["expected"])),
         **shareable_messages(exact),
     )
@@ -49,10 +52,7 @@ def _counts(run: Projection, rules: Rules) -> dict[str, Any]:
     if run.differences is not None:
         changes["differences"] = rules.differences(run.differences, run.table)
     if run.quality is not None:
-        # Each period is named by its first year, and ends in its `year`.
-        periods = run.quality.groupby(run.quality["year"] // _PERIOD_YEARS)
-        sums = periods.sum().assign(year=periods["year"].max()).set_axis(periods["year"].min())
-        changes["quality"] = sums.assign(**{name: rules.counts(sums[name]) for name in sums.columns[1:]})
+        changes["quality"] = _by_period(run.quality, rules)
     if (forms := run.mortality_forms) is not None:
         changes["mortality_forms"] = forms.assign(
             mean=rules.counts(forms["mean"]), difference=rules.changes(forms["difference"])
@@ -61,6 +61,14 @@ def _counts(run: Projection, rules: Rules) -> dict[str, Any]:
         shortfalls = capacity.assign(indicator=capacity["service"] + ":shortfall")
         changes["capacity"] = rules.figures(shortfalls, list(STATISTICS))
     return changes
+
+
+def _by_period(quality: pd.DataFrame, rules: Rules) -> pd.DataFrame:
+    """Each is named by its first year, and ends in its `year`. They are fixed, so as to date no diagnosis."""
+    starts, last = quality["year"] // _PERIOD_YEARS * _PERIOD_YEARS, quality["year"].max()
+    sums = quality.groupby(starts).sum().reindex(range(starts.min(), last + 1, _PERIOD_YEARS), fill_value=0)
+    counts = {name: rules.counts(sums[name]) for name in sums.columns[1:]}
+    return sums.assign(year=np.minimum(sums.index + _PERIOD_YEARS - 1, last), **counts).rename_axis(None)
 
 
 def _economics(run: Projection, rules: Rules) -> dict[str, Any]:
@@ -77,7 +85,7 @@ def _calibration(run: Projection, rules: Rules) -> dict[str, Any]:
     if run.fit is None or run.scores is None:
         return {}
     figures = [name for name in run.fit.select_dtypes(float) if name not in ("year_from", "misfit")]
-    fit = rules.beside(run.fit, figures, _is_hidden(run.fit, run))
+    fit = _like_the_results(run.fit, figures, run, rules)
     # An error is a share of its targets, so it goes when they all do.
     is_telling = scores(fit)["error"].isna().to_numpy()
     errors = {name: run.scores[name].mask(is_telling) for name in _ERRORS}
@@ -88,18 +96,21 @@ def _one_way(run: Projection, rules: Rules) -> dict[str, Any]:
     if run.one_way is None:
         return {}
     rows, warnings = _without_the_hidden(run.one_way, run)
-    shown = rules.beside(rows, ["at_central", "at_low", "at_high"], np.zeros(len(rows), bool))
+    shown = _like_the_results(rows, ["at_central", "at_low", "at_high"], run, rules)
     return {"one_way": shown if len(shown) else None, "warnings": warnings}
 
 
 def _sensitivity(run: Projection, rules: Rules) -> dict[str, Any]:
     if run.sensitivity is None or run.samples is None:
         return {}
-    (indices, warnings), runs = _without_the_hidden(run.sensitivity, run), {}
-    for outcome in _outcomes(indices):
-        if outcome.indicator not in ECONOMIC_MEASURES and measure_of(run.study, outcome.indicator).is_count:
-            hide = rules.counts if outcome.scenario == BASELINE else rules.changes
-            runs[str(outcome)] = hide(run.samples[str(outcome)])
+    indices, warnings = _without_the_hidden(run.sensitivity, run)
+    outcomes = _outcomes(indices)
+    runs = {
+        str(own): rules.like(run.samples[str(own)].to_numpy(), own.indicator, own.scenario != BASELINE, basis)
+        for own, basis in zip(
+            outcomes, _bases(pd.DataFrame(outcomes, columns=Outcome._fields), run), strict=True
+        )
+    }
     shown = indices if len(indices) else None
     return {"sensitivity": shown, "samples": run.samples.assign(**runs), "warnings": warnings}
 
@@ -117,13 +128,28 @@ def _without_the_hidden(rows: pd.DataFrame, run: Projection) -> tuple[pd.DataFra
     return rows[~is_hidden], [*run.warnings, warning]
 
 
-def _is_hidden(rows: pd.DataFrame, run: Projection) -> np.ndarray:
-    """Whether the baseline's figure for each row's indicator, year and place is."""
+def _like_the_results(rows: pd.DataFrame, columns: list[str], run: Projection, rules: Rules) -> pd.DataFrame:
+    shown, scenarios = rows[columns].to_numpy(float, copy=True), rows.get("scenario", [BASELINE] * len(rows))
+    for n, (name, scenario, basis) in enumerate(
+        zip(rows["indicator"], scenarios, _bases(rows, run), strict=True)
+    ):
+        shown[n] = rules.like(shown[n], name, scenario != BASELINE, basis)
+    return rows.assign(**dict(zip(columns, shown.T, strict=True)))
+
+
+def _bases(rows: pd.DataFrame, run: Projection) -> list[Basis]:
+    """For each row's indicator, year and place. What the results lack is infinite, and so never too small."""
     keys, table = ["indicator", *PLACE, "sex", "age_group"], run.table
-    is_wanted = table["indicator"].isin(rows["indicator"].unique()) & (table["scenario"] == BASELINE)
-    hidden = pd.MultiIndex.from_frame(table.loc[is_wanted & table["median"].isna(), keys])
-    rows = rows.assign(**{key: ALL for key in keys if key not in rows})
-    is_hidden = pd.MultiIndex.from_frame(rows[keys]).isin(hidden)
+    rows = rows.assign(**{key: ALL for key in keys if key not in rows})[keys]
+    people = rows.assign(indicator=[measure_of(run.study, name).of for name in rows["indicator"]])
+    is_wanted = table["indicator"].isin({*rows["indicator"], *people["indicator"]})
+    medians = table[is_wanted & (table["scenario"] == BASELINE)].set_index(keys)["median"].to_dict()
+    figures, sizes = ([medians.get(key, np.inf) for key in own.itertuples(False)] for own in (rows, people))
+    return list(map(Basis, figures, sizes))
+
+
+def _is_hidden(rows: pd.DataFrame, run: Projection) -> np.ndarray:
+    is_hidden = np.isnan([basis.figure for basis in _bases(rows, run)])
     if (is_summed := rows["indicator"].isin(ECONOMIC_MEASURES).to_numpy()).any():
         is_hidden |= is_summed & ~pd.MultiIndex.from_frame(rows[["level", "region"]]).isin(
             _priced_places(run)
