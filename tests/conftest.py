@@ -18,6 +18,12 @@ def pytest_addoption(parser):
     parser.addoption("--no-skips", action="store_true", help="Count a skipped test as a failure.")
 
 
+def pytest_collection_modifyitems(items):
+    """The slow files go first, so that no worker is left to finish one alone."""
+    slow = ("test_installing", "test_resuming", "test_docs", "test_cluster", "test_notebooks")
+    items.sort(key=lambda item: (item.path.stem not in slow, item.path.parent.name != "validation"))
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item):
     report = yield

@@ -58,6 +58,7 @@ def test_the_commands(page, tmp_path, monkeypatch, request):
         if "--scheduler" in words:
             words[words.index("--scheduler") + 1] = request.getfixturevalue("scheduler")
         small = "--replicates 2 --samples 1" if "oneway" in words else SMALL.get(words[0], "")
+        small += " --set run.years=[2021,2022]" * ("hepatitis-b" in words)
         assert not app([*words, *small.split()], standalone_mode=False), line
 
 
