@@ -21,7 +21,7 @@ def rebuild(folder: Path, settings: dict[str, Any]) -> None:
         raise InputError(
             f"--set {listing(others)}: that needs a new run. Here, set only {listing(_OF_THE_REPORT)}."
         )
-    checked_record(folder)
+    checked_record(folder)  # before anything is written to a folder that may not be ours
     with claimed(folder) as work:
         record, results = checked_record(folder), load_results(folder)
         results = replace(results, study=with_settings(results.study, settings)) if settings else results

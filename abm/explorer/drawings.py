@@ -15,7 +15,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from abm.explorer.model import ExploredModel
 from abm.inputs.values import ALL
-from abm.report.figures import BLUE, GREY, INK, ORANGE
+from abm.report.figures import BLUE, GREY, INK, SEXES
 from abm.report.headlines import is_whole
 from abm.report.maps.atlas import TILE_LETTERS
 from abm.report.maps.choosing import NEEDS, atlas_of
@@ -78,8 +78,9 @@ def pyramid(model: ExploredModel, table: pd.DataFrame) -> Figure:
     rows = table.query("indicator == 'living' and level == 'total' and group == 'all'")
     rows = rows[(rows["sex"] != ALL) & (rows["age_group"] != ALL)]
     now, left = rows[rows["year"] == model.year], 0.0
-    for (sex, own), colour in zip(now.groupby("sex", sort=False), (BLUE, ORANGE, "#009e73"), strict=False):
-        people = own["value"].to_numpy() * (-1 if sex == "male" else 1)
+    for sex, own in now.groupby("sex", sort=False):
+        side, colour = SEXES[sex]
+        people = side * own["value"].to_numpy()
         axes.barh(own["age_group"], people, left=left, color=colour, label=str(sex).capitalize())
         left = left + people.clip(0)
     axes.set(xlim=(-(reach := _scale(rows, model)), reach), xlabel="People", ylabel="Age, years")

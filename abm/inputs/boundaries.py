@@ -1,6 +1,5 @@
 """The regions' outlines, from GeoJSON."""
 
-import hashlib
 import json
 import re
 from typing import Any
@@ -12,7 +11,7 @@ from abm.faults import Findings, InputError, counted, listing
 from abm.inputs.geography import Geography, Level
 from abm.inputs.headings import heading
 from abm.inputs.map_layout import MapLayout
-from abm.inputs.reader import Reader, read_bytes
+from abm.inputs.reader import Reader
 from abm.study.section import Table
 
 _SETTING = "regions.boundaries"
@@ -24,8 +23,7 @@ def read_boundaries(
     table: Table, geography: Geography, layout: MapLayout, reported: list[Level], reader: Reader
 ) -> tuple[str, dict[str, Any]]:
     """The finest reported level that the outlines add up to, and each of its regions' own."""
-    features = _features(table, raw := read_bytes(table, _SETTING))
-    reader.sha256[_SETTING] = hashlib.sha256(raw).hexdigest()
+    features = _features(table, reader.bytes_of(table, _SETTING))
     level, key = _best_match(table, features, geography, reader.findings)
     reader.summaries[_SETTING] = (
         str(table.path),
@@ -44,7 +42,7 @@ def read_boundaries(
     if not coarser:
         raise InputError(f"{table.path}: its outlines are by {level.name}. Add that level to regions.report.")
     drawn, merged = max(coarser, key=lambda own: len(own.regions)).name, dict[str, list[Any]]()
-    for part, whole in dict(zip(layout.levels[level.name], layout.levels[drawn], strict=True)).items():
+    for part, whole in layout.parents(level.name, drawn).items():
         merged.setdefault(whole, []).extend(parts.get(part, ()))
     outlines = {region: _simplified(shapely.union_all(own)) for region, own in merged.items() if own}
     return drawn, {region: json.loads(json.dumps(mapping(own))) for region, own in outlines.items()}

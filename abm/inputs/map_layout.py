@@ -15,5 +15,8 @@ class MapLayout:
     def size(self, level: str) -> int:
         return len(set(self.levels[level]))
 
+    def parents(self, finer: str, coarser: str) -> dict[str, str]:
+        return dict(zip(self.levels[finer], self.levels[coarser], strict=True))
+
     def lies_within(self, finer: str, coarser: str) -> bool:
         return len(set(zip(self.levels[finer], self.levels[coarser], strict=True))) == self.size(finer)

@@ -31,10 +31,13 @@ class Reader:
     sha256: dict[str, str] = field(default_factory=dict)
     summaries: dict[str, tuple[str, str]] = field(default_factory=dict)
 
-    def open(self, table: Table, setting: str, form: Form) -> Sheet:
-        raw = read_bytes(table, setting)
-        sheet = self.read(raw, table, form)
+    def bytes_of(self, table: Table, setting: str) -> bytes:
+        raw = _read_bytes(table, setting)
         self.sha256[setting] = hashlib.sha256(raw).hexdigest()
+        return raw
+
+    def open(self, table: Table, setting: str, form: Form) -> Sheet:
+        sheet = self.read(self.bytes_of(table, setting), table, form)
         self.summaries[setting] = (
             sheet.source,
             f"{counted(len(sheet), 'row')} of {listing(sheet.headings, 20)}.",
@@ -70,7 +73,7 @@ class Reader:
         return frame(cells, at, source, table, self.findings)
 
 
-def read_bytes(table: Table, setting: str) -> bytes:
+def _read_bytes(table: Table, setting: str) -> bytes:
     try:
         if table.path.stat().st_size > MAX_FILE_BYTES:
             raise InputError(

@@ -11,11 +11,12 @@ from abm.study.schema import Study
 from abm.study.settings import synthetic_notice
 
 BLUE, ORANGE, GREY, INK = "#0b5c8f", "#e69f00", "#5b6670", "#1c2329"
-PALE_BLUE = "rgba(11, 92, 143, 0.2)"
+GREEN = "#009e73"
+SEXES = {"male": (-1, BLUE), "female": (1, ORANGE), "other": (1, GREEN)}  # a pyramid's side and colour
 # Okabe and Ito's colours, each with its own dashes so that they can be told apart in print.
 OTHER_LINES = (
     (ORANGE, "dash"),
-    ("#009e73", "dot"),
+    (GREEN, "dot"),
     ("#cc79a7", "dashdot"),
     ("#56b4e9", "longdash"),
     ("#d55e00", "longdashdot"),

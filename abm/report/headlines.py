@@ -14,12 +14,6 @@ def is_whole(table: pd.DataFrame) -> pd.Series:
     return (table["sex"] == ALL) & (table["age_group"] == ALL) & (table["group"] == ALL)
 
 
-def overall(table: pd.DataFrame, level: str = "total") -> pd.DataFrame:
-    """The baseline's rows of one level, for all sexes, ages and groups."""
-    rows = table[table["level"] == level]
-    return rows[is_whole(rows) & (rows["scenario"] == BASELINE)]
-
-
 def years_shown(projection: Projection) -> tuple[int, int]:
     first, last = projection.study.run.years
     return max(first, projection.study.run.report_from or first), last
@@ -44,7 +38,8 @@ def round_years(projection: Projection) -> list[int]:
 def totals(projection: Projection) -> pd.DataFrame:
     """Text, for a handful of years."""
     words, years = Words(projection.study), round_years(projection)
-    rows = overall(projection.table[projection.table["year"].isin(years)])
+    rows = projection.table[projection.table["year"].isin(years) & (projection.table["level"] == "total")]
+    rows = rows[is_whole(rows) & (rows["scenario"] == BASELINE)]
     of = {(row.indicator, row.year): row for row in rows.itertuples()}
     return pd.DataFrame(
         {

@@ -11,7 +11,7 @@ import plotly.graph_objects as go
 from abm.analysis.factors import CHANCE
 from abm.analysis.methods import METHODS, VARIANCE_SHARE
 from abm.analysis.outcomes import Outcome
-from abm.report.figures import BLUE, ORANGE, new_figure, panels, plain
+from abm.report.figures import BLUE, INK, ORANGE, new_figure, panels, plain
 from abm.report.measures import Words
 from abm.report.section import Section
 from abm.runs.projection import Projection
@@ -121,7 +121,7 @@ def tornado(projection: Projection, finding: Finding) -> go.Figure:
                 "array": (upper - value).tolist(),
                 "arrayminus": (value - lower).tolist(),
                 "thickness": 1,
-                "color": "#1c2329",
+                "color": INK,
             },
             hovertemplate="%{x:.3g}<extra></extra>",
         )

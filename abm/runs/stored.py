@@ -98,9 +98,8 @@ def write_files(
 ) -> None:
     """Nothing here depends on the clock or on the number of workers, so a study gives the same bytes."""
     study, tables = projection.study, further_tables(projection)
-    with ThreadPoolExecutor(
-        1
-    ) as other:  # Arrow writes without Python's lock, so the report is made meanwhile
+    # Arrow writes without Python's lock, so the report is made meanwhile.
+    with ThreadPoolExecutor(1) as other:
         every = {RESULTS: projection.table, PARAMETERS: projection.parameters}
         every |= {f"{name}.csv": table for name, table in tables.items()}
         written = other.map(write_csv, every.values(), [folder / name for name in every])

@@ -35,12 +35,12 @@ def doubts_about_the_diagnosed(diagnoses: pd.Series) -> Iterator[str]:
 
 def modelled_years(counts: pd.DataFrame, from_year: int | None, first_tests: int) -> tuple[range, bool]:
     """And whether the counts reach back to the start of the epidemic."""
-    diagnosed = counts.index[(counts["diagnoses"] > 0) & (counts.index >= first_year(counts["diagnoses"]))]
+    first = first_year(counts["diagnoses"])
+    diagnosed = counts.index[(counts["diagnoses"] > 0) & (counts.index >= first)]
     if (n_years := sum(diagnosed >= (from_year or 0))) < FEWEST_YEARS:
         raise NoEstimate(
             f"there is too little data: it takes diagnoses in {FEWEST_YEARS} years, and has {n_years}"
         )
-    first = first_year(counts["diagnoses"])
     start = from_year or max(min(first, FIRST_INFECTIONS), first - _RUN_IN_YEARS)
     return range(start, int(counts.index[-1]) + 1), first <= max(start, first_tests) + 1
 

@@ -19,9 +19,7 @@ def tiled(layout: MapLayout, level: str, state_level: str | None) -> Atlas:
     areas = pd.DataFrame(flattened(points, points), np.array(layout.levels[level])[is_known])
     positions = areas.groupby(level=0, sort=False).mean()
     has_states = state_level and state_level != level and layout.lies_within(level, state_level)
-    state_of = (
-        dict(zip(layout.levels[level], layout.levels[str(state_level)], strict=True)) if has_states else {}
-    )
+    state_of = layout.parents(level, str(state_level)) if has_states else {}
     if state_of:
         positions += _SAME_STATE_PULL * (positions.groupby(state_of).transform("mean") - positions)
     cells = _cells(positions.to_numpy())

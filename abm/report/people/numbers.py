@@ -8,14 +8,13 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from abm.inputs.values import ALL
-from abm.report.figures import BLUE, INK, ORANGE, OTHER_LINES, band, by_year, line, new_figure, plain, stacked
+from abm.report.figures import INK, OTHER_LINES, SEXES, band, by_year, line, new_figure, plain, stacked
 from abm.report.headlines import totals
 from abm.report.measures import group_label
 from abm.report.people.view import View
 from abm.report.section import Section
 
 _MOST_LINES = 10
-_SEXES = {"male": (-1, BLUE), "female": (1, ORANGE), "other": (1, "#009e73")}
 
 
 def how_many(view: View) -> Iterator[Section]:
@@ -102,7 +101,7 @@ def pyramid(view: View, rows: pd.DataFrame, year: int) -> go.Figure:
     figure, by_sex = new_figure(view.study, 130 + 17 * max(len(ages), 8)), []
     for sex, own in rows[rows["sex"] != ALL].groupby("sex", sort=False):
         people = own.pivot(index="year", columns="age_group", values="mean")[ages]
-        side, colour = _SEXES[sex]
+        side, colour = SEXES[sex]
         by_sex.append(side * people)
         bars = {"y": ages, "x": (side * people.loc[year]).tolist(), "customdata": people.loc[year].tolist()}
         figure.add_bar(

@@ -79,9 +79,7 @@ class View:
             if finer := next(
                 (f for f in nested if layout.lies_within(f, state) and layout.lies_within(f, city)), None
             ):
-                keys = [
-                    dict(zip(layout.levels[finer], layout.levels[own], strict=True)) for own in (state, city)
-                ]
+                keys = [layout.parents(finer, state), layout.parents(finer, city)]
                 break
         else:
             finer, keys = state, [{}, {}]
