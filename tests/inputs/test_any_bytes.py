@@ -102,7 +102,7 @@ def test_random_bytes(tmp_path, table, signature, raw):
     assert_read_or_refused(study_with(tmp_path, table, signature + raw))
 
 
-@settings(max_examples=120)
+@settings(max_examples=200)
 @given(
     st.sampled_from(sorted(TABLES)),
     st.sampled_from(sorted(SAVED)),
@@ -117,7 +117,7 @@ def test_a_damaged_file_of_any_kind(tmp_path, table, name, where, length, patch)
     assert_read_or_refused(study_with(tmp_path, table, raw[:at] + patch + raw[at + length :], name))
 
 
-@settings(max_examples=150)
+@settings(max_examples=300)
 @given(st.sampled_from(sorted(TABLES)), st.data())
 def test_odd_columns_and_cells(tmp_path, table, data):
     cells = TABLES[table][: data.draw(st.sampled_from([1, 3, 300]))].astype(object)

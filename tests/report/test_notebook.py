@@ -50,4 +50,5 @@ def test_jupyter_shows_a_table(results):
     shown = results._repr_html_()
     assert "<td>2,082</td>" in shown
     assert "synthetic" in shown
+    assert "synthetic" in repr(results)
     assert "<img" not in shown

@@ -49,6 +49,7 @@ def test_every_count_in_the_page_is_hidden_or_rounded(out):
     assert re.findall(r">([^<]*)</td>", tiny) == ["&lt;5", "&lt;5", "", "hidden", "hidden", "hidden"]
     assert set(re.findall(r'data-value="(.*?)"', tiny)) == {"-1.0"}
     assert "area T" not in page
+    assert "synthetic registry" in page
     assert not re.search(r"https?://", page)
     assert str(out.parent) not in page
     assert all(
@@ -109,6 +110,18 @@ def test_the_report_is_made_again_without_inputs_and_with_another_threshold(tmp_
         refused = plhiv(tmp_path, "report", *arguments)
         assert refused.returncode == 2
         assert words in refused.stderr
+
+
+def test_users_text_stays_text_and_real_data_is_not_called_synthetic(study, tmp_path):
+    registry = pd.DataFrame(
+        {"diagnosis_year": [2000], "birth_year": 1960, "sex": "m", "area": HOSTILE, HOSTILE: 1}
+    )
+    given = study(f'title = "{HOSTILE}"', registry=registry, regions=f"area\n{HOSTILE}\n")
+    abm.run(given, output=tmp_path / "out")
+    page = own_part((tmp_path / "out/report.html").read_text())
+    assert "<img" not in page
+    assert "&lt;img" in page
+    assert "ynthetic" not in page
 
 
 def test_a_name_cannot_steer_the_terminal(study, tmp_path):
