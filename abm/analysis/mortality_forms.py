@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 
 from abm.analysis.trials import Runner
-from abm.inputs.values import ALL
 from abm.model.engine import Engine
 from abm.model.factors import Factor, blended
 from abm.model.hazards import mean_hazard
 from abm.model.layout import Layout, Series
 from abm.model.rates import as_tabled, of_general_population, with_outlook
 from abm.runs.progress import progress_bar
+from abm.tables.values import ALL
 
 AS_STUDIED, ONE_SMR, ONE_EXCESS = FORMS = ("as studied", "one SMR", "one excess rate")
 OLDER = "65+"

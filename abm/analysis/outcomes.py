@@ -7,12 +7,12 @@ import numpy as np
 
 from abm.analysis.trials import Measures, Term
 from abm.faults import InputError, suggest
-from abm.inputs.values import ALL
 from abm.model.engine import Engine
 from abm.model.layout import Series
 from abm.model.long_table import all_series
 from abm.study.indicators import DISCOUNTED_COST, DISCOUNTED_QALYS, ECONOMIC_MEASURES
 from abm.study.planning import BASELINE
+from abm.tables.values import ALL
 
 _FEWEST_QALYS = 0.01  # a smaller gain may be rounding, and gives no ICER
 _MOST_OUTCOMES = 2000

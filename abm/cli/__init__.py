@@ -191,11 +191,14 @@ def _parse_setting(text: str) -> tuple[str, Any]:
 def check(
     study: StudyName = DEFAULT_STUDY,
     settings: Settings = None,
+    options: Annotated[
+        bool, typer.Option("--options", help="Print what was guessed about each table, as options to paste.")
+    ] = False,
 ) -> None:
     """Without simulating, show how each table is read, the registry's quality, and every fault."""
     from abm.cli.check_study import check_study
 
-    if not check_study(study, _settings(settings, {})):
+    if not check_study(study, _settings(settings, {}), options):
         raise typer.Exit(BAD_INPUT)
 
 

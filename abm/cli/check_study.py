@@ -6,6 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from abm.cli.findings import without_folders
+from abm.cli.guessed_options import guesses_as_options
 from abm.cli.messages import say, say_aside, say_faults
 from abm.faults import InputError, counted
 from abm.inputs.gather import Gathering
@@ -18,7 +20,7 @@ from abm.study.load import StudyError, read_study, study_of_counts
 from abm.study.settings import synthetic_notice
 
 
-def check_study(name: str, settings: dict[str, Any]) -> bool:
+def check_study(name: str, settings: dict[str, Any], as_options: bool = False) -> bool:
     """Whether the study is ready to run."""
     faults: tuple[str, ...] = ()
     try:
@@ -34,6 +36,11 @@ def check_study(name: str, settings: dict[str, Any]) -> bool:
         except InputError as error:
             faults += error.faults
     faults = tuple(dict.fromkeys([*faults, *work.findings.faults]))
+    if as_options:
+        say(guesses_as_options(study, work.reader.readings))
+        if faults:
+            say_faults(faults)
+        return not faults
     say("\n".join(filter(None, [study.title, synthetic_notice(study)])))
     _say_what_was_read(work)
     if work.assembly and work.assembly.as_read is not None:
@@ -42,7 +49,7 @@ def check_study(name: str, settings: dict[str, Any]) -> bool:
     if warnings := dict.fromkeys(work.findings.warnings):
         say("\nWarnings")
         for warning in warnings:
-            say(f"  {warning}")
+            say(f"  {without_folders(warning, study)}")
     if faults:
         say_aside("")
         say_faults(faults)
@@ -64,13 +71,21 @@ def _steps(work: Gathering) -> Iterator[Callable[[], object]]:
 def _say_what_was_read(work: Gathering) -> None:
     say("\nWhat was read")
     notes = list(dict.fromkeys(work.findings.notes))
-    for setting, (source, summary) in work.reader.summaries.items():
-        say(f"  {setting}: {source}\n      {summary}")
+    for setting, reading in work.reader.readings.items():
+        source = reading.source
+        say(f"\n  {setting}: {without_folders(source, work.study)}")
+        say(f"Read as {reading.taken_as}. {reading.summary}", indent=6)
+        for figure in dict.fromkeys(reading.figures):
+            say(figure, indent=6)
         for note in (note for note in notes if note.startswith(f"{source}: ")):
-            say(f"      {note.removeprefix(f'{source}: ')}")
+            say(f"      - {note.removeprefix(f'{source}: ')}")
         notes = [note for note in notes if not note.startswith(f"{source}: ")]
+    if notes:
+        say()
     for note in notes:
-        say(f"  {note}")
+        say(f"  {without_folders(note, work.study)}")
+    if any(reading.guesses for reading in work.reader.readings.values()):
+        say("\n  To write these readings out as options for the study file: plhiv check --options")
 
 
 def _say_quality(people: pd.DataFrame) -> None:

@@ -3,7 +3,8 @@
 from pathlib import Path
 from typing import Any
 
-from abm.cli.messages import say, say_findings
+from abm.cli.findings import say_findings
+from abm.cli.messages import say
 from abm.cli.summaries import default_folder, say_headlines
 from abm.estimating import estimate, study_of
 from abm.report import estimates
@@ -23,7 +24,7 @@ def run_method(
     study = study_of(source, settings)
     folder = folder or default_folder(source, method)
     found = estimate(method, study, folder, jobs, progress=True, report=with_report)
-    say_findings(found.notes, found.warnings)
+    say_findings(study, found.notes, found.warnings)
     say(
         "\n".join(
             filter(None, [f"\n{study.title}: {estimates.NAMES[method].lower()}", synthetic_notice(study)])

@@ -23,11 +23,6 @@ def say_aside(text: str) -> None:
     _print(text, sys.stderr)
 
 
-def say_findings(notes: Sequence[str], warnings: Sequence[str]) -> None:
-    for line in (*(f"Note: {note}" for note in notes), *(f"Warning: {warning}" for warning in warnings)):
-        say_aside(line)
-
-
 def say_faults(faults: Sequence[str]) -> None:
     for kind in Kind:
         if of_kind := [fault for fault in faults if getattr(fault, "kind", Kind.FILES) is kind]:

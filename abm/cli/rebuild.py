@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from abm.api import load_results
-from abm.cli.messages import say, say_findings
+from abm.cli.findings import say_findings
+from abm.cli.messages import say
 from abm.faults import InputError, listing
 from abm.report.files import files_to_share
 from abm.runs.folder import publishing
@@ -30,7 +31,7 @@ def rebuild(folder: Path, settings: dict[str, Any]) -> None:
             for name, sha256 in record["files"].items()
             if name.endswith(".csv") and (folder / name).is_file() and fingerprint(folder / name) != sha256
         ]
-        say_findings([], edited)
+        say_findings(results.study, [], edited)
         shared = files_to_share(replace(results, warnings=[*edited, *results.warnings]))
         with publishing(work, [RECORD, *FOR_SHARING], results.study, keeps_the_rest=True) as new:
             write_anew(record, results.study, shared, new)

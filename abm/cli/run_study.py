@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from abm.api import Results, _carry_out, _Job, load_study
-from abm.cli.messages import say, say_findings
+from abm.cli.findings import say_findings
+from abm.cli.messages import say
 from abm.cli.summaries import default_folder, say_headlines
 from abm.faults import counted
 from abm.inputs.gather import gather
@@ -37,9 +38,16 @@ def run_study(
     notes, warnings = engine.inputs.findings.notes, engine.inputs.findings.warnings
     n_said = len(warnings)
     results = _carry_out(
-        engine, job, folder, jobs, scheduler, True, with_report, partial(say_findings, notes, warnings)
+        engine,
+        job,
+        folder,
+        jobs,
+        scheduler,
+        True,
+        with_report,
+        partial(say_findings, engine.study, notes, warnings),
     )
-    say_findings([], warnings[n_said:])
+    say_findings(engine.study, [], warnings[n_said:])
     _summarise(results, folder, with_report)
 
 

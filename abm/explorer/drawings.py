@@ -14,11 +14,11 @@ from matplotlib.path import Path
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from abm.explorer.model import ExploredModel
-from abm.inputs.values import ALL
 from abm.report.figures import BLUE, GREY, INK, SEXES
 from abm.report.headlines import is_whole
 from abm.report.maps.atlas import TILE_LETTERS
 from abm.report.maps.choosing import NEEDS, atlas_of
+from abm.tables.values import ALL
 
 _WHOLE = FuncFormatter(lambda value, _: f"{abs(value):,.0f}")
 _DARK = 1.3  # red, green and blue together

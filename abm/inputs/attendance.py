@@ -6,28 +6,38 @@ import numpy as np
 import pandas as pd
 
 from abm.faults import Kind, counted, listing
-from abm.inputs import values
 from abm.inputs.geography import Geography
-from abm.inputs.headings import Form
 from abm.inputs.moves import BEYOND, Ends, shares
-from abm.inputs.reshaping import stacked
-from abm.inputs.sheet import Sheet
-from abm.inputs.totals import without_totals
+from abm.inputs.moves_table import ENDS, PEOPLE_SYNONYMS
+from abm.inputs.rates import SYNONYMS
+from abm.tables import values
+from abm.tables.schema import TableSchema
+from abm.tables.sheet import Sheet
+from abm.tables.totals import without_totals
+from abm.tables.unpivot import stacked
 
-ATTENDANCE = Form(("origin", "destination", "share", "people"))
+ATTENDANCE = TableSchema(
+    "where people attend for care",
+    {
+        "origin": (ENDS["origin"][0], "home|(placeof|regionof)?residence"),
+        "destination": (ENDS["destination"][0], "placeofcare|clinic|attends?"),
+        "share": SYNONYMS["share"],
+        "people": PEOPLE_SYNONYMS,
+    },
+)
 _ROUNDING = 0.02
 _A_SHARE = re.compile(r"0?[.,][0-9]*[1-9][0-9]*|.*%")
 
 
 def read_attendance(sheet: Sheet, geography: Geography, kept: np.ndarray) -> np.ndarray | None:
     """By [area of residence, area of care], of those `kept`. A row lacks those who attend elsewhere."""
-    if "origin" in sheet:  # a square table, with a column for each place of care
+    down, across = ("origin", "destination") if "origin" in sheet else ("destination", "origin")
+    if down in sheet and not {across, "share", "people"} & set(sheet.headings):  # a square table
         places = [name for name in sheet.headings if name not in ATTENDANCE.columns]
-        if not {"destination", "share", "people"} & set(sheet.headings):
-            cells = (text for place in places for text in sheet.peek(place).texts)
-            figure = "share" if any(map(_A_SHARE.fullmatch, cells)) else "people"
-            sheet = stacked(sheet, places, "destination", figure)
-            sheet = sheet.take(sheet.filled(figure))
+        cells = (text for place in places for text in sheet.peek(place).texts)
+        figure = "share" if any(map(_A_SHARE.fullmatch, cells)) else "people"
+        sheet = stacked(sheet, places, across, figure)
+        sheet = sheet.take(sheet.filled(figure))
     keys, column = [sheet.require(end) for end in ("origin", "destination")], sheet.require("share", "people")
     sheet = without_totals(sheet, keys)
     ends = Ends(sheet, geography)

@@ -9,10 +9,11 @@ from shapely.geometry import mapping, shape
 
 from abm.faults import Findings, InputError, counted, listing
 from abm.inputs.geography import Geography, Level
-from abm.inputs.headings import heading
 from abm.inputs.map_layout import MapLayout
-from abm.inputs.reader import Reader
 from abm.study.section import Table
+from abm.tables.reader import Reader
+from abm.tables.schema import heading
+from abm.tables.sheet import Reading
 
 _SETTING = "regions.boundaries"
 _CODE, _SERIAL = re.compile("code|fips|geoid"), re.compile(r"(f|object)?id[_\d]*")
@@ -25,8 +26,9 @@ def read_boundaries(
     """The finest reported level that the outlines add up to, and each of its regions' own."""
     features = _features(table, reader.bytes_of(table, _SETTING))
     level, key = _best_match(table, features, geography, reader.findings)
-    reader.summaries[_SETTING] = (
+    reader.readings[_SETTING] = Reading(
         str(table.path),
+        "outlines for the maps",
         f"{counted(len(features), 'feature')}, with {level.name} in {key!r}.",
     )
     parts: dict[str, list[Any]] = {}

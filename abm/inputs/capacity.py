@@ -1,20 +1,20 @@
 """How much of each service a region can give in a year."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from abm.faults import listing
-from abm.inputs import values
 from abm.inputs.geography import Geography, Level, name_place_columns
-from abm.inputs.headings import Form, heading
 from abm.inputs.rate_grid import Coverage
-from abm.inputs.rates import RateTable, form_of_rates, read_rate
-from abm.inputs.reshaping import stacked
-from abm.inputs.sheet import Sheet
-from abm.inputs.totals import without_totals
+from abm.inputs.rates import RateTable, read_rate, schema_of_rates
 from abm.study.indicators import CLINICIANS
 from abm.study.section import YEAR_AND_REGION, Quantity
+from abm.tables import values
+from abm.tables.schema import TableSchema, heading
+from abm.tables.sheet import Sheet
+from abm.tables.totals import without_totals
+from abm.tables.unpivot import stacked
 
 CAPACITY = Quantity("capacity", by=YEAR_AND_REGION)
 
@@ -27,9 +27,14 @@ class Capacity:
     is_known: np.ndarray  # by region of that level
 
 
-def form_of_capacity(services: list[str], geography: Geography) -> Form:
-    form = form_of_rates(CAPACITY, geography, {})
-    return Form((*form.columns, "service"), (*form.levels, *map(heading, services)))
+def schema_of_capacity(services: list[str], geography: Geography) -> TableSchema:
+    schema = schema_of_rates(CAPACITY, geography, {})
+    return replace(
+        schema,
+        columns={**schema.columns, "service": ("indicator|servicename",)},
+        levels=(*schema.levels, *map(heading, services)),
+        figures={**schema.figures, **dict.fromkeys(map(heading, services), "amount")},
+    )
 
 
 def read_capacity(

@@ -6,15 +6,21 @@ import numpy as np
 import pandas as pd
 
 from abm.faults import Kind
-from abm.inputs import values
-from abm.inputs.headings import Form
-from abm.inputs.sheet import Sheet
-from abm.inputs.totals import without_totals
 from abm.inputs.yearly_counts import groups_of
 from abm.study.surveillance import Bounded
+from abm.tables import values
+from abm.tables.facts import apply_facts
+from abm.tables.schema import TableSchema, common
+from abm.tables.sheet import Sheet
+from abm.tables.totals import without_totals
 
 BOUNDED = ["value", "lower", "upper"]
-SERIES = Form(("year", "group", *BOUNDED))
+SERIES = TableSchema(
+    "a series by year",
+    common("year", *BOUNDED) | {"group": ()},
+    figures=dict.fromkeys(BOUNDED, "amount"),
+    across={"year": ("year",)},
+)
 EVERY_YEAR = 0
 
 
@@ -32,6 +38,7 @@ def read_series(sheet: Sheet, highest: float, is_count: bool) -> pd.DataFrame:
     if "value" not in sheet and len(others := [h for h in sheet.headings if h not in SERIES.columns]) == 1:
         sheet.note(f"read {sheet.spelling(others[0])!r} as the value.")
         sheet.rename({others[0]: "value"})
+        sheet = apply_facts(sheet, SERIES)
     is_percent = bool(re.search("percent|%", sheet.spelling(sheet.require("value")), re.I)) and not is_count
     rows = pd.DataFrame({"group": groups, "year": sheet.parse("year", values.year, required=True, blank=0)})
     for column in BOUNDED:

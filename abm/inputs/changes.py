@@ -9,13 +9,13 @@ import numpy as np
 from abm.faults import InputError, suggest
 from abm.inputs.capacity import Capacity
 from abm.inputs.geography import Geography
-from abm.inputs.headings import heading
 from abm.inputs.moves import Moves
 from abm.inputs.rates import RateTable
 from abm.inputs.uncertainty import CellFinder
 from abm.study.keys import setting_of
 from abm.study.planning import Scenario
 from abm.study.schema import Study
+from abm.tables.schema import heading
 
 
 class Step(NamedTuple):

@@ -4,8 +4,11 @@ import math
 
 import numpy as np
 
-from abm.inputs import values
-from abm.inputs.sheet import Sheet
+from abm.tables import values
+from abm.tables.schema import TableSchema
+from abm.tables.sheet import Sheet
+
+DRAWS = TableSchema("joint draws of settings", has_any_columns=True)
 
 
 def read_draws(sheet: Sheet) -> dict[str, np.ndarray] | None:

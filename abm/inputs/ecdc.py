@@ -14,12 +14,13 @@ import pandas as pd
 from pydantic import ValidationError
 
 from abm.faults import InputError, Kind, listing
-from abm.inputs import values
-from abm.inputs.headings import Form
-from abm.inputs.reader import Reader
 from abm.inputs.yearly_counts import CD4_BANDS, COUNT, CountsByGroup, added_up, exceeds, filled
 from abm.study.section import Table
 from abm.study.surveillance import Backcalc
+from abm.tables import values
+from abm.tables.reader import Reader
+from abm.tables.schema import TableSchema
+from abm.tables.sheet import Reading
 
 _FILES = {
     "hiv.csv": "diagnoses",
@@ -80,8 +81,9 @@ def read_ecdc(table: Table, setting: str, reader: Reader) -> tuple[CountsByGroup
     for file, name in ((file, name) for file, name in _FILES.items() if name in (*CD4_BANDS, "hiv_aids")):
         if name in series and (end := series[name].index.max()) < series["diagnoses"].index.max():
             reader.findings.warnings.append(f"{by_name[file]}: ends in {end}, so later years are read as 0.")
-    reader.summaries[setting] = (
+    reader.readings[setting] = Reading(
         str(table.path),
+        "diagnoses by year",
         f"The ECDC tool's {listing((path.name for path in files), 9)}.",
     )
     model = _ModelFile(models[0], files[models[0]]) if models else None
@@ -122,7 +124,7 @@ def _files_in(path: Path) -> dict[Path, bytes]:
 
 def _read_series(table: Table, raw: bytes, reader: Reader) -> pd.DataFrame:
     """By [year, population]. The year's heading varies, so it goes by its place."""
-    sheet = reader.read(raw, table, Form(()))
+    sheet = reader.read(raw, table, TableSchema(has_any_columns=True))
     if len(sheet.headings) < 2:
         sheet.fault_in_heading("has no counts. Give it a column of years, and then one for each population.")
         return pd.DataFrame()
@@ -218,7 +220,10 @@ class _ModelFile:
             "until": self._value("MaxYear", values.year),
             "full_data": self._value("FullData", yes),
             "knots": self._value("KnotsCount", values.Number("a number of knots", 0, 30, whole=True)),
-            "start_at_zero": self._value("StartIncZero", yes),
+            # The ECDC's HIV Platform saves this without its last letter.
+            "start_at_zero": self._value(
+                "StartIncZer" if self.text("IncidenceModel/StartIncZer") else "StartIncZero", yes
+            ),
             "end_correction": self._value("MaxIncCorr", yes),
             "extra_rate_under_200": self._value("Delta4Fac", values.Number("a rate", 0, 6)),
             "survivors_until": _DUTCH_COHORT_BEGAN if self.text("IncidenceModel/Country") == "NL" else None,

@@ -7,30 +7,31 @@ import pandas as pd
 
 from abm.faults import Findings, counted
 from abm.inputs.attendance import ATTENDANCE, read_attendance
-from abm.inputs.capacity import Capacity, form_of_capacity, read_capacity
+from abm.inputs.capacity import Capacity, read_capacity, schema_of_capacity
 from abm.inputs.changes import Change, areas_of, ramp, steps_of
-from abm.inputs.draws import read_draws
+from abm.inputs.draws import DRAWS, read_draws
 from abm.inputs.gather_map import map_layout
 from abm.inputs.gather_people import Counts, People, PeopleGathering
 from abm.inputs.geography import Geography, Level
-from abm.inputs.headings import Form, heading
 from abm.inputs.map_layout import MapLayout
-from abm.inputs.moves import MOVES, Moves, read_moves
+from abm.inputs.moves import Moves, read_moves
+from abm.inputs.moves_table import schema_of_moves
 from abm.inputs.people.basis import future_basis
 from abm.inputs.people.imputation import Imputation
 from abm.inputs.people.quality import quality_table
 from abm.inputs.people.registry import Registry
-from abm.inputs.population import POPULATION, read_population
+from abm.inputs.population import check_against_people, read_population, schema_of_population
 from abm.inputs.rate_grid import Coverage
-from abm.inputs.rates import RateTable, form_of_rates, read_rate
-from abm.inputs.targets import form_of_targets, read_targets
+from abm.inputs.rates import RateTable, read_rate, schema_of_rates
+from abm.inputs.targets import read_targets, schema_of_targets
 from abm.inputs.uncertainty import Uncertainty, gather_uncertainty
-from abm.inputs.values import SEXES
 from abm.study.indicators import demands_of, has_attendance
 from abm.study.scenarios import doubts_about_choices, variant_tree
 from abm.study.schema import Study
 from abm.study.section import Table
 from abm.study.settings import settings
+from abm.tables.schema import heading
+from abm.tables.values import SEXES
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,7 @@ class Gathering(PeopleGathering):
         rates = self._rates(geography, coverage)
         capacities, amended = self._capacities(geography, coverage) if geography else ({}, {})
         rates |= {one.setting: one.table for own in (capacities, *amended.values()) for one in own.values()}
-        draws = [self.read(name, Form(()), read_draws) for name in self._listed("uncertain.draws")]
+        draws = [self.read(name, DRAWS, read_draws) for name in self._listed("uncertain.draws")]
         uncertainty = gather_uncertainty(study, rates, draws, findings)
         if study.migration and not study.regions:
             findings.faults.append("[migration] needs regions to move between. Add [regions], or remove it.")
@@ -104,7 +105,11 @@ class Gathering(PeopleGathering):
         if not (whole and geography):
             raise findings.error()
         levels = tuple(whole.levels)
-        moves = self.read("migration.file", Form(MOVES), read_moves, whole) if levels else None
+        moves = (
+            self.read("migration.file", schema_of_moves(whole), read_moves, whole, study.migration)
+            if levels
+            else None
+        )
         attendance = (
             self.read("demand.attendance", ATTENDANCE, read_attendance, whole, kept) if levels else None
         )
@@ -114,16 +119,16 @@ class Gathering(PeopleGathering):
             if heading(name) in levels
         ]
         population = self.read(
-            "regions.population", Form(POPULATION, levels), read_population, whole, kept, coverage.years
+            "regions.population", schema_of_population(whole), read_population, whole, kept, coverage.years
         )
         if population is None and geography.population is not None:
             population = geography.population[None]
         reported = self.attempt(_reported_levels, study, geography, capacities)
         within = self.impute_within(whole)
         layout = self.attempt(map_layout, study, geography, reported, self.reader) if reported else None
-        form = form_of_targets(study, geography)
+        schema = schema_of_targets(study, geography)
         targets = [
-            self.read(name, form, read_targets, study, geography, registry, population is not None)
+            self.read(name, schema, read_targets, study, geography, registry, population is not None)
             for name in self._listed("calibrate.targets")
         ]
         counts = self.read_counts() if study.undiagnosed else None
@@ -131,6 +136,8 @@ class Gathering(PeopleGathering):
             raise findings.error()
 
         people = self.imputed(registry, whole, kept, within)
+        if population is not None:
+            self._check_population(population, people)
         last_known_year, like_years = future_basis(study, self.assembly.entries, findings)
         _check_cd4(study, registry, people.imputation, self.source_of_people, findings)
         changes = [
@@ -162,6 +169,27 @@ class Gathering(PeopleGathering):
             sha256=self.reader.sha256,
         )
 
+    def _check_population(self, population: np.ndarray, people: People) -> None:
+        """Compare the populations with those who are there at the start, or diagnosed in any one year."""
+        registry, areas = people.registry, people.geography.areas.regions
+        has_table = "regions.population" in self.reader.readings
+        reading = self.reader.readings["regions.population" if has_table else "regions.file"]
+        if reading.stated_sex and {0, 1} <= set(np.unique(registry.sex)):
+            self.findings.faults.append(
+                f"{reading.source}: says {reading.stated_sex!r}, so it is the population of one sex, and "
+                "the study has both. Give that of everyone or, if this is it, give the file the option "
+                'constants = { sex = "all" }.'
+            )
+        area = people.study_area_of[people.imputation.area.clip(0)]
+        is_placed = (people.imputation.area >= 0) & (area >= 0)
+        year = np.where(registry.prevalent, 0, registry.entry_year)
+        is_counted = (year == np.bincount(year).argmax()) & ~registry.elsewhere
+        living = np.bincount(area[is_counted & is_placed], minlength=len(areas))
+        # The regions file's populations may be only weights, so they never stop a study.
+        check_against_people(
+            population.max(axis=0), living, int(is_counted.sum()), areas, reading, self.findings, has_table
+        )
+
     def _listed(self, setting: str) -> list[str]:
         return [name for name in self._tables if name.startswith(f"{setting}[")]
 
@@ -169,8 +197,8 @@ class Gathering(PeopleGathering):
         rates: dict[str, RateTable | None] = {}
         for name, value, quantity in settings(self.study):
             if quantity and isinstance(value, Table):
-                form = form_of_rates(quantity, geography, processes := self.study.processes)
-                rates[name] = self.read(name, form, read_rate, quantity, geography, coverage, processes)
+                schema = schema_of_rates(quantity, geography, processes := self.study.processes)
+                rates[name] = self.read(name, schema, read_rate, quantity, geography, coverage, processes)
             elif quantity:
                 rates[name] = RateTable(np.array([value], float))
         return rates
@@ -179,11 +207,11 @@ class Gathering(PeopleGathering):
         self, geography: Geography, coverage: Coverage
     ) -> tuple[dict[str, Capacity], dict[str, dict[str, Capacity]]]:
         """The baseline's, and each scenario's own."""
-        form = form_of_capacity(services := demands_of(self.study), geography)
+        schema = schema_of_capacity(services := demands_of(self.study), geography)
 
         def read(setting: str, baseline: dict[str, Capacity] | None = None) -> dict[str, Capacity]:
             return (
-                self.read(setting, form, read_capacity, setting, services, geography, coverage, baseline)
+                self.read(setting, schema, read_capacity, setting, services, geography, coverage, baseline)
                 or {}
             )
 
@@ -202,7 +230,13 @@ class Gathering(PeopleGathering):
         like_years: range,
     ) -> Change:
         scenario, variant = self.study.scenarios[name], Study.model_validate(variant_tree(self.study, name))
-        moves = self.read(f"scenarios.{name}.set.migration.file", Form(MOVES), read_moves, whole)
+        moves = self.read(
+            f"scenarios.{name}.set.migration.file",
+            schema_of_moves(whole),
+            read_moves,
+            whole,
+            variant.migration,
+        )
         if variant.diagnoses.future != self.study.diagnoses.future and self.assembly:
             like_years = future_basis(variant, self.assembly.entries, own := Findings())[1]
             self.findings.faults += [f"In the scenario {name!r}, {fault}" for fault in own.faults]

@@ -7,8 +7,8 @@ import numpy as np
 from abm.faults import listing
 from abm.inputs.geography import Geography, Level
 from abm.inputs.map_layout import MapLayout
-from abm.inputs.reader import Reader
 from abm.study.schema import Study
+from abm.tables.reader import Reader
 
 
 def map_layout(study: Study, geography: Geography, reported: list[Level], reader: Reader) -> MapLayout:

@@ -9,19 +9,21 @@ import numpy as np
 
 from abm.faults import InputError
 from abm.inputs.ecdc import is_ecdc, read_ecdc
-from abm.inputs.geography import REGIONS, Geography, Level, read_geography
-from abm.inputs.headings import Form
+from abm.inputs.geography import Geography, Level
+from abm.inputs.lookups import LOOKUP, read_lookup
 from abm.inputs.people.assemble import Assembly
 from abm.inputs.people.imputation import Imputation, plan_imputation, states_of
-from abm.inputs.people.places import POSTCODES, PlaceReader, read_postcodes
-from abm.inputs.people.records import form_of_people
+from abm.inputs.people.places import PlaceReader, read_postcodes, schema_of_postcodes
 from abm.inputs.people.registry import Registry
-from abm.inputs.reader import Reader
-from abm.inputs.values import ALL
+from abm.inputs.people.schema import schema_of_people
+from abm.inputs.regions_file import REGIONS, read_geography
 from abm.inputs.yearly_counts import YEARLY_COUNTS, CountsByGroup, read_yearly_counts
 from abm.study.schema import Study
 from abm.study.settings import tables
 from abm.study.surveillance import Backcalc
+from abm.tables.reader import Reader
+from abm.tables.schema import TableSchema
+from abm.tables.values import ALL
 
 T = TypeVar("T")
 
@@ -60,34 +62,38 @@ class PeopleGathering:
             self.findings.faults += error.faults
             return None
 
-    def read(self, setting: str, form: Form, reader: Callable[..., T], *arguments: Any) -> T | None:
+    def read(self, setting: str, schema: TableSchema, reader: Callable[..., T], *arguments: Any) -> T | None:
         if setting not in self._tables:
             return None
-        sheet = self.attempt(self.reader.open, self._tables[setting], setting, form)
+        sheet = self.attempt(self.reader.open, self._tables[setting], setting, schema)
         return None if sheet is None else self.attempt(reader, sheet, *arguments)
 
     def read_regions(self) -> tuple[Geography | None, np.ndarray]:
         """The whole regions file, unless it is at fault, and the areas of it that are studied."""
         if not self.study.regions:
             return Geography(), np.arange(1)
-        whole = self.read("regions.file", REGIONS, read_geography)
+        whole = self.read("regions.file", REGIONS, read_geography, self.study.regions.only)
+        for name in (name for name in self._tables if name.startswith("regions.lookups[")):
+            whole = self.read(name, LOOKUP, read_lookup, whole) if whole else None
         kept = self.attempt(whole.areas_in, self.study.regions.only) if whole else None
+        if whole and kept is not None and not self.findings.faults:
+            self.attempt(whole.check_levels, kept)
         return (None, np.arange(1)) if kept is None else (whole, kept)
 
     def read_people(self, whole: Geography | None, kept: np.ndarray) -> Registry | None:
         """Read and check every record. There is a registry only if all are sound."""
         geography, postcodes = whole or Geography(), None
         if whole and "regions.postcodes" in self._tables:
-            form = Form(POSTCODES, tuple(name for name in whole.levels if name != "postcode"))
-            postcodes = self.read("regions.postcodes", form, read_postcodes, whole) or {}
+            schema = schema_of_postcodes(whole)
+            postcodes = self.read("regions.postcodes", schema, read_postcodes, whole) or {}
         self.assembly = Assembly(self.study, PlaceReader(geography, postcodes), kept, self.findings)
         are_sound = []
         for section in (name for name in ("prevalent", "diagnoses") if f"{name}.file" in self._tables):
-            form = form_of_people(self.study, geography, section == "prevalent")
+            schema = schema_of_people(self.study, geography, section == "prevalent")
             names = [name for name in self._tables if name.startswith(f"{section}.")]
-            sheets = [self.attempt(self.reader.open, self._tables[name], name, form) for name in names]
+            sheets = [self.attempt(self.reader.open, self._tables[name], name, schema) for name in names]
             are_sound.append(
-                None not in sheets and self.attempt(self.assembly.add, sheets, form, section == "prevalent")
+                None not in sheets and self.attempt(self.assembly.add, sheets, schema, section == "prevalent")
             )
         return self.attempt(self.assembly.registry) if are_sound and all(are_sound) else None
 

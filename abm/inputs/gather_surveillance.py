@@ -9,14 +9,13 @@ from abm.faults import Findings
 from abm.inputs.cascade_series import SERIES, constant_series, read_series
 from abm.inputs.gather_people import Counts, People, PeopleGathering
 from abm.inputs.geography import Geography
-from abm.inputs.headings import Form
 from abm.inputs.people.quality import last_complete_year
-from abm.inputs.population import POPULATION
+from abm.inputs.population import schema_of_population
 from abm.inputs.population_by_age import Denominators, read_denominators, read_standard
-from abm.inputs.values import ALL
 from abm.study.schema import Study
 from abm.study.section import Table
 from abm.study.surveillance import COUNTED, Cascade
+from abm.tables.values import ALL
 
 
 @dataclass(frozen=True)
@@ -47,11 +46,11 @@ def gather_surveillance(work: PeopleGathering, *, for_cascade: bool = False) -> 
     cascade = gather_cascade(work, whole, kept) if for_cascade and whole else None
     if work.findings.faults:
         raise work.findings.error()
-    _doubt_the_last_year(work, counts)
+    _warn_if_last_year_is_short(work, counts)
     return SurveillanceInputs(study, people, counts, work.findings, work.reader.sha256, cascade)
 
 
-def _doubt_the_last_year(work: PeopleGathering, counts: Counts | None) -> None:
+def _warn_if_last_year_is_short(work: PeopleGathering, counts: Counts | None) -> None:
     study = work.study
     if counts and study.surveillance.counts:
         source, yearly = str(study.surveillance.counts.path), counts.by_group[ALL]["diagnoses"]
@@ -80,12 +79,12 @@ def gather_cascade(work: PeopleGathering, whole: Geography, kept: np.ndarray) ->
             )
         elif value is not None:
             series[name] = constant_series(value)
-    form = Form(POPULATION, tuple(whole.levels))
-    denominators = work.read("cascade.population", form, read_denominators, whole, kept)
+    schema = schema_of_population(whole)
+    denominators = work.read("cascade.population", schema, read_denominators, whole, kept)
     if not given.population and work.study.regions and work.study.regions.population:
-        denominators = work.read("regions.population", form, read_denominators, whole, kept)
+        denominators = work.read("regions.population", schema, read_denominators, whole, kept)
     return CascadeInputs(
         {name: table for name, table in series.items() if table is not None},
         denominators,
-        work.read("cascade.standard", Form(POPULATION), read_standard),
+        work.read("cascade.standard", schema_of_population(Geography()), read_standard),
     )

@@ -1,23 +1,34 @@
-"""The regions file: the finest areas, and the levels that group them."""
+"""A study's areas and the levels that group them, and finding them in a table."""
 
+import re
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from abm.faults import InputError, suggest
-from abm.inputs import values
-from abm.inputs.headings import Form, heading, may_be_a_place
+from abm.faults import InputError, listing, suggest
 from abm.inputs.region_names import fellow_states, loose
-from abm.inputs.sheet import Sheet
-from abm.inputs.totals import without_totals
+from abm.tables import values
+from abm.tables.schema import heading, may_be_a_place
+from abm.tables.sheet import Sheet
+from abm.tables.totals import is_total
 
 OUTSIDE = "outside"
 MAX_AREAS = 5000
-REGIONS = Form(("name", "population", "lat", "lon"))
-_RESERVED_LEVELS = ("total", "year", "age", "sex", "status", "value", "count")
+NO_REGION = ""  # for an area outside the study, at a level that only the study area has
+POPULATION_SYNONYMS = (
+    r"(total|resident)?pop(ulation)?(\d{4})?|erp",
+    "persons|people|residents",
+    (
+        "(total|tot|estimated|midyear)*(resident)?pop(ulation|n)?(total|size|count|est(imates?)?(civ)?)?|inhabitants|"
+        "poblacion|populacao|popolazione|bevolkerung(sstand)?|einwohner|bevolking|befolkning|folkmangd|habitante?s|"
+        "(jumlah)?penduduk|население|人口"
+    ),
+)
+POSTCODE_SYNONYMS = (r"(post|postal|zip)code(\d{4})?|zip|pcode|poa(\d{4})?(code)?(\d{4})?",)
 
 
 @dataclass(frozen=True)
@@ -50,6 +61,9 @@ class Level:
             if (number := self._numbers.get(spell(text))) is not None:
                 return number
         return self._states.get(loose(text)) if text and len(self.regions) < 100 else None
+
+    def has(self, text: str) -> bool:
+        return self.find(text) is not None
 
     def is_another_state(self, text: str) -> bool:
         """Such as Victoria, in a study of New South Wales."""
@@ -87,6 +101,40 @@ class Geography:
     def total(self) -> Level:
         return Level("total", ["all"], ["all"], np.zeros(self.n_areas, np.int64))
 
+    @property
+    def recognisers(self) -> dict[str, Callable[[str], bool]]:
+        """For each level, a test of whether a text is one of its regions."""
+        return {name: level.has for name, level in self.levels.items()}
+
+    def has_region(self, text: str) -> bool:
+        return any(level.has(text) for level in self.levels.values())
+
+    def regions_of_rows(self, sheet: Sheet, level: Level) -> np.ndarray:
+        """Return each row's region at a level, or -1. A place of the same name in another state is not it."""
+        if level.name not in sheet:
+            return np.zeros(len(sheet), int)
+        region = level.of_rows(sheet, level.name)
+        for other in (other for other in self.levels.values() if other is not level and other.name in sheet):
+            named = other.of_rows(sheet, other.name)
+            pairs = level.region_of_area * len(other.regions) + other.region_of_area
+            agrees = np.isin(region * len(other.regions) + named, pairs) & (named >= 0)
+            if agrees.any():
+                region = np.where(
+                    agrees | ~sheet.filled(other.name) | is_total(sheet, other.name), region, -1
+                )
+        return region
+
+    def check_levels(self, kept: np.ndarray) -> None:
+        """Raise an error for an area of the study that has no region at some level."""
+        for name, level in self.levels.items():
+            if lacking := [
+                self.areas.regions[a] for a in kept if level.regions[level.region_of_area[a]] == NO_REGION
+            ]:
+                raise InputError(
+                    f"regions.lookups: no {name} is given for {listing(lacking)}. Add their rows or, to "
+                    "study only some areas, set regions.only."
+                )
+
     def level(self, name: str, setting: str) -> Level:
         if heading(name) not in self.levels:
             advice = suggest(name, self.levels)
@@ -117,80 +165,35 @@ class Geography:
 
 
 def name_place_columns(sheet: Sheet, geography: Geography, reserved: tuple[str, ...] = ()) -> list[Level]:
-    """The levels that a table gives. A heading such as "Region" is known by the regions beneath it."""
-    has_level = any(name in sheet for name in geography.levels)
-    taken = {*geography.levels, *reserved, *(("name", "code") if has_level else ())}
+    """Return the levels that a table gives. A heading such as "Region" is known by the regions beneath it."""
+    # A level's own column may hold codes that the regions file lacks, with the names in another.
+    given = {
+        name
+        for name, level in geography.levels.items()
+        if name in sheet and any(map(level.has, sheet.peek(name).texts))
+    }
+    taken = {*geography.levels, *reserved, *(("name", "code") if given else ())}
     fits = []
-    for column in (name for name in sheet.headings if name not in taken and may_be_a_place(name)):
+    for column in (name for name in sheet.headings if name not in taken):
+        if not (may_be_a_place(column) or (not given and _may_be_a_key(sheet, column))):
+            continue
         for level in geography.levels.values() if sheet.n_distinct(column) <= 4 * MAX_AREAS else ():
-            if level.name not in sheet:
+            if level.name not in given:
                 texts = [text for text in sheet.peek(column).texts if text]
                 n_found = len(set(map(level.find, texts)) - {None})
                 if n_found and 2 * n_found >= min(len(texts), len(level.regions)):
                     fits.append((n_found, column, level.name))
     for _, column, name in sorted(fits, key=lambda fit: -fit[0]):
-        if column in sheet and name not in sheet:
+        if column in sheet and name not in given:
+            given.add(name)
+            sheet.guessed("columns", {name: sheet.spelling(column)})
             sheet.note(f"read {sheet.spelling(column)!r} as {name}, since it holds those regions.")
             sheet.rename({column: name})
     return [level for level in geography.levels.values() if level.name in sheet]
 
 
-def read_geography(sheet: Sheet) -> Geography | None:
-    """None if the regions themselves are in doubt, so that other tables cannot be checked against them."""
-    names = [column for column in sheet.headings if column not in REGIONS.columns]
-    if reserved := [name for name in names if name in _RESERVED_LEVELS]:
-        sheet.fault_in_heading(f"column {reserved[0]!r} cannot be a level of regions. Rename or remove it.")
-    if not names:
-        sheet.fault_in_heading("must list the finest areas, under a heading such as 'district'.")
-    if sheet.faulty:
-        return None
-    totals = sheet.equals_any(names[0], ("total", "totals", "grand total"))
-    sheet = without_totals(sheet if totals.all() else sheet.without(totals, "as totals"), ())
-    if len(sheet) > MAX_AREAS:
-        sheet.fault_in_heading(f"lists {len(sheet):,} areas. The limit is {MAX_AREAS:,}: use larger ones.")
-        return None
-    levels = {name: _read_level(sheet, name) for name in names}
-    # Should the first column be a coarser level, the areas are the first whose regions are all different.
-    finest = next((name for name in names if len(levels[name][0]) == len(sheet)), names[0])
-    if finest != names[0] and pd.DataFrame({n: levels[n][1] for n in names}).duplicated().any():
-        finest = names[0]
-    if finest != names[0]:
-        sheet.findings.warnings.append(
-            f"{sheet.source}: the first column, {names[0]!r}, repeats, so the areas are taken from "
-            f"{finest!r}."
-        )
-    repeated = pd.Series(levels[finest][1]).duplicated().to_numpy()
-    sheet.fault(repeated, finest, "is listed more than once. Give each area one row.")
-    # A population that cannot be read must not look too small for the moves.
-    population = sheet.parse(
-        "population", values.Number("a population", is_count=True), required=True, blank=1e15
-    )
-    latitude = sheet.parse("lat", values.Number("a latitude", -90, 90))
-    positions = np.c_[sheet.parse("lon", values.Number("a longitude", -360, 360)), latitude][~repeated]
-    labels = np.where(sheet.text("name") != "", sheet.text("name"), sheet.text(finest))[~repeated].tolist()
-    return Geography(
-        {
-            name: Level(
-                name,
-                levels[name][0],
-                labels if name == finest else levels[name][0],
-                levels[name][1][~repeated],
-            )
-            for name in dict.fromkeys([finest, *names])
-        },
-        population[~repeated] if "population" in sheet else None,
-        positions if np.isfinite(positions).all(axis=1).any() else None,
-    )
-
-
-def _read_level(sheet: Sheet, name: str) -> tuple[list[str], np.ndarray]:
-    text = sheet.text(name)
-    problem = (
-        f'is blank. Give every area a region at every level, or give the file the option ignore = ["{name}"].'
-    )
-    sheet.fault(text == "", name, problem)
-    folded = np.array([values.fold(region) for region in text], dtype=object)
-    reserved = (folded == "all") | (folded == OUTSIDE)
-    sheet.fault(reserved, name, "has a meaning of its own in tables. Give the region another name.")
-    region_of_area = pd.factorize(folded)[0]
-    return text[np.unique(region_of_area, return_index=True)[1]].tolist(), region_of_area
+def _may_be_a_key(sheet: Sheet, column: str) -> bool:
+    """Whether a column of a table of figures has labels that could be where its people live."""
+    if not sheet.figure_columns or re.search("^sex$|birth|born|origin", column):
+        return False
+    return sheet.n_distinct(column) > 1 and not sheet.holds_figures(column)

@@ -1,77 +1,212 @@
-"""Death rates, and counts of deaths with their exposure, become the chances `qx`."""
+"""Life tables: whatever they hold becomes qx, the chance of dying within one year."""
+
+import re
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
-from abm.inputs import values
-from abm.inputs.rate_grid import Span
-from abm.inputs.sheet import Sheet
-from abm.inputs.splines import roughness, spline_basis
+from abm.faults import Kind, listing
+from abm.inputs.abridged_life_tables import life_expectancy, yearly_chances
+from abm.inputs.death_rate_smoothing import smoothed_death_rates
+from abm.inputs.rate_grid import Coverage, Span
+from abm.tables import values
+from abm.tables.ages import age_range_or_nan
+from abm.tables.facts import labels_of
+from abm.tables.schema import heading
+from abm.tables.sheet import Sheet
+from abm.tables.vocabulary import Words
 
-LIFE_TABLE = ("mx", "deaths", "exposure")
-_PENALTIES = (1000.0, 100.0, 10.0, 1.0, 0.1)
+_MX = Words(r"[n15]? ?m ?\(?x(?:,n)?\)?|central|death ?rates?")
+_NQX = Words(r"[n45] ?q ?\(?x\)?|q\(x,n\)|x and x ?\+ ?[n5]")
+_QX = Words(
+    r"1?q ?\(?x\)?|probab[a-z]*|probdeath|quotients?|"
+    "[a-z]*wahrscheinlichkeit[a-z]*|sterftekans(?:en)?|riesgo|[a-z]*risk(?:er)?"
+)
+_RATES = Words(
+    "(?:death|mortality) ?rates?|tasas?|taxas?|taux|tass[oi]|sterbe(?:raten?|ziffern?)|sterftecijfers?"
+)
+COLUMNS = {
+    "qx": (
+        "[1n5]qx|q|qxn|probabilit(y|ies)of(death|dying).*|deathprobability",
+        f"{_QX.pattern}(de|di|of)?(mort|muert|morir|deces).*|sterbewahrscheinlichkeit.*",
+    ),
+    "mx": (
+        "[1n5]mx|mxn|(central)?(death|mortality)rates?",
+        f"(agespecific|central)(death|mortality)rates?.*|{_RATES.pattern}((de|di)mortali.*)?",
+    ),
+    "deaths": ("dx|ndeaths|death(count)?|dead",),
+    "exposure": ("exposures|personyears|pyears", "population|pop"),
+}
+_SPARSE_FROM_AGE = 95
+_USUAL_YEARS_LEFT_AT_20 = (25, 75)  # wider than any country's since 1900, outside war and famine
 
 
-def chances_of_death(sheet: Sheet, years: Span, ages: Span, series: list[np.ndarray]) -> np.ndarray | None:
-    """None unless the table has something to derive `qx` from. `series` tell its regions and sexes apart."""
-    if "qx" in sheet or "value" in sheet:
-        return None
-    if "deaths" in sheet and "exposure" in sheet:
-        deaths = sheet.parse("deaths", values.Number("a number of deaths", is_count=True), required=True)
-        exposure = sheet.parse("exposure", values.Number("person-years", is_count=True), required=True)
-        rate = np.zeros(len(sheet))
-        for rows in (
-            ()
-            if sheet.faulty
-            else pd.DataFrame(np.transpose(series)).groupby(list(range(len(series)))).indices.values()
+def _measure_in(text: str) -> str:
+    """Return "mx", "nqx" or "qx" if the text names one, or "rate" for words that may mean either."""
+    symbols = [name for name, words in {"mx": _MX, "nqx": _NQX}.items() if words.found_in(text)]
+    if _QX.found_in(text) and "nqx" not in symbols:
+        symbols.append("qx")
+    if len(symbols) == 2 and not _MX.found_in(re.sub(r"(?i)death ?rates?", "", text)):
+        symbols.remove("mx")  # as in "Death rates (qx)"
+    if symbols:
+        return symbols[0] if len(symbols) == 1 else ""
+    return "rate" if _RATES.found_in(text) else ""
+
+
+def life_table_rows(sheet: Sheet, coverage: Coverage) -> Sheet:
+    """Return the rows that hold rates or chances of death, with the blanks among the very old filled in."""
+    if cohort := next((title for title in sheet.titles if re.search(r"\bcohort\b", title, re.I)), None):
+        problem = f"says {cohort[:120]!r}. Its years must be calendar years, not years of birth."
+        if re.search(r"\(cohort \d", cohort):
+            raise sheet.stop(f"{problem} Use the period table.")
+        sheet.caution(problem)
+    if "value" in sheet and "qx" not in sheet:
+        sheet = _rows_of_one_measure(sheet)
+    column = next((name for name in ("qx", "value", "mx") if name in sheet), None)
+    if column is None or (column == "mx" and "deaths" in sheet and "exposure" in sheet):
+        return sheet
+    _fill_in_the_oldest(sheet, column)
+    if not (is_blank := ~sheet.filled(column)).any() or "year" not in sheet:
+        return sheet
+    codes, labels = sheet.peek("year")
+    spans = np.array([values.or_else(values.year_range, (0, np.inf))(label) for label in labels])
+    is_outside = (spans[:, 1] < coverage.years[0]) | (spans[:, 0] > coverage.years[-1])
+    unusable = np.isin(codes, codes[is_blank]) & is_outside[codes]
+    if not unusable.all():
+        sheet = sheet.without(unusable, "for years outside the study that lack some figures")
+    if (is_blank := ~sheet.filled(column)).mean() * len(labels) >= 1 and len(labels) > 1:
+        raise sheet.stop(
+            f"has no figures in {listing(sheet.take(is_blank).peek('year').texts)}. Fill them in, or keep "
+            'the other years with an option such as where.year = ["1990-2004", "2006-2020"], and add '
+            'interpolate = ["year"].'
+        )
+    return sheet
+
+
+def _rows_of_one_measure(sheet: Sheet) -> Sheet:
+    """Return the rows of mx, or else of qx, from a long table that lists several measures."""
+    for name in (name for name in sheet.headings if 1 < sheet.n_distinct(name) < 20 and name != "value"):
+        labels = sheet.peek(name).texts
+        for measures in (("mx", "rate"), ("qx", "nqx")):
+            if len(found := [label for label in labels if _measure_in(label) in measures]) == 1:
+                sheet.guessed("where", {sheet.spelling(name): found[0]})
+                sheet = sheet.without(sheet.text(name) != found[0], f"as they are not {found[0]!r}")
+                sheet.rename({name: "indicator"})
+                return sheet
+    return sheet
+
+
+def _fill_in_the_oldest(sheet: Sheet, column: str) -> None:
+    """With nobody left to die, a rate is missing or zero. Neither means that the very old are safe."""
+    ages = next((name for name in ("age", "age_group", "age_from") if name in sheet), "")
+    codes, labels = sheet.peek(ages)
+    age = np.array([age_range_or_nan(label)[0] for label in labels])[codes]
+    is_sparse = (age >= _SPARSE_FROM_AGE) & (~sheet.filled(column) | (sheet.rough_numbers(column) == 0))
+    if not is_sparse.any():
+        return
+    keys = ("year", "year_from", "sex", "status", *sheet.regions)
+    source = pd.Series(np.arange(len(sheet))).mask(is_sparse).iloc[np.argsort(age, kind="stable")]
+    source = source.groupby(sheet.combinations(keys)[source.index]).ffill().sort_index()
+    sheet.put(column, sheet.text(column)[source.fillna(source.index.to_series()).to_numpy(int)])
+    sheet.note(f"from age {_SPARSE_FROM_AGE}, a missing or zero figure takes that of the age below.")
+
+
+def chances_of_death(sheet: Sheet, years: Span, ages: Span, series: np.ndarray) -> np.ndarray:
+    """Return each row's qx. `series` tells its regions, sexes and statuses apart."""
+    tables = pd.MultiIndex.from_arrays([series, years.start]).factorize()[0]
+    column = next((name for name in ("qx", "value") if name in sheet), None)
+    if column is None and "deaths" in sheet and "exposure" in sheet:
+        sheet.reading.taken_as = "deaths and exposure"
+        return -np.expm1(-smoothed_death_rates(sheet, years, ages, series))
+    if column is None and "mx" not in sheet and "lx" in sheet:
+        return _from_survivors(sheet, ages, tables)
+    advice = ' For deaths per person-year, write columns = { mx = "its heading" }.'
+    column = column or sheet.require("qx", "mx", advice=advice)
+    if column not in sheet:
+        return np.zeros(len(sheet))
+    measure = _measure_of(sheet, column)
+    if np.sum(sheet.rough_numbers(column) > 1) > max(4, len(sheet) / 4) and column not in sheet.factors:
+        raise sheet.stop(
+            f"the figures in {sheet.spelling(column)!r} are too high for chances of death (qx) or death "
+            "rates (mx). If they are one of those per 1,000, give the file the options multiply_by = 0.001 "
+            'and measure = "qx" or "mx". Numbers of deaths need a column `exposure` beside them.'
+        )
+    if measure == "mx":
+        sheet.reading.taken_as = "a life table of death rates (mx)"
+        return -np.expm1(
+            -sheet.parse(column, values.Number("a death rate per person-year", 0, 20), required=True)
+        )
+    chances = sheet.parse(column, values.Number("qx", 0, 1), required=True)
+    return chances if sheet.faulty else yearly_chances(sheet, column, chances, ages, tables, measure)
+
+
+def _measure_of(sheet: Sheet, column: str) -> str:
+    """Return what the column holds: "mx", "nqx", or "qx" for a chance whose period is not stated."""
+    if sheet.table.measure:
+        if sheet.table.measure not in ("qx", "nqx", "mx"):
+            raise sheet.stop('the option measure must be "qx", "nqx" or "mx" in a life table. Correct it.')
+        return sheet.table.measure
+    if column == "mx":
+        return "qx" if _measure_in(sheet.spelling(column)) == "qx" else "mx"
+    is_named = column == "qx" and "qx" not in map(heading, sheet.table.columns)
+    for text in (*labels_of(sheet, column), *([] if is_named else sheet.titles)):
+        measure = _measure_in(text)
+        if measure == "rate" or (
+            measure == "mx" and column == "qx" and "rate" in text.lower() and "central" not in text.lower()
         ):
-            if not (exposure[rows].any() and deaths[rows].any()):
-                sheet.fault(
-                    np.arange(len(sheet)) == rows[0],
-                    "deaths",
-                    "starts a series with no deaths or no exposure. Pool it with another.",
-                )
-            else:
-                rate[rows] = _smoothed(
-                    _middles(ages)[rows], _middles(years)[rows], deaths[rows], exposure[rows]
-                )
-        sheet.note("deaths and exposure smoothed over age and year, for each region and sex.")
-    elif "mx" in sheet:
-        rate = sheet.parse("mx", values.Number("a death rate per person-year", 0, 20), required=True)
-    else:
-        return None
-    return -np.expm1(-rate)
-
-
-def _middles(span: Span) -> np.ndarray:
-    start = np.where(np.isfinite(span.start), span.start, np.nan_to_num(span.end, posinf=0))
-    return (start + np.where(np.isfinite(span.end), span.end, start + 4)) / 2
-
-
-def _smoothed(age: np.ndarray, year: np.ndarray, deaths: np.ndarray, exposure: np.ndarray) -> np.ndarray:
-    """Poisson P-splines (Currie, Durban and Eilers 2004), with the penalty that has the best BIC."""
-    by_age, by_year = spline_basis(age, 5), spline_basis(year, 8)
-    n_ages, n_years = by_age.shape[1], by_year.shape[1]
-    # Infants die at a rate that no smooth curve through childhood reaches, so they have a term of their own.
-    by_age = np.column_stack([by_age * (age >= 1)[:, None], age < 1])
-    basis = sparse.csr_array((by_age[:, :, None] * by_year[:, None]).reshape(len(age), -1))
-    unevenness = np.kron(np.pad(roughness(n_ages, 2), (0, 1)), np.eye(n_years))
-    unevenness += np.kron(np.eye(n_ages + 1), roughness(n_years, 2)) + 1e-6 * np.eye(len(unevenness))
-
-    deaths = np.where(exposure > 0, deaths, 0)
-    crude = deaths.sum() / exposure.sum()
-    weight = np.where(exposure > 0, deaths + 0.5, 0)
-    fits: list[tuple[float, np.ndarray]] = []
-    working = np.log((deaths + 0.5) / (crude * np.maximum(exposure, 1e-9)))
-    for penalty in _PENALTIES:
-        for _ in range(4 if fits else 12):
-            information = (basis.T @ (basis * weight[:, None])).toarray()
-            log_ratio = basis @ np.linalg.solve(
-                information + penalty * unevenness, basis.T @ (weight * working)
+            measure = "qx" if column == "qx" else "mx"
+            sheet.caution(
+                f'{text[:120]!r} is read as {measure}. Say which it is with the option measure = "mx", for '
+                'deaths per person-year, or "qx", for the chance of dying.'
             )
-            weight = exposure * (rate := crude * np.exp(log_ratio.clip(-30, 30)))
-            working = log_ratio + np.minimum(deaths / np.maximum(weight, 1e-9) - 1, 1e3)
-        n_free = np.linalg.solve(information + penalty * unevenness, information).trace()
-        fits.append((2 * np.sum(weight - deaths * np.log(rate)) + n_free * np.log(len(age)), rate))
-    return min(fits, key=lambda fit: fit[0])[1]
+        elif measure and not is_named:
+            sheet.note(f"its figures are read as {measure}, since it says {text[:120]!r}.")
+        if measure == "mx":
+            sheet.guessed("measure", measure)
+        if measure:
+            return measure
+    if column == "value":
+        sheet.note(
+            'its figures are read as qx. For deaths per person-year, give it the option measure = "mx".'
+        )
+    return "qx"
+
+
+def _from_survivors(sheet: Sheet, ages: Span, tables: np.ndarray) -> np.ndarray:
+    sheet.reading.taken_as = "a life table of survivors (lx)"
+    survivors = pd.Series(
+        sheet.parse("lx", values.Number("a number of survivors", is_count=True), required=True)
+    )
+    in_order = survivors.iloc[np.argsort(ages.start, kind="stable")]
+    surviving = (in_order.groupby(tables[in_order.index]).shift(-1) / in_order).sort_index()
+    sheet.fault(
+        (surviving > 1).to_numpy(), "lx", "is below that of the next age. Correct one of them.", Kind.ROWS
+    )
+    chances = (1 - surviving ** (1 / (ages.end - ages.start + 1))).where(surviving.notna())[in_order.index]
+    return chances.groupby(tables[in_order.index]).ffill().fillna(1).sort_index().to_numpy()
+
+
+def check_life_expectancy(sheet: Sheet, chances: np.ndarray, ages: Span, rows: dict[str, np.ndarray]) -> None:
+    """Show the life expectancy at 20 for each labelled set of rows, and report one beyond reason."""
+    left = {
+        label: life_expectancy(chances[at], ages.start[at], 20)
+        for label, at in rows.items()
+        if len(np.unique(chances[at])) >= 10 and ages.start[at].min() <= 20 and ages.end[at].max() >= 70
+    }
+    if not left:
+        return
+    sheet.reading.figures.append(
+        f"Life expectancy at 20: {listing(f'{years:.1f} years{label}' for label, years in left.items())}."
+    )
+    shortest, longest = _USUAL_YEARS_LEFT_AT_20
+    if odd := [n_years for n_years in left.values() if not shortest <= n_years <= longest]:
+        problem = (
+            f"gives a life expectancy at 20 of {odd[0]:.1f} years, where {shortest} to {longest} is usual."
+        )
+        if odd[0] < 3 and not sheet.table.measure:
+            raise sheet.stop(
+                f"{problem} Give it the chances of dying (qx), not of surviving, or death rates (mx)."
+            )
+        sheet.caution(
+            f"{problem} Check its unit and its measure, which the options multiply_by and measure can set."
+        )

@@ -8,14 +8,17 @@ import numpy as np
 import pandas as pd
 
 from abm.faults import Kind, counted, listing
-from abm.inputs import values
 from abm.inputs.geography import OUTSIDE, Geography
-from abm.inputs.headings import heading
-from abm.inputs.reshaping import stacked
-from abm.inputs.sheet import Sheet
-from abm.inputs.totals import without_totals
+from abm.inputs.moves_table import check_period, listed_moves, periods_in_the_table
+from abm.study.schema import Migration
+from abm.tables import values
+from abm.tables.facts import labels_of
+from abm.tables.periods import period_columns
+from abm.tables.schema import heading
+from abm.tables.sheet import Sheet
+from abm.tables.units import denominator_in
 
-MOVES = ("origin", "destination", "people", "year")
+_FEWEST_MOVE, _MOST_MOVE = 0.0005, 0.25  # in a year; between the regions of a country, 1% to 10% is usual
 BEYOND = 0  # the end that stands for everywhere outside the regions file
 
 
@@ -110,24 +113,23 @@ class Ends:
         return states | {name for name in unknown if not is_misspelt(name)}
 
 
-def read_moves(sheet: Sheet, geography: Geography) -> Moves | None:
-    if "origin" in sheet:  # a square table, with a column for each destination
-        sheet = stacked(
-            sheet, [name for name in sheet.headings if name not in MOVES], "destination", "people"
+def read_moves(sheet: Sheet, geography: Geography, migration: Migration) -> Moves | None:
+    check_period(sheet, migration.period_years, "period_years" in migration.model_fields_set)
+    sheet, people = listed_moves(sheet)
+    if not len(sheet):
+        raise sheet.stop(
+            "has no moves, only totals or blanks. Give it a row for each origin and destination."
         )
-    columns = [sheet.require(name) for name in MOVES[:3]]
-    sheet = without_totals(sheet, ["origin", "destination", "year"])
     ends = Ends(sheet, geography)
-    origin, destination = (sheet.parse(end, ends.parse, required=True, blank=-1) for end in columns[:2])
+    origin, destination = (
+        sheet.parse(end, ends.parse, required=True, blank=-1) for end in ("origin", "destination")
+    )
     stays = (origin == destination) & (origin > BEYOND)
-    unlisted = (origin == destination) & ~sheet.filled("people")  # a square table's empty diagonal
-    people = np.zeros(len(sheet))
-    number = values.Number("a number of people", is_count=True)
-    people[~unlisted] = sheet.take(~unlisted).parse(columns[2], number, required=True)
-    unlisted |= stays & (not people[stays].any())  # or one of zeros
+    unlisted = stays & (not people[stays].any())  # a square table's diagonal of zeros
     _check_rows(sheet, ends, origin, destination)
-    if (n_periods := len(sheet.coded("year").texts)) > 1:
-        sheet.note(f"the average of its {n_periods} years is used. The option `where` can choose among them.")
+    if not (stays & ~unlisted).any():
+        _check_that_they_are_people(sheet, people, origin)
+    n_periods = periods_in_the_table(sheet)
     sheet.note_unused_columns()
     if ends.beyond:
         (sheet.findings.notes if sheet.nation else sheet.findings.warnings).append(
@@ -140,17 +142,62 @@ def read_moves(sheet: Sheet, geography: Geography) -> Moves | None:
             np.array([len(areas) > 1 for areas in ends.members])[destination] & ~stays & (destination >= 0)
         )
         sheet.fault(coarse, "destination", "holds several areas. Add 'population' to the regions file.")
-    usable = (origin > BEYOND) & (destination >= 0) & ~unlisted & ~np.isnan(people)
+    usable = (origin > BEYOND) & (destination >= 0) & ~unlisted
     rows = pd.DataFrame({"origin": origin, "destination": destination, "people": people / n_periods})[usable]
     moves = _chances(sheet, geography, ends, rows)
-    return None if sheet.faulty else moves
+    if sheet.faulty:
+        return None
+    _check_share_who_move(sheet, moves, migration.period_years)
+    return moves
+
+
+def _check_that_they_are_people(sheet: Sheet, people: np.ndarray, origin: np.ndarray) -> None:
+    """With no stayers to compare them with, shares and rates would be read as almost nobody moving."""
+    if sheet.table.multiply_by or "people" in sheet.factors or not people.any():
+        return
+    said = [text for text in (*labels_of(sheet, "people"), *sheet.titles) if denominator_in(text)]
+    sums, has_fractions = pd.Series(people).groupby(origin).sum(), np.any(people % 1 > 0)
+    if said and (has_fractions or said[0] not in sheet.titles):
+        sign = f"it says {said[0][:120]!r}"
+    elif people.max() <= 1 and has_fractions:
+        sign = "none of its figures is over 1"
+    elif np.allclose(sums, 100, atol=1) and len(sums) > 1 and (has_fractions or len(sums) > 2):
+        sign = "each origin's figures add up to 100"
+    else:
+        return
+    raise sheet.stop(
+        f"seems to hold shares or rates, since {sign}. Give the numbers of people who moved, or add each "
+        "origin's share who stayed, with that region at both ends. If these are people, give the file the "
+        "option multiply_by = 1, or 1000 for thousands."
+    )
+
+
+def _check_share_who_move(sheet: Sheet, moves: Moves, period_years: int) -> None:
+    share = float(shares(moves.at_risk) @ (1 - moves.chances.diagonal()[:-1]))
+    period = "a year" if period_years == 1 else f"{period_years} years"
+    sheet.reading.figures.append(f"Share who move to another area in {period}: {share:.2%}.")
+    if 0 < share / period_years < _FEWEST_MOVE and not sheet.table.multiply_by:
+        sheet.caution(
+            f"fewer than {_FEWEST_MOVE:.2%} of people move in a year. If its figures are in thousands, give "
+            "the file the option multiply_by = 1000; if they are right, multiply_by = 1."
+        )
+    elif 1 - (1 - min(share, 1)) ** (1 / period_years) > _MOST_MOVE:
+        sheet.caution(
+            f"over {_MOST_MOVE:.0%} of people move in a year. Check migration.period_years, and that a row "
+            "with one region at both ends counts everyone who stayed there."
+        )
 
 
 def _check_rows(sheet: Sheet, ends: Ends, origin: np.ndarray, destination: np.ndarray) -> None:
     # Different places beyond the study share one end, so there the names tell the rows apart.
     named = np.where(destination == BEYOND, sheet.coded("destination").codes, -1)
     keys = pd.DataFrame(
-        {"from": origin, "to": destination, "named": named, "year": sheet.coded("year").codes}
+        {
+            "from": origin,
+            "to": destination,
+            "named": named,
+            "period": sheet.combinations(period_columns(sheet)),
+        }
     )
     problem = (
         "is listed twice for that row's origin. Add the rows together, or choose among them with the option "

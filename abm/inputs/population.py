@@ -1,54 +1,81 @@
 """Populations by area and year, for rates per 100,000."""
 
-import re
-
 import numpy as np
 import pandas as pd
 
-from abm.faults import Kind, listing
-from abm.inputs import values
-from abm.inputs.geography import Geography, Level, name_place_columns
-from abm.inputs.headings import may_be_a_place
-from abm.inputs.reshaping import stacked
-from abm.inputs.sheet import Sheet
-from abm.inputs.totals import without_totals
+from abm.faults import Fault, Findings, InputError, Kind, listing
+from abm.inputs.geography import POPULATION_SYNONYMS, Geography, Level, name_place_columns
+from abm.tables import values
+from abm.tables.adding import add_up
+from abm.tables.keys import spell_out_age_groups
+from abm.tables.periods import period_columns
+from abm.tables.schema import YEAR_AGE_AND_SEX, TableSchema, common, may_be_a_place
+from abm.tables.sheet import Reading, Sheet
 
-POPULATION = ("year", "age", "age_group", "sex", "population", "value")
+PEOPLE = values.Number("a population", 0, 2e10, is_count=True)
+_HIGHEST_PREVALENCE = 0.4  # above that of any district
+_FEWEST_TO_COMPARE = 10  # since a few records may be placed in an area where almost nobody lives
 _MOST_MISMATCH = 2.5  # times; more than a population changes by in a study's years
 
 
+def schema_of_population(geography: Geography) -> TableSchema:
+    keys = common("year", "age", "age_group", "age_from", "age_to", "sex")
+    return TableSchema(
+        "populations",
+        keys
+        | {"population": POPULATION_SYNONYMS}
+        | {
+            "value": (
+                *common("value")["value"],
+                "total|count|number|n|anzahl|aantal|antal|nombre|jumlah|personas|pessoas|personnes|personen",
+            )
+        },
+        tuple(geography.levels),
+        {"value": "count", "population": "count"},
+        YEAR_AGE_AND_SEX,
+        geography.recognisers,
+    )
+
+
+def population_column(sheet: Sheet) -> str:
+    """Return the column of people, and leave no other as a column of figures."""
+    column = sheet.require("population", "value")
+    if column not in sheet:
+        raise InputError
+    sheet.figure_columns = (column, *(name for name in sheet.figure_columns if name != column))
+    spell_out_age_groups(sheet)
+    return column
+
+
 def read_population(sheet: Sheet, geography: Geography, kept: np.ndarray, years: range) -> np.ndarray | None:
-    """By [year, kept area]. Rows for ages, sexes or smaller areas are added together."""
-    sheet = with_a_row_for_each_year(sheet)
+    """Return the people by [year, kept area]. Parts are added up, and a year's dates averaged."""
     levels = name_place_columns(sheet, geography)
     level = max(levels, key=lambda level: len(level.regions), default=geography.total)
-    column = sheet.require("population", "value")
-    keys = [name for name in sheet.headings if name != column]
-    sheet = without_totals(sheet, keys)
-    sheet = sheet.without(sheet.peek("sex").rows_where(lambda text: text == "T"), "as totals")
-    _check_that_rows_add_up(sheet, geography, [key for key in keys if key in sheet])
+    column = population_column(sheet)
     if level.name in sheet and (level.of_rows(sheet, level.name) < 0).all() and sheet.nation:
-        level = geography.total
-    region = level.of_rows(sheet, level.name) if level.name in sheet else np.zeros(len(sheet), int)
+        level, levels = geography.total, []
+    if not levels and sheet.nation and (is_nation := sheet.text("state") == sheet.nation).any():
+        sheet = sheet.take(is_nation)  # which already holds the rows for its states
+    region, periods, places = (
+        geography.regions_of_rows(sheet, level),
+        period_columns(sheet),
+        [lv.name for lv in levels],
+    )
+    figures = sheet.parse(column, PEOPLE)
+    people = add_up(sheet, figures, [*periods, *places], places, region >= 0)
+    listed = sheet.take(people.index.to_numpy())
     rows = pd.DataFrame(
         {
-            "region": region,
-            "year": sheet.parse("year", values.year, required=True, blank=0),
-            "people": sheet.parse(column, values.Number("a population", is_count=True), required=True),
+            "region": region[people.index],
+            "year": listed.parse("year", values.year_in, required=True, blank=0),
+            "date": listed.combinations(periods),
+            "people": people.to_numpy(),
         }
     )
-    repeated = pd.DataFrame(
-        {key: sheet.peek(key).codes for key in keys if key in sheet}, rows.index
-    ).duplicated()
-    sheet.fault(
-        repeated.to_numpy(bool) & (region >= 0),
-        column,
-        "repeats an earlier row's place and year. Keep one.",
-        Kind.GAPS,
-    )
-    if level.name not in sheet and sheet.nation:
-        rows = _whole_country(sheet, rows)
-    totals = rows[rows["region"] >= 0].pivot_table("people", "year", "region", "sum")
+    by_date = rows.groupby(["year", "region", "date"])["people"].sum()
+    totals = by_date.groupby(["year", "region"]).mean().unstack()
+    if len(by_date) > totals.count().sum():
+        sheet.note("each year's population is the average of its dates.")
     if missing := [level.regions[r] for r in np.unique(level.region_of_area[kept]) if r not in totals]:
         sheet.fault_in_heading(f"has no population for {listing(missing)}. Add their rows.", Kind.GAPS)
     if sheet.faulty or (shares := _shares(sheet, level, geography, totals)) is None:
@@ -59,32 +86,13 @@ def read_population(sheet: Sheet, geography: Geography, kept: np.ndarray, years:
             "populations."
         )
     by_region = {r: _each_year(totals[r].dropna(), years) for r in totals}
-    return np.stack([by_region[r] for r in level.region_of_area[kept]], axis=1) * shares[kept]
-
-
-def with_a_row_for_each_year(sheet: Sheet) -> Sheet:
-    years = [name for name in sheet.headings if re.fullmatch(r"\d{4}", name)]
-    return stacked(sheet, years, "year", "population")
-
-
-def _check_that_rows_add_up(sheet: Sheet, geography: Geography, keys: list[str]) -> None:
-    """Places, ages and sexes do. A low, a middle and a high projection do not."""
-    codes = pd.DataFrame({key: sheet.peek(key).codes for key in keys}, range(len(sheet))).assign(one=0)
-    known = (*POPULATION, *geography.levels, "one")
-    additive = [key for key in codes if key in known or may_be_a_place(key) or re.search(r"\d", key)]
-    for key in (key for key in keys if key not in additive):
-        if codes.duplicated([*additive, key]).sum() < codes.duplicated(additive).sum():
-            problem = (
-                f"has rows that differ only in {sheet.spelling(key)!r}. Choose among them with the option "
-                "`where`."
-            )
-            sheet.fault_in_heading(problem, Kind.AMBIGUOUS)
-
-
-def _whole_country(sheet: Sheet, rows: pd.DataFrame) -> pd.DataFrame:
-    """A publisher's row for the country, if there is one, already holds those for its states."""
-    is_nation = sheet.text("state") == sheet.nation
-    return rows[is_nation] if is_nation.any() else rows
+    population = np.stack([by_region[r] for r in level.region_of_area[kept]], axis=1) * shares[kept]
+    ends = (f"{population[n].sum():,.0f} in {years[n]}" for n in dict.fromkeys([0, len(years) - 1]))
+    sheet.reading.figures = [f"People in the study area: {listing(ends)}."]
+    sheet.mark_used(places)
+    sheet.note_unused_columns()
+    sheet.reading.stated_sex = sheet.stated_sex
+    return population
 
 
 def _each_year(people: pd.Series, years: range) -> np.ndarray:
@@ -98,6 +106,9 @@ def _shares(sheet: Sheet, level: Level, geography: Geography, totals: pd.DataFra
     """Each area's part of its region's population."""
     if level.name == geography.areas.name or len(level.regions) == geography.n_areas > 1:
         return np.ones(geography.n_areas)
+    if geography.n_areas == 1 and not any(map(may_be_a_place, sheet.headings)):
+        sheet.note(f"read as the population of {geography.areas.regions[0]}, the only area.")
+        return np.ones(1)
     if geography.population is None:
         sheet.fault_in_heading(
             f"has no column {geography.areas.name!r}. Add it, or give the regions file a column "
@@ -113,3 +124,31 @@ def _shares(sheet: Sheet, level: Level, geography: Geography, totals: pd.DataFra
         return None
     sheet.note("shared among the areas in proportion to their populations in the regions file.")
     return geography.population / np.maximum(in_file, 1e-9)[level.region_of_area]
+
+
+def check_against_people(
+    population: np.ndarray,
+    living: np.ndarray,
+    n_in_all: int,
+    areas: list[str],
+    reading: Reading,
+    findings: Findings,
+    must_hold: bool,
+) -> None:
+    """Report areas with more people living with HIV than people, or nearly as many. Both are by area."""
+    places = np.array([*areas, "the study area"], object)
+    share = np.append(living, n_in_all) / np.append(population, population.sum()).clip(1e-9)
+    is_telling = np.append(living, n_in_all) >= _FEWEST_TO_COMPARE
+    for limit, what in ((1, "is less than"), (_HIGHEST_PREVALENCE, "is barely more than")):
+        if (is_over := is_telling & (share > limit)).any():
+            problem = (
+                f"{reading.source}: the population of "
+                f"{listing(places[-1:] if is_over[-1] else places[is_over])} {what} its people living with "
+                "HIV. If the populations are in thousands, give the file the option multiply_by = 1000; if "
+                "not, check both tables."
+            )
+            if limit == 1 and must_hold:
+                findings.faults.append(Fault(problem, Kind.ROWS))
+            else:
+                findings.warnings.append(problem)
+            return

@@ -6,11 +6,15 @@ import numpy as np
 import pandas as pd
 
 from abm.faults import Kind
-from abm.inputs import values
 from abm.inputs.geography import Geography, name_place_columns
-from abm.inputs.population import read_population, with_a_row_for_each_year
-from abm.inputs.sheet import Sheet
-from abm.inputs.totals import without_totals
+from abm.inputs.population import PEOPLE, population_column, read_population
+from abm.tables import values
+from abm.tables.adding import break_down
+from abm.tables.additivity import AGES
+from abm.tables.ages import age_range
+from abm.tables.periods import period_columns
+from abm.tables.sheet import Sheet
+from abm.tables.totals import is_total
 
 _BAND_YEARS, _OLDEST_BAND = 5, 85
 
@@ -24,11 +28,8 @@ class Denominators:
 
 
 def read_denominators(sheet: Sheet, geography: Geography, kept: np.ndarray) -> Denominators | None:
-    sheet = with_a_row_for_each_year(sheet)
-    name_place_columns(sheet, geography)
-    sheet = without_totals(sheet, ["year", "sex", "age", "age_group"])
-    sheet = sheet.without(sheet.peek("sex").rows_where(lambda text: text == "T"), "as totals")
-    year = sheet.parse(sheet.require("year"), values.year, required=True)
+    sheet = _by_sex_and_age(sheet, [level.name for level in name_place_columns(sheet, geography)])
+    year = sheet.parse(sheet.require("year"), values.year_in, required=True)
     sex, age = sheet.parse("sex", values.sex, required=True, blank=-1), _youngest_ages(sheet)
     if not len(sheet):
         sheet.fault_in_heading("has no rows. Give the population of each year.", Kind.GAPS)
@@ -41,16 +42,30 @@ def read_denominators(sheet: Sheet, geography: Geography, kept: np.ndarray) -> D
             people[cell] = read_population(rows, geography, kept, years)
         if sheet.faulty:
             return None
+    sheet.reading.figures = [f"People in the study area: {people[:, :, -1].sum():,.0f} in {years[-1]}."]
     return Denominators(years, sexes, ages, people)
 
 
+def _by_sex_and_age(sheet: Sheet, places: list[str]) -> Sheet:
+    """Return the rows with the most detail of sex and age, which count everyone once."""
+    figures = sheet.parse(population_column(sheet), PEOPLE)
+    keys = [key for key in ("year", "sex", *AGES) if key in sheet]
+    found = break_down(sheet, figures, (*keys, *period_columns(sheet), *places), places, must_prove=True)
+    is_summed = found.is_total_over(keys)
+    if is_summed.all():
+        raise sheet.stop("gives the sexes and the ages apart. Choose one of those with the option `where`.")
+    for key in (key for key in keys if is_total(sheet, key).all()):
+        sheet.remove(key)
+    return sheet.without(is_summed | found.is_subtotal, "as totals")
+
+
 def read_standard(sheet: Sheet) -> pd.Series:
-    sheet = without_totals(sheet, ["sex", sheet.require("age", "age_group")])
-    if sheet.n_distinct("year") > 1 if "year" in sheet else False:
+    """Return a standard population's people, by the youngest age of each group."""
+    sheet = _by_sex_and_age(sheet, [])
+    sheet.require(*AGES)
+    if sheet.n_distinct("year") > 1:
         sheet.fault_in_heading("has several years. Choose one with the option `where`.", Kind.AMBIGUOUS)
-    people = sheet.parse(
-        sheet.require("population", "value"), values.Number("a population", is_count=True), required=True
-    )
+    people = sheet.parse(sheet.figure_columns[0], PEOPLE, required=True)
     if not (sheet.faulty or people.any()):
         sheet.fault_in_heading("has nobody in it. Give the standard population of each age group.", Kind.GAPS)
     return pd.Series(people).groupby(_youngest_ages(sheet)).sum()
@@ -59,7 +74,7 @@ def read_standard(sheet: Sheet) -> pd.Series:
 def _youngest_ages(sheet: Sheet) -> np.ndarray:
     """Of each row's age group. Single years of age are put into five-year groups."""
     column = "age" if "age" in sheet else "age_group"
-    youngest, oldest = sheet.parse(column, values.age_range, required=True, blank=(0, np.inf)).T
+    youngest, oldest = sheet.parse(column, age_range, required=True, blank=(0, np.inf)).T
     is_by_single_year = (youngest == oldest).any() and len(set(youngest)) > values.OLDEST_AGE / _BAND_YEARS
     bands = youngest // _BAND_YEARS * _BAND_YEARS if is_by_single_year else youngest
     return np.minimum(bands, _OLDEST_BAND).astype(int)

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from abm.faults import Fault, Kind, listing
-from abm.inputs.sheet import Sheet
+from abm.tables.sheet import Sheet
 
 _OPEN_FROM_AGE = 99  # a last band that reaches this far is taken to be open
 _MOST_GAPS = 12
@@ -174,6 +174,15 @@ def _paint(
     rule = (
         f"Each {listing(k.removesuffix('_from') for k in keys)}" if keys else "With no column to vary by, it"
     )
+    if len(later) and (telling := _telling_apart(sheet, later[0], owner[owner != row][once][0])):
+        spelling, label = sheet.spelling(telling), sheet.peek(telling).as_array()[0]
+        sheet.fault_in_heading(
+            f"has rows that differ only in {spelling!r}, and this table cannot vary by that. Choose one, "
+            f'with an option such as where = {{ "{spelling}" = "{label}" }}; or, if it is a year, an age, a '
+            "sex or a level of the regions file, name it with the option `columns`.",
+            Kind.GAPS,
+        )
+        return None
     for count, (one, other) in enumerate(zip(later, owner[owner != row][once], strict=True)):
         if count == _MOST_GAPS:
             sheet.findings.faults.append(
@@ -185,11 +194,17 @@ def _paint(
             (keys or sheet.headings)[0],
             f"overlaps row {sheet.rows[other]}. {rule} may have one row only (both ends of a band count). "
             "Correct a row, or add the column that tells them apart: year, age, sex, status, a level of the "
-            "regions file or a process. To use only some rows, give the file an option such as "
-            'where = { state = "North" }.',
+            "regions file or a process. To use only some rows, give the file an option such as where = { "
+            'state = "North" }.',
             Kind.GAPS,
         )
     return rows
+
+
+def _telling_apart(sheet: Sheet, one: int, other: int) -> str | None:
+    """Return an unused column of labels in which two rows differ."""
+    labels = (name for name in sheet.unused if not sheet.holds_figures(name))
+    return next((name for name in labels if np.ptp(sheet.peek(name).codes[[one, other]])), None)
 
 
 def _stretch(edges: np.ndarray, first: int, last: int) -> str:

@@ -7,19 +7,32 @@ import numpy as np
 import pandas as pd
 
 from abm.faults import Kind, counted, listing
-from abm.inputs import values
+from abm.inputs import clinical, life_tables
 from abm.inputs.geography import Geography, Level, name_place_columns
-from abm.inputs.headings import Form, heading
-from abm.inputs.life_tables import LIFE_TABLE, chances_of_death
 from abm.inputs.rate_grid import Axis, Coverage, Grid, Span, lay_out
-from abm.inputs.reshaping import stacked
-from abm.inputs.sheet import Sheet
+from abm.inputs.rate_spans import read_span
 from abm.inputs.states import state_parser
-from abm.inputs.totals import without_totals
 from abm.study.planning import OTHER_STATES, Process
 from abm.study.section import Quantity
+from abm.tables import values
+from abm.tables.ages import age_range
+from abm.tables.schema import YEAR_AGE_AND_SEX, FigureKind, TableSchema, common, heading
+from abm.tables.sheet import Sheet
+from abm.tables.totals import without_totals
+from abm.tables.unpivot import stacked
 
-_KEYS = ("year", "year_from", "year_to", "age", "age_group", "age_from", "age_to", "sex", "status")
+_KEYS = common("year", "year_from", "year_to", "age", "age_group", "age_from", "age_to", "sex") | {
+    "status": ()
+}
+SYNONYMS = common("value", "lower", "upper") | {
+    "smr": ("standardi[sz]edmortalityratio",),
+    "ratio": (
+        "share|proportion|weight|(hazard|mortality|rate|risk)ratio|relativerisk|hr|rr",
+        "percent(age)?",
+    ),
+    "share": ("proportion|fraction|probability|prevalence",),
+    "rate": ("hazard|incidence(rate)?|rateper(person)?year",),
+}
 _OLD_AGE = 80
 
 
@@ -54,11 +67,33 @@ def _parser(quantity: Quantity) -> values.Number:
     return values.Number(quantity.column, quantity.low, quantity.high, is_count=is_count, is_money=is_money)
 
 
-def form_of_rates(quantity: Quantity, geography: Geography | None, processes: Mapping[str, Process]) -> Form:
-    extra = LIFE_TABLE if quantity.column == "qx" else ()
-    columns = (*_KEYS, *_value_columns(quantity), "lower", "upper", "male", "female", *extra)
-    own_names = (*(geography.levels if geography else ()), *map(heading, processes))
-    return Form(columns, tuple(name for name in own_names if name not in columns))
+def schema_of_rates(
+    quantity: Quantity, geography: Geography | None, processes: Mapping[str, Process]
+) -> TableSchema:
+    names = (*_value_columns(quantity), "lower", "upper")
+    columns = (
+        _KEYS
+        | {name: SYNONYMS.get(name, ()) for name in names}
+        | {"male": ("males|men",), "female": ("females|women",)}
+    )
+    kind: FigureKind = "rate" if quantity.column in ("qx", "rate", "share") else "amount"
+    figures = dict.fromkeys(("value", *names), kind)
+    if quantity.column == "qx":
+        columns |= life_tables.COLUMNS
+        figures |= {"mx": "rate", "deaths": "amount", "exposure": "amount"}
+    named_by_the_study = (*(geography.levels if geography else ()), *map(heading, processes))
+    return TableSchema(
+        (
+            "a life table"
+            if quantity.column == "qx"
+            else f"a table of {quantity.column.replace('value', 'multiple')}"
+        ),
+        columns,
+        tuple(name for name in named_by_the_study if name not in columns),
+        figures,
+        YEAR_AGE_AND_SEX,
+        geography.recognisers if geography else {},
+    )
 
 
 def read_rate(
@@ -72,26 +107,30 @@ def read_rate(
     sheet = stacked(sheet, [sex for sex in values.SEXES[:2] if sex in sheet], "sex", quantity.column)
     levels = name_place_columns(sheet, geography or Geography(), tuple(map(heading, processes)))
     sheet = _with_national_rows(without_totals(sheet, [*_KEYS, *(level.name for level in levels)]), levels)
-    years = _span(sheet, "year", values.year_range)
-    ages = _span(sheet, "age", values.age_range)
-    status = _words(sheet, "status", values.status, values.STATUSES)
+    is_life_table = quantity.column == "qx"
+    _check_stated_sex(sheet, quantity, coverage)
+    sheet = life_tables.life_table_rows(sheet, coverage) if is_life_table else sheet
+    years = read_span(sheet, "year", values.year_range, is_life_table)
+    ages = read_span(sheet, "age", age_range, is_life_table)
+    status = _words(sheet, "status", clinical.status, clinical.STATUSES)
     sex = _words(sheet, "sex", values.sex, values.SEXES)
     region, region_of_area = _regions(sheet, geography or Geography())
     process, state = _states(sheet, processes)
     _check_keys(sheet, quantity, year=years, region=region, status=status, sex=sex, age=ages, process=state)
     keys_are_sound = not sheet.faulty
 
-    parser, series = (
-        _parser(quantity),
-        [region.codes, sex.codes, status.codes],
-    )
-    value = chances_of_death(sheet, years, ages, series) if quantity.column == "qx" else None
-    choices = [name for name in _value_columns(quantity) if name in sheet or name == quantity.column]
-    column = sheet.require(*choices) if value is None else quantity.column
-    if column not in (quantity.column, "value"):
-        meant = "multiple" if quantity.column == "value" else quantity.column
-        sheet.findings.notes.append(f"{sheet.source}: {sheet.spelling(column)!r} is read as a {meant}.")
-    value = sheet.parse(column, parser, required=True) if value is None else value
+    parser, column = _parser(quantity), quantity.column
+    if is_life_table:
+        series = pd.MultiIndex.from_arrays([region.codes, sex.codes, status.codes]).factorize()[0]
+        value = life_tables.chances_of_death(sheet, years, ages, series)
+    else:
+        column = sheet.require(
+            *(name for name in _value_columns(quantity) if name in sheet or name == column)
+        )
+        if column not in (quantity.column, "value"):
+            meant = "multiple" if quantity.column == "value" else quantity.column
+            sheet.note(f"{sheet.spelling(column)!r} is read as a {meant}.")
+        value = sheet.parse(column, parser, required=True)
     lower, upper = (sheet.parse(bound, parser) for bound in ("lower", "upper"))
     check_intervals(sheet, column, value, lower, upper)
     sheet.note_unused_columns()
@@ -106,7 +145,13 @@ def read_rate(
             grids.append(replace(grid, rows=rows[grid.rows]))
     if sheet.faulty:
         return None
-    if quantity.column == "qx" and ages.end.max() < min(_OLD_AGE, coverage.oldest):
+    if is_life_table:
+        life_tables.check_life_expectancy(
+            sheet, value, ages, _first_life_tables(grids[0], region, sex, coverage)
+        )
+    else:
+        sheet.reading.figures.append(f"From {value.min():,.4g} to {value.max():,.4g}.")
+    if is_life_table and ages.end.max() < min(_OLD_AGE, coverage.oldest):
         sheet.findings.warnings.append(
             f"{sheet.source}: ends at age {ages.end.max():.0f}, so older people die too slowly. Add their "
             "ages."
@@ -116,6 +161,33 @@ def read_rate(
     varies = np.flatnonzero((upper > lower) & (region.codes >= 0))
     intervals = pd.DataFrame({"lower": lower[varies], "upper": upper[varies]}, varies)
     return RateTable(value, tuple(grids), keys, intervals, process)
+
+
+def _first_life_tables(grid: Grid, region: Axis, sex: Axis, coverage: Coverage) -> dict[str, np.ndarray]:
+    """Return the rows for each sex in the study's first year and first region, by a label that says so."""
+    rows = grid.rows[int(grid.year_at[0]), 0, 0]
+    place = f" in {region.words[0]}" if region.column else ""
+    if not sex.column:
+        return {f"{place} in {coverage.years[0]}": np.unique(rows[0])}
+    sexes = [code for code in (0, 1) if code in sex.codes]
+    return {f" for {sex.words[code]}s{place} in {coverage.years[0]}": np.unique(rows[code]) for code in sexes}
+
+
+def _check_stated_sex(sheet: Sheet, quantity: Quantity, coverage: Coverage) -> None:
+    """A table whose title names one sex serves the other only if the study says so."""
+    if not sheet.stated_sex or "sex" not in sheet:
+        return
+    stated = values.sex(sheet.peek("sex").texts[0])
+    sheet.remove("sex")
+    if {coverage.other_sex_as if sex == 2 else sex for sex in coverage.sexes} - {stated}:
+        problem = (
+            f"says {sheet.stated_sex!r}, so it is for one sex, and the study has people of another. Give "
+            "one table with a column `sex` or, to use this one for everyone, give it the option constants = "
+            '{ sex = "all" }.'
+        )
+        if quantity.column == "qx" and sheet.stated_sex not in sheet.table.columns.values():
+            raise sheet.stop(problem)
+        sheet.caution(problem)
 
 
 def _states(sheet: Sheet, processes: Mapping[str, Process]) -> tuple[str | None, Axis]:
@@ -173,28 +245,6 @@ def _with_national_rows(sheet: Sheet, levels: list[Level]) -> Sheet:
     if len(lacking):
         sheet.note(f"the rows for {sheet.nation} are used for {listing(lacking)}.")
     return filled
-
-
-def _span(sheet: Sheet, name: str, both_ends: values.Parser) -> Span:
-    first, last, interpolate = f"{name}_from", f"{name}_to", name in sheet.table.interpolate
-    lowest = -np.inf if name == "year" else 0.0
-    if first in sheet or last in sheet:
-        if name in sheet:
-            sheet.fault_in_heading(f"has both {name!r} and {first!r} or {last!r}. Keep one form.")
-        limits = ("a year", 1800, 9999) if name == "year" else ("an age", 0, 999)
-        start = sheet.parse(sheet.require(first), values.Number(*limits, whole=True), blank=lowest)
-        end = sheet.parse(sheet.require(last), values.Number(*limits, whole=True), blank=np.inf)
-    elif name in sheet or f"{name}_group" in sheet:
-        first = last = name if name in sheet else f"{name}_group"
-        start, end = sheet.parse(first, both_ends, required=True, blank=(np.nan, np.nan)).T
-    else:
-        first, last, start, end = "", "", np.full(len(sheet), lowest), np.full(len(sheet), np.inf)
-    sheet.fault(end < start, last, f"ends before it starts. Correct it, or that row's {first}.")
-    if interpolate and (not first or (end > start).any()):
-        sheet.fault_in_heading(
-            f"has no column {name!r} of single values to interpolate along. Do not interpolate."
-        )
-    return Span(first, last, start, end, interpolate)
 
 
 def _words(sheet: Sheet, column: str, parser: values.Parser, words: tuple[str, ...]) -> Axis:

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from functools import cache
 
-from abm.inputs.values import fold
+from abm.tables.values import fold
 
 # Countries whose states are commonly written by their ISO 3166-2 letters.
 _COUNTRIES = ("AU", "US", "CA", "BR", "MX", "DE", "CH", "IN", "ZA")

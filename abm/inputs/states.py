@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from abm.inputs import values
-from abm.inputs.headings import heading
-from abm.inputs.sheet import Sheet
 from abm.study.planning import OTHER_STATES, Process
+from abm.tables import values
+from abm.tables.schema import heading
+from abm.tables.sheet import Sheet
 
 _OF_THE_REGISTRY = ("cd4", "aids")  # there, these columns keep their usual meaning
 

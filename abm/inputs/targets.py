@@ -7,17 +7,19 @@ import numpy as np
 import pandas as pd
 
 from abm.faults import Kind, listing
-from abm.inputs import values
 from abm.inputs.geography import Geography, Level, name_place_columns
-from abm.inputs.headings import Form, heading
 from abm.inputs.people.registry import Registry
+from abm.inputs.people.schema import REGISTRY
 from abm.inputs.rates import check_intervals
-from abm.inputs.reshaping import stacked
-from abm.inputs.sheet import Sheet
-from abm.inputs.totals import is_total
-from abm.inputs.values import ALL
 from abm.study.indicators import FIRST_95, PER_100K, counts_of, ratios_of, shares_of
 from abm.study.schema import Study
+from abm.tables import values
+from abm.tables.ages import age_range
+from abm.tables.schema import TableSchema, common, heading
+from abm.tables.sheet import Sheet
+from abm.tables.totals import is_total
+from abm.tables.unpivot import stacked
+from abm.tables.values import ALL
 
 KEYS = ("indicator", "year_from", "year", "level", "region", "group", "sex", "age_from", "age_to")
 _ALSO_CALLED = {
@@ -27,7 +29,7 @@ _ALSO_CALLED = {
 }
 _NOT_PUBLISHED = re.compile(r"(data )?(suppressed|not available)|n\.?p\.?|\*+|<=? ?\d+")
 _MAY_BE_A_GROUP = re.compile("group|risk|exposure|transmission|race|ethnic|population")
-_COLUMNS = ("year", "year_from", "year_to", "age", "age_group", "age_from", "age_to", "sex", "group")
+_KEY_COLUMNS = ("year", "year_from", "year_to", "age", "age_group", "age_from", "age_to", "sex")
 
 
 def _indicators(study: Study) -> list[str]:
@@ -40,9 +42,17 @@ def _indicator_parser(indicators: list[str]) -> values.Parser:
     return values.choice("an indicator", codes, also)
 
 
-def form_of_targets(study: Study, geography: Geography) -> Form:
-    columns = ("indicator", *_COLUMNS, "level", "region", "value", "count", "lower", "upper")
-    return Form(columns, (*geography.levels, *map(heading, (*study.run.groups, *_indicators(study)))))
+def schema_of_targets(study: Study, geography: Geography) -> TableSchema:
+    indicators = tuple(map(heading, _indicators(study)))
+    return TableSchema(
+        "targets",
+        common(*_KEY_COLUMNS, "value", "lower", "upper")
+        | dict.fromkeys(("indicator", "group", "level", "region"), ())
+        | {"count": REGISTRY.columns["count"][:3]},
+        (*geography.levels, *map(heading, study.run.groups), *indicators),
+        dict.fromkeys(("value", "count", "lower", "upper", *map(heading, counts_of(study))), "amount"),
+        {"year": ("year", "year_from", "year_to")},
+    )
 
 
 def read_targets(
@@ -140,7 +150,7 @@ def _years(sheet: Sheet, study: Study) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _ages(sheet: Sheet) -> tuple[np.ndarray, np.ndarray]:
-    youngest, oldest = _ends(sheet, "age", values.age_range, 0.0)
+    youngest, oldest = _ends(sheet, "age", age_range, 0.0)
     return youngest.clip(0, values.OLDEST_AGE), np.where(oldest >= values.OLDEST_AGE, np.inf, oldest)
 
 

@@ -7,14 +7,35 @@ import numpy as np
 import pandas as pd
 
 from abm.faults import InputError, Kind, listing
-from abm.inputs import values
-from abm.inputs.headings import Form
-from abm.inputs.sheet import Sheet
-from abm.inputs.totals import is_total, without_totals
+from abm.inputs.people.quality import people_by_year
+from abm.inputs.people.schema import REGISTRY
+from abm.tables import values
+from abm.tables.cumulative import counts_of_each_period
+from abm.tables.schema import TableSchema, common
+from abm.tables.sheet import Sheet
+from abm.tables.totals import is_total, without_totals
 
 CD4_BANDS = ("cd4_500", "cd4_350", "cd4_200", "cd4_0")  # without AIDS; each is named after its lowest count
 COUNTS = ("diagnoses", *CD4_BANDS, "hiv_aids", "aids", "deaths", "newly_acquired")
-YEARLY_COUNTS = Form(("year", "group", *COUNTS))
+YEARLY_COUNTS = TableSchema(
+    "diagnoses by year",
+    common("year")
+    | {
+        "group": (),
+        # The ECDC tool numbers its CD4 bands from the highest, and ends the headings of its data with _D.
+        "diagnoses": ("(new)?(hiv)?(diagnoses|notifications|dx)|hiv|nhivd", "cases|count|total|n"),
+        "cd4_500": ("n?(hiv)?cd41d?|cd4(over|ge|gte|gt)?500(plus|ormore|andover)?",),
+        "cd4_350": ("n?(hiv)?cd42d?|cd4350(to)?(499|500)",),
+        "cd4_200": ("n?(hiv)?cd43d?|cd4200(to)?(349|350)",),
+        "cd4_0": ("n?(hiv)?cd44d?|cd4(under|below|lt|lessthan)200|cd40(to)?(199|200)",),
+        "hiv_aids": ("nhivaidsd|hiv(and|with)aids|aids(at)(diagnosis|dx)|concurrentaids",),
+        "aids": ("aids(diagnosis|dx|diagnoses|notifications)|naidsd",),
+        "deaths": ("ndeaths|death(count)?|dead|ndeadd",),
+        "newly_acquired": REGISTRY.columns["newly_acquired"],
+    },
+    figures=dict.fromkeys(COUNTS, "count"),
+    across={"year": ("year",)},
+)
 COUNT = values.Number("a count of people", 0, 10_000_000, is_count=True)
 _GROUP = re.compile(r"(risk|exposure|transmission)_?(group|category)?|sex|gender|state|region")
 
@@ -24,7 +45,9 @@ CountsByGroup = dict[str, pd.DataFrame]
 
 def read_yearly_counts(sheet: Sheet) -> CountsByGroup:
     """Without rows for everyone, the groups are added up."""
-    if "year" not in sheet and Form(("birth_date", "birth_year", "cd4", "age")).candidates(sheet.headings):
+    if "year" not in sheet and {"birth_date", "birth_year", "cd4", "age"} & set(
+        REGISTRY.candidates(sheet.headings)
+    ):
         raise InputError(
             f"{sheet.source}: looks like a registry of people. Name it in a study file, which `plhiv init "
             "DIR` starts."
@@ -39,6 +62,11 @@ def read_yearly_counts(sheet: Sheet) -> CountsByGroup:
     rows["group"] = groups_of(sheet)
     repeated = rows.duplicated(["year", "group"]) & (rows["year"] > 0)
     sheet.fault(repeated.to_numpy(), "year", "repeats an earlier row's year. Keep one.", Kind.GAPS)
+    for name in () if sheet.faulty else (name for name in COUNTS if name in sheet):
+        series = pd.factorize(rows["group"])[0]
+        rows[name] = counts_of_each_period(
+            sheet, name, rows[name].to_numpy(), series, rows["year"].to_numpy()
+        )
     parts = rows[[*CD4_BANDS, "hiv_aids"]].sum(axis=1)
     sheet.fault(
         exceeds(parts, rows["diagnoses"]).to_numpy(),
@@ -68,6 +96,7 @@ def read_yearly_counts(sheet: Sheet) -> CountsByGroup:
         parts = parts_of_everyone({name: own["diagnoses"] for name, own in groups.items()})
         sheet.note(f"everyone is taken to be {' + '.join(parts)}. If not, add rows for the group 'all'.")
         groups[values.ALL] = added_up([groups[name] for name in parts])
+    sheet.reading.figures += people_by_year("Diagnoses", groups[values.ALL]["diagnoses"])
     return {values.ALL: groups.pop(values.ALL)} | groups
 
 

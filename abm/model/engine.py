@@ -7,8 +7,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from abm.faults import InputError
+from abm.inputs.clinical import STATUSES
 from abm.inputs.gather import Inputs
-from abm.inputs.values import SEXES, STATUSES
 from abm.model.chance import replicate_key
 from abm.model.entrants import lay_out_registry, with_imputation
 from abm.model.hazards import Extent
@@ -29,6 +29,7 @@ from abm.model.state import NEVER, Entrants, Hazard, Progression, World
 from abm.model.undiagnosed import Outlook, Undiagnosed
 from abm.study.planning import BASELINE
 from abm.study.schema import MELLORS
+from abm.tables.values import SEXES
 
 _BYTES_DRAWN_AHEAD = 2**22
 _SECTIONS = ("mortality", "emigration", "migration")  # that have a hazard

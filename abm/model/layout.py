@@ -12,10 +12,10 @@ from abm.faults import InputError
 from abm.inputs.gather import Inputs
 from abm.inputs.geography import Level
 from abm.inputs.people.registry import Registry
-from abm.inputs.values import ALL, SEXES
 from abm.model.state import PLACE, Tally
 from abm.study.indicators import counts_of, ratios_of, shortfalls_of, split_of
 from abm.study.schema import Count, Ratio
+from abm.tables.values import ALL, SEXES
 
 COUNTS: tuple[str, ...] = get_args(Count)
 LIVING_PEOPLE, WITH_AIDS, DIAGNOSES, IMMIGRANTS, ARRIVALS, DEPARTURES, EMIGRANTS, DEATHS = range(len(COUNTS))

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from abm.inputs.values import ALL
 from abm.model.layout import Layout, Series
 from abm.study.indicators import PER_100K, shortfalls_of
 from abm.study.planning import BASELINE
+from abm.tables.values import ALL
 
 _RATE = Series(PER_100K)
 _NOT_BY_GROUP = (PER_100K, *shortfalls_of([""]))

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from abm.faults import InputError
+from abm.inputs.clinical import STATUSES
 from abm.inputs.gather import gather
-from abm.inputs.values import SEXES, STATUSES
 from abm.model.engine import Engine
 from abm.model.layout import Series
 from abm.model.long_table import long_table, with_rates
@@ -18,6 +18,7 @@ from abm.study.bundled import DEFAULT_STUDY
 from abm.study.load import read_study, with_settings
 from abm.study.schema import Study
 from abm.study.settings import synthetic_notice
+from abm.tables.values import SEXES
 
 _FATES = ("living", "died", "emigrated", "elsewhere")
 

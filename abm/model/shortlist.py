@@ -8,9 +8,10 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from abm.compiling import inlined, kernel, loop, prefetch
-from abm.inputs.values import SEXES, STATUSES
+from abm.inputs.clinical import STATUSES
 from abm.model.chance import draw_bits
 from abm.model.state import AIDS, HIV, LIVING, Hazard, People, World
+from abm.tables.values import SEXES
 
 BITS_IN_MASK, MASKS_AT_ONCE = 32, 32
 _YEARS_BETWEEN_RENEWALS = 7

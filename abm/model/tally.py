@@ -3,9 +3,9 @@
 import numpy as np
 
 from abm.compiling import inlined, loop
-from abm.inputs.values import SEXES
 from abm.model import layout
 from abm.model.state import NOBODY, Tally
+from abm.tables.values import SEXES
 
 _FEMALE = SEXES.index("female")
 _OLDER_FROM_AGE = 55

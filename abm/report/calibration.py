@@ -9,12 +9,12 @@ import plotly.graph_objects as go
 
 from abm.analysis.calibration.scoring import FITTED, PREDICTED
 from abm.faults import counted, year_span
-from abm.inputs.values import ALL
 from abm.report.figures import BLUE, GREY, INK, ORANGE, band, panels, plain
 from abm.report.measures import Words
 from abm.report.section import Section
 from abm.runs.projection import Projection
 from abm.study.schema import FLOWS
+from abm.tables.values import ALL
 
 _MOST_SERIES, _MOST_SETTINGS = 6, 24
 _SERIES = ["indicator", "level", "region", "group", "sex", "age_group"]

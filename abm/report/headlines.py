@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from abm.inputs.values import ALL
 from abm.report.measures import Words
 from abm.runs.projection import Projection
 from abm.study.planning import BASELINE
+from abm.tables.values import ALL
 
 _MOST_YEARS = 7
 

@@ -6,10 +6,10 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from abm.analysis.mortality_forms import AS_STUDIED, OLDER, ONE_EXCESS, ONE_SMR
-from abm.inputs.values import ALL
 from abm.report.figures import BLUE, ORANGE, by_year, panels
 from abm.report.section import Section
 from abm.runs.projection import Projection
+from abm.tables.values import ALL
 
 _COLUMNS = {("living", ALL): "Living", ("living", OLDER): "Aged 65+", ("deaths", ALL): "Deaths"}
 

@@ -9,7 +9,6 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from abm.faults import InputError, suggest
-from abm.inputs.values import ALL
 from abm.report import contents, estimates
 from abm.report.figures import plain
 from abm.report.headlines import totals
@@ -22,6 +21,7 @@ from abm.runs.estimation import Estimation
 from abm.runs.projection import Projection
 from abm.study.planning import BASELINE
 from abm.study.settings import synthetic_notice
+from abm.tables.values import ALL
 
 
 def summary(run: Projection | Estimation) -> str:

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from abm.inputs.values import ALL
 from abm.report.closing import BLANKS, uncertain_settings
 from abm.report.headlines import is_whole
 from abm.report.measures import Words
@@ -13,6 +12,7 @@ from abm.report.workbook import Sheet
 from abm.runs.estimation import Estimation
 from abm.study import indicators as names
 from abm.study.schema import Study
+from abm.tables.values import ALL
 
 _RANGE = {"median": "Median", "lower": "Lower", "upper": "Upper"}
 _MOST_ROWS = 4000  # with more, a sheet has fewer years, and loses those of the past first

@@ -78,6 +78,8 @@ class Run(Section):
 class Regions(Section):
     file: Table
     """The areas, and the levels that group them."""
+    lookups: Tables = ()
+    """Tables of two columns that each add a level: one of the file's levels, and the new one."""
     only: dict[str, Texts] = Field(default_factory=dict)
     """The part to study, such as { state = "NSW" }."""
     report: tuple[str, ...] | None = None

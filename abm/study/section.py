@@ -66,7 +66,15 @@ class Table(Section):
     constants: dict[str, Text] = Field(default_factory=dict)
     """Columns that the file lacks, each with one value."""
     where: dict[str, Texts] = Field(default_factory=dict)
-    """Keep only the rows with these values."""
+    """Keep only the rows with these values. A span of years is written "2015-2019"."""
+    across: str | None = None
+    """Our name for what the headings of a wide table are, such as "year" or "origin"."""
+    add_over: Annotated[tuple[str, ...], BeforeValidator(as_list)] = ()
+    """Columns whose rows are separate parts of a whole, to be added up."""
+    multiply_by: Annotated[float, Field(strict=True, gt=0)] | None = None
+    """The unit of the figures, whatever the file says: 1000 for thousands, 0.001 for per 1,000."""
+    measure: Literal["qx", "nqx", "mx", "new", "cumulative", "living"] | None = None
+    """What the figures are, whatever the file says. The first three are for life tables."""
 
     @model_validator(mode="before")
     @classmethod

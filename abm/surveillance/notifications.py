@@ -9,12 +9,12 @@ from abm.faults import Findings, InputError, counted
 from abm.inputs.gather_people import Counts, People
 from abm.inputs.people.quality import is_concurrent
 from abm.inputs.people.registry import Registry
-from abm.inputs.values import ALL
 from abm.inputs.yearly_counts import CD4_BANDS, COUNTS
 from abm.study.schema import Study
 from abm.study.surveillance import Backcalc
 from abm.surveillance.registries import Registries
 from abm.surveillance.tables import Stratum
+from abm.tables.values import ALL
 
 LOWEST_CD4 = (500, 350, 200, 0)  # of each band
 _USUAL_BOOTSTRAPS = 100

@@ -7,11 +7,11 @@ import numpy as np
 
 from abm.faults import InputError, suggest
 from abm.inputs.gather_people import People
-from abm.inputs.headings import heading
 from abm.inputs.people.imputation import Urns
-from abm.inputs.values import SEXES
 from abm.study.schema import Study
 from abm.surveillance.tables import EVERYONE, Stratum
+from abm.tables.schema import heading
+from abm.tables.values import SEXES
 
 
 class Completed(NamedTuple):

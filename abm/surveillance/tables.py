@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from abm.inputs.values import ALL
+from abm.tables.values import ALL
 
 PERCENTILES = 2.5, 97.5
 UNCERTAIN_YEARS = 2  # most people who acquired HIV in the last ones are not yet diagnosed

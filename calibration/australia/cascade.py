@@ -5,9 +5,9 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from abm.inputs.headings import Form
-from abm.inputs.reader import Reader
 from abm.study.section import Table
+from abm.tables.reader import Reader
+from abm.tables.schema import TableSchema
 from calibration.australia import official
 
 _BOUNDS = ["value", "lower", "upper"]
@@ -44,7 +44,7 @@ def series() -> pd.DataFrame:
 
 def population() -> pd.DataFrame:
     """To the nearest thousand, for some years. The sexes are split as in 2010 throughout."""
-    sheet = Reader().open(Table(path=official.path("population/3101059.xlsx")), "", Form(()))
+    sheet = Reader().open(Table(path=official.path("population/3101059.xlsx")), "", TableSchema())
     ages = [int(text.split()[0]) for text in sheet.text("age")]
     rows = pd.DataFrame(
         {"year": sheet.text("year").astype(int), "age": ages, "people": sheet.text("population").astype(int)}

@@ -33,7 +33,12 @@ def test_check_reports_and_run_repeats_its_warnings(study, tmp_path):
     ran = plhiv(tmp_path, "run", path, "-o", "out")
     kept = json.loads((tmp_path / "out/run.json").read_text())["warnings"]
     assert len(kept) == 2
-    assert all(warning in checked.stdout and warning in ran.stderr for warning in kept)
+    for warning in (text.replace(f"{tmp_path}/", "") for text in kept):
+        assert warning in checked.stdout
+        assert warning in ran.stderr
+    assert re.search(r"^\d notes on how the inputs were read", ran.stderr, re.M)
+    assert len(ran.stderr.splitlines()) < 6
+    assert "People: 1,384 in all; 366 in 2000, 365 in 2001" in checked.stdout
 
 
 def test_check_groups_every_fault_by_kind(study, tmp_path):

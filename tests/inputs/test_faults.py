@@ -63,7 +63,7 @@ def test_a_fault_is_traced(study, table, old, new, parts):
 
 def test_faults_in_the_study_and_in_every_table_come_in_one_pass(study, tmp_path):
     spoilt = {
-        "registry": SOUND["registry"].replace(",A,", ",Z,").replace("female", "fem"),
+        "registry": SOUND["registry"].replace(",A,", ",Z,").replace("female", "femal"),
         "life": SOUND["life"].replace("0.02", "1.2").replace("40,", "45,"),
         "moves": SOUND["moves"].replace("people", "size"),
     }
@@ -72,7 +72,7 @@ def test_faults_in_the_study_and_in_every_table_come_in_one_pass(study, tmp_path
     faults = faults_of(path)
     for part in [
         "'Z'",
-        "'fem'",
+        "'femal'",
         "'1.2'",
         "ages 40 to 44",
         "no column 'people'",

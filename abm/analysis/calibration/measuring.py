@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from abm.analysis.trials import Measures, Term
-from abm.inputs.values import ALL
 from abm.model.engine import Engine
 from abm.model.layout import Layout, Series, age_labels
 from abm.model.long_table import all_series
 from abm.study.indicators import flows_of
+from abm.tables.values import ALL
 
 
 def measuring(engine: Engine, targets: pd.DataFrame) -> tuple[Engine, Measures]:

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from abm.analysis.calibration.errors import KIND, SERIES, Scale
-from abm.inputs.values import ALL
 from abm.model.layout import age_label
 from abm.runs.percentiles import STATISTICS, summarise
+from abm.tables.values import ALL
 
 FITTED, PREDICTED = "fitted", "predicted"
 _YEARS_IN_LINE = 5

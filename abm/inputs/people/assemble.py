@@ -1,6 +1,5 @@
 """From the study's tables of people to one registry, saying what was left out and why."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,29 +7,34 @@ import pandas as pd
 
 from abm.faults import Findings, InputError, counted
 from abm.inputs.geography import name_place_columns
-from abm.inputs.headings import Form
 from abm.inputs.people import duplicates
 from abm.inputs.people.counts import of_the_eve, one_table
-from abm.inputs.people.doubts import doubt_records
 from abm.inputs.people.groups import Groups
+from abm.inputs.people.measure import check_measure
 from abm.inputs.people.places import PlaceReader
+from abm.inputs.people.plausibility import check_records
+from abm.inputs.people.quality import people_by_year
 from abm.inputs.people.records import MAX_PEOPLE, read_records
 from abm.inputs.people.registry import Registry, one_entry_each
-from abm.inputs.reshaping import stacked
-from abm.inputs.sheet import Sheet
-from abm.inputs.totals import without_totals
+from abm.inputs.people.row_kind import holds_counts
 from abm.study.schema import MELLORS, Study
+from abm.tables.keys import spell_out_age_groups
+from abm.tables.schema import TableSchema
+from abm.tables.sheet import Sheet
+from abm.tables.totals import without_totals
 
 
-def _with_one_count_in_each_row(sheet: Sheet, eve_of: int | None) -> Sheet:
-    """From a table of counts with a column for each year, or for each sex."""
-    if "diagnosis_date" not in sheet:
-        years = [name for name in sheet.headings if re.fullmatch(r"(19|20)\d\d", name)]
-        sheet = stacked(sheet, years, "year" if eve_of else "diagnosis_year", "count")
-    sexes = [name for name in sheet.headings if re.fullmatch("(fe)?males?|(wo)?men", name)]
-    if len(sexes) == 2 and "sex" not in sheet and "count" in sheet:
-        sheet.remove("count")  # their total
-    return stacked(sheet, sexes if len(sexes) == 2 else [], "sex", "count")
+def _describe(sheet: Sheet, records: pd.DataFrame, is_counted: bool, eve_of: int | None) -> None:
+    """Keep, for `plhiv check`, what the table was taken to be and the figures that its owner would know."""
+    reading, people = sheet.reading, records["count"].to_numpy()
+    reading.taken_as += ", as counts" if is_counted else ", with a row for each person"
+    if eve_of:
+        reading.figures.append(f"People at the end of {eve_of - 1}: {people.sum():,}.")
+    else:
+        by_year = pd.Series(np.bincount(records["diagnosis"].to_numpy().astype(np.int64), people))
+        reading.figures += people_by_year("People", by_year[by_year > 0])
+    by_sex = np.bincount(records["sex"].to_numpy() + 1, people, 4) / max(people.sum(), 1)
+    reading.figures.append(f"Male {by_sex[1]:.0%}, female {by_sex[2]:.0%}.")
 
 
 @dataclass
@@ -47,19 +51,20 @@ class Assembly:
     def __post_init__(self) -> None:
         self._groups, self._parts = Groups(self.study.run.groups), list[pd.DataFrame]()
 
-    def add(self, sheets: list[Sheet], form: Form, prevalent: bool) -> bool:
+    def add(self, sheets: list[Sheet], schema: TableSchema, prevalent: bool) -> bool:
         """Read a table of people and its margins, and say whether they are sound."""
-        sheet = self._one_sheet(sheets, form, self.study.run.years[0] if prevalent else None)
-        records = read_records(sheet, self.study, self.places, prevalent)
+        sheet, is_counted = self._one_sheet(sheets, schema, self.study.run.years[0] if prevalent else None)
+        records = read_records(sheet, schema, self.study, self.places, prevalent)
         required = not (prevalent and self.study.diagnoses.file)
         records = records.assign(**self._groups.read(sheet, required))
-        doubt_records(sheet)
+        check_records(sheet, is_counted)
         if not (prevalent or sheet.faulty):
             self.as_read = records
             records = self._without_duplicates(records, sheet)
         sheet.note_unused_columns()
         if sheet.faulty:
             return False
+        _describe(sheet, records, is_counted, self.study.run.years[0] if prevalent else None)
         records = self._with_known_deaths(self._with_entry(records, sheet), sheet)
         records = self._in_study(records, sheet, prevalent)
         self._parts.append(records)
@@ -78,15 +83,21 @@ class Assembly:
         curves = self.study.aids.curves if self.study.aids else MELLORS
         return one_entry_each(records, self.places.places, self._groups, [curve.cd4_from for curve in curves])
 
-    def _one_sheet(self, sheets: list[Sheet], form: Form, eve_of: int | None) -> Sheet:
-        known = (*form.columns, *form.levels)
+    def _one_sheet(self, sheets: list[Sheet], schema: TableSchema, eve_of: int | None) -> tuple[Sheet, bool]:
+        """Return the table with its margins, and whether its rows are counts."""
         for sheet in sheets:
-            sheet.code_in_parallel(name for name in known if name != "id")
-            name_place_columns(sheet, self.places.geography, known)
-        sheets = [_with_one_count_in_each_row(sheet, eve_of) for sheet in sheets]
+            sheet.code_in_parallel(name for name in schema.names if name != "id")
+            name_place_columns(sheet, self.places.geography, schema.names)
+            if sheet.stated_sex and any("sex" in other and not other.stated_sex for other in sheets):
+                sheet.remove("sex")  # a margin says more than a title
         self.prevalence_is_by_year |= bool(eve_of) and "year" in sheets[0]
-        if "count" in sheets[0] or len(sheets) > 1:
-            return one_table(sheets, self.places.geography, known, eve_of, MAX_PEOPLE)
+        if holds_counts(sheets[0], schema) or len(sheets) > 1:
+            for sheet in (sheet for sheet in sheets if "count" in sheet and not sheet.nation):
+                check_measure(sheet, bool(eve_of))
+            known = tuple(name for name in schema.names if name != "id")
+            return one_table(sheets, self.places.geography, known, eve_of, MAX_PEOPLE), True
+        if "age_from" in sheets[0]:
+            spell_out_age_groups(sheets[0])
         keys = [
             "diagnosis_date",
             "diagnosis_year",
@@ -96,7 +107,7 @@ class Assembly:
             *self.places.columns(sheets[0]),
         ]
         sheet = without_totals(sheets[0], keys)
-        return of_the_eve(sheet, eve_of) if eve_of else sheet
+        return of_the_eve(sheet, eve_of) if eve_of else sheet, False
 
     def _without_duplicates(self, records: pd.DataFrame, sheet: Sheet) -> pd.DataFrame:
         method = self.study.diagnoses.duplicates

@@ -7,20 +7,25 @@ import numpy as np
 import pandas as pd
 
 from abm.faults import InputError, Kind, counted, listing
-from abm.inputs import values
 from abm.inputs.geography import Geography
-from abm.inputs.people.doubts import doubt_counts, unlabelled_totals
 from abm.inputs.people.margins import combine, rounded
-from abm.inputs.sheet import Sheet
-from abm.inputs.totals import is_total
+from abm.inputs.people.plausibility import warn_if_counts_repeat
+from abm.tables import values
+from abm.tables.adding import break_down
+from abm.tables.cumulative import counts_of_each_period
+from abm.tables.dates import time_within_a_year
+from abm.tables.keys import spell_out_age_groups
+from abm.tables.periods import last_of_the_year, period_columns
+from abm.tables.sheet import Sheet
+from abm.tables.totals import is_total
 
 _HIDDEN = re.compile(
     r"(data )?suppressed|n\.?p\.?|not published|nr|confidential|withheld|\[?[scx]\]?|[*#^\u2020]+|\.\."
 )
 _NOT_AVAILABLE = re.compile(r"(data )?not available|n[./]?a\.?")
+_DASHES = ("-", "\u2013", "\u2014")
 _USUALLY_HIDDEN = 2.5  # people; most publishers hide counts of 1 to 4
 _YEARS = ("diagnosis_date", "diagnosis_year", "year")
-_NOT_KEYS = re.compile(r".*(rate|percent|pct|per_|population|note|%|lower|upper).*")
 
 
 @dataclass(frozen=True)
@@ -62,9 +67,11 @@ def one_table(
         detailed, summed = _split(_wanted_rows(sheet, geography, eve_of), geography, known, most)
         tables, totals = tables + detailed, totals + summed
     for table in tables:
-        doubt_counts(table.sheet, table.rows[table.keys], known)
+        warn_if_counts_repeat(table.sheet, table.rows[table.keys], known)
     if sheets[0].faulty:
         raise InputError
+    for table in () if eve_of else (*tables, *totals):
+        _take_steps_if_cumulative(table)
     for table in tables:
         _impute_hidden(table, [other for other in (*totals, *tables) if other is not table])
     main, *margins = tables
@@ -78,6 +85,7 @@ def one_table(
         sheet = sheet.take(rows.index.to_numpy())
         for key in rows.columns.difference([*main.keys, "count"]):
             sheet.put(key, rows[key].tolist())
+    sheet.factors.pop("count", None)
     sheet.put("count", rows["count"].astype(np.int64).astype(str).tolist())
     return sheet
 
@@ -94,13 +102,49 @@ def _wanted_rows(sheet: Sheet, geography: Geography, eve_of: int | None) -> Shee
         if not (foreign := level.of_rows(sheet, level.name) < 0).all():
             names = listing(pd.unique(sheet.text(level.name)[foreign]))
             sheet = sheet.without(foreign, f"for regions outside the study ({names})")
-    return of_the_eve(sheet, eve_of) if eve_of else sheet
+    spell_out_age_groups(sheet)
+    sheet = _without_dashes(sheet)
+    return of_the_eve(sheet, eve_of, is_counted=True) if eve_of else sheet
 
 
-def of_the_eve(sheet: Sheet, first_year: int) -> Sheet:
+def _without_dashes(sheet: Sheet) -> Sheet:
+    """Return the counts with a dash as 0, as statistical tables write it. Pivot tables leave it blank."""
+    is_dash = sheet.peek("count").rows_where(_DASHES.__contains__)
+    problem = 'a dash is read as nobody. If it hides a count, say so, as in codes.count = { "-" = "<5" }.'
+    sheet.warn(is_dash, "count", problem)
+    sheet.respell("count", lambda text: "0" if text in _DASHES else text)
+    is_blank = sheet.peek("count").rows_where(lambda text: not text) & ("count" in sheet.headings_across)
+    return sheet.without(is_blank, "as blank, which is read as nobody", warn=True)
+
+
+def _take_steps_if_cumulative(table: _Table) -> None:
+    rows, sheet = table.rows, table.sheet
+    periods = [key for key in table.keys if key in (*_YEARS, *period_columns(sheet))]
+    time = np.zeros(len(rows))
+    for key in periods:
+        codes, labels = sheet.peek(key)
+        years = [values.or_else(values.year_in, 0)(label) for label in labels]
+        time += (np.array(years) + np.nan_to_num(list(map(time_within_a_year, labels))) / 14)[codes]
+    series = sheet.combinations(key for key in table.keys if key not in periods)
+    given = rows["count"].where(rows["least"] == rows["most"]).to_numpy()
+    if (steps := counts_of_each_period(sheet, "count", given, series, time)) is not given:
+        rows["least"] = rows["most"] = rows["count"] = steps
+
+
+def of_the_eve(sheet: Sheet, first_year: int, *, is_counted: bool = False) -> Sheet:
     """Prevalence may be given for several years, of which only the one before the study is wanted."""
-    if "year" not in sheet:
-        return sheet
+    if "year" in sheet:
+        sheet = _of_the_year_before(sheet, first_year)
+    is_listed_again = "id" in sheet and sheet.n_distinct("year") > 1 and sheet.n_distinct("id") < len(sheet)
+    if is_counted or is_listed_again:
+        sheet = sheet.without(~last_of_the_year(sheet), "for times before the year's last")
+    if "year" in sheet:
+        sheet.remove("year")
+    return sheet
+
+
+def _of_the_year_before(sheet: Sheet, first_year: int) -> Sheet:
+    sheet = sheet.without(is_total(sheet, "year"), "as totals")
     year = sheet.parse(
         "year", lambda text: float(found[0]) if (found := re.search(r"(19|20)\d\d", text)) else np.nan
     )
@@ -111,40 +155,30 @@ def of_the_eve(sheet: Sheet, first_year: int) -> Sheet:
             f"{first_year - 1}. Start run.years in the year after one of them or, if this is the year of "
             'diagnosis, give the file the option columns = { diagnosis_year = "year" }.'
         )
-    sheet = sheet.without(
-        (year != first_year - 1) & ~np.isnan(year), f"for years other than {first_year - 1}"
-    )
-    sheet.remove("year")
-    return sheet
+    return sheet.without((year != first_year - 1) & ~np.isnan(year), f"for years other than {first_year - 1}")
 
 
 def _split(
     sheet: Sheet, geography: Geography, known: tuple[str, ...], most: int
 ) -> tuple[list[_Table], list[_Table]]:
     """The tables that one sheet holds: those with the most detail, and those that only add them up."""
-    keys = [
-        name for name in sheet.headings if name != "count" and (name in known or not _is_figure(sheet, name))
-    ]
-    summed = pd.DataFrame(
-        {key: is_total(sheet, key, key in known or sheet.n_distinct(key) < 50) for key in keys}
-    )
-    for key in [key for key in keys if summed[key].all()]:
-        del summed[key]
-    has_total = summed.any(axis=1).to_numpy()
-    for key in summed:  # as in a last row of "Total,,,,123"
-        summed[key] |= has_total & (sheet.text(key) == "") if has_total.any() else False
     parser = _Hidden("a count of people", 0, most, whole=True)
     bounds = sheet.parse("count", parser, required=True, blank=(np.nan,) * 3)
+    exact = np.where(bounds[:, 0] == bounds[:, 1], bounds[:, 2], np.nan)
+    found = break_down(sheet, exact, known, geography.levels, must_prove=False)
+    keys = [
+        *found.keys,
+        *(key for key in known if key in sheet and key != "count" and is_total(sheet, key).all()),
+    ]
+    sheet, summed = sheet.take(~found.is_subtotal), found.summed[~found.is_subtotal]
     rows = pd.DataFrame({key: _spelt_alike(sheet, key, geography) for key in summed}, range(len(sheet)))
-    for key in summed if not has_total.any() else ():
-        summed[key] = unlabelled_totals(sheet, rows, bounds[:, 2], key)
-    rows[["least", "most", "count"]] = bounds
+    rows[["least", "most", "count"]] = bounds[~found.is_subtotal]
 
     patterns = (
         summed.groupby(list(summed)).indices.values() if len(summed.columns) else [np.arange(len(sheet))]
     )
-    tables = []
-    for positions in sorted(patterns, key=len, reverse=True):
+    tables, patterns = [], sorted(patterns, key=len, reverse=True)
+    for positions in patterns:
         own, part = [key for key in summed if not summed[key].iloc[positions[0]]], sheet.take(positions)
         for key in set(keys) - set(own):
             part.remove(key)
@@ -152,21 +186,12 @@ def _split(
     is_sum = [any(set(table.keys) < set(other.keys) for other in tables) for table in tables]
     totals = [table for table, adds_up in zip(tables, is_sum, strict=True) if adds_up]
     if totals:
-        sheet.without(
-            np.isin(sheet.rows, np.concatenate([table.sheet.rows for table in totals])), "as totals"
-        )
+        is_total_row = np.zeros(len(sheet), bool)
+        is_total_row[
+            np.concatenate([at for at, adds_up in zip(patterns, is_sum, strict=True) if adds_up])
+        ] = True
+        sheet.without(is_total_row, "as totals")
     return [table for table, adds_up in zip(tables, is_sum, strict=True) if not adds_up], totals
-
-
-def _is_figure(sheet: Sheet, column: str) -> bool:
-    """Such as a rate or an interval beside the count, which tells no people apart."""
-    numbers = [text for text in sheet.peek(column).texts if re.fullmatch(r"[\d.,% ]+", text)]
-    is_coded = len(numbers) < 20 and all(
-        len(text) < 3 or re.fullmatch(r"(19|20)\d\d", text) for text in numbers
-    )
-    return bool(_NOT_KEYS.fullmatch(column)) or (
-        2 * len(numbers) >= sheet.n_distinct(column) and not is_coded
-    )
 
 
 def _spelt_alike(sheet: Sheet, key: str, geography: Geography) -> np.ndarray:
@@ -238,6 +263,12 @@ def _check_total(total: _Table, main: _Table) -> None:
         sums = main.rows.assign(one=0).groupby(keys := ["one", *total.keys])["count"].sum().rename("parts")
         parts = total.rows.assign(one=0).join(sums, on=keys)["parts"].fillna(0)
         differs = abs(parts - total.rows["count"]) > 5 + 0.01 * parts
-        total.sheet.warn(
-            differs.to_numpy(), "count", "this total is not the sum of its rows. The rows are used."
-        )
+        problem = "this total is not the sum of its rows. The rows are used."
+        if parts.sum() > 1.2 * total.rows["count"].sum() + 5:
+            problem = (
+                "is far less than the sum of its rows, so some of them overlap. Choose among them with the "
+                "option `where`."
+            )
+            total.sheet.fault(differs.to_numpy(), "count", problem, Kind.GAPS)
+        else:
+            total.sheet.warn(differs.to_numpy(), "count", problem)

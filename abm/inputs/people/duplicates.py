@@ -7,9 +7,9 @@ import pandas as pd
 from scipy.special import digamma
 
 from abm.faults import counted
-from abm.inputs import values
 from abm.inputs.people.margins import rounded
-from abm.inputs.sheet import Sheet
+from abm.tables import values
+from abm.tables.sheet import Sheet
 
 _DAYS = 365.25
 _TOO_FULL = 0.97  # of the year's days; beyond it, one more birthday would mean a dozen more people

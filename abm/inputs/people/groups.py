@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from abm.faults import suggest
-from abm.inputs import values
-from abm.inputs.headings import heading
-from abm.inputs.sheet import Sheet
+from abm.tables import values
+from abm.tables.schema import heading
+from abm.tables.sheet import Sheet
 
 MAX_VALUES = 300
 UNKNOWN = "unknown"

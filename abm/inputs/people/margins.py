@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from abm.faults import InputError, listing
-from abm.inputs.sheet import Sheet
+from abm.tables.sheet import Sheet
 
 _ROUNDS = 200
 _MOST_CELLS = 5_000_000

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from abm.faults import counted, listing
-from abm.inputs import values
-from abm.inputs.geography import OUTSIDE, Geography, Level, name_place_columns
+from abm.inputs.geography import OUTSIDE, POSTCODE_SYNONYMS, Geography, Level, name_place_columns
 from abm.inputs.region_names import loose
-from abm.inputs.sheet import Sheet
-from abm.inputs.totals import without_totals
+from abm.tables import values
+from abm.tables.schema import TableSchema
+from abm.tables.sheet import Sheet
+from abm.tables.totals import without_totals
 
-POSTCODES = ("postcode", "ratio")
 _BLANK, _ELSEWHERE = -1, -2
 _WORDS_FOR_ELSEWHERE = (OUTSIDE, "overseas", "abroad")
 _STUDYING_A_PART = "To study part of a country, list all of it in the regions file and set regions.only."
@@ -29,6 +29,12 @@ class Place:
     @property
     def is_exact(self) -> bool:
         return len(self.areas) == 1 or self.ratios is not None
+
+
+def schema_of_postcodes(geography: Geography) -> TableSchema:
+    ratio = ("share|proportion|weight|ratiofromto", "percent(age)?")
+    levels = tuple(name for name in geography.levels if name != "postcode")
+    return TableSchema("postcodes and their areas", {"postcode": POSTCODE_SYNONYMS, "ratio": ratio}, levels)
 
 
 def read_postcodes(sheet: Sheet, geography: Geography) -> dict[str, Place]:

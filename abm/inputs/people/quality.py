@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from abm.faults import Findings, year_span
+from abm.inputs.people.cd4_intervals import chance_under
 from abm.inputs.people.places import Place
 from abm.study.schema import Study
 
@@ -21,6 +22,13 @@ def yearly_quality(records: pd.DataFrame, places: list[Place]) -> pd.DataFrame:
     """People by year of diagnosis: all of them, those with each blank, and those diagnosed late."""
     has_exact_place = np.array([place.is_exact for place in places])
     has_aids = is_concurrent(records["aids"].to_numpy(), records["diagnosis"].to_numpy())
+    year, people = records["diagnosis"].to_numpy().astype(np.int64), records["count"].to_numpy()
+    lowest, highest = (records.get(end, records["cd4"]).to_numpy() for end in ("cd4_from", "cd4_to"))
+
+    def presented_under(bound: int) -> np.ndarray:
+        chance = np.where(has_aids, 1, chance_under(lowest, highest, people, bound))
+        return np.where(records["newly_acquired"], 0, chance)
+
     counted_in = {
         "people": True,
         "birth": records["birth"].isna() & records["age_from"].isna(),
@@ -28,14 +36,20 @@ def yearly_quality(records: pd.DataFrame, places: list[Place]) -> pd.DataFrame:
         "area": ~has_exact_place[records["place"]],
         "cd4": records["cd4"].isna(),
         "staged": records["cd4"].notna() | has_aids,
-        "late": ((records["cd4"] < LATE_CD4) | has_aids) & ~records["newly_acquired"],
-        "advanced": ((records["cd4"] < ADVANCED_CD4) | has_aids) & ~records["newly_acquired"],
+        "late": presented_under(LATE_CD4),
+        "advanced": presented_under(ADVANCED_CD4),
     }
-    year, people = records["diagnosis"].to_numpy().astype(np.int64), records["count"].to_numpy()
     table = pd.DataFrame(
         {name: np.bincount(year, people * np.asarray(rows)) for name, rows in counted_in.items()}
     )
-    return table[table["people"] > 0]
+    return table[table["people"] > 0].round()
+
+
+def people_by_year(what: str, people: pd.Series) -> list[str]:
+    """Return sentences with the total of a series by year, and its first and last years."""
+    shown = [f"{count:,.0f} in {year}" for year, count in people.items()]
+    shown = shown if len(shown) <= 7 else [*shown[:2], "...", *shown[-4:]]
+    return [f"{what}: {people.sum():,.0f} in all; {', '.join(shown)}."]
 
 
 def quality_table(records: pd.DataFrame | None, places: list[Place]) -> pd.DataFrame | None:

@@ -1,93 +1,56 @@
 """A sheet of people or of counts, as a table of numbers. Times are calendar years; blanks NaN or -1."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
 from abm.faults import counted
-from abm.inputs import values
-from abm.inputs.dates import DateReader, Dates
-from abm.inputs.geography import Geography
-from abm.inputs.headings import Form, heading
+from abm.inputs import clinical
+from abm.inputs.people import plausibility
+from abm.inputs.people.age_units import ages_in_years
+from abm.inputs.people.cd4_intervals import Cd4Distribution
+from abm.inputs.people.events import Events
 from abm.inputs.people.places import PlaceReader
-from abm.inputs.sheet import Sheet
-from abm.inputs.states import recorded_states, registry_columns
+from abm.inputs.people.schema import ADDRESS, EVENTS, FLAGS
+from abm.inputs.states import recorded_states
 from abm.study.schema import Study
+from abm.tables import values
+from abm.tables.dates import Dates
+from abm.tables.schema import TableSchema, heading
+from abm.tables.sheet import Sheet
 
 MAX_PEOPLE = 10_000_000
-ADDRESS = "last_"  # leads the headings of a last known address
-_EVENTS = ("diagnosis", "arrival", "birth", "aids", "death", "emigration", "address")
-_DATES = tuple(f"{event}_{unit}" for event in _EVENTS for unit in ("date", "year"))
-FLAGS = ("diagnosed_overseas", "newly_acquired")
-_OTHERS = ("age", "age_group", "sex", "postcode", "cd4", "aids", "vital_status", "id", "count", *FLAGS)
-_IN_ORDER = {
-    ("birth", "diagnosis"): "birth",
-    ("birth", "aids"): "birth",
-    ("diagnosis", "death"): "diagnosis",
-    ("diagnosis", "emigration"): "diagnosis",
-    ("arrival", "death"): "arrival",
-    ("arrival", "emigration"): "arrival",
-    ("aids", "death"): "AIDS date",
-}
 
 
-def form_of_people(study: Study, geography: Geography, prevalent: bool) -> Form:
-    addresses = (ADDRESS + name for name in (*geography.levels, "postcode"))
-    own_names = (*geography.levels, *addresses, *map(heading, study.run.groups))
-    own_names += tuple(registry_columns(study.processes).values())
-    columns = (*(["year"] if prevalent else []), *_DATES, *_OTHERS)
-    return Form(columns, tuple(name for name in dict.fromkeys(own_names) if name not in columns))
-
-
-class _Events:
-    """Each event's dates, from its `_date` column or, where that is blank, its `_year` column."""
-
-    def __init__(self, sheet: Sheet, born_by: float) -> None:
-        self._sheet, reader = sheet, DateReader(sheet, list(_DATES))
-        self.dates: dict[str, Dates] = {}
-        self._supplied: dict[str, np.ndarray] = {}
-        self._blank = np.full(len(sheet), np.nan)
-        for event in _EVENTS:
-            dates = Dates(self._blank, self._blank)
-            for column in (name for name in (f"{event}_date", f"{event}_year") if name in sheet):
-                found = reader.read(
-                    column, np.fmin(self.dates["diagnosis"].latest, born_by) if event == "birth" else None
-                )
-                self._supplied[column] = blank = np.isnan(dates.earliest)
-                if not blank.all():
-                    found = Dates(
-                        np.where(blank, found.earliest, dates.earliest),
-                        np.where(blank, found.latest, dates.latest),
-                    )
-                dates = found
-            self.dates[event] = dates
-
-    def fault(self, event: str, where: np.ndarray, problem: str) -> None:
-        for column in (f"{event}_year", f"{event}_date"):
-            if column in self._supplied:
-                self._sheet.fault(where & self._supplied[column], column, problem)
-                where = where & ~self._supplied[column]
-
-
-def read_records(sheet: Sheet, study: Study, places: PlaceReader, prevalent: bool) -> pd.DataFrame:
+def read_records(
+    sheet: Sheet, schema: TableSchema, study: Study, places: PlaceReader, prevalent: bool
+) -> pd.DataFrame:
     first_year = study.run.years[0]
     if not prevalent and (dated := sheet.require("diagnosis_date", "diagnosis_year")) in sheet:
         undated = ~(sheet.filled("diagnosis_date") | sheet.filled("diagnosis_year"))
         sheet.fault(undated, dated, "is blank. Give the date of diagnosis, or at least its year.")
-    events = _Events(sheet, born_by=first_year if prevalent else np.inf)
+    events = Events(sheet, first_year if prevalent else np.inf, study.run.years[1])
     dates = events.dates
     dates["death"] = _deaths_only(sheet, dates["death"])
-    for (earlier, later), name in _IN_ORDER.items():
-        problem = f"is before that row's {name}. Correct one of the two."
-        events.fault(later, dates[later].latest <= dates[earlier].earliest, problem)
-    records = pd.DataFrame({"row": sheet.rows, **{event: dates[event].time for event in _EVENTS}}, copy=False)
+    people = values.Number("a count of people", 0, MAX_PEOPLE, whole=True)
+    count = sheet.parse("count", people, required=True, blank=1).astype(np.int64)
+    if (is_unknown := plausibility.unknown_births(sheet, dates["birth"].time, count)).any():
+        dates["birth"] = dates["birth"].without(is_unknown)
+    events.check_order(study.run.years[1])
+    records = pd.DataFrame({"row": sheet.rows, **{event: dates[event].time for event in EVENTS}}, copy=False)
     records["exact_birth"] = dates["birth"].latest - dates["birth"].earliest < 0.004
     records["exact_diagnosis"] = dates["diagnosis"].latest - dates["diagnosis"].earliest < 0.1
     records["prevalent"] = prevalent
     _check_entry(events, records, study, prevalent)
-    records["age_from"], records["age_to"] = _ages(sheet, events, records, first_year if prevalent else None)
+    records["count"] = count
+    records["age_from"], records["age_to"] = _ages(
+        sheet, schema, events, records, first_year if prevalent else None
+    )
     records["sex"] = _sexes(sheet)
     records["place"], records["last_place"] = _places(sheet, places, records)
-    records["cd4"] = sheet.parse("cd4", values.cd4)
+    for column, counts in _cd4(sheet, records["count"].to_numpy()).items():
+        records[column] = counts
     has_aids = sheet.parse("aids", values.yes_or_no) == 1
     if (later_aids := has_aids & (dates["aids"].earliest > dates["diagnosis"].latest + 0.25)).any():
         sheet.note(
@@ -98,8 +61,6 @@ def read_records(sheet: Sheet, study: Study, places: PlaceReader, prevalent: boo
     )
     for flag in FLAGS:
         records[flag] = sheet.parse(flag, values.yes_or_no) == 1
-    people = values.Number("a count of people", 0, MAX_PEOPLE, whole=True)
-    records["count"] = sheet.parse("count", people, required=True, blank=1).astype(np.int64)
     if (n_people := records["count"].sum()) > MAX_PEOPLE:
         sheet.fault_in_heading(f"holds {n_people:,} people. Split it: the limit is {MAX_PEOPLE:,}.")
     for column, states in recorded_states(sheet, study.processes).items():
@@ -111,7 +72,7 @@ def _deaths_only(sheet: Sheet, death: Dates) -> Dates:
     """Some registries put the end of follow-up in the same column, and tell the two apart by a status."""
     texts = sheet.peek("status").texts
     says_so = "status" in sheet and all(
-        values.or_else(values.has_died, None)(t) is not None for t in texts if t
+        values.or_else(clinical.has_died, None)(t) is not None for t in texts if t
     )
     column = (
         "status"
@@ -120,17 +81,17 @@ def _deaths_only(sheet: Sheet, death: Dates) -> Dates:
     )
     if column not in sheet:
         return death
-    has_died = sheet.parse(column, values.has_died)
+    has_died = sheet.parse(column, clinical.has_died)
     sheet.warn((has_died == 1) & np.isnan(death.time), column, "a death with no date is not used.")
     if (alive := (has_died == 0) & ~np.isnan(death.time)).any():
         sheet.note(
             f"in {counted(alive.sum(), 'row')} {sheet.spelling(column)!r} says alive, so the date is not a "
             "death."
         )
-    return Dates(np.where(alive, np.nan, death.earliest), np.where(alive, np.nan, death.latest))
+    return death.without(alive)
 
 
-def _check_entry(events: _Events, records: pd.DataFrame, study: Study, prevalent: bool) -> None:
+def _check_entry(events: Events, records: pd.DataFrame, study: Study, prevalent: bool) -> None:
     first_year = study.run.years[0]
     immigrant = (records["arrival"] > records["diagnosis"]).to_numpy()
     if prevalent:
@@ -149,27 +110,78 @@ def _check_entry(events: _Events, records: pd.DataFrame, study: Study, prevalent
         events.fault("arrival", too_early & immigrant, problem)
 
 
-def _ages(sheet: Sheet, events: _Events, records: pd.DataFrame, eve_of: int | None) -> np.ndarray:
-    """The youngest and the oldest that each row's age may be."""
+def _ages(
+    sheet: Sheet, schema: TableSchema, events: Events, records: pd.DataFrame, eve_of: int | None
+) -> np.ndarray:
+    """Return the youngest and the oldest that each row's age may be."""
     sheet.require("birth_date", "birth_year", "age", "age_group")
-    ages = np.broadcast_to(np.nan, (len(sheet), 2))
+    ages, people = np.broadcast_to(np.nan, (len(sheet), 2)), records["count"].to_numpy()
     from_birth = (eve_of or records["diagnosis"].to_numpy()) - records["birth"].to_numpy()
     too_old = f"makes the person over {values.OLDEST_AGE}. Correct it, or leave it blank."
-    events.fault("birth", from_birth > values.OLDEST_AGE + 1, too_old)
+    if eve_of:
+        events.fault("birth", from_birth > values.OLDEST_AGE + 1, too_old)
     for column in (name for name in ("age", "age_group") if name in sheet):
-        given = sheet.parse(column, values.age_range, blank=(np.nan, np.nan))
+        given = ages_in_years(sheet, column, schema)
         sheet.fault(given[:, 0] > values.OLDEST_AGE, column, too_old)
+        given[plausibility.unknown_ages(sheet, column, given, people)] = np.nan
+        if column == "age":
+            plausibility.warn_if_ages_heap(
+                sheet, np.where(given[:, 0] == given[:, 1], given[:, 0], np.nan), people
+            )
+        if (
+            eve_of
+            and re.search("diag|dx", sheet.spelling(column), re.I)
+            and column not in map(heading, sheet.table.columns)
+        ):
+            given += _years_since_diagnosis(
+                sheet, column, records, eve_of, np.isnan(from_birth) & ~np.isnan(given[:, 0])
+            )[:, None]
         disagrees = (from_birth < given[:, 0] - 2) | (from_birth > given[:, 1] + 3)
         sheet.warn(disagrees, column, "the age at diagnosis does not fit the birth, and the birth is used.")
         ages = np.where(np.isnan(ages), given, ages)
     return ages.T
 
 
+def _years_since_diagnosis(
+    sheet: Sheet, column: str, records: pd.DataFrame, eve_of: int, is_needed: np.ndarray
+) -> np.ndarray:
+    """Return what to add to the age at diagnosis of someone who is there from the start."""
+    years = np.round(eve_of - records["diagnosis"].to_numpy() - 1e-6)
+    if (is_needed & np.isnan(years)).any():
+        sheet.fault_in_heading(
+            f"{sheet.spelling(column)!r} is the age at diagnosis, and [prevalent] needs the age at the end "
+            f"of {eve_of - 1}. Give every row a diagnosis_year or a birth_year."
+        )
+    sheet.note(f"the years since diagnosis are added to {sheet.spelling(column)!r}.")
+    return years
+
+
+def _cd4(sheet: Sheet, people: np.ndarray) -> dict[str, np.ndarray]:
+    """Return the column `cd4` and, if any count is only an interval, its ends. `cd4` is then its median."""
+    lowest, highest = sheet.parse("cd4", clinical.cd4_interval, blank=(np.nan, np.nan)).T
+    if not (is_interval := highest > lowest).any():
+        return {"cd4": lowest}
+    median = lowest.copy()
+    median[is_interval] = Cd4Distribution.of(lowest, highest, people).quantile(
+        lowest[is_interval], highest[is_interval], 0.5
+    )
+    imputed = (
+        f"the CD4 count of {counted(people[is_interval].sum(), 'record')} is an interval, and is imputed "
+        "within it"
+    )
+    if people[lowest == highest].sum() < people[is_interval].sum() / 4:
+        sheet.caution(f"{imputed}, mostly from an assumed distribution, since few counts are exact.")
+    else:
+        sheet.note(f"{imputed}.")
+    return {"cd4": median, "cd4_from": lowest, "cd4_to": highest}
+
+
 def _sexes(sheet: Sheet) -> np.ndarray:
     if "sex" not in sheet and "count" in sheet:
         sheet.fault_in_heading(
-            "has no column 'sex'. Add it, name a table of counts by sex in the setting `margins`, or give "
-            'the file an option such as constants = { sex = "male" }.'
+            "has no column 'sex'. Name it with the option columns = { sex = \"its heading\" }, or name a "
+            "table of counts by sex in the setting `margins`. Only if all its people are of one sex, give "
+            'it an option such as constants = { sex = "male" }.'
         )
     elif {"1", "2"} & set(sheet.peek(sheet.require("sex")).texts):
         sheet.note(

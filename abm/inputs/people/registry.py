@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from abm.inputs.people.age_bands import evenly_spread, single_ages
+from abm.inputs.people.cd4_intervals import Cd4Distribution
 from abm.inputs.people.groups import Groups
 from abm.inputs.people.places import Place
-from abm.inputs.people.records import FLAGS
+from abm.inputs.people.schema import FLAGS
 
 
 @dataclass(frozen=True)
@@ -64,14 +65,17 @@ def one_entry_each(
     states = [columns.pop(name) for name in records if name.startswith("state_")]
     # States and flags only break ties, so a new process changes nobody's other draws.
     ties = [*(columns[flag] for flag in FLAGS if columns[flag].any()), *states]
+    ends = [columns[end] for end in ("cd4_from", "cd4_to") if end in columns]
     key = _sorting_key(columns, places, cd4_bounds)
-    order = np.lexsort((columns["cd4"], *ties, key)) if ties else np.argsort(key)
+    order = np.lexsort((*ends, columns["cd4"], *ties, key)) if ties or ends else np.argsort(key)
     people = np.repeat(order, columns["count"][order])
     of = {
         name: column[people]
         for name, column in columns.items()
         if not name.startswith(("group_", "exact_", "by_", "row", "count"))
     }
+    if "cd4_from" in of:
+        of["cd4"] = _within_their_intervals(of["cd4"], of.pop("cd4_from"), of.pop("cd4_to"))
     birth, age, oldest = of.pop("birth"), of.pop("age_from"), of.pop("age_to")
     if (banded := np.isnan(birth) & (oldest > age)).any():
         by_place = np.array([place.areas[0] for place in places])[of["place"]]
@@ -89,6 +93,19 @@ def one_entry_each(
         group_labels=groups.labels,
         **of,
     )
+
+
+def _within_their_intervals(cd4: np.ndarray, lowest: np.ndarray, highest: np.ndarray) -> np.ndarray:
+    """Return the CD4 counts, with the people of each interval spread over it as the exact counts are."""
+    lowest, highest = (np.where(np.isnan(end), cd4, end) for end in (lowest, highest))
+    distribution, spread = Cd4Distribution.of(lowest, highest), cd4.copy()
+    vague = np.flatnonzero(highest > lowest)
+    for members in pd.Series(vague).groupby([lowest[vague], highest[vague]]).indices.values():
+        people = vague[members]
+        spread[people] = distribution.quantile(
+            lowest[people], highest[people], evenly_spread(len(people), step=3**0.5 - 1)
+        )
+    return spread
 
 
 def _sorting_key(columns: dict[str, np.ndarray], places: list[Place], cd4_bounds: list[int]) -> np.ndarray:

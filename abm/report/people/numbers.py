@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from abm.inputs.values import ALL
 from abm.report.figures import INK, OTHER_LINES, SEXES, band, by_year, line, new_figure, plain, stacked
 from abm.report.headlines import totals
 from abm.report.measures import group_label
 from abm.report.people.view import View
 from abm.report.section import Section
+from abm.tables.values import ALL
 
 _MOST_LINES = 10
 

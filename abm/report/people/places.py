@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import pandas as pd
 import plotly.graph_objects as go
 
-from abm.inputs.values import ALL
 from abm.report.figures import BLUE, ORANGE, OTHER_LINES, new_figure, plain
 from abm.report.maps.atlas import Atlas
 from abm.report.maps.choosing import NEEDS, atlas_of
@@ -14,6 +13,7 @@ from abm.report.people.regions import region_table
 from abm.report.people.view import View
 from abm.report.section import Block, Section
 from abm.study.indicators import PER_100K
+from abm.tables.values import ALL
 
 MAPS = {
     "median_age": ("Median age", "Years"),

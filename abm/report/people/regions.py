@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import plotly.graph_objects as go
 
-from abm.inputs.values import ALL
 from abm.report.figures import BLUE, ORANGE, new_figure
 from abm.report.people.numbers import trend
 from abm.report.people.view import View
 from abm.study import indicators as names
+from abm.tables.values import ALL
 
 _USUAL_NEEDS = ("living", "share_55_plus", "diagnoses", "deaths")
 

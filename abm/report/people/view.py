@@ -5,8 +5,6 @@ from typing import Any
 
 import pandas as pd
 
-from abm.inputs.headings import heading
-from abm.inputs.values import ALL
 from abm.report.headlines import base_year, is_whole, then_and_now
 from abm.report.measures import Words
 from abm.report.planning.scenarios import unchanging_scenarios
@@ -14,6 +12,8 @@ from abm.report.sharing.rules import Rules
 from abm.report.sharing.tables import shareable
 from abm.runs.projection import Projection
 from abm.study.planning import BASELINE
+from abm.tables.schema import heading
+from abm.tables.values import ALL
 
 _MOST_STATES = 60
 

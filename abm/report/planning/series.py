@@ -7,12 +7,12 @@ from itertools import cycle
 import pandas as pd
 import plotly.graph_objects as go
 
-from abm.inputs.values import ALL
 from abm.report.figures import BLUE, GREY, OTHER_LINES, band, by_year, line, panels, plain
 from abm.report.headlines import base_year, is_whole, round_years
 from abm.report.measures import Words
 from abm.runs.projection import Projection
 from abm.study.planning import BASELINE
+from abm.tables.values import ALL
 
 _MOST_PANELS, _MOST_YEARS = 8, 4
 _RANGE = "baseline's 95% range"

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from abm.inputs.values import ALL
 from abm.report.measures import Kind, measure_of, smallest_shown
 from abm.runs.percentiles import STATISTICS
 from abm.study.indicators import ECONOMIC_MEASURES
 from abm.study.planning import BASELINE
 from abm.study.schema import Study
+from abm.tables.values import ALL
 
 PLACE = ["year", "level", "region", "group"]
 # A share of fewer people than this is given in whole per cents, or it would tell their number.

@@ -9,7 +9,6 @@ import pandas as pd
 from abm.analysis.calibration.scoring import scores
 from abm.analysis.outcomes import Outcome
 from abm.faults import listing
-from abm.inputs.values import ALL
 from abm.report.measures import measure_of
 from abm.report.sharing.messages import shareable_messages
 from abm.report.sharing.rules import PLACE, Basis, Rules, three_figures
@@ -18,6 +17,7 @@ from abm.runs.percentiles import STATISTICS
 from abm.runs.projection import Projection
 from abm.study.indicators import ECONOMIC_MEASURES
 from abm.study.planning import BASELINE
+from abm.tables.values import ALL
 
 P = TypeVar("P", bound=Projection)
 

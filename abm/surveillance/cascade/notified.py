@@ -7,11 +7,11 @@ from abm.faults import Findings, InputError, listing
 from abm.inputs.gather_surveillance import CascadeInputs
 from abm.inputs.geography import Geography
 from abm.inputs.population_by_age import Denominators
-from abm.inputs.values import ALL, SEXES
 from abm.inputs.yearly_counts import CD4_BANDS
 from abm.surveillance.cascade import intervals
 from abm.surveillance.notifications import Notifications, has_aids_at_diagnosis
 from abm.surveillance.tables import EVERYONE, Figures, Stratum
+from abm.tables.values import ALL, SEXES
 
 _UNDER_CD4 = {"share_late": 350, "share_advanced": 200}
 _MOST_BIAS = 0.1

@@ -5,13 +5,13 @@ import pandas as pd
 
 from abm.faults import Findings, InputError, listing
 from abm.inputs.cascade_series import EVERY_YEAR
-from abm.inputs.values import ALL
 from abm.study.schema import Study
 from abm.surveillance.cascade.diagnosed import Recorded
 from abm.surveillance.cascade.series import Series
 from abm.surveillance.notifications import Notifications, stratum_named
 from abm.surveillance.reach import doubts_about_the_diagnosed
 from abm.surveillance.registries import Registries
+from abm.tables.values import ALL
 
 
 def notified_people(

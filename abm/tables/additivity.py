@@ -1,0 +1,162 @@
+"""Whether the rows that differ in some column count separate people, and so may be added up."""
+
+import re
+from collections.abc import Callable, Collection
+
+import numpy as np
+
+from abm.faults import Kind, listing
+from abm.tables import values, vocabulary
+from abm.tables.ages import age_range_or_nan
+from abm.tables.periods import is_period, is_within_a_year
+from abm.tables.schema import may_be_a_place
+from abm.tables.sheet import Sheet
+from abm.tables.vocabulary import Words
+
+AGES = ("age", "age_group")
+_COMMENT = Words("(?:foot)?notes?|flags?")
+_COUNTRY = Words("country|nation|país|pays")
+_LARGE_PLACE = Words(f"{_COUNTRY.pattern}|state|estado|province|provincia")
+
+
+def unknown_keys(sheet: Sheet, known: list[str]) -> list[str]:
+    """Return the other columns that are needed to tell the rows apart."""
+    keys, n_apart = list(known), sheet.n_combinations(known)
+    if n_apart == len(sheet):
+        return []
+
+    def order(name: str) -> tuple[bool, bool, bool, int]:
+        """Measures come first, and then labels before codes. Row numbers would hide every other key."""
+        n_values, is_measure = sheet.n_distinct(name), bool(vocabulary.MEASURE.found_in(name))
+        return not is_measure, sheet.holds_figures(name), n_values == len(sheet), -n_values
+
+    others = (name for name in sheet.headings if name not in known and name not in sheet.figure_columns)
+    for name in sorted((name for name in others if _may_be_a_key(sheet, name)), key=order):
+        if (n_now := sheet.n_combinations([*keys, name])) > n_apart:
+            keys, n_apart = [*keys, name], n_now
+    return keys[len(known) :]
+
+
+def _may_be_a_key(sheet: Sheet, name: str) -> bool:
+    if may_be_a_place(name) or sheet.is_named_in(sheet.table.add_over, name):
+        return True
+    if not sheet.holds_figures(name):
+        return not (_COMMENT.found_in(name) or vocabulary.UNCERTAINTY.found_in(name))
+    if "population" in name or vocabulary.NOT_A_COUNT.found_in(name) or vocabulary.UNCERTAINTY.found_in(name):
+        return False
+    are_codes = all(re.fullmatch(r"\d*(\.0)?", text) for text in sheet.peek(name).texts)
+    is_named_as_code = bool(re.search(r"\d|code|fips", name)) or is_period(sheet, name)
+    return are_codes and (is_named_as_code or 2 * sheet.n_distinct(name) <= len(sheet))
+
+
+def member_test(sheet: Sheet, key: str) -> Callable[[str], bool]:
+    """Return a test of whether a label is a real sex, age or region of a key."""
+    if key == "sex":
+        return lambda text: values.or_else(values.sex, -1)(text) >= 0 and text.lower() != "t"
+    if key in AGES:
+        return lambda text: age_range_or_nan(text)[0] <= values.OLDEST_AGE
+    return sheet.regions.get(key, lambda text: False)
+
+
+def check_ages_or_sexes(sheet: Sheet, key: str, figures: np.ndarray) -> None:
+    """Report labels that are no age or sex, since they may be totals in words that are not known."""
+    is_member = member_test(sheet, key)
+    is_odd = sheet.peek(key).rows_where(
+        lambda text: text and not is_member(text) and not values.means_blank(text)
+    )
+    if sheet.is_named_in(sheet.table.add_over, key) or (is_odd.all() and key == "sex"):
+        return
+    advice = (
+        f'If it is a total, give the file an option such as codes.{key} = {{ "its label" = "total" }}; if '
+        f'it is a part, add_over = ["{key}"].'
+    )
+    if not is_odd.all() and np.nansum(figures[is_odd]) > 0.25 * np.nansum(figures):
+        sheet.fault(is_odd, key, f"is not understood. {advice}", Kind.VALUES)
+    else:
+        sheet.warn(is_odd, key, f"this label is not understood, and is added to the others. {advice}")
+
+
+def check_unknown_key(
+    sheet: Sheet,
+    key: str,
+    figures: np.ndarray,
+    is_total: np.ndarray,
+    places: Collection[str],
+    must_prove: bool,
+) -> None:
+    """Report a key whose values may not be parts of a whole, as races and smaller areas are."""
+    if sheet.is_named_in(sheet.table.add_over, key):
+        return
+    spelling, labels = sheet.spelling(key), sheet.peek(key).texts
+    are_parts = bool(vocabulary.ADDITIVE.found_in(key)) or _n_labels_with(vocabulary.ADDITIVE, labels) > 1
+    is_measure = vocabulary.MEASURE.found_in(key) or (must_prove and vocabulary.UNIT.are(key))
+    if is_measure or (not are_parts and _are_alternatives(sheet, key, figures)):
+        problem = (
+            f"mixes {listing(labels)} in the column {spelling!r}, and they cannot be added up. "
+            f"{_choose(sheet, key)}."
+        )
+    elif must_prove and is_period(sheet, key):
+        problem = (
+            f"has rows for several times in {spelling!r}. {_choose(sheet, key)}, or name it with columns = "
+            f'{{ year = "{spelling}" }}.'
+        )
+    elif grouping := _stacked_margins(sheet, key, np.where(is_total, 0, figures)):
+        problem = (
+            f"counts the same people under each {sheet.spelling(grouping)!r}. {_choose(sheet, grouping)}."
+        )
+    elif is_total.any() or are_parts or is_within_a_year(sheet, key) or _lies_within(sheet, key, places):
+        return
+    elif must_prove:
+        problem = f"has rows that differ only in {spelling!r}. {_choose(sheet, key)}"
+        if may_be_a_place(key):
+            problem += ", or give the regions file that column too."
+        else:
+            problem += f'; or, if each counts different people, add them up with add_over = ["{spelling}"].'
+    else:
+        sheet.caution(
+            f"rows that differ only in {spelling!r} are added up. If each counts different people, confirm "
+            f'it with the option add_over = ["{spelling}"]; if not, choose among them with `where`.'
+        )
+        sheet.guessed("add_over", [*sheet.reading.guesses.get("add_over", []), spelling])
+        return
+    sheet.fault_in_heading(problem, Kind.AMBIGUOUS)
+
+
+def _choose(sheet: Sheet, key: str) -> str:
+    return (
+        f'Choose one, with an option such as where = {{ "{sheet.spelling(key)}" = '
+        f'"{sheet.peek(key).texts[0]}" }}'
+    )
+
+
+def _n_labels_with(words: Words, labels: list[str]) -> int:
+    return sum(bool(words.found_in(label)) for label in labels[:20])
+
+
+def _are_alternatives(sheet: Sheet, key: str, figures: np.ndarray) -> bool:
+    """Whether the labels are those of a count and its rate, or of low and high estimates."""
+    codes, labels = sheet.peek(key)
+    sums = np.bincount(codes, np.nan_to_num(figures))
+    are_estimates = _n_labels_with(vocabulary.ALTERNATIVE, labels) > 1 and sums.max() < 2 * sums.min()
+    return are_estimates or _n_labels_with(vocabulary.SHARE, labels) > 0
+
+
+def _stacked_margins(sheet: Sheet, key: str, figures: np.ndarray) -> str | None:
+    """Return a column that sorts the key's values into sets with one sum, as "Sex" and "Exposure" would."""
+    for name in (name for name in sheet.headings if name != key and not sheet.holds_figures(name)):
+        if 1 < sheet.n_distinct(name) < sheet.n_distinct(key) == sheet.n_combinations([key, name]):
+            sums = np.bincount(sheet.peek(name).codes, np.nan_to_num(figures))
+            if sums.min() > 0.99 * sums.max() and not may_be_a_place(name):
+                return name
+    return None
+
+
+def _lies_within(sheet: Sheet, key: str, places: Collection[str]) -> bool:
+    """Whether a key holds smaller areas that make up the table's regions, or the whole that is studied."""
+    if not (may_be_a_place(key) or re.search(r"\d|fips", key)):
+        return False
+    if not (regions := [name for name in places if name in sheet]):
+        return not _COUNTRY.found_in(key)
+    if _LARGE_PLACE.found_in(key) and not any(map(_LARGE_PLACE.found_in, regions)):
+        return False
+    return sheet.n_combinations([key, *regions]) < 1.25 * sheet.n_distinct(key)  # a few may share a name

@@ -1,0 +1,51 @@
+"""Running totals, turned back into the counts of each period."""
+
+import numpy as np
+import pandas as pd
+
+from abm.tables import vocabulary
+from abm.tables.facts import labels_of
+from abm.tables.sheet import Sheet
+
+
+def counts_of_each_period(
+    sheet: Sheet, column: str, figures: np.ndarray, series: np.ndarray, time: np.ndarray
+) -> np.ndarray:
+    """Return the figures as they are or, if the file says that they are cumulative, their steps."""
+    if sheet.table.measure == "new":
+        return figures
+    in_order = pd.Series(figures).iloc[np.argsort(time, kind="stable")]
+    steps = in_order.groupby(series[in_order.index]).diff().sort_index()
+    never_falls = steps.notna().any() and not (steps < 0).any()
+    said = "the option `measure`" if sheet.table.measure == "cumulative" else _statement(sheet, column)
+    if not said:
+        if never_falls and (steps > 0).sum() >= 16 and len(np.unique(time)) >= 5:
+            sheet.caution(
+                f"{sheet.spelling(column)!r} never falls, as if it were cumulative. Say which with the "
+                'option measure = "cumulative" or "new".'
+            )
+        return figures
+    if (steps < 0).mean() > 0.2 and not sheet.table.measure:
+        sheet.note(
+            f"{sheet.spelling(column)!r} often falls, so it is not cumulative, though it says {said!r}."
+        )
+        return figures
+    if not never_falls or np.isnan(figures).any():
+        raise sheet.stop(
+            f"is cumulative, by {said!r}, but each year's count cannot be told from it: that takes several "
+            "years, with no figure that is hidden or that falls. Give each year's own counts or, if these "
+            'are those, give the file the option measure = "new".'
+        )
+    sheet.caution(
+        f"is cumulative, by {said!r}, so each year's count is its rise. The first year holds all before it."
+    )
+    sheet.guessed("measure", "cumulative")
+    return steps.fillna(pd.Series(figures)).to_numpy()
+
+
+def _statement(sheet: Sheet, column: str) -> str:
+    """Return the heading or title that calls the column cumulative, if one does."""
+    others = (sheet.spelling(name) for name in sheet.headings if name != column)
+    is_of_another = any(map(vocabulary.CUMULATIVE.found_in, others))
+    said = (*labels_of(sheet, column), *([] if is_of_another else [*sheet.titles, *sheet.footnotes]))
+    return next((text[:120] for text in said if vocabulary.CUMULATIVE.found_in(text)), "")
