@@ -16,6 +16,8 @@ LOOKUP = TableSchema("a lookup from one level to another", has_any_columns=True)
 
 def read_lookup(sheet: Sheet, geography: Geography) -> Geography:
     """Return the geography with one more level. An area that is not listed has no region at it."""
+    for column in [name for name in sheet.headings[2:] if not sheet.filled(name).any()]:
+        sheet.remove(column)
     if len(sheet.headings) != 2:
         raise sheet.stop(
             f"has the columns {listing(map(sheet.spelling, sheet.headings))}, and a lookup needs two: a "

@@ -71,6 +71,7 @@ def listed_moves(sheet: Sheet) -> tuple[Sheet, np.ndarray]:
     is_dash = sheet.peek("people").rows_where(lambda text: text in ("-", "\u2013", "\u2014"))
     is_none = is_blank & (is_diagonal | is_dash | bool(sheet.headings_across))
     sheet.warn(is_marked & ~is_diagonal, "people", "these moves are not published, and are read as none.")
+    sheet.without(is_none & ~is_diagonal, "as blank, which is read as no moves")
     figures, is_given = np.zeros(len(sheet)), ~(is_marked | is_none)
     number = values.Number("a number of people", is_count=True)
     figures[is_given] = sheet.take(is_given).parse("people", number, required=True)

@@ -12,7 +12,7 @@ from abm.tables.periods import period_columns
 from abm.tables.schema import YEAR_AGE_AND_SEX, TableSchema, common, may_be_a_place
 from abm.tables.sheet import Reading, Sheet
 
-PEOPLE = values.Number("a population", 0, 2e10, is_count=True)
+PEOPLE = values.Number("a population", 0, 9_999_999_999, is_count=True)
 _HIGHEST_PREVALENCE = 0.4  # above that of any district
 _FEWEST_TO_COMPARE = 10  # since a few records may be placed in an area where almost nobody lives
 _MOST_MISMATCH = 2.5  # times; more than a population changes by in a study's years

@@ -7,6 +7,7 @@ import pandas as pd
 
 from abm.faults import listing
 from abm.inputs.geography import MAX_AREAS, OUTSIDE, POPULATION_SYNONYMS, Geography, Level
+from abm.inputs.region_names import loose
 from abm.tables import values
 from abm.tables.schema import TableSchema, heading
 from abm.tables.sheet import Sheet
@@ -96,4 +97,10 @@ def level_from(sheet: Sheet, name: str) -> Level:
     sheet.fault(reserved, name, "has a meaning of its own in tables. Give the region another name.")
     region_of_area = pd.factorize(folded)[0]
     regions = text[np.unique(region_of_area, return_index=True)[1]].tolist()
+    spelt_alike = pd.Series([loose(region) for region in regions]).duplicated(keep=False)
+    if len(regions) < len(sheet) and spelt_alike.any():
+        alike = listing(map(repr, np.array(regions, object)[spelt_alike]))
+        sheet.caution(
+            f"{alike} are read as different regions of {name!r}. If they are one, spell them alike."
+        )
     return Level(name, regions, regions, region_of_area)

@@ -166,6 +166,8 @@ def _most_summed_margins(sheet: Sheet, rows: pd.DataFrame) -> pd.DataFrame:
         "is no figure, and no total stands for it. Fill it in.",
         Kind.VALUES,
     )
+    no_figures = rows["row"][~rows["cell"].isin({*whole["cell"], *incomplete})]
+    sheet.without(np.isin(positions, no_figures), "for having no figure")
     is_short = whole["people"] < 0.98 * whole.groupby("cell")["people"].transform("first") - 2
     problem = (
         "this total is less than its parts, so some of them may overlap. Choose rows with the option `where`."

@@ -21,7 +21,7 @@ def label_blocks(sheet: Sheet, n_filled: np.ndarray, schema: TableSchema) -> She
         return sheet
     part = sheet.take(alone)
     labels = np.sum([part.peek(column).as_array() for column in sheet.headings], axis=0)
-    is_units = np.array([is_unit(label) for label in labels]) & (
+    is_units = np.array([is_unit(label) and label != "-" for label in labels]) & (
         part.peek(sheet.headings[0]).as_array() == ""
     )
     is_label = np.zeros(len(sheet), bool)

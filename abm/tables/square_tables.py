@@ -20,7 +20,8 @@ def reshape_square(sheet: Sheet, schema: TableSchema, chosen: dict[str, str]) ->
         return sheet
     side = next((name for name in sheet.headings if named.get(name) in schema.ends), None)
     side = side or next((name for name in sheet.headings if name not in named), sheet.headings[0])
-    after = sheet.headings[sheet.headings.index(side) + 1 :]
+    # Numbers to the left of the side are its codes or the rows' numbers, unless the side comes last.
+    after = sheet.headings[sheet.headings.index(side) + 1 :] or sheet.headings[:-1]
     headings = {
         name: sheet.heading_parts[name]
         for name in after

@@ -11,7 +11,7 @@ from abm.tables.schema import BRACKETS, FigureKind, heading, is_vague
 from abm.tables.sheet import Coded, Sheet
 from abm.tables.vocabulary import simplified
 
-_FORMAT = re.compile(r"\(.*\)|\[.*\]|:?-{3,}:?|%|no\.|rate|text|date|cells/.*|[dmy/.-]{4,}", re.I)
+_FORMAT = re.compile(r"\(.*\)|\[.*\]|:?-+:?|%|no\.|rate|text|date|cells/.*|[dmy/.-]{4,}", re.I)
 _NOT_A_UNIT = re.compile(r"(nearest|(?<![\d,.])(?!1 )\d[\d,.]*) (thousand|million)\w*")
 _POWERS_OF_TEN = {"3": "thousands", "6": "millions"}  # as SDMX gives them
 
@@ -32,7 +32,7 @@ def denominator_in(text: str) -> float | None:
 def is_unit(text: str) -> bool:
     """Whether a cell gives only a unit or a format, as those in a row beneath the headings may."""
     if _FORMAT.fullmatch(text) or any(words.are(text) for words in (vocabulary.NUMBER, *UNIT_WORDS.values())):
-        return len(text) > 1 or text == "%"
+        return len(text) > 1 or not text.isalpha()
     return len(text) < 30 and bool(multiple_in(text) or denominator_in(text))
 
 

@@ -5,8 +5,9 @@ import pandas as pd
 import pytest
 
 import abm
+from abm.inputs.gather import gather
 from tests.cli.test_commands import plhiv
-from tests.studies import THREE_AREAS
+from tests.studies import THREE_AREAS, write_study
 
 
 def extract(last_day):
@@ -80,3 +81,35 @@ def test_an_incomplete_last_year_is_noticed(study, registry, settings, warning):
         abm.load_study(study("diagnoses.future.scale = 1", registry=registry), settings)
     ).warnings
     assert [warning in text for text in warnings] == [True] * bool(warning)
+
+
+def test_the_guesses_written_out_as_options_give_the_same_reading_with_nothing_left_to_guess(tmp_path):
+    tables = {
+        "registry": "Fecha de diagnóstico;Edad;Sexo;Zona\n25/03/2001;30;H;Alpha\n04/05/2002;41;M;Gamma\n",
+        "people": "Residents (thousands)\narea,sex,POP2001\n"
+        + "".join(f"{a},1,2.5\n{a},2,1\n{a},0,3.5\n" for a in "ABC"),
+        "moves": "To \\ From,A,B,C\nA,0,50,9\nB,30,0,7\nC,20,40,0\n",
+        "life": "Death rates\nage,males,females\n0-59,0.002,0.001\n60+,0.05,0.04\n",
+    }
+    text = """
+        regions.population = "people.csv"
+        migration.file = "moves.csv"
+        mortality.life_table = "life.csv"
+        diagnoses.file = { path = "registry.csv", columns = { area = "Zona" } }
+    """
+    guessed = write_study(tmp_path, text, regions=THREE_AREAS, **tables)
+    before, options = gather(abm.load_study(guessed)), plhiv(tmp_path, "check", guessed, "--options").stdout
+    for part in [
+        'date_order = "dmy"',
+        'across = "origin"',
+        "multiply_by = 1000",
+        'measure = "mx"',
+        'H = "male"',
+    ]:
+        assert part in options
+    stated = write_study(tmp_path, options, regions=THREE_AREAS, **tables)
+    after = gather(abm.load_study(stated))
+    assert before.population.tolist() == after.population.tolist() == [[pytest.approx(3500)] * 3] * 5
+    assert before.moves.chances.tolist() == after.moves.chances.tolist()
+    assert before.registry.sex.tolist() == after.registry.sex.tolist() == [0, 1]
+    assert not after.findings.warnings

@@ -37,6 +37,7 @@ READ = {
     "totals all round": square(
         FLOWS.assign(Total=FLOWS.sum(axis=1)).T.assign(Total=lambda t: t.sum(axis=1)).T, "origin"
     ),
+    "the side comes last": FLOWS.assign(origin=PLACES),
     "dashes on the diagonal": square(FLOWS.astype(str).replace("0", "-"), "origin"),
     "thousands": square(FLOWS / 1000, "origin", "Movers (000s)\n"),
     "shares with the stayers": square((FLOWS + STAYERS).div((FLOWS + STAYERS).sum(axis=1), axis=0), "origin"),

@@ -32,6 +32,7 @@ READ = {
     "thousands in German": "Bevölkerung in 1 000\nGebiet;Jahr;Wert\n" + rows("{place};2021;{k}"),
     "thousands in Spanish": "Miles de personas\nProvincia;Año;Total\n" + rows("{place};2021;{k}"),
     "thousands in a row of units": "region,population\n,(thousands)\n" + rows("{place},{k}"),
+    "a row of units with a dash": "region,population,area\n,persons,-\n" + rows("{place},{n},{k}"),
     "thousands in a column": "region,unit,value\n" + rows("{place},Thousands,{k}"),
     "thousands in an indicator": (
         "region,Indicator Name,2020,2021\n" + wide("{},Population (thousands),{},{}", 0.0009, 0.001)
