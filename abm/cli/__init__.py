@@ -192,7 +192,10 @@ def check(
     study: StudyName = DEFAULT_STUDY,
     settings: Settings = None,
     options: Annotated[
-        bool, typer.Option("--options", help="Print what was guessed about each table, as options to paste.")
+        bool,
+        typer.Option(
+            "--options", help="Print what was guessed about each table, as options in a study file."
+        ),
     ] = False,
 ) -> None:
     """Without simulating, show how each table is read, the registry's quality, and every fault."""

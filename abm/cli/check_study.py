@@ -37,7 +37,7 @@ def check_study(name: str, settings: dict[str, Any], as_options: bool = False) -
             faults += error.faults
     faults = tuple(dict.fromkeys([*faults, *work.findings.faults]))
     if as_options:
-        say(guesses_as_options(study, work.reader.readings))
+        say(guesses_as_options(name, study, work.reader.readings))
         if faults:
             say_faults(faults)
         return not faults
@@ -75,6 +75,8 @@ def _say_what_was_read(work: Gathering) -> None:
         source = reading.source
         say(f"\n  {setting}: {without_folders(source, work.study)}")
         say(f"Read as {reading.taken_as}. {reading.summary}", indent=6)
+        for title in reading.titles[:6]:
+            say(f"Its title says: {title[:200]}", indent=6)
         for figure in dict.fromkeys(reading.figures):
             say(figure, indent=6)
         for note in (note for note in notes if note.startswith(f"{source}: ")):

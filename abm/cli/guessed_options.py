@@ -1,42 +1,42 @@
-"""`plhiv check --options`: what was guessed about each table, as lines for the study file."""
+"""`plhiv check --options`: what was guessed about each table, as a study that extends the user's."""
 
-import json
-import re
+from pathlib import Path
 from typing import Any
+
+import tomli_w
 
 from abm.study.schema import Study
 from abm.study.settings import tables
 from abm.tables.sheet import Reading
 
 
-def guesses_as_options(study: Study, readings: dict[str, Reading]) -> str:
-    """Return the study's tables with all that was guessed about them as options, in TOML."""
-    lines = ["# Each line can take the place of its setting, at the top of the study file."]
-    given = tables(study)
-    listed: dict[str, list[str]] = {}
-    for setting, table in given.items():
-        options: dict[str, Any] = table.model_dump(mode="json", exclude_defaults=True) | {
-            "path": table.path.as_posix()
-        }
-        reading = readings.get(setting)
-        for option, guess in reading.guesses.items() if reading else ():
+def guesses_as_options(name: str, study: Study, readings: dict[str, Reading]) -> str:
+    """Return a study file that adds to the named one all that was guessed about its tables."""
+    guesses = {setting: reading.guesses for setting, reading in readings.items() if reading.guesses}
+    if not guesses:
+        return "# Nothing was guessed."
+    source = Path(name) / "study.toml" if Path(name).is_dir() else Path(name)
+    tree: dict[str, Any] = {"extends": source.name}
+    for setting, table in tables(study).items():
+        dotted, in_a_list, _ = setting.partition("[")
+        if not any(other.partition("[")[0] == dotted for other in guesses):
+            continue
+        options = table.model_dump(mode="json", exclude_defaults=True)
+        for option, guess in guesses.get(setting, {}).items():
             options[option] = (
                 guess | options.get(option, {}) if isinstance(guess, dict) else options.get(option, guess)
             )
-        listed.setdefault(setting.partition("[")[0], []).append(_inline(options))
-    for name, written in listed.items():
-        settings = [name] if name in given else [f"{name}[{n}]" for n in range(1, len(written) + 1)]
-        if any(setting in readings and readings[setting].guesses for setting in settings):
-            lines.append(f"{name} = " + (written[0] if name in given else f"[{', '.join(written)}]"))
-    return "\n".join(lines) if len(lines) > 1 else "# Nothing was guessed."
-
-
-def _inline(value: Any) -> str:
-    if isinstance(value, dict):
-        keys = (key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _inline(key) for key in value)
-        return (
-            "{ "
-            + ", ".join(f"{key} = {_inline(item)}" for key, item in zip(keys, value.values(), strict=True))
-            + " }"
-        )
-    return json.dumps(value, ensure_ascii=False)
+        *sections, key = dotted.split(".")
+        section = tree
+        for part in sections:
+            section = section.setdefault(part, {})
+        if in_a_list:  # which replaces the inherited list, so it must name its files
+            folder = source.resolve().parent
+            path = table.path.relative_to(folder) if table.path.is_relative_to(folder) else table.path
+            section.setdefault(key, []).append(options | {"path": path.as_posix()})
+        else:
+            section[key] = {option: value for option, value in options.items() if option != "path"}
+    advice = (
+        f"# Save this beside {source.name} under another name, correct any wrong guess, and run that file."
+    )
+    return f"{advice}\n{tomli_w.dumps(tree)}"

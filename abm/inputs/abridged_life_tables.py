@@ -65,7 +65,7 @@ def _check_against_mx(sheet: Sheet, column: str, chances: np.ndarray) -> None:
         and chances.any()
         and not _agree(_hazard(chances), _figures(sheet, "mx"), 0.25)
     ):
-        sheet.caution(
+        sheet.warn_of_table(
             f"{sheet.spelling(column)!r} and {sheet.spelling('mx')!r} disagree, and the first is used. To "
             f'use the second, give the file the option ignore = ["{sheet.spelling(column)}"].'
         )
@@ -128,7 +128,7 @@ def _judged_by_size(
     is_closed = chances[rows[-1]] == 1
     is_for_the_band = as_band < _MOST_YEARS_LEFT_AT_60 and (is_closed or as_yearly < _FEWEST_YEARS_LEFT_AT_60)
     if as_band < _MOST_YEARS_LEFT_AT_60 and not (is_closed and as_yearly < _FEWEST_YEARS_LEFT_AT_60):
-        sheet.caution(
+        sheet.warn_of_table(
             f"its chances of death (qx) give a life expectancy at 60 of {as_yearly:.0f} years if each is "
             f"for one year, and {as_band:.0f} if for its whole age band. The "
             f"{'second' if is_for_the_band else 'first'} is used. Say which with the option measure = "

@@ -24,6 +24,7 @@ ATTENDANCE = TableSchema(
         "share": SYNONYMS["share"],
         "people": PEOPLE_SYNONYMS,
     },
+    figures={"share": "chance", "people": "amount"},
 )
 _ROUNDING = 0.02
 _A_SHARE = re.compile(r"0?[.,][0-9]*[1-9][0-9]*|.*%")

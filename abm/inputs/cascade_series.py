@@ -1,7 +1,5 @@
 """A figure of the cascade with its bounds, by year and perhaps by group."""
 
-import re
-
 import numpy as np
 import pandas as pd
 
@@ -15,13 +13,16 @@ from abm.tables.sheet import Sheet
 from abm.tables.totals import without_totals
 
 BOUNDED = ["value", "lower", "upper"]
-SERIES = TableSchema(
-    "a series by year",
-    common("year", *BOUNDED) | {"group": ()},
-    figures=dict.fromkeys(BOUNDED, "amount"),
-    across={"year": ("year",)},
-)
 EVERY_YEAR = 0
+
+
+def schema_of_series(is_count: bool) -> TableSchema:
+    return TableSchema(
+        "a series by year",
+        common("year", *BOUNDED) | {"group": ()},
+        figures=dict.fromkeys(BOUNDED, "count" if is_count else "chance"),
+        across={"year": ("year",)},
+    )
 
 
 def constant_series(given: float | Bounded) -> pd.DataFrame:
@@ -34,19 +35,21 @@ def constant_series(given: float | Bounded) -> pd.DataFrame:
 def read_series(sheet: Sheet, highest: float, is_count: bool) -> pd.DataFrame:
     """A row with no value says nothing of its year, and a blank bound is the value."""
     sheet = without_totals(sheet, [sheet.require("year")])
-    groups = groups_of(sheet)
-    if "value" not in sheet and len(others := [h for h in sheet.headings if h not in SERIES.columns]) == 1:
+    groups_of(sheet)  # which names its column
+    schema = schema_of_series(is_count)
+    if "value" not in sheet and len(others := [h for h in sheet.headings if h not in schema.columns]) == 1:
         sheet.note(f"read {sheet.spelling(others[0])!r} as the value.")
         sheet.rename({others[0]: "value"})
-        sheet = apply_facts(sheet, SERIES)
-    is_percent = bool(re.search("percent|%", sheet.spelling(sheet.require("value")), re.I)) and not is_count
-    rows = pd.DataFrame({"group": groups, "year": sheet.parse("year", values.year, required=True, blank=0)})
+        sheet = apply_facts(sheet, schema)
+    sheet.require("value")
+    rows = pd.DataFrame(
+        {"group": groups_of(sheet), "year": sheet.parse("year", values.year, required=True, blank=0)}
+    )
+    number = values.Number(
+        "a count of people" if is_count else "a share or a rate", 0, highest, is_count=is_count
+    )
     for column in BOUNDED:
-        unit = 100 if is_percent and "%" not in "".join(sheet.peek(column).texts) else 1
-        what = "a count of people" if is_count else "a percentage" if unit > 1 else "a share or a rate"
-        rows[column] = sheet.parse(column, values.Number(what, 0, highest * unit, is_count=is_count)) / unit
-    if is_percent:
-        sheet.note(f"{sheet.spelling('value')!r} is read as a percentage.")
+        rows[column] = sheet.parse(column, number)
     repeated = rows.duplicated(["group", "year"]) & (rows["year"] > 0)
     sheet.fault(repeated.to_numpy(), "year", "repeats an earlier row's year. Keep one.", Kind.GAPS)
     for column, widest in (("lower", np.fmin), ("upper", np.fmax)):
@@ -57,7 +60,8 @@ def read_series(sheet: Sheet, highest: float, is_count: bool) -> pd.DataFrame:
             "is on the wrong side of the value, which is used instead.",
         )
         rows[column] = bound
-    sheet.without(rows["value"].isna().to_numpy(), "for having no value")
+    sheet.note_left_out(~sheet.filled("value"), "for having no value")
+    sheet.reading.figures.append(f"From {rows['value'].min():,.6g} to {rows['value'].max():,.6g}.")
     if rows["value"].isna().all() and not sheet.faulty:
         sheet.fault_in_heading("has no values. Give a row for each year that has one.", Kind.GAPS)
     return rows.dropna(subset="value").astype({"year": int}).sort_values("year")

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from abm.faults import Findings
-from abm.inputs.cascade_series import SERIES, constant_series, read_series
+from abm.inputs.cascade_series import constant_series, read_series, schema_of_series
 from abm.inputs.gather_people import Counts, People, PeopleGathering
 from abm.inputs.geography import Geography
 from abm.inputs.people.quality import last_complete_year
@@ -75,7 +75,11 @@ def gather_cascade(work: PeopleGathering, whole: Geography, kept: np.ndarray) ->
     for name in Cascade.series():
         if isinstance(value := getattr(given, name), Table):
             series[name] = work.read(
-                f"cascade.{name}", SERIES, read_series, Cascade.highest(name), name in COUNTED
+                f"cascade.{name}",
+                schema_of_series(name in COUNTED),
+                read_series,
+                Cascade.highest(name),
+                name in COUNTED,
             )
         elif value is not None:
             series[name] = constant_series(value)

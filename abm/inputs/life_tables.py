@@ -59,7 +59,7 @@ def life_table_rows(sheet: Sheet, coverage: Coverage) -> Sheet:
         problem = f"says {cohort[:120]!r}. Its years must be calendar years, not years of birth."
         if re.search(r"\(cohort \d", cohort):
             raise sheet.stop(f"{problem} Use the period table.")
-        sheet.caution(problem)
+        sheet.warn_of_table(problem)
     if "value" in sheet and "qx" not in sheet:
         sheet = _rows_of_one_measure(sheet)
     column = next((name for name in ("qx", "value", "mx") if name in sheet), None)
@@ -119,15 +119,17 @@ def chances_of_death(sheet: Sheet, years: Span, ages: Span, series: np.ndarray) 
         sheet.reading.taken_as = "deaths and exposure"
         return -np.expm1(-smoothed_death_rates(sheet, years, ages, series))
     if column is None and "mx" not in sheet and "lx" in sheet:
-        return _from_survivors(sheet, ages, tables)
+        return _from_survivors(sheet, "lx", ages, tables)
     advice = ' For deaths per person-year, write columns = { mx = "its heading" }.'
     column = column or sheet.require("qx", "mx", advice=advice)
     if column not in sheet:
         return np.zeros(len(sheet))
+    if column == "value" and _holds_survivors(sheet, ages):
+        return _from_survivors(sheet, column, ages, tables)
     measure = _measure_of(sheet, column)
     if np.sum(sheet.rough_numbers(column) > 1) > max(4, len(sheet) / 4) and column not in sheet.factors:
         raise sheet.stop(
-            f"the figures in {sheet.spelling(column)!r} are too high for chances of death (qx) or death "
+            f"{sheet.spelling(column)!r} has figures too high for chances of death (qx) or death "
             "rates (mx). If they are one of those per 1,000, give the file the options multiply_by = 0.001 "
             'and measure = "qx" or "mx". Numbers of deaths need a column `exposure` beside them.'
         )
@@ -155,7 +157,7 @@ def _measure_of(sheet: Sheet, column: str) -> str:
             measure == "mx" and column == "qx" and "rate" in text.lower() and "central" not in text.lower()
         ):
             measure = "qx" if column == "qx" else "mx"
-            sheet.caution(
+            sheet.warn_of_table(
                 f'{text[:120]!r} is read as {measure}. Say which it is with the option measure = "mx", for '
                 'deaths per person-year, or "qx", for the chance of dying.'
             )
@@ -167,20 +169,28 @@ def _measure_of(sheet: Sheet, column: str) -> str:
             return measure
     if column == "value":
         sheet.note(
-            'its figures are read as qx. For deaths per person-year, give it the option measure = "mx".'
+            "its figures are read as chances of death. For deaths per person-year, give it the option "
+            'measure = "mx".'
         )
     return "qx"
 
 
-def _from_survivors(sheet: Sheet, ages: Span, tables: np.ndarray) -> np.ndarray:
+def _holds_survivors(sheet: Sheet, ages: Span) -> bool:
+    """Whether the figures start at birth from a radix, such as 100,000, and never exceed it."""
+    figures = sheet.rough_numbers("value")
+    at_birth = np.unique(figures[ages.start == 0])
+    return len(at_birth) == 1 and at_birth[0] in (1e3, 1e4, 1e5, 1e6) and np.nanmax(figures) == at_birth[0]
+
+
+def _from_survivors(sheet: Sheet, column: str, ages: Span, tables: np.ndarray) -> np.ndarray:
     sheet.reading.taken_as = "a life table of survivors (lx)"
     survivors = pd.Series(
-        sheet.parse("lx", values.Number("a number of survivors", is_count=True), required=True)
+        sheet.parse(column, values.Number("a number of survivors", is_count=True), required=True)
     )
     in_order = survivors.iloc[np.argsort(ages.start, kind="stable")]
     surviving = (in_order.groupby(tables[in_order.index]).shift(-1) / in_order).sort_index()
     sheet.fault(
-        (surviving > 1).to_numpy(), "lx", "is below that of the next age. Correct one of them.", Kind.ROWS
+        (surviving > 1).to_numpy(), column, "is below that of the next age. Correct one of them.", Kind.ROWS
     )
     chances = (1 - surviving ** (1 / (ages.end - ages.start + 1))).where(surviving.notna())[in_order.index]
     return chances.groupby(tables[in_order.index]).ffill().fillna(1).sort_index().to_numpy()
@@ -207,6 +217,6 @@ def check_life_expectancy(sheet: Sheet, chances: np.ndarray, ages: Span, rows: d
             raise sheet.stop(
                 f"{problem} Give it the chances of dying (qx), not of surviving, or death rates (mx)."
             )
-        sheet.caution(
+        sheet.warn_of_table(
             f"{problem} Check its unit and its measure, which the options multiply_by and measure can set."
         )

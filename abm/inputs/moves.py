@@ -1,5 +1,6 @@
 """The table of moves, as each area's chances of ending the period in each other area."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -11,7 +12,7 @@ from abm.faults import Kind, counted, listing
 from abm.inputs.geography import OUTSIDE, Geography
 from abm.inputs.moves_table import check_period, listed_moves, periods_in_the_table
 from abm.study.schema import Migration
-from abm.tables import values
+from abm.tables import values, vocabulary
 from abm.tables.facts import labels_of
 from abm.tables.periods import period_columns
 from abm.tables.schema import heading
@@ -155,9 +156,13 @@ def _check_that_they_are_people(sheet: Sheet, people: np.ndarray, origin: np.nda
     """With no stayers to compare them with, shares and rates would be read as almost nobody moving."""
     if sheet.table.multiply_by or "people" in sheet.factors or not people.any():
         return
-    said = [text for text in (*labels_of(sheet, "people"), *sheet.titles) if denominator_in(text)]
+    said = [
+        text
+        for text in (*labels_of(sheet, "people"), *sheet.titles)
+        if (denominator_in(text) or vocabulary.SHARE.found_in(text)) and not re.search("(?i)number", text)
+    ]
     sums, has_fractions = pd.Series(people).groupby(origin).sum(), np.any(people % 1 > 0)
-    if said and (has_fractions or said[0] not in sheet.titles):
+    if said:
         sign = f"it says {said[0][:120]!r}"
     elif people.max() <= 1 and has_fractions:
         sign = "none of its figures is over 1"
@@ -167,8 +172,8 @@ def _check_that_they_are_people(sheet: Sheet, people: np.ndarray, origin: np.nda
         return
     raise sheet.stop(
         f"seems to hold shares or rates, since {sign}. Give the numbers of people who moved, or add each "
-        "origin's share who stayed, with that region at both ends. If these are people, give the file the "
-        "option multiply_by = 1, or 1000 for thousands."
+        "origin's share who stayed, with that region at both ends. Only if these are numbers of people, "
+        "give the file the option multiply_by, such as 1."
     )
 
 
@@ -177,12 +182,13 @@ def _check_share_who_move(sheet: Sheet, moves: Moves, period_years: int) -> None
     period = "a year" if period_years == 1 else f"{period_years} years"
     sheet.reading.figures.append(f"Share who move to another area in {period}: {share:.2%}.")
     if 0 < share / period_years < _FEWEST_MOVE and not sheet.table.multiply_by:
-        sheet.caution(
-            f"fewer than {_FEWEST_MOVE:.2%} of people move in a year. If its figures are in thousands, give "
-            "the file the option multiply_by = 1000; if they are right, multiply_by = 1."
+        sheet.warn_of_table(
+            f"fewer than {_FEWEST_MOVE:.2%} of people move in a year. If its figures are shares, give "
+            "numbers of people. If they are thousands, give the file the option multiply_by = 1000; if they "
+            "are right, multiply_by = 1."
         )
     elif 1 - (1 - min(share, 1)) ** (1 / period_years) > _MOST_MOVE:
-        sheet.caution(
+        sheet.warn_of_table(
             f"over {_MOST_MOVE:.0%} of people move in a year. Check migration.period_years, and that a row "
             "with one region at both ends counts everyone who stayed there."
         )

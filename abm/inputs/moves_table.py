@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import replace
-from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -15,6 +14,7 @@ from abm.tables.keys import spell_out_age_groups
 from abm.tables.periods import period_columns
 from abm.tables.schema import YEAR_AGE_AND_SEX, TableSchema, common
 from abm.tables.sheet import Sheet
+from abm.tables.totals import sums_of_others
 from abm.tables.vocabulary import Words
 
 END_WORDS = {
@@ -53,11 +53,15 @@ _MOVES = TableSchema(
     end_words=END_WORDS,
 )
 _NOT_GIVEN = re.compile(r"\(?[xnsdc]\)?|n\.?p\.?|\*+|suppressed|-1")
+_ABROAD = Words("outside|overseas|abroad|foreign")
+_YEARS_IN_WORDS = {"one": 1, "five": 5, "ten": 10}
 _MOST_SUSPECTS = 8
 
 
 def schema_of_moves(geography: Geography) -> TableSchema:
-    return replace(_MOVES, regions=dict.fromkeys(ENDS, geography.has_region))
+    return replace(
+        _MOVES, regions=dict.fromkeys(ENDS, lambda name: geography.has_region(name) or _ABROAD.are(name))
+    )
 
 
 def listed_moves(sheet: Sheet) -> tuple[Sheet, np.ndarray]:
@@ -71,7 +75,7 @@ def listed_moves(sheet: Sheet) -> tuple[Sheet, np.ndarray]:
     is_dash = sheet.peek("people").rows_where(lambda text: text in ("-", "\u2013", "\u2014"))
     is_none = is_blank & (is_diagonal | is_dash | bool(sheet.headings_across))
     sheet.warn(is_marked & ~is_diagonal, "people", "these moves are not published, and are read as none.")
-    sheet.without(is_none & ~is_diagonal, "as blank, which is read as no moves")
+    sheet.note_left_out(is_none & ~is_diagonal, "as blank, which is read as no moves")
     figures, is_given = np.zeros(len(sheet)), ~(is_marked | is_none)
     number = values.Number("a number of people", is_count=True)
     figures[is_given] = sheet.take(is_given).parse("people", number, required=True)
@@ -87,28 +91,18 @@ def _totals_without_names(sheet: Sheet, people: np.ndarray) -> np.ndarray:
     """Return the rows of destinations that nobody leaves, and that only repeat or add up the others."""
     origin, destination = sheet.text("origin"), sheet.text("destination")
     is_region = sheet.regions["destination"]
-    suspects = [
-        name for name in set(destination) - set(origin) if not is_region(name) and name.lower() != "outside"
-    ]
+    suspects = [name for name in set(destination) - set(origin) if not is_region(name)]
     if not 0 < len(suspects) <= _MOST_SUSPECTS:
         return np.zeros(len(sheet), bool)
     column = np.where(
         np.isin(destination, suspects), destination, np.where(origin == destination, "\0stay", "\0move")
     )
     flows = pd.Series(people).groupby([origin, column]).sum().unstack(fill_value=0)
-    totals: list[str] = []
-    for name in sorted(suspects, key=lambda name: (-flows[name].sum(), name)):
-        others = [other for other in flows if other != name and other not in totals]
-        subsets = (
-            list(subset) for size in range(1, len(others) + 1) for subset in combinations(others, size)
-        )
-        if len(set(flows[name]) - {0}) > 1 and any(
-            np.allclose(flows[subset].sum(axis=1), flows[name], 0.002) for subset in subsets
-        ):
-            totals.append(name)
-    if totals:
-        sheet.caution(
-            f"the moves to {listing(totals)} equal the sum of some others, so they are left out as totals."
+    if totals := sums_of_others(flows, suspects):
+        sheet.warn_of_table(
+            f"the moves to {listing(totals)} equal the sum of some others, so they are left out as totals. "
+            "If one is a place beyond the study, say so with an option such as codes.destination = { "
+            f'"{totals[0]}" = "outside" }}.'
         )
     return np.isin(destination, totals)
 
@@ -124,7 +118,7 @@ def periods_in_the_table(sheet: Sheet) -> float:
         problem = "has part of a year's moves. Give whole years, or choose them with the option `where`."
         sheet.fault_in_heading(problem, Kind.AMBIGUOUS)
     elif in_a_year > 1:
-        sheet.caution(
+        sheet.warn_of_table(
             f"has {in_a_year} periods in a year, so a year's moves are {in_a_year} times their average."
         )
     elif n_periods > 1:
@@ -133,16 +127,28 @@ def periods_in_the_table(sheet: Sheet) -> float:
 
 
 def check_period(sheet: Sheet, period_years: int, is_stated: bool) -> None:
-    """Compare migration.period_years with a title or heading such as "residence five years ago"."""
-    for text in (*sheet.titles, *map(sheet.spelling, sheet.headings)):
-        pattern = (
-            r"\b(\d\d?|one|five|ten)[ -]?years? (ago|earlier|before|previously|period)|(?:last|past|over)"
-            r" (\d\d?|five|ten) years"
-        )
-        if found := re.search(pattern, vocabulary.simplified(text)):
-            number = found[1] or found[3]
-            if (years := {"one": 1, "five": 5, "ten": 10}.get(number) or int(number)) != period_years:
-                problem = f"says {text[:120]!r}, but migration.period_years is {period_years}."
-                if not is_stated:
-                    raise sheet.stop(f"{problem} Set it to the years that the moves took, such as {years}.")
-                sheet.caution(f"{problem} Check that it is right.")
+    """Compare migration.period_years with a title or a heading such as "residence five years ago"."""
+    labels = sheet.peek("year").texts[:1]
+    for text in (*sheet.titles, *map(sheet.spelling, sheet.headings), *labels):
+        words = vocabulary.simplified(text)
+        if ago := re.search(r"\b(\d\d?|one|five|ten)[ -]?years? (ago|earlier|before|previously)", words):
+            years = _YEARS_IN_WORDS.get(ago[1]) or int(ago[1])
+        elif is_stated or re.search("annual|yearly|average|per year|a year|1-year", words):
+            continue
+        elif over := re.search(r"\b(\d\d?|five|ten)[ -]years?\b", words):
+            years = _YEARS_IN_WORDS.get(over[1]) or int(over[1])
+        elif (span := re.search(r"\b(\d{4}) ?(?:[-\u2013]|to|and) ?(\d{4})\b", words)) and sheet.n_distinct(
+            "year"
+        ) == 1:
+            years = int(span[2]) - int(span[1])
+        else:
+            continue
+        if years not in (0, period_years):
+            problem = (
+                f"says {text[:120]!r}, but migration.period_years is {period_years}. Set it to the years "
+                f"between each person's two addresses: {years}, or 1 if these are one year's moves or a "
+                "yearly average."
+            )
+            if ago and not is_stated:
+                raise sheet.stop(problem)
+            sheet.warn_of_table(problem)

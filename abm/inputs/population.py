@@ -1,5 +1,7 @@
 """Populations by area and year, for rates per 100,000."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -7,12 +9,18 @@ from abm.faults import Fault, Findings, InputError, Kind, listing
 from abm.inputs.geography import POPULATION_SYNONYMS, Geography, Level, name_place_columns
 from abm.tables import values
 from abm.tables.adding import add_up
+from abm.tables.facts import labels_of
 from abm.tables.keys import spell_out_age_groups
 from abm.tables.periods import period_columns
 from abm.tables.schema import YEAR_AGE_AND_SEX, TableSchema, common, may_be_a_place
 from abm.tables.sheet import Reading, Sheet
+from abm.tables.vocabulary import Words, simplified
 
 PEOPLE = values.Number("a population", 0, 9_999_999_999, is_count=True)
+_NOT_PEOPLE = Words(
+    "households?|dwellings?|families|births|deaths|hogares|viviendas|domicílios|ménages|haushalte"
+)
+_SOME_AGES = Words(r"age[ds]? \d+|\d+ ?(?:-|to) ?\d+ years|\d+ (?:years )?(?:and|or) (?:over|older)|adults?")
 _HIGHEST_PREVALENCE = 0.4  # above that of any district
 _FEWEST_TO_COMPARE = 10  # since a few records may be placed in an area where almost nobody lives
 _MOST_MISMATCH = 2.5  # times; more than a population changes by in a study's years
@@ -44,7 +52,26 @@ def population_column(sheet: Sheet) -> str:
         raise InputError
     sheet.figure_columns = (column, *(name for name in sheet.figure_columns if name != column))
     spell_out_age_groups(sheet)
+    _check_who_is_counted(sheet, column)
     return column
+
+
+def _check_who_is_counted(sheet: Sheet, column: str) -> None:
+    """Report a table that says it counts something other than people, or only those of some ages."""
+    if sheet.is_named_in(sheet.table.columns, column):
+        return
+    said = " ".join([*labels_of(sheet, column), *sheet.titles])
+    advice = f'give the file the option columns = {{ {column} = "{sheet.spelling(column)}" }}.'
+    if _NOT_PEOPLE.found_in(said) and not re.search(
+        f"{POPULATION_SYNONYMS[2]}|people|persons|residents", simplified(said)
+    ):
+        raise sheet.stop(
+            f"says {said[:160]!r}, but must hold populations. Name another file or, if it does, {advice}"
+        )
+    if not {"age", "age_group"} & set(sheet.headings) and _SOME_AGES.found_in(said):
+        sheet.warn_of_table(
+            f"says {said[:160]!r}, so rates will be for people of those ages only. If that is meant, {advice}"
+        )
 
 
 def read_population(sheet: Sheet, geography: Geography, kept: np.ndarray, years: range) -> np.ndarray | None:
@@ -78,6 +105,7 @@ def read_population(sheet: Sheet, geography: Geography, kept: np.ndarray, years:
         sheet.note("each year's population is the average of its dates.")
     if missing := [level.regions[r] for r in np.unique(level.region_of_area[kept]) if r not in totals]:
         sheet.fault_in_heading(f"has no population for {listing(missing)}. Add their rows.", Kind.GAPS)
+    _check_that_they_are_people(sheet, totals)
     if sheet.faulty or (shares := _shares(sheet, level, geography, totals)) is None:
         return None
     if totals.index[0] and (totals.index[0] > years[0] or totals.index[-1] < years[-1]):
@@ -87,12 +115,34 @@ def read_population(sheet: Sheet, geography: Geography, kept: np.ndarray, years:
         )
     by_region = {r: _each_year(totals[r].dropna(), years) for r in totals}
     population = np.stack([by_region[r] for r in level.region_of_area[kept]], axis=1) * shares[kept]
+    if (
+        geography.population is not None
+        and "multiply_by" in sheet.reading.guesses
+        and population[0].sum() > 50 * geography.population[kept].sum()
+    ):
+        sheet.warn_of_table(
+            "in the unit that it states, it has far more people than the regions file. Correct one of them "
+            "with the option multiply_by."
+        )
     ends = (f"{population[n].sum():,.0f} in {years[n]}" for n in dict.fromkeys([0, len(years) - 1]))
     sheet.reading.figures = [f"People in the study area: {listing(ends)}."]
     sheet.mark_used(places)
     sheet.note_unused_columns()
     sheet.reading.stated_sex = sheet.stated_sex
     return population
+
+
+def _check_that_they_are_people(sheet: Sheet, totals: pd.DataFrame) -> None:
+    """Report populations, by [year, region], that are small and not whole, as shares and thousands are."""
+    in_all = totals.sum(axis=1)
+    if sheet.factors or not (totals % 1 > 0).any(axis=None) or in_all.max() > 50_000:
+        return
+    advice = "If they are thousands, give the file the option multiply_by = 1000; if people, multiply_by = 1."
+    if np.allclose(in_all, 100, atol=0.5) or np.allclose(in_all, 1, atol=0.005):
+        raise sheet.stop(
+            f"its populations add up to {in_all.iloc[0]:.0f}, as shares do. Give numbers of people. {advice}"
+        )
+    sheet.warn_of_table(f"its populations are small, and not whole numbers. {advice}")
 
 
 def _each_year(people: pd.Series, years: range) -> np.ndarray:

@@ -50,7 +50,7 @@ def _by_sex_and_age(sheet: Sheet, places: list[str]) -> Sheet:
     """Return the rows with the most detail of sex and age, which count everyone once."""
     figures = sheet.parse(population_column(sheet), PEOPLE)
     keys = [key for key in ("year", "sex", *AGES) if key in sheet]
-    found = break_down(sheet, figures, (*keys, *period_columns(sheet), *places), places, must_prove=True)
+    found = break_down(sheet, figures, (*keys, *period_columns(sheet), *places), places, is_strict=True)
     is_summed = found.is_total_over(keys)
     if is_summed.all():
         raise sheet.stop("gives the sexes and the ages apart. Choose one of those with the option `where`.")

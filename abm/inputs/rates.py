@@ -33,6 +33,7 @@ SYNONYMS = common("value", "lower", "upper") | {
     "share": ("proportion|fraction|probability|prevalence",),
     "rate": ("hazard|incidence(rate)?|rateper(person)?year",),
 }
+_KINDS: dict[str, FigureKind] = {"qx": "chance", "share": "chance", "rate": "rate"}
 _OLD_AGE = 80
 
 
@@ -76,11 +77,11 @@ def schema_of_rates(
         | {name: SYNONYMS.get(name, ()) for name in names}
         | {"male": ("males|men",), "female": ("females|women",)}
     )
-    kind: FigureKind = "rate" if quantity.column in ("qx", "rate", "share") else "amount"
+    kind = _KINDS.get(quantity.column, "amount")
     figures = dict.fromkeys(("value", *names), kind)
     if quantity.column == "qx":
         columns |= life_tables.COLUMNS
-        figures |= {"mx": "rate", "deaths": "amount", "exposure": "amount"}
+        figures |= {"mx": "chance", "deaths": "amount", "exposure": "amount"}
     named_by_the_study = (*(geography.levels if geography else ()), *map(heading, processes))
     return TableSchema(
         (
@@ -185,9 +186,11 @@ def _check_stated_sex(sheet: Sheet, quantity: Quantity, coverage: Coverage) -> N
             "one table with a column `sex` or, to use this one for everyone, give it the option constants = "
             '{ sex = "all" }.'
         )
-        if quantity.column == "qx" and sheet.stated_sex not in sheet.table.columns.values():
+        has_one_heading_row = all(len(parts) == 1 for parts in sheet.heading_parts.values())
+        is_chosen = has_one_heading_row and sheet.stated_sex in sheet.table.columns.values()
+        if quantity.column == "qx" and not is_chosen:
             raise sheet.stop(problem)
-        sheet.caution(problem)
+        sheet.warn_of_table(problem)
 
 
 def _states(sheet: Sheet, processes: Mapping[str, Process]) -> tuple[str | None, Axis]:

@@ -100,7 +100,7 @@ def level_from(sheet: Sheet, name: str) -> Level:
     spelt_alike = pd.Series([loose(region) for region in regions]).duplicated(keep=False)
     if len(regions) < len(sheet) and spelt_alike.any():
         alike = listing(map(repr, np.array(regions, object)[spelt_alike]))
-        sheet.caution(
+        sheet.warn_of_table(
             f"{alike} are read as different regions of {name!r}. If they are one, spell them alike."
         )
     return Level(name, regions, regions, region_of_area)

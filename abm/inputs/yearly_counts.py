@@ -14,6 +14,7 @@ from abm.tables.cumulative import counts_of_each_period
 from abm.tables.schema import TableSchema, common
 from abm.tables.sheet import Sheet
 from abm.tables.totals import is_total, without_totals
+from abm.tables.vocabulary import Words
 
 CD4_BANDS = ("cd4_500", "cd4_350", "cd4_200", "cd4_0")  # without AIDS; each is named after its lowest count
 COUNTS = ("diagnoses", *CD4_BANDS, "hiv_aids", "aids", "deaths", "newly_acquired")
@@ -35,6 +36,8 @@ YEARLY_COUNTS = TableSchema(
     },
     figures=dict.fromkeys(COUNTS, "count"),
     across={"year": ("year",)},
+    harmless_words="hiv|diagnosis|new",
+    meaningful_words=Words("aids"),
 )
 COUNT = values.Number("a count of people", 0, 10_000_000, is_count=True)
 _GROUP = re.compile(r"(risk|exposure|transmission)_?(group|category)?|sex|gender|state|region")

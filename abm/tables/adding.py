@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from abm.faults import Kind, listing
+from abm.tables import vocabulary
 from abm.tables.additivity import AGES, check_ages_or_sexes, check_unknown_key, member_test, unknown_keys
 from abm.tables.overlaps import repeated_ages
 from abm.tables.periods import is_period
@@ -37,14 +38,14 @@ def break_down(
     known: Collection[str],
     places: Collection[str] = (),
     *,
-    must_prove: bool,
-    has_no_totals: Collection[str] = (),
+    is_strict: bool,
+    skip_sums_in: Collection[str] = (),
 ) -> Breakdown:
     """Return the keys that tell the rows apart, and the totals among them. A hidden figure is NaN.
 
     `known` columns are those whose meaning the caller knows, and `places` those of them that hold regions.
     Rows that differ in any other must be parts of one whole. If nothing shows that they are, that is a fault
-    where they `must_prove` it, and otherwise a warning.
+    if `is_strict`, and otherwise a warning. No total is looked for by its sum in the keys `skip_sums_in`.
     """
     known = [name for name in sheet.headings if name in known and name not in sheet.figure_columns]
     keys = [key for key in (*known, *unknown_keys(sheet, known)) if not is_total(sheet, key).all()]
@@ -55,14 +56,14 @@ def break_down(
         stratum = sheet.combinations(other for other in keys if other != key)
         if key in AGES and not has_births:
             is_subtotal |= repeated_ages(sheet, key, np.where(summed[key], -1, stratum), figures)
-        if not summed[key].any() and key not in has_no_totals:
+        if not summed[key].any() and key not in skip_sums_in:
             summed[key] = unlabelled_totals(
                 sheet, key, stratum, figures, member_test(sheet, key), is_subtotal
             )
-        if must_prove and key in (*AGES, "sex") and not summed[key].any():
+        if is_strict and key in (*AGES, "sex") and not summed[key].any():
             check_ages_or_sexes(sheet, key, figures)
     for key in (key for key in keys if key not in known):
-        check_unknown_key(sheet, key, figures, summed[key], places, must_prove)
+        check_unknown_key(sheet, key, figures, summed[key], places, is_strict)
     return Breakdown(pd.DataFrame(summed, range(len(sheet)), keys, bool), is_subtotal)
 
 
@@ -76,7 +77,9 @@ def _labelled_totals(
             summed |= {key: summed[key] | is_named for key in keys if _has_codes_for(sheet, key, is_named)}
     is_subtotal, has_total = np.zeros(len(sheet), bool), np.zeros(len(sheet), bool)
     for key in keys:
-        is_subtotal |= _subtotals(sheet, key, summed[key], figures)
+        is_part = sheet.peek(key).rows_where(vocabulary.OF_WHICH.are)
+        sheet.note_left_out(is_part, "as parts of other rows")
+        is_subtotal |= is_part | _subtotals(sheet, key, summed[key], figures)
         has_total |= summed[key]
     for key in keys:  # as in a last row of "Total,,,,123"
         summed[key] = summed[key] | (has_total & sheet.peek(key).rows_where(lambda text: not text))
@@ -84,7 +87,7 @@ def _labelled_totals(
 
 
 def _has_codes_for(sheet: Sheet, key: str, rows: np.ndarray) -> bool:
-    """Whether some rows have codes in a key that none of the others have."""
+    """Whether rows that another column calls totals have their own codes in this key, such as 99."""
     (codes, texts), is_member = sheet.peek(key), member_test(sheet, key)
     if rows.all() or np.intersect1d(codes[rows], codes[~rows]).size:
         return False
@@ -101,7 +104,7 @@ def _subtotals(sheet: Sheet, key: str, is_summed: np.ndarray, figures: np.ndarra
     bare = [code for code in labels if is_bare_total(texts[code])]
     largest = max(bare, key=lambda code: np.nansum(figures[codes == code]), default=-1)
     lesser = is_summed & (codes != largest)
-    sheet.without(lesser, "as subtotals")
+    sheet.note_left_out(lesser, "as subtotals")
     return lesser
 
 
@@ -114,22 +117,24 @@ def add_up(
     """
     # A total is no region of the study, so where only those are wanted there is none to look for.
     regional = (key for key in by if key in sheet.regions)
-    clear = [key for key in regional if sheet.peek(key).rows_where(sheet.regions[key])[is_wanted].all()]
+    only_regions = [
+        key for key in regional if sheet.peek(key).rows_where(sheet.regions[key])[is_wanted].all()
+    ]
     found = break_down(
-        sheet, figures, (*by, *places, *AGES, "sex"), places, must_prove=True, has_no_totals=clear
+        sheet, figures, (*by, *places, *AGES, "sex"), places, is_strict=True, skip_sums_in=only_regions
     )
     over = [key for key in found.keys if key not in by]
-    sheet.without(found.is_total_over(by), "as totals")
+    sheet.note_left_out(found.is_total_over(by), "as totals")
     is_used = is_wanted & ~found.is_total_over(by) & ~found.is_subtotal
     repeated = pd.Series(sheet.combinations(found.keys)).duplicated().to_numpy() & is_used
     problem = (
-        f"is listed twice for one {listing(map(sheet.spelling, found.keys)) or 'table'}. Keep one row, or "
-        "choose among them with the option `where`."
+        f"is listed twice for one {listing(map(sheet.spelling, found.keys)) or 'table'}. Add the rows "
+        "together if they count different people, or else choose among them with the option `where`."
     )
     sheet.fault(repeated, sheet.figure_columns[0], problem, Kind.GAPS)
-    may_be_partial = np.zeros(len(sheet), bool)
+    is_qualified = np.zeros(len(sheet), bool)  # as "Total, urban" is, which may be only a subtotal
     for key in over:
-        may_be_partial |= is_total(sheet, key) & ~sheet.peek(key).rows_where(is_bare_total)
+        is_qualified |= is_total(sheet, key) & ~sheet.peek(key).rows_where(is_bare_total)
     rows = pd.DataFrame(
         {
             "cell": sheet.combinations(by),
@@ -138,7 +143,7 @@ def add_up(
             "row": np.arange(len(sheet)),
             "people": figures,
             "is_blank": np.isnan(figures),
-            "may_be_partial": may_be_partial,
+            "is_qualified": is_qualified,
         }
     )
     chosen = _most_summed_margins(sheet, rows[is_used])
@@ -150,12 +155,12 @@ def add_up(
 
 
 def _most_summed_margins(sheet: Sheet, rows: pd.DataFrame) -> pd.DataFrame:
-    """Return each cell's people by the margin with the least detail, after checking it against the others."""
+    """Return one sum for each combination of keys: its total if it has one, and else its parts added up."""
     sums = rows.groupby(["cell", "n_summed", "margin"], as_index=False).agg(
         row=("row", "first"),
         people=("people", "sum"),
         share_blank=("is_blank", "mean"),
-        may_be_partial=("may_be_partial", "any"),
+        is_qualified=("is_qualified", "any"),
     )
     whole, column, positions = sums[sums["share_blank"] == 0], sheet.figure_columns[0], np.arange(len(sheet))
     incomplete = set(sums["cell"][sums["share_blank"] < 1]) - set(whole["cell"])
@@ -167,10 +172,15 @@ def _most_summed_margins(sheet: Sheet, rows: pd.DataFrame) -> pd.DataFrame:
         Kind.VALUES,
     )
     no_figures = rows["row"][~rows["cell"].isin({*whole["cell"], *incomplete})]
-    sheet.without(np.isin(positions, no_figures), "for having no figure")
-    is_short = whole["people"] < 0.98 * whole.groupby("cell")["people"].transform("first") - 2
+    sheet.note_left_out(np.isin(positions, no_figures), "for having no figure")
+    detailed = whole.groupby("cell")["people"].transform("first")
+    differs, is_short = abs(whole["people"] - detailed) > 0.02 * detailed + 2, whole["people"] < detailed
+    is_short &= differs
     problem = (
-        "this total is less than its parts, so some of them may overlap. Choose rows with the option `where`."
+        "this total is not the sum of its parts, some of which may be missing or overlap. The total is "
+        "used; the option `where` can leave it out."
     )
-    sheet.warn(np.isin(positions, whole["row"][is_short]), column, problem)
-    return whole[~(is_short & whole["may_be_partial"])].groupby("cell").last()
+    sheet.warn(
+        np.isin(positions, whole["row"][differs & ~(is_short & whole["is_qualified"])]), column, problem
+    )
+    return whole[~(is_short & whole["is_qualified"])].groupby("cell").last()

@@ -64,6 +64,8 @@ def check_ages_or_sexes(sheet: Sheet, key: str, figures: np.ndarray) -> None:
     is_odd = sheet.peek(key).rows_where(
         lambda text: text and not is_member(text) and not values.means_blank(text)
     )
+    if key in AGES:
+        _warn_of_missing_ages(sheet, key)
     if sheet.is_named_in(sheet.table.add_over, key) or (is_odd.all() and key == "sex"):
         return
     advice = (
@@ -76,26 +78,39 @@ def check_ages_or_sexes(sheet: Sheet, key: str, figures: np.ndarray) -> None:
         sheet.warn(is_odd, key, f"this label is not understood, and is added to the others. {advice}")
 
 
+def _warn_of_missing_ages(sheet: Sheet, key: str) -> None:
+    ends = np.unique([age_range_or_nan(text) for text in sheet.peek(key).texts], axis=0)
+    youngest, oldest = ends[ends[:, 0] <= values.OLDEST_AGE].T
+    has_gap = np.any(youngest[1:] > np.maximum.accumulate(oldest)[:-1] + 1)
+    is_chosen = sheet.is_named_in(sheet.table.where, key)
+    if has_gap and np.any(np.isfinite(oldest) & (oldest > youngest)) and not is_chosen:
+        sheet.warn_of_table(
+            f"some ages between those in {sheet.spelling(key)!r} have no rows, so nobody is counted for them."
+        )
+
+
 def check_unknown_key(
     sheet: Sheet,
     key: str,
     figures: np.ndarray,
     is_total: np.ndarray,
     places: Collection[str],
-    must_prove: bool,
+    is_strict: bool,
 ) -> None:
     """Report a key whose values may not be parts of a whole, as races and smaller areas are."""
     if sheet.is_named_in(sheet.table.add_over, key):
         return
     spelling, labels = sheet.spelling(key), sheet.peek(key).texts
     are_parts = bool(vocabulary.ADDITIVE.found_in(key)) or _n_labels_with(vocabulary.ADDITIVE, labels) > 1
-    is_measure = vocabulary.MEASURE.found_in(key) or (must_prove and vocabulary.UNIT.are(key))
+    is_measure = vocabulary.MEASURE.found_in(key) or (is_strict and vocabulary.UNIT.are(key))
     if is_measure or (not are_parts and _are_alternatives(sheet, key, figures)):
         problem = (
             f"mixes {listing(labels)} in the column {spelling!r}, and they cannot be added up. "
             f"{_choose(sheet, key)}."
         )
-    elif must_prove and is_period(sheet, key):
+        if not is_measure:
+            problem += f' Only if each counts different people, give it add_over = ["{spelling}"].'
+    elif is_strict and is_period(sheet, key):
         problem = (
             f"has rows for several times in {spelling!r}. {_choose(sheet, key)}, or name it with columns = "
             f'{{ year = "{spelling}" }}.'
@@ -106,14 +121,14 @@ def check_unknown_key(
         )
     elif is_total.any() or are_parts or is_within_a_year(sheet, key) or _lies_within(sheet, key, places):
         return
-    elif must_prove:
+    elif is_strict:
         problem = f"has rows that differ only in {spelling!r}. {_choose(sheet, key)}"
         if may_be_a_place(key):
             problem += ", or give the regions file that column too."
         else:
             problem += f'; or, if each counts different people, add them up with add_over = ["{spelling}"].'
     else:
-        sheet.caution(
+        sheet.warn_of_table(
             f"rows that differ only in {spelling!r} are added up. If each counts different people, confirm "
             f'it with the option add_over = ["{spelling}"]; if not, choose among them with `where`.'
         )
@@ -137,7 +152,12 @@ def _are_alternatives(sheet: Sheet, key: str, figures: np.ndarray) -> bool:
     """Whether the labels are those of a count and its rate, or of low and high estimates."""
     codes, labels = sheet.peek(key)
     sums = np.bincount(codes, np.nan_to_num(figures))
-    are_estimates = _n_labels_with(vocabulary.ALTERNATIVE, labels) > 1 and sums.max() < 2 * sums.min()
+    is_two_levels = sorted(map(str.lower, labels)) == ["high", "low"]  # as of a risk or an income
+    are_estimates = (
+        not is_two_levels
+        and _n_labels_with(vocabulary.ALTERNATIVE, labels) > 1
+        and sums.max() < 2 * sums.min()
+    )
     return are_estimates or _n_labels_with(vocabulary.SHARE, labels) > 0
 
 

@@ -40,8 +40,9 @@ _FORMS: dict[str, Callable[..., tuple[float, float]]] = {
     rf"(\d+)(?:{_AND_OVER}|-)|(?:>=|\u2265|ge|ab)(\d+)|\[(\d+),inf[)\]]": lambda first: (first, math.inf),
     r"(?:>|gt|over|mas|mais|plus|uber)(\d+)": lambda last_below: (last_below + 1, math.inf),
     rf"(?:{_UNDER})(\d+)|(\d+)未満": lambda next_up: (0, next_up - 1),
-    r"(?:<=|\u2264|le|upto|ate|hasta|finoa|bis)(\d+)|(\d+)(?:and|or)(?:under|younger|less)": (
-        lambda last: (0, last)
+    r"(?:<=|\u2264|le|upto|ate|hasta|finoa|bis)(\d+)|(\d+)(?:and|or)(?:under|younger|less)": lambda last: (
+        0,
+        last,
     ),
 }
 
@@ -51,6 +52,9 @@ def age_range(text: str) -> tuple[float, float]:
     """Return the youngest and the oldest completed age that a cell allows. An open group has no oldest."""
     words = re.sub("[\u2010-\u2015\u301c]", "-", simplified(fold(text)))
     words = re.sub(r"^(age|years)(?=(lt|ge)\d)|(?<=\d)-(?=jahrige)", "", words)
+    if words and (short := re.fullmatch(r"(?:(\d+) ?[ya] ?)?(?:(\d+) ?m ?)?(?:\d\d? ?d)?", words)):  # "1y 4m"
+        age = float(int(short[1] or 0) + int(short[2] or 0) // 12)
+        return age, age
     units = [unit for unit, names in UNIT_WORDS.items() if names.found_in(words)]
     if units and units != ["years"]:
         return _in_years(words, units)
@@ -58,6 +62,11 @@ def age_range(text: str) -> tuple[float, float]:
         return ends
     if re.fullmatch(r"\d+-[a-z]{3}|[a-z]{3}-\d+|\d{4}-\d\d-\d\d", words):
         raise Unreadable("looks like an age group that a spreadsheet made into a date. Write it as '5 to 9'.")
+    if re.fullmatch(r"[1-5]\d{3}", words):
+        raise Unreadable(
+            "is not an age. If its first digit is a code for the unit, give the file a column of ages in "
+            "years, or of dates of birth."
+        )
     raise Unreadable("is not an age or an age group. Write it as 30, '25 to 34' or '65+'.")
 
 
@@ -105,11 +114,7 @@ def without_shared_ends(start: np.ndarray, end: np.ndarray, fewest: int = 2) -> 
     is_closed = np.isfinite(start) & np.isfinite(end) & (end > start)
     ends, starts = np.unique(end[is_closed]), np.unique(start[np.isfinite(start)])
     n_shared = np.isin(ends, starts).sum()
-    if (
-        n_shared >= max(fewest, len(ends) - 1)
-        and not np.isin(ends + 1, starts).any()
-        and not np.isin(ends, start[end == start]).any()
-    ):
+    if n_shared >= max(fewest, len(ends) - 1) and not np.isin(ends, start[end == start]).any():
         return np.where(is_closed, end - 1, end)
     return end
 

@@ -1,5 +1,7 @@
 """Running totals, turned back into the counts of each period."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -19,10 +21,11 @@ def counts_of_each_period(
     never_falls = steps.notna().any() and not (steps < 0).any()
     said = "the option `measure`" if sheet.table.measure == "cumulative" else _statement(sheet, column)
     if not said:
-        if never_falls and (steps > 0).sum() >= 16 and len(np.unique(time)) >= 5:
-            sheet.caution(
-                f"{sheet.spelling(column)!r} never falls, as if it were cumulative. Say which with the "
-                'option measure = "cumulative" or "new".'
+        is_hinted = any(map(vocabulary.CUMULATIVE.found_in, (*sheet.titles, *sheet.footnotes)))
+        if never_falls and (is_hinted or _grows_as_a_running_total(figures, steps, time)):
+            sheet.warn_of_table(
+                f"{sheet.spelling(column)!r} is read as new counts, but never falls, as if it were "
+                'cumulative. Say which with the option measure = "cumulative" or "new".'
             )
         return figures
     if (steps < 0).mean() > 0.2 and not sheet.table.measure:
@@ -36,16 +39,25 @@ def counts_of_each_period(
             "years, with no figure that is hidden or that falls. Give each year's own counts or, if these "
             'are those, give the file the option measure = "new".'
         )
-    sheet.caution(
-        f"is cumulative, by {said!r}, so each year's count is its rise. The first year holds all before it."
+    sheet.warn_of_table(
+        f"is cumulative, by {said!r}, so each year's count is its rise. The first year holds all before it. "
+        'If they are new counts, give the file the option measure = "new".'
     )
     sheet.guessed("measure", "cumulative")
     return steps.fillna(pd.Series(figures)).to_numpy()
+
+
+def _grows_as_a_running_total(figures: np.ndarray, steps: pd.Series, time: np.ndarray) -> bool:
+    """Whether figures that never fall rise too often for chance, or as fast as a sum of like years would."""
+    n_rises, n_times = (steps > 0).sum(), len(np.unique(time))
+    first, last = (np.nansum(figures[time == end]) for end in (time.min(), time.max()))
+    return (n_rises >= 16 and n_times >= 5) or (n_rises >= 4 and n_times >= 3 and last > 2 * first)
 
 
 def _statement(sheet: Sheet, column: str) -> str:
     """Return the heading or title that calls the column cumulative, if one does."""
     others = (sheet.spelling(name) for name in sheet.headings if name != column)
     is_of_another = any(map(vocabulary.CUMULATIVE.found_in, others))
-    said = (*labels_of(sheet, column), *([] if is_of_another else [*sheet.titles, *sheet.footnotes]))
+    is_in_doubt = is_of_another or re.search(r"\b(new|not|non)\b", " ".join(sheet.titles).lower())
+    said = (*labels_of(sheet, column), *([] if is_in_doubt else sheet.titles))
     return next((text[:120] for text in said if vocabulary.CUMULATIVE.found_in(text)), "")

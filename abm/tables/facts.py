@@ -12,9 +12,13 @@ from abm.tables.vocabulary import Words, simplified
 
 _HARMLESS = Words(
     f"{vocabulary.YEARS.pattern}|{vocabulary.NUMBER.pattern}|{vocabulary.TOTAL.pattern}|[a-z]|in|of|at|as|or|"
-    "yes|completed|both sexes|all|ages|diagnosis|birth|hiv|code|name|res|residence|estimated?|mid|end|"
+    "yes|completed|both sexes|all|ages|birth|code|name|res|residence|estimated?|mid|end|"
     "provisional|preliminary|january|june|july|december|[dmyaj]+|mm3?|cells?|[u\u03bc]l|[1n]?[qm]x|"
-    "usd|aud|eur|gbp|ci|optional|required|if|known|derived"
+    "usd|aud|eur|gbp|ci|optional|required|if|known|derived|calendar|self|reported|baseline|first|initial"
+)
+_NOT_OF_ONE_SEX = re.compile(r"both sexes|by (sex|gender)|exclu|except|includ|without|men['\u2019]s|men and")
+_SHORTER_PERIOD = Words(
+    "monthly|weekly|daily|quarterly|(?:per|a|each) (?:person-)?(?:month|week|day|quarter)s?"
 )
 _CODE_AND_MEANING = re.compile(r"(\w+) ?[=:] ?([^\W\d][\w ]*?)(?= *(?:[,;/]|\w+ ?[=:]|$))")
 
@@ -22,7 +26,7 @@ _CODE_AND_MEANING = re.compile(r"(\w+) ?[=:] ?([^\W\d][\w ]*?)(?= *(?:[,;/]|\w+ 
 def sex_in(text: str) -> str:
     """Return the one sex that a text names, or nothing if it names both or neither."""
     is_male, is_female = (bool(words.found_in(text)) for words in (vocabulary.MALE, vocabulary.FEMALE))
-    if is_male == is_female or re.search("both sexes|by (sex|gender)", simplified(text)):
+    if is_male == is_female or _NOT_OF_ONE_SEX.search(simplified(text)):
         return ""
     return "male" if is_male else "female"
 
@@ -46,27 +50,47 @@ def apply_facts(sheet: Sheet, schema: TableSchema) -> Sheet:
             sheet.factors[column] = np.full(len(sheet), sheet.table.multiply_by)
         else:
             apply_unit(sheet, column, schema.figures[column], is_main)
+    for bound in (name for name in ("lower", "upper") if name in sheet and name not in sheet.factors):
+        if sheet.figure_columns and sheet.figure_columns[0] in sheet.factors:
+            sheet.factors[bound] = sheet.factors[sheet.figure_columns[0]]
+    if sheet.figure_columns and schema.holds_rates:
+        _warn_if_not_yearly(sheet)
     if "sex" in schema.columns and "sex" not in sheet:
-        _apply_sex(sheet)
+        _apply_sex(sheet, is_a_guess=schema.may_list_people)
     for column in (name for name in schema.columns if name in sheet and name not in sheet.headings_across):
         for bracket in BRACKETS.findall(sheet.spelling(column)):
-            _account_for(sheet, column, bracket)
+            _account_for(sheet, column, bracket, Words(schema.harmless_words))
     return sheet
 
 
-def _apply_sex(sheet: Sheet) -> None:
+def _warn_if_not_yearly(sheet: Sheet) -> None:
+    for text in filter(_SHORTER_PERIOD.found_in, (*labels_of(sheet, sheet.figure_columns[0]), *sheet.titles)):
+        if not sheet.table.multiply_by:
+            sheet.warn_of_table(
+                f"says {text[:120]!r}, but its figures are read as yearly. Make them so with an option such "
+                "as multiply_by = 12, for a month's rate; if they are yearly, multiply_by = 1."
+            )
+
+
+def _apply_sex(sheet: Sheet, is_a_guess: bool) -> None:
     """Give the table the one sex that its figures' heading, its title or its sheet names."""
     labels = [label for column in sheet.figure_columns[:1] for label in labels_of(sheet, column)]
     for said in (labels, sheet.titles):
         if sex := sex_in(" ".join(said)):
             sheet.stated_sex = next(filter(sex_in, said), "")[:120]
             sheet.put("sex", Coded(np.zeros(len(sheet), np.int8), [sex]))
-            sheet.note(f"read as being of {sex}s, since it says {sheet.stated_sex!r}.")
+            said_so = f"read as being of {sex}s, since it says {sheet.stated_sex!r}."
+            if is_a_guess:
+                sheet.warn_of_table(
+                    f'{said_so} To confirm it, give the file the option constants = {{ sex = "{sex}" }}.'
+                )
+            else:
+                sheet.note(said_so)
             sheet.guessed("constants", {"sex": sex})
             return
 
 
-def _account_for(sheet: Sheet, column: str, bracket: str) -> None:
+def _account_for(sheet: Sheet, column: str, bracket: str, also_harmless: Words) -> None:
     """Apply the codes in a heading such as "Sex (1=F, 2=M)", or warn of a bracket that is not understood."""
     spelling = sheet.spelling(column)
     if codes := dict(_CODE_AND_MEANING.findall(bracket)):
@@ -75,9 +99,9 @@ def _account_for(sheet: Sheet, column: str, bracket: str) -> None:
             sheet.note(f"the codes in {spelling!r} are read as its heading says.")
         return
     is_applied = column in sheet.factors or sex_in(bracket) or (column.startswith("age") and is_unit(bracket))
-    is_harmless = not re.search(r"[^\W\d]|%", _HARMLESS.removed_from(bracket))
+    is_harmless = not re.search(r"[^\W\d]|%", _HARMLESS.removed_from(also_harmless.removed_from(bracket)))
     if not (is_applied or is_harmless or sheet.is_named_in(sheet.table.columns, column)):
-        sheet.caution(
+        sheet.warn_of_table(
             f"{spelling!r} is read as {column}, whatever {bracket!r} means. If that is right, give the file "
             f'the option columns = {{ {column} = "{spelling}" }}.'
         )

@@ -23,7 +23,7 @@ _ROWS_SEARCHED = 60
 _FOOT_SEARCHED = 300
 _MOST_HEADING_ROWS = 5
 _NOTE = re.compile(
-    r"[#*\u2020\u2021\xa9^`]|\(?[a-z]\) |_{3}"
+    r"[#*\u2020\u2021\xa9^`]|\(?[a-z]\) |[_-]{3}"
     r"|(total( records| rows)?|n) ?[:=]? ?[\d,]+$|(generated|exported|printed|downloaded)\b"
     r"|copyright|end of|page \d|\(?\d+ (rows?|records?)\b",
     re.I,
@@ -40,14 +40,18 @@ def find_headings(cells: Cells, schema: TableSchema, table: Table) -> tuple[int,
         filled = np.array([min(table.heading_row, len(cells)) - 1])
     mapped = set(map(heading, table.columns.values()))
     widths = n_filled[filled]
-    usual_width = Counter(widths.tolist()[::-1]).most_common(1)[0][0]
+    n_rows_of = Counter(widths.tolist()[::-1])
+    usual_width = max(
+        n_rows_of, key=lambda width: (n_rows_of[width] * min(width, 3), width)
+    )  # titles can outnumber rows
     rows, merits, is_past_headings = cells.rows(filled), [], False
     for row in rows:
         names = [heading(cell) for cell in row if cell and not cell[0].isdigit()]
         is_remark = bool(names) and (names[0].endswith(":") or names[0].startswith("#")) and len(names) < 3
         is_full = len(names) >= usual_width and not is_remark
         figures = [cell for cell in row if looks_like_a_figure(cell)]
-        if is_remark or (is_past_headings and figures and not is_run_of_keys(figures)):
+        is_title = usual_width > 2 and sum(map(bool, row)) == 1 and not table.heading_row
+        if is_remark or is_title or (is_past_headings and figures and not is_run_of_keys(figures)):
             merits.append((0, is_full))
             continue
         n_known = len(schema.candidates(names)) + len(mapped.intersection(names))
@@ -88,7 +92,7 @@ def frame(cells: Cells, at: int, source: str, table: Table, schema: TableSchema,
     is_data = n_filled > 0
     is_data[: heading_rows[-1] + 1] = False
     for why, rows in asides.items():
-        Sheet(source, rows + 1, table, findings).without(np.ones(len(rows), bool), why)
+        Sheet(source, rows + 1, table, findings).note_left_out(np.ones(len(rows), bool), why)
         is_data[rows] = False
     if not is_data.any():
         raise InputError(f"{source}: has no data under its headings. Add at least one row.")
@@ -96,13 +100,20 @@ def frame(cells: Cells, at: int, source: str, table: Table, schema: TableSchema,
     sheet = Sheet(source, positions + 1, table, findings)
     sheet.heading_row, sheet.separator, sheet.is_1904 = at + 1, cells.separator, cells.is_1904
     sheet.titles, sheet.footnotes = (
-        [" ".join(filter(None, row)) for row in cells.rows(asides[why][:_FOOT_SEARCHED])]
+        [_as_written(row, cells.separator) for row in cells.rows(asides[why][:_FOOT_SEARCHED])]
         for why in ("as titles", "as notes")
     )
+    sheet.last_title_is_indented = any(not row[0] for row in cells.rows(asides["as titles"][-1:]))
     if len(asides["as units"]):
         sheet.unit_rows = dict(zip(headings, first_row, strict=True))
     _add_columns(sheet, cells, labels, headings, positions, schema)
     return label_blocks(sheet, n_filled[positions], schema)
+
+
+def _as_written(row: list[str], separator: str) -> str:
+    """Return a title or a note, with the commas at which it was split into cells."""
+    text = (", " if separator == "," else " ").join(filter(None, row))
+    return re.sub(r"(?<=\d), (?=\d{3}(?!\d))", ",", text)
 
 
 def _lacks_a_first_heading(headings: list[str], first_row: list[str]) -> bool:
@@ -196,6 +207,8 @@ def _spread(rows: list[list[str]], figure_columns: list[int]) -> list[list[str]]
 def _one_heading(parts: tuple[str, ...], spanning: set[str], schema: TableSchema) -> str:
     """Return a column's heading from its parts: the one that names it if the rest add nothing, or all."""
     given = list(dict.fromkeys(filter(None, parts)))
+    if len(given) > 1 and schema.name_for(given[-1]) in ("age", "age_group") and given[-1] not in spanning:
+        return given[-1]  # as where each sex's table has its own column of ages
     names = [schema.name_for(part) for part in given] if len(given) > 1 and spanning.isdisjoint(given) else []
     if any(names) and not any(name in schema.figures for name in names):
         keys = [part for part, name in zip(given, names, strict=True) if name]
@@ -230,6 +243,8 @@ def _notes(cells: Cells, below: np.ndarray, width: int, figure_columns: list[int
         is_note |= is_short and is_alone and n_words >= (1 if is_apart else 4)
         if is_note and (is_unbroken or (is_alone and (is_marked or text.endswith(":")))):
             first_note, is_unbroken = position, True
+        elif is_alone and width > 2 and n_words:
+            continue
         elif not (is_short and n_words > 1 and n_filled[position] <= 2):
             # Numbered notes can be as wide as the table, but have prose where it has figures.
             has_figures = any(looks_like_a_figure(row[n]) for n in figure_columns if n)

@@ -95,7 +95,7 @@ def spell_out_age_groups(sheet: Sheet) -> None:
         end = without_shared_ends(start, given)
         if not np.any(np.isfinite(given) & (given > start)) and are_first_ages(start):
             if column == "age" and np.nanmin(start) > 0:
-                sheet.caution(
+                sheet.warn_of_table(
                     f"the ages in {sheet.spelling(column)!r} are read as exact. If each is the first of an "
                     "age group, give the file the option columns = { age_from = "
                     f'"{sheet.spelling(column)}" }}.'

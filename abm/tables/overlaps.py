@@ -11,7 +11,7 @@ _OLDEST = 150
 
 
 def repeated_ages(sheet: Sheet, key: str, stratum: np.ndarray, figures: np.ndarray) -> np.ndarray:
-    """Return the rows to leave out so that each stratum, from 0 up, counts every age once."""
+    """Return the rows to leave out so that each stratum counts every age once. A stratum of -1 is skipped."""
     codes, texts = sheet.peek(key)
     ends = np.array([age_range_or_nan(text) for text in texts]).reshape(-1, 2).clip(max=_OLDEST)
     bands = np.unique(ends[~np.isnan(ends[:, 0])], axis=0)
@@ -47,5 +47,5 @@ def repeated_ages(sheet: Sheet, key: str, stratum: np.ndarray, figures: np.ndarr
         "the option `where`."
     )
     sheet.warn(unproved, key, problem)
-    sheet.without(left_out, "as their ages are counted in other rows")
+    sheet.note_left_out(left_out, "as their ages are counted in other rows")
     return left_out

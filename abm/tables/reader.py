@@ -18,6 +18,7 @@ from abm.tables.reshaping import reshape, unpack_keys
 from abm.tables.schema import TableSchema, heading
 from abm.tables.sheet import Reading, Sheet
 from abm.tables.square_tables import reshape_square
+from abm.tables.stacked_margins import unstack_margins
 from abm.tables.values import SEXES
 
 MAX_FILE_BYTES = 4 * 2**30
@@ -40,7 +41,7 @@ class Reader:
     def open(self, table: Table, setting: str, schema: TableSchema) -> Sheet:
         sheet = self.read(self.bytes_of(table, setting), table, schema)
         used = [name for name in sheet.headings if name in schema.names or schema.has_any_columns]
-        sheet.reading.taken_as = schema.description
+        sheet.reading.taken_as, sheet.reading.titles = schema.description, list(dict.fromkeys(sheet.titles))
         sheet.reading.summary = f"{counted(len(sheet), 'row')} of {listing(used or sheet.headings, 20)}."
         self.readings[setting] = sheet.reading
         return sheet
@@ -113,11 +114,15 @@ def _interpreted(sheet: Sheet, schema: TableSchema, is_shared: bool) -> Sheet:
     for name in (name for name, column in ignored.items() if not column):  # made by reshaping, or misspelt
         sheet.remove(options.column_for(sheet, name, "ignore"))
     # The option `columns` has done its work where it named the side of a square, or a column for each sex.
-    spent = (*(schema.ends if sheet.is_square else ()), *(SEXES if keys_across else ()))
+    already_applied = (*(schema.ends if sheet.is_square else ()), *(SEXES if keys_across else ()))
     options.name_columns(
         sheet,
         schema,
-        {ours: theirs for ours, theirs in sheet.table.columns.items() if heading(ours) not in spent},
+        {
+            ours: theirs
+            for ours, theirs in sheet.table.columns.items()
+            if heading(ours) not in already_applied
+        },
     )
     options.add_constants(sheet, schema, keys_across)
     for name in sheet.table.add_over:
@@ -126,6 +131,7 @@ def _interpreted(sheet: Sheet, schema: TableSchema, is_shared: bool) -> Sheet:
     keys.fill_labels_down(sheet, schema)
     options.apply_codes(sheet)
     sheet = options.choose_rows(sheet, is_shared)
+    sheet = unstack_margins(sheet, schema)
     keys.name_keys_by_their_values(sheet, schema)
     keys.spell_out_sexes(sheet, schema)
     return apply_facts(sheet, schema)

@@ -116,7 +116,7 @@ def _add_regions(sheet: Sheet, columns: list[WideColumn], schema: TableSchema) -
 
 def is_derived(column: WideColumn, schema: TableSchema) -> bool:
     """Whether a column holds something worked out from the figures, such as a share or a margin of error."""
-    is_a_share = schema.unit != "rate" and vocabulary.NOT_A_COUNT.found_in(column.words)
+    is_a_share = not schema.holds_rates and vocabulary.NOT_A_COUNT.found_in(column.words)
     return bool(is_a_share or vocabulary.UNCERTAINTY.found_in(column.words))
 
 
@@ -141,7 +141,8 @@ def _measure(column: WideColumn, sheet: Sheet, schema: TableSchema) -> str:
         return schema.figures_name
     if len(column.rest) > 1 and schema.unit == "count" and not all(map(schema.name_for, column.rest)):
         return ""  # such as the "Number" beneath "Deaths"
-    names = (schema.name_for(part) for part in (column.words, *column.rest))
+    without_footnote = re.sub(r"(?<=\w{4}) \w$", "", column.words)
+    names = (schema.name_for(part) for part in (column.words, *column.rest, without_footnote))
     name = next((name for name in names if name in schema.figures), None) or ""
     return schema.figures_name if name and schema.has_one_measure else name
 
@@ -171,7 +172,11 @@ def _with_measures(sheet: Sheet, columns: list[WideColumn], schema: TableSchema)
         c for c in keyed if c.measure == schema.figures_name or not (c.measure or is_derived(c, schema))
     ]
     if len({tuple(c.keys.items()) for c in likely}) == len(likely) > 1:
-        for column in likely if any(c.measure for c in likely) or not schema.may_list_people else ():
+        is_unknown = schema.may_list_people and not any(column.measure for column in likely)
+        is_by_age = len({column.keys.get("age") for column in likely}) > 2
+        if is_unknown and is_by_age:
+            sheet.warn_of_table(f"the figures under {likely[0].words!r} are read as counts of people.")
+        for column in likely if is_by_age or not is_unknown else ():
             column.measure = schema.figures_name
     if sum(bool(column.measure) for column in keyed) < (2 if unkeyed else 1):
         return []
@@ -212,7 +217,7 @@ def _other_ages_and_sexes(
                 column.measure, column.rest = neighbour.measure, neighbour.rest
                 found += [] if column in wide else [column]
             elif is_left and position == last + 1 and not wide[-1].is_total:
-                sheet.caution(
+                sheet.warn_of_table(
                     f"the column {label!r} is not counted, since its heading is no {lacking[0]}. If that is "
                     f'right, give the file the option ignore = ["{sheet.spelling(column.name)}"].'
                 )

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 # Patterns for a heading's letters and digits alone, from the surest to the vaguest.
 Synonyms = Mapping[str, tuple[str, ...]]
-FigureKind = Literal["count", "rate", "amount"]
+FigureKind = Literal["count", "rate", "chance", "amount"]
 
 _FOOTNOTE = r"\d?"
 _KEYS: Synonyms = {
@@ -48,7 +48,7 @@ YEAR_AGE_AND_SEX = {
     "sex": ("sex",),
 }
 BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")
-_CHANGES_THE_MEANING = vocabulary.Words("current|last|latest|now|death|aids")
+_CHANGES_THE_MEANING = vocabulary.Words("current|last|latest|now|death")
 
 
 def common(*names: str) -> dict[str, tuple[str, ...]]:
@@ -62,17 +62,14 @@ def heading(text: str) -> str:
 
 
 @lru_cache(maxsize=4096)
-def _letters(text: str, is_rate: bool = False) -> str:
+def _letters(text: str, is_rate: bool = False, meaningful: vocabulary.Words = _CHANGES_THE_MEANING) -> str:
     """Return a heading's letters and digits, without what `facts` will account for, such as a unit."""
 
     def kept(bracket: re.Match[str]) -> str:
         is_per = any(words.found_in(bracket[1]) for words in vocabulary.DENOMINATORS.values())
         is_symbol = bracket[1] == "x" and bracket.start() <= 2  # as in q(x)
-        return (
-            bracket[1]
-            if is_symbol or _CHANGES_THE_MEANING.found_in(bracket[1]) or (is_per and not is_rate)
-            else " "
-        )
+        is_meaningful = _CHANGES_THE_MEANING.found_in(bracket[1]) or meaningful.found_in(bracket[1])
+        return bracket[1] if is_symbol or is_meaningful or (is_per and not is_rate) else " "
 
     words = BRACKETS.sub(kept, heading(text)).replace("<", "under")
     for unit in (*(vocabulary.DENOMINATORS.values() if is_rate else ()), *vocabulary.MULTIPLES.values()):
@@ -87,7 +84,9 @@ class TableSchema:
     description: str = "a table"
     columns: Synonyms = field(default_factory=dict)
     levels: tuple[str, ...] = ()  # and other columns that the study itself names
-    # The columns of figures, each with its kind. Only a rate can be "per 1,000", and a count cannot be.
+    # The columns of figures, each with its kind. A "rate" is divided if it is said to be per 1,000, and so
+    # is a "chance", which is seldom over 1. A "count" of people is multiplied if in thousands, and refused if
+    # per 1,000. An "amount" is only ever multiplied.
     figures: Mapping[str, FigureKind] = field(default_factory=dict)
     # Keys that may run across the headings, each with the columns that would hold it in a long table.
     across: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
@@ -95,8 +94,10 @@ class TableSchema:
     end_words: Mapping[str, vocabulary.Words] = field(default_factory=dict)  # for a square table's two keys
     # Whether a column's values bear out taking it for one of ours: (sheet, its name, our name).
     bears_out: Callable[["Sheet", str, str], bool] | None = None
-    may_list_people: bool = False
-    has_any_columns: bool = False
+    harmless_words: str = "$^"  # a pattern for what a heading may add without changing its meaning
+    meaningful_words: vocabulary.Words = _CHANGES_THE_MEANING  # with which, in brackets, it is another column
+    may_list_people: bool = False  # so a row may be one person, whose columns are not figures
+    has_any_columns: bool = False  # named by the user, as levels are, so it is never reshaped
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -117,6 +118,10 @@ class TableSchema:
         return next(iter(self.figures.values()), None)
 
     @property
+    def holds_rates(self) -> bool:
+        return self.unit in ("rate", "chance")
+
+    @property
     def has_one_measure(self) -> bool:
         """Whether its columns of figures are only other names for one, as "value" and "population" are."""
         return len(set(self.figures) - {"value"}) == 1
@@ -125,7 +130,7 @@ class TableSchema:
         self, headings: Iterable[str], allows: Callable[[str, str], bool] | None = None
     ) -> dict[str, list[str]]:
         """Return, for each of our columns, the headings that fit it best. More than one is a tie."""
-        free = {name: _letters(name, self.unit == "rate") for name in headings if name}
+        free = {name: _letters(name, self.holds_rates, self.meaningful_words) for name in headings if name}
         allows = allows or (lambda theirs, ours: True)
         found = {name: [name] for name in self.names if name in free and allows(name, name)}
         for rank in range(max(map(len, self._patterns.values()), default=0)):
@@ -163,7 +168,7 @@ class TableSchema:
             exact,
             rf"{exact}(\d{{4}})?(main)?code(\d{{2,4}})?",
             rf"{exact}(\d{{4}})?name(\d{{2,4}})?",
-            f"{exact}(ofresidence|atdiagnosis)",
+            f"{exact}(ofresidence|at({self.harmless_words}))",
         )
 
 
@@ -178,4 +183,4 @@ def may_be_a_place(name: str) -> bool:
 def is_vague(text: str) -> bool:
     """Whether a heading says nothing of what its figures are, as "Value" and "N" do not."""
     words = vocabulary.TOTAL.removed_from(simplified(BRACKETS.sub("", text)))
-    return bool(re.fullmatch(f"(n|no|num|number|value|{_KEYS['value'][0]})?", _letters(words)))
+    return bool(re.fullmatch(f"(n|no|num|number|value|figures|{_KEYS['value'][0]})?", _letters(words)))

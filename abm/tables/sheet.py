@@ -56,6 +56,7 @@ class Reading:
     source: str
     taken_as: str = ""
     summary: str = ""
+    titles: list[str] = field(default_factory=list)
     stated_sex: str = ""  # a title that says the figures are of one sex
     figures: list[str] = field(default_factory=list)  # a few that the user would know
     guesses: dict[str, Any] = field(default_factory=dict)  # as the options that would say the same
@@ -73,6 +74,7 @@ class Sheet:
         self.is_1904 = False  # from a workbook whose days count from 1904
         self.reading = Reading(source)
         self.titles: list[str] = []
+        self.last_title_is_indented = False  # so that it may stand over the figures, as their heading
         self.footnotes: list[str] = []
         self.heading_parts: dict[str, tuple[str, ...]] = {}  # by column, from each row of headings
         self.unit_rows: dict[str, str] = {}  # by a column's spelling, what a row of units says of it
@@ -150,13 +152,15 @@ class Sheet:
         return part
 
     def without(self, where: np.ndarray, why: str, *, warn: bool = False) -> Self:
-        """No row is ever left out without a word."""
-        if not where.any():
-            return self
-        rows = counted(where.sum(), "figure" if self.headings_across else "row")
-        message = f"{self.source}: {rows} left out, {why}: {self.name_rows(where)}."
-        (self.findings.warnings if warn else self.findings.notes).append(message)
-        return self.take(~where)
+        """Return the sheet without some rows, and say that they were left out."""
+        self.note_left_out(where, why, warn=warn)
+        return self.take(~where) if where.any() else self
+
+    def note_left_out(self, where: np.ndarray, why: str, *, warn: bool = False) -> None:
+        if where.any():
+            rows = counted(where.sum(), "figure" if self.headings_across else "row")
+            message = f"{self.source}: {rows} left out, {why}: {self.name_rows(where)}."
+            (self.findings.warnings if warn else self.findings.notes).append(message)
 
     def require(self, *choices: str, advice: str = "") -> str:
         """The first of these columns that is there. With none, a fault, and a column that reads as blank."""
@@ -171,7 +175,7 @@ class Sheet:
         return choices[0]
 
     def peek(self, column: str) -> Coded:
-        """A column, without counting it as used."""
+        """Return a column's distinct texts and each row's code, without counting the column as used."""
         if (cells := self._columns.get(column)) is None:
             return Coded(np.zeros(len(self), np.int8), [""])
         if not isinstance(cells, Coded):
@@ -230,10 +234,12 @@ class Sheet:
             list(threads.map(self.peek, [column for column in columns if column in self]))
 
     def coded(self, column: str) -> Coded:
+        """Return what `peek` does, and count the column as used."""
         self._used.add(column)
         return self.peek(column)
 
     def text(self, column: str) -> np.ndarray:
+        """Return each row's text, and count the column as used."""
         return self.coded(column).as_array()
 
     def rough_numbers(self, column: str) -> np.ndarray:
@@ -311,7 +317,7 @@ class Sheet:
         self._report(where, column, lambda _: problem, kind)
 
     def warn(self, where: np.ndarray, column: str, problem: str) -> None:
-        """Warnings are kept with the results, so they give rows but never what the rows hold."""
+        """Warn of some rows. Warnings are kept with the results, so they never say what a row holds."""
         if where.any():
             place = f"{self.source}, {self.name_rows(where)}, column {self.spelling(column)!r}"
             self.findings.warnings.append(f"{place}: {problem}")
@@ -323,7 +329,7 @@ class Sheet:
         if (note := f"{self.source}: {text}") not in self.findings.notes:  # one file may serve many settings
             self.findings.notes.append(note)
 
-    def caution(self, text: str) -> None:
+    def warn_of_table(self, text: str) -> None:
         """Warn of the table as a whole."""
         if (warning := f"{self.source}: {text}") not in self.findings.warnings:
             self.findings.warnings.append(warning)

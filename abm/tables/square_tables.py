@@ -6,15 +6,22 @@ from abm.tables.reshaping import holds_only_marks, is_derived, take_odd_labels_a
 from abm.tables.schema import TableSchema, heading, is_vague
 from abm.tables.sheet import Sheet
 from abm.tables.unpivot import unpivot
+from abm.tables.values import or_else, year_in
 from abm.tables.vocabulary import Words
 
 _ROWS = Words("rows?|down|lignes?|filas?|linhas?|zeilen?|righe")
+_MARGIN = Words("(?:in|out)-? ?(?:migra[a-z]+|flows?)|net|gross|balance|[a-z]*saldo|solde")
 _COLUMNS = Words("columns?|across|colonnes?|columnas?|colunas?|spalten?")
 
 
 def reshape_square(sheet: Sheet, schema: TableSchema, chosen: dict[str, str]) -> Sheet:
     """Return a square table as a list of flows. Any other is returned as it is."""
-    unchosen = (name for name in sheet.headings if name not in chosen)
+    is_region = schema.regions[schema.ends[0]]
+    unchosen = (
+        name
+        for name in sheet.headings
+        if name not in chosen and not any(map(is_region, sheet.heading_parts.get(name, ())[1:]))
+    )
     named = {fits[0]: name for name, fits in schema.candidates(unchosen).items()} | chosen
     if set(schema.ends) <= set(named.values()) or set(schema.figures) & set(named.values()):
         return sheet
@@ -29,13 +36,19 @@ def reshape_square(sheet: Sheet, schema: TableSchema, chosen: dict[str, str]) ->
         and name not in named
         and (sheet.holds_figures(name) or holds_only_marks(sheet, name))
     }
-    rows, is_region = list(zip(*headings.values(), strict=True)), schema.regions[schema.ends[0]]
+    margins = [
+        name for name in headings if _MARGIN.found_in(name) and not any(map(is_region, headings[name]))
+    ]
+    rows = list(zip(*(parts for name, parts in headings.items() if name not in margins), strict=True))
     at = max(
         range(len(rows)), key=lambda n: (sum(map(is_region, set(rows[n]))), len(set(rows[n]))), default=0
     )
     if not rows or not (side in named or sheet.table.across or any(map(is_region, rows[at]))):
         return sheet
-    spanning = [labels[0] for n, labels in enumerate(rows) if n != at and len(set(labels)) == 1]
+    over_the_columns = [title for title in sheet.titles[-1:] if sheet.last_title_is_indented]
+    spanning = over_the_columns + [
+        labels[0] for n, labels in enumerate(rows) if n != at and len(set(labels)) == 1
+    ]
     sheet.titles = [*sheet.titles, *spanning, *filter(None, sheet.heading_parts.get(side, ()))]
     across = _end_across(sheet, schema, side, chosen.get(side), spanning)
     others = {
@@ -45,6 +58,7 @@ def reshape_square(sheet: Sheet, schema: TableSchema, chosen: dict[str, str]) ->
             if n != at and part not in spanning and not _end_in(part, schema)
         )
         for name, parts in headings.items()
+        if name not in margins
     }
     columns = with_keys(others, [key for key in schema.across if key not in named.values()], schema)
     take_odd_labels_as_keys(columns, schema)
@@ -91,6 +105,11 @@ def _end_across(sheet: Sheet, schema: TableSchema, side: str, chosen: str | None
     said |= {label: end for label in spanning if (end := _end_in(label, schema))}
     if corner not in said and (end := _end_in(corner, schema)):
         said[corner] = other[end]
+    years = [or_else(year_in, None)(label) for label in (corner, *spanning[:1])]
+    if (
+        len(years) == 2 and all(years) and years[0] != years[1]
+    ):  # as "Province in 2016" and "Province in 2021"
+        said[corner] = schema.ends[1] if years[0] < years[1] else schema.ends[0]
     if chosen in other:
         said["the option `columns`"] = other[chosen]
     if len(set(said.values())) == 1:

@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Callable, Iterable
+from itertools import combinations
 
 import numpy as np
+import pandas as pd
 
 from abm.tables import vocabulary
 from abm.tables.sheet import Sheet
@@ -13,6 +15,7 @@ _BARE_TOTAL = vocabulary.Words(
     rf"(?:grand )?{vocabulary.TOTAL.pattern}(?: gen?eral| geral)?(?: ?[:(].*)?|sum|overall"
 )
 _CODE_FOR_ALL = re.compile(r"t|tot|b|0+|9+|-1|any|all\b.*|national|", re.I)
+_MANY_PARTS = 4
 _ROUNDING = 0.002  # of a total
 
 
@@ -61,40 +64,63 @@ def unlabelled_totals(
     """Return the rows of a value that equals the sum of the key's other values in every stratum.
 
     `is_member` knows a real sex, age or region, which is taken for a total only on far stronger evidence.
+    Rows that are left out take no part.
     """
     (codes, texts), found = sheet.peek(key), np.zeros(len(sheet), bool)
+    if sheet.is_named_in(sheet.table.add_over, key):
+        return found
     figures = np.where(is_left_out, 0, figures)
     sums = np.bincount(stratum, figures)[stratum]  # NaN where a figure is hidden
     n_parts = np.bincount(stratum, figures > 0)[stratum] - 1
-    agrees = abs(2 * figures - sums) <= np.where(figures >= 1000, _ROUNDING * figures, 1e-6)
+    gaps = abs(2 * figures - sums)
+    agrees = gaps <= np.where(figures >= 1000, _ROUNDING * figures, 1e-6)
     disagrees = ~agrees & ~np.isnan(sums) & (np.bincount(stratum)[stratum] > 1) & ~is_left_out
-    telling = agrees & (n_parts >= 2)
-    for code in np.setdiff1d(codes[telling], codes[disagrees]):
+    is_evidence = agrees & (n_parts >= 2)
+    for code in np.setdiff1d(codes[is_evidence], codes[disagrees]):
         rows, label = codes == code, texts[code]
-        totals, most_parts = np.unique(figures[rows & telling]), n_parts[rows].max()
-        has_many_parts = most_parts >= 4 and totals[-1] >= 100
-        is_beyond_chance = has_many_parts or len(totals) >= 3 or (totals[-1] >= 1000 and totals[-1] % 100 > 0)
+        totals = np.unique(figures[rows & is_evidence])
+        # One match can be chance, above all among the round numbers that people make up. Three are not, nor
+        # one that is exact to the last of four digits, or of three with many parts.
+        is_exact = np.nanmax(gaps[rows]) <= 1e-6 and np.any(figures[stratum == stratum[rows][0]] % 10 > 0)
+        has_many_parts = n_parts[rows].max() >= _MANY_PARTS and totals[-1] >= 100
+        is_beyond_chance = len(totals) >= 3 or (is_exact and (has_many_parts or totals[-1] >= 1000))
         is_coded = bool(_CODE_FOR_ALL.fullmatch(label.strip("_")))
         if is_member(label):
-            is_taken = label.isdigit() and (has_many_parts if key != "sex" else len(totals) >= 3)
+            is_taken = label.isdigit() and (len(totals) >= 3 if key == "sex" else has_many_parts)
         elif means_blank(label) or not label:
             is_taken = is_beyond_chance or (not label and np.sum(rows) >= 4)
         else:
             is_taken = is_coded or is_beyond_chance
-        place = f"{label!r} in {sheet.spelling(key)!r} equals the sum of the others"
-        if is_taken and is_coded:
-            sheet.note(f"{place}, and is read as their total.")
-        elif is_taken:
-            sheet.caution(
-                f'{place}, and is read as their total. To confirm it: codes."{sheet.spelling(key)}" = {{ '
-                f'"{label}" = "total" }}.'
-            )
-        elif np.sum(rows) >= 4 or (totals[-1] >= 50 and not is_member(label)):
-            sheet.caution(
-                f"{place}, yet is counted too. If it is their total, give the file the option "
-                f'codes."{sheet.spelling(key)}" = {{ "{label}" = "total" }}.'
-            )
-        if is_taken:
-            sheet.guessed("codes", {sheet.spelling(key): {label: "total"}})
-            found |= rows
+        if is_taken or np.sum(rows) >= 4 or (totals[-1] >= 50 and not is_member(label)):
+            _report_a_sum(sheet, key, label, is_taken, is_sure=is_taken and is_coded)
+        found |= rows & is_taken
+    return found
+
+
+def _report_a_sum(sheet: Sheet, key: str, label: str, is_taken: bool, is_sure: bool) -> None:
+    spelling = sheet.spelling(key)
+    finding = f"{label!r} in {spelling!r} equals the sum of the others"
+    if is_taken:
+        sheet.guessed("codes", {spelling: {label: "total"}})
+    if is_sure:
+        sheet.note(f"{finding}, and is read as their total.")
+        return
+    sheet.warn_of_table(
+        f"{finding}, {'and is read as their total' if is_taken else 'yet is counted too'}. If it is their "
+        f'total, give the file the option codes."{spelling}" = {{ "{label}" = "total" }}; if not, add_over '
+        f'= ["{spelling}"].'
+    )
+
+
+def sums_of_others(table: pd.DataFrame, suspects: list[str]) -> list[str]:
+    """Return those of some columns that, in every row, equal another column or the sum of several."""
+    found: list[str] = []
+    for name in sorted(suspects, key=lambda name: (-table[name].sum(), name)):
+        others = [other for other in table if other != name and other not in found]
+        subsets = (
+            list(subset) for size in range(1, len(others) + 1) for subset in combinations(others, size)
+        )
+        is_sum = any(np.allclose(table[subset].sum(axis=1), table[name], _ROUNDING) for subset in subsets)
+        if is_sum and len(set(table[name]) - {0}) > 1:
+            found.append(name)
     return found

@@ -12,13 +12,24 @@ from abm.tables.sheet import Coded, Sheet
 from abm.tables.vocabulary import simplified
 
 _FORMAT = re.compile(r"\(.*\)|\[.*\]|:?-+:?|%|no\.|rate|text|date|cells/.*|[dmy/.-]{4,}", re.I)
-_NOT_A_UNIT = re.compile(r"(nearest|(?<![\d,.])(?!1 )\d[\d,.]*) (thousand|million)\w*")
+# As in "to the nearest thousand" and "39 million people".
+_NOT_A_UNIT = re.compile(
+    r"(nearest|rounded to|rounded in)( the)?( nearest)? \S+|(?<![\d,.])(?!1 )\d[\d,.]* (thousand|million)\w*"
+)
+_PART_OF_A_NAME = re.compile(
+    rf"(?<![Ii]n )(Thousand|Million) (?=[A-Z][a-z])(?!(?i:{vocabulary.NUMBER.pattern})\b)"
+)
+_A_FIGURE_IN_PROSE = re.compile(r"\d[\d,.]* ?(%|per ?cent\b)")
+_AROUND_A_UNIT = vocabulary.Words(
+    f"{vocabulary.NUMBER.pattern}|{vocabulary.SHARE.pattern}|{vocabulary.YEARS.pattern}|population|pop|per|deaths"
+)
+_PER_SOMETHING = ("rate", "chance")
 _POWERS_OF_TEN = {"3": "thousands", "6": "millions"}  # as SDMX gives them
 
 
 def multiple_in(text: str) -> float | None:
     """Return what each figure stands for, if the text says so: 1000 for "in thousands"."""
-    words = _NOT_A_UNIT.sub("", simplified(text))
+    words = _NOT_A_UNIT.sub("", simplified(_PART_OF_A_NAME.sub("", text)))
     for per in vocabulary.DENOMINATORS.values():
         words = per.removed_from(words)
     return next((factor for factor, names in vocabulary.MULTIPLES.items() if names.found_in(words)), None)
@@ -26,14 +37,18 @@ def multiple_in(text: str) -> float | None:
 
 def denominator_in(text: str) -> float | None:
     """Return what a rate is per, if the text says so: 100 for "%"."""
-    return next((per for per, names in vocabulary.DENOMINATORS.items() if names.found_in(text)), None)
+    words = _A_FIGURE_IN_PROSE.sub("", simplified(text)) if not re.match(r"\d{4}\b", text) else text
+    return next((per for per, names in vocabulary.DENOMINATORS.items() if names.found_in(words)), None)
 
 
 def is_unit(text: str) -> bool:
     """Whether a cell gives only a unit or a format, as those in a row beneath the headings may."""
     if _FORMAT.fullmatch(text) or any(words.are(text) for words in (vocabulary.NUMBER, *UNIT_WORDS.values())):
         return len(text) > 1 or not text.isalpha()
-    return len(text) < 30 and bool(multiple_in(text) or denominator_in(text))
+    rest = text
+    for words in (*vocabulary.DENOMINATORS.values(), *vocabulary.MULTIPLES.values(), _AROUND_A_UNIT):
+        rest = words.removed_from(rest)
+    return bool(multiple_in(text) or denominator_in(text)) and not re.search(r"[^\W\d]{3}", rest)
 
 
 def describing_columns(sheet: Sheet) -> list[str]:
@@ -74,7 +89,7 @@ def only_counts(sheet: Sheet) -> Sheet:
 
 def _factor(text: str, kind: FigureKind) -> float | None:
     """Return what a text says to multiply figures of a kind by. For a rate, "x 1000" means per 1,000."""
-    if kind != "rate":
+    if kind not in _PER_SOMETHING:
         return multiple_in(text)
     per = denominator_in(text) or multiple_in(text)
     return 1 / per if per else None
@@ -109,8 +124,8 @@ def apply_unit(sheet: Sheet, column: str, kind: FigureKind, is_main: bool) -> No
         quoted = quoted or next((text for text in texts if _factor(text, kind)), "")
     if not quoted and not any(map(vocabulary.NUMBER.are, BRACKETS.findall(sheet.spelling(column)))):
         quoted = (
-            _denominator_in_title(sheet, column)
-            if kind == "rate"
+            _denominator_in_title(sheet, column, kind == "chance")
+            if kind in _PER_SOMETHING
             else _multiple_in_title(sheet, column, kind)
         )
         factors[:] = _factor(quoted, kind)
@@ -125,13 +140,19 @@ def apply_unit(sheet: Sheet, column: str, kind: FigureKind, is_main: bool) -> No
             sheet.guessed("multiply_by", factor)
 
 
-def _denominator_in_title(sheet: Sheet, column: str) -> str:
+def _denominator_in_title(sheet: Sheet, column: str, is_a_chance: bool) -> str:
     """Return the title or footnote that says what the rates are per, if the figures bear that out."""
     for text in filter(denominator_in, (*sheet.titles, *sheet.footnotes)):
-        if np.mean(sheet.rough_numbers(column) > 1) > 0.25:  # as no chance is, and few rates are
+        is_too_high = np.mean(sheet.rough_numbers(column) > 1) > 0.25  # as no chance is, and few rates are
+        if is_too_high and (text in sheet.titles or is_a_chance):
+            if not is_a_chance:
+                sheet.warn_of_table(
+                    f"{text[:120]!r} is taken for its unit. If it is not, give the file the option "
+                    "multiply_by = 1."
+                )
             return text
         if column not in ("qx", "mx") or is_vague(sheet.spelling(column)):
-            sheet.caution(
+            sheet.warn_of_table(
                 f"{sheet.spelling(column)!r} is read as it stands, though the file says {text[:120]!r}. If "
                 f"that is its unit, give the file the option multiply_by = {_factor(text, 'rate'):g}."
             )
@@ -158,7 +179,7 @@ def _multiple_in_title(sheet: Sheet, column: str, kind: FigureKind) -> str:
     for title in (text for text in sheet.titles if may_be_rates and denominator_in(text)):
         if has_fractions or not re.search(r"\b(number|count)s?\b", simplified(title)):
             raise _not_counts(sheet, title)
-        sheet.caution(f"its figures are read as counts, though it says {title[:120]!r}.")
+        sheet.warn_of_table(f"its figures are read as counts, though it says {title[:120]!r}.")
     for text in filter(multiple_in, said):
         clause = next(filter(multiple_in, re.split(r"[;:]|\. |, | and ", text)), text)
         is_named = _mentions(clause, spelling)
@@ -170,7 +191,7 @@ def _multiple_in_title(sheet: Sheet, column: str, kind: FigureKind) -> str:
                 f"multiply_by = {multiple_in(text):.0f}; if not, multiply_by = 1."
             )
         if others and not (has_fractions or is_named):
-            sheet.caution(
+            sheet.warn_of_table(
                 f"{text[:120]!r} is applied to {spelling!r}. If it is meant for another column, give the "
                 "file the option multiply_by = 1."
             )

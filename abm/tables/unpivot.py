@@ -56,7 +56,7 @@ def unpivot(sheet: Sheet, columns: list[WideColumn]) -> Sheet:
         rests = Counter(source.words for source in sources if source)
         blank = np.full(len(sheet), "", object)
         cells = np.concatenate([figures[source.name] if source else blank for source in sources])
-        long.put(measure, cells, rests.most_common(1)[0][0] or "value")
+        long.put(measure, cells, rests.most_common(1)[0][0] or "figures")
         if factors:
             ones = np.ones(len(sheet))
             long.factors[measure] = np.concatenate(

@@ -134,9 +134,13 @@ SHARE = Words(
 )
 AVERAGE = Words("median[ae]?|mean|average|moyen(?:ne)?|promedio|medi[oa]|durchschnitt[a-z]*")
 NOT_A_COUNT = Words(f"{SHARE.pattern}|{AVERAGE.pattern}|%|per|index")
+OF_WHICH = Words(
+    "(?:of (?:which|whom)|dont|davon|darunter|di cui|waarvan|varav|de l[oa]s cuales|в том числе).*"
+)
 UNCERTAINTY = Words("moe|margin of error|lower|upper|ci|se|sd|error|change|growth")
 CUMULATIVE = Words(
-    "cum|cumul[a-zé]*|ac+umul[a-z]+|[a-z]?kumul[a-z]+|running total|to date|накопл[а-я]+|"
+    "cum|cumul[a-zé]*|ac+umul[a-z]+|[a-z]?kumul[a-z]+|running total|"
+    "narastająco|lũy kế|tích lũy|halmozott|สะสม|накопл[а-я]+|"
     "нарастающим|累计|累計|累積|누적"
 )
 NOTES = Words(
@@ -151,8 +155,8 @@ MULTIPLES = {
         "millions?|millon(?:es)?|milhões|milioni|millionen|mio|miljoen(?:en)?|juta|млн|миллионов|百万|"
         f"(?:x|×|in|en|em) ?{_MILLION}"
     ),
-    1e5: Words("lakhs?"),
-    1e4: Words("万人?"),
+    1e5: Words("lakhs?|hundreds? (?:of )?thousands?|(?:x|×|in) ?100[ ,.]?000s?"),
+    1e4: Words("万人?|tens? (?:of )?thousands?|(?:x|×|in) ?10[ ,.]?000s?"),
     1e3: Words(
         r"thousands?|thous|ths|milliers?|miles de|en miles|(?<=\()miles(?=\))|^miles$|milhar(?:es)?|migliaia|"
         r"mil(?= (?:pessoas|personas|hab)|\))|tausend(?:en)?|tsd|duizend(?:en|tallen)?|tusen(?:tal)?|tuhatta|"
@@ -161,6 +165,7 @@ MULTIPLES = {
         rf"(?:x|×|in|en|em) ?{_THOUSAND}s?(?![ ,.]?\d)|{_THOUSAND}s|"
         rf"(?:^|(?<=[(\[])|(?<=: )){_THOUSAND}(?= ?(?:[)\]]|{NUMBER.pattern}))"
     ),
+    1e2: Words("hundreds|centaines|cientos|centenas"),
 }
 _PER = "(?:per|por(?: cada)?|pour|par|pro|je|auf|ogni|на|/|每) ?"
 DENOMINATORS = {

@@ -107,7 +107,7 @@ def test_the_guesses_written_out_as_options_give_the_same_reading_with_nothing_l
         'H = "male"',
     ]:
         assert part in options
-    stated = write_study(tmp_path, options, regions=THREE_AREAS, **tables)
+    (stated := tmp_path / "stated.toml").write_text(options, encoding="utf-8")
     after = gather(abm.load_study(stated))
     assert before.population.tolist() == after.population.tolist() == [[pytest.approx(3500)] * 3] * 5
     assert before.moves.chances.tolist() == after.moves.chances.tolist()

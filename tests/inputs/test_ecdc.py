@@ -3,6 +3,9 @@ import zipfile
 import pytest
 
 import abm
+from abm.inputs.ecdc import read_ecdc
+from abm.study.section import Table
+from abm.tables.reader import Reader
 from tests.surveillance.helpers import by_year, counts_of, estimate, said
 
 FILES = {"HIV": "diagnoses", "HIVAIDS": "hiv_aids", "HIV_CD4_1": "cd4_500", "HIV_CD4_2": "cd4_350"}
@@ -91,3 +94,10 @@ def test_one_table_with_the_bands_as_people_head_them(tmp_path):
     assert estimate("backcalc", tmp_path / "typed.csv").table.equals(
         estimate("backcalc", tmp_path / "plain.csv").table
     )
+
+
+@pytest.mark.parametrize("tag", ["StartIncZero", "StartIncZer"])
+def test_a_model_file_may_spell_its_start_as_the_platform_does(folder, tag):
+    model = MODEL.format("").replace("<MinYear>", f"<{tag}>false</{tag}><MinYear>")
+    (folder / "Model.xml").write_text(model, encoding="utf-8")
+    assert read_ecdc(Table(path=folder), "surveillance.counts", Reader())[1].start_at_zero is False

@@ -84,6 +84,12 @@ BY_SEX = {
     + "\n"
     + csv("Table 2: females", age=F["age"], qx=F["qx"]),
     "ages across": pd.DataFrame([["M", *M["qx"]], ["F", *F["qx"]]], columns=["sex", *M["age"]]),
+    "survivors under the sexes": csv(age=M["age"], male=M["lx"], female=F["lx"]),
+    "single years written with both ends": csv(
+        age=[f"{age}-{age + 1}" for age in M["start"]], male=M["qx"], female=F["qx"]
+    ),
+    "each block has its ages": "Males,,,Females,\nage,qx,,age,qx\n"
+    + csv(a=M["age"], b=M["qx"], c="", d=F["age"], e=F["qx"]).partition("\n")[2],
     "survivors alone": pd.concat(table[["age", "lx"]].assign(sex=sex) for table, sex in ((M, "m"), (F, "f"))),
     "a year outside the study is blank": pd.concat(
         table[["age", "qx"]].assign(sex=sex, year=year, **({"qx": "."} if year == 1915 else {}))
@@ -134,3 +140,8 @@ def test_doubtful_tables_raise_warnings(tmp_path):
 def test_any_rate_may_be_per_thousand(tmp_path):
     inputs = read(tmp_path, "emigration", "sex,Rate (per 1000)\nmale,4\nfemale,2.5\n")
     assert inputs.rates["emigration.rate"].values.tolist() == [0.004, 0.0025]
+
+
+def test_a_percentage_in_prose_is_no_unit(tmp_path):
+    inputs = read(tmp_path, "emigration", "About 20 percent return\nsex,rate\nmale,4\nfemale,2.5\n")
+    assert inputs.rates["emigration.rate"].values.tolist() == [4, 2.5]

@@ -37,6 +37,7 @@ READ = {
     "totals all round": square(
         FLOWS.assign(Total=FLOWS.sum(axis=1)).T.assign(Total=lambda t: t.sum(axis=1)).T, "origin"
     ),
+    "years say which way": square(FLOWS.T.assign(Net=[-1, 2, -1]), "", "Region in 2020,Region in 2019,,,\n"),
     "the side comes last": FLOWS.assign(origin=PLACES),
     "dashes on the diagonal": square(FLOWS.astype(str).replace("0", "-"), "origin"),
     "thousands": square(FLOWS / 1000, "origin", "Movers (000s)\n"),
@@ -93,5 +94,5 @@ def test_percentages_and_longer_periods_stop_and_unstated_thousands_warn(tmp_pat
     assert "add up to 100" in refusal(
         tmp_path, "moves", square(FLOWS.div(FLOWS.sum(axis=1) / 100, axis=0), "origin")
     )
-    assert "such as 5" in refusal(tmp_path, "moves", square(FLOWS, "Residence five years ago"))
+    assert "two addresses: 5" in refusal(tmp_path, "moves", square(FLOWS, "Residence five years ago"))
     assert "multiply_by = 1000" in warnings_of(read(tmp_path, "moves", square(FLOWS / 1000, "origin")))

@@ -78,6 +78,9 @@ COUNTED = {
     ),
     "quarters": split("quarter", ["Q1", "Q3"]),
     "exposures and their total": pd.concat([split("via", ["a", "b"]), COUNTS.assign(via="Kaikki")]),
+    "a measure that is not known": BY_SEX_AND_AGE.set_axis(
+        [f"Tested reactive {a}, {s}" for s, a in BY_SEX_AND_AGE], axis=1
+    ).reset_index(),
     "ends of age groups": (
         COUNTS.assign(age_from=[15, 25, 50] * 6, age_to=[24, 49, None] * 6).drop(columns="age_group")
     ),
@@ -170,6 +173,7 @@ IN_MONTHS = np.where(INFANT, 7, RECORDS["age"])
         (RECORDS.assign(age=AGES * 12 + 5).rename(columns={"age": "edad_meses"}), {}),
         (RECORDS.assign(age=AGES * 365 + 99).rename(columns={"age": "Age at diagnosis (days)"}), {}),
         (RECORDS.assign(age=np.where(INFANT, "7 months", AGES)), {}),
+        (RECORDS.assign(age=[f"{age}y 7m" for age in AGES]), {}),
         (RECORDS.assign(age=np.where(INFANT, "", AGES), age_in_weeks=np.where(INFANT, "30", "")), {}),
         (RECORDS.assign(age=IN_MONTHS, einheit=np.where(INFANT, "Monate", "Jahre")), {}),
         (RECORDS.assign(age=IN_MONTHS, AgeUnit=np.where(INFANT, "M", "Y")), {}),
@@ -264,3 +268,50 @@ def test_a_cd4_interval_is_imputed_as_the_exact_counts_within_it_lie(tmp_path):
     alone = diagnoses(tmp_path, "year,age,sex,cd4,count\n2020,30,m,<350,100\n")
     assert 0.3 < np.mean(alone.registry.cd4 < 200) < 0.7
     assert "assumed distribution" in warnings_of(alone)
+
+
+def test_a_group_that_happens_to_be_half_of_everyone_is_still_counted(tmp_path):
+    table = pd.DataFrame(
+        {"year": 2020, "sex": "m", "age": 30, "exposure": list("abcde"), "count": [500, 300, 100, 60, 40]}
+    )
+    assert len(diagnoses(tmp_path, table).registry) == 1000
+    exact = table.assign(count=[503, 301, 102, 60, 40])
+    assert 'add_over = ["exposure"]' in warnings_of(diagnoses(tmp_path, exact))
+    assert len(diagnoses(tmp_path, exact, add_over=["exposure"]).registry) == 1006
+
+
+@pytest.mark.parametrize(
+    "title", ["Data received to date", "New diagnoses (see table 2 for cumulative ones)"]
+)
+def test_counts_that_only_rise_are_not_made_yearly_by_a_passing_word(tmp_path, title):
+    assert len(diagnoses(tmp_path, titled(title, running(COUNTS))).registry) == running(COUNTS)["count"].sum()
+
+
+def test_a_sex_in_a_title_is_everyones_only_with_a_warning(tmp_path):
+    table = RECORDS.drop(columns="sex")
+    assert "being of females" in warnings_of(diagnoses(tmp_path, titled("Women diagnosed", table)))
+    assert "no column 'sex'" in refusal(
+        tmp_path, "diagnoses", titled("Excluding pregnant women", table), regions=None
+    )
+
+
+def test_margins_stacked_in_two_columns_are_combined(tmp_path):
+    margins = [
+        COUNTS.groupby(["year", key], as_index=False)["count"]
+        .sum()
+        .rename(columns={key: "Level"})
+        .assign(By=label)
+        for key, label in (("sex", "Gender"), ("age_group", "Age band"))
+    ]
+    table = pd.concat([*margins, margins[0].assign(By="Partner")])[["year", "By", "Level", "count"]]
+    assert np.bincount(diagnoses(tmp_path, table).registry.sex).tolist() == [388, 169]
+
+
+def test_a_result_headed_count_is_not_a_number_of_people(tmp_path):
+    births = pd.date_range("1970-01-01", periods=80, freq="97D")
+    table = RECORDS.drop(columns="age").assign(patient_id=range(80), dob=births, Count=range(300, 460, 2))
+    assert 'ignore = ["Count"]' in refusal(tmp_path, "diagnoses", table, regions=None)
+
+
+def test_counts_that_grow_as_a_running_total_raise_a_warning_in_any_language(tmp_path):
+    assert "as if it were cumulative" in warnings_of(diagnoses(tmp_path, running(COUNTS)))

@@ -41,6 +41,10 @@ READ = {
     "units that differ": "region,unit,value\nHill,persons,50000\nCoast,millions,0.2\nPlain,thousands,100\n",
     "millions": "Population (millions)\nregion,2020,2021\n" + wide("{},{},{}", 0.9e-6, 1e-6),
     "rounding is no unit": "Rounded to the nearest thousand\nregion,population\n" + rows("{place},{n}"),
+    "nor is a place": "Thousand Oaks (rounded to thousands)\nregion,population\n" + rows("{place},{n}"),
+    "tens of thousands": "Population, in ten thousands\nregion,2020,2021\n" + wide("{},{},{}", 0.9e-4, 1e-4),
+    "of which": "region,race,population\n"
+    + rows("{place},{label},{n}", ("a", 0.3), ("of which b", 0.1), ("c", 0.7)),
     "another column's unit": (
         "Population, and output in millions\nregion,population,output\n" + rows("{place},{n},7")
     ),
@@ -179,6 +183,7 @@ REFUSED = {
         "country,region,population\n" + rows("{label},{place},{n}", ("Here", 1), ("There", 3)),
         {"where": {"country": "Here"}},
     ),
+    "households": ("Households\nregion,number\n" + rows("{place},{n}"), {"columns": {"value": "number"}}),
     "one sex": (
         "Female population\nregion,population\n" + rows("{place},{n}"),
         {"constants": {"sex": "all"}},
@@ -240,3 +245,14 @@ def test_a_lookup_adds_a_level_which_only_the_study_area_needs(tmp_path):
         "settings": {"regions.lookups": tmp_path / "health.csv"},
     }
     assert "no health_district is given for Plain" in refusal(tmp_path, "life", "qx\n0.01\n", **options)
+
+
+def test_shares_are_not_populations(tmp_path):
+    assert "add up to 100" in refusal(
+        tmp_path, "population", "region,2020\nHill,14.3\nCoast,57.1\nPlain,28.6\n"
+    )
+
+
+def test_a_first_region_is_not_a_row_of_units(tmp_path):
+    inputs = read(tmp_path, "life", "qx\n0.01\n", regions="region\nMillion Acres\nHill\nCoast\n")
+    assert inputs.geography.n_areas == 3

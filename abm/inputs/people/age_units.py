@@ -102,7 +102,7 @@ def _find_column_of_units(sheet: Sheet, schema: TableSchema) -> None:
             if (is_hinted and is_beside) or (vocabulary.AGE.found_in(name) and _KIND.found_in(name)):
                 raise sheet.stop(problem)
             if is_hinted or len(sheet) >= 20:
-                sheet.caution(problem)
+                sheet.warn_of_table(problem)
 
 
 def _sets_small_ages_apart(sheet: Sheet, name: str) -> bool:

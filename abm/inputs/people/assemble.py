@@ -213,7 +213,7 @@ class Assembly:
         )
         mention(~later & (records["entry"] >= last + 1), f"after {last}, the last year, not simulated")
         is_chosen = self.study.regions and self.study.regions.only
-        sheet.take(records.index.to_numpy()[outside := records["elsewhere"].to_numpy()]).without(
+        sheet.take(records.index.to_numpy()[outside := records["elsewhere"].to_numpy()]).note_left_out(
             np.ones(outside.sum(), bool), "as living outside the study area", warn=not is_chosen
         )
         kept = ~(gone | later) & (records["count"] > 0)

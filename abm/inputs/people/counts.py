@@ -165,7 +165,7 @@ def _split(
     parser = _Hidden("a count of people", 0, most, whole=True)
     bounds = sheet.parse("count", parser, required=True, blank=(np.nan,) * 3)
     exact = np.where(bounds[:, 0] == bounds[:, 1], bounds[:, 2], np.nan)
-    found = break_down(sheet, exact, known, geography.levels, must_prove=False)
+    found = break_down(sheet, exact, known, geography.levels, is_strict=False)
     keys = [
         *found.keys,
         *(key for key in known if key in sheet and key != "count" and is_total(sheet, key).all()),
@@ -190,7 +190,7 @@ def _split(
         is_total_row[
             np.concatenate([at for at, adds_up in zip(patterns, is_sum, strict=True) if adds_up])
         ] = True
-        sheet.without(is_total_row, "as totals")
+        sheet.note_left_out(is_total_row, "as totals")
     return [table for table, adds_up in zip(tables, is_sum, strict=True) if not adds_up], totals
 
 

@@ -62,7 +62,7 @@ def merge_by_identifier(records: pd.DataFrame, sheet: Sheet) -> pd.DataFrame:
     records.loc[first, "address"] = latest["address"].to_numpy()
     records.loc[first, "last_place"] = latest["last_place"].fillna(0).to_numpy(np.int64)
     later = records.index.isin(repeats.index.difference(first))
-    sheet.without(later, "as repeats of an identifier")
+    sheet.note_left_out(later, "as repeats of an identifier")
     return records[~later]
 
 

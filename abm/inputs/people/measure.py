@@ -12,7 +12,8 @@ _MEASURES = {
     ),
     "diagnoses": Words("diagnos[ei]s|notifications?"),  # which may also be those of the people now living
     "living": Words(
-        "living|alive|prevalen[a-z]+|plhiv|plwh|pldhiv|plwdh|pvvih|pvhiv|viv[a-z]+|leben[a-z]*|odha"
+        "living|alive|surviving|not known to have"
+        " died|prevalen[a-z]+|plhiv|plwh|pldhiv|plwdh|pvvih|pvhiv|viv[a-z]+|leben[a-z]*|odha"
     ),
     "deaths": Words(
         "deaths?|died|mortality|muertes|defunciones|óbitos|décès|todesfälle|sterbefälle|kematian"
@@ -32,7 +33,7 @@ def check_measure(sheet: Sheet, prevalent: bool) -> None:
         return
     for text in (*labels_of(sheet, "count"), " ".join(sheet.titles)):
         if _AIDS.found_in(text) and not _HIV.found_in(text) and "aids" not in sheet:
-            sheet.caution(
+            sheet.warn_of_table(
                 f"says {text[:120]!r}, and is read as {meant} at any stage of HIV. If all had AIDS, give "
                 "the file the option constants = { aids = 1 }."
             )
@@ -46,7 +47,7 @@ def check_measure(sheet: Sheet, prevalent: bool) -> None:
             )
             if not _could_be_meant(sheet, contrary):
                 raise sheet.stop(problem)
-            sheet.caution(problem)
+            sheet.warn_of_table(problem)
             return
 
 

@@ -15,7 +15,8 @@ _CODES_FOR_UNKNOWN = {
     "birth_year": ("1900",),
     "birth_date": (),
 }
-_AGES_FOR_UNKNOWN = (88, 97, 98, 99)
+_AGES_FOR_UNKNOWN = (98, 99)
+_YOUNGEST_ADULT = 13  # with infants, a registry has some older children too
 _FIRST_YEAR_OF_DATES = 1901  # a spreadsheet shows a blank or zero date as 1899 or 1900
 
 
@@ -62,6 +63,10 @@ def unknown_ages(sheet: Sheet, column: str, ages: np.ndarray, people: np.ndarray
         for code in _AGES_FOR_UNKNOWN[::-1]:
             is_code = (ages[:, 0] == code) & (ages[:, 1] == code)
             is_suspect |= lone_heap(sheet, column, np.where(is_suspect, np.nan, ages[:, 0]), people, is_code)
+    is_zero = sheet.peek(column).rows_where(lambda text: text in ("0", "0.0"))
+    has_children = np.any(ages[~is_zero, 0] < _YOUNGEST_ADULT)
+    if people[is_zero].sum() >= 10 and not has_children and "count" not in sheet:
+        is_suspect |= lone_heap(sheet, column, -ages[:, 0], people, is_zero)
     return is_suspect
 
 

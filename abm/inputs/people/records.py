@@ -170,7 +170,7 @@ def _cd4(sheet: Sheet, people: np.ndarray) -> dict[str, np.ndarray]:
         "within it"
     )
     if people[lowest == highest].sum() < people[is_interval].sum() / 4:
-        sheet.caution(f"{imputed}, mostly from an assumed distribution, since few counts are exact.")
+        sheet.warn_of_table(f"{imputed}, mostly from an assumed distribution, since few counts are exact.")
     else:
         sheet.note(f"{imputed}.")
     return {"cd4": median, "cd4_from": lowest, "cd4_to": highest}
@@ -205,8 +205,8 @@ def _places(sheet: Sheet, places: PlaceReader, records: pd.DataFrame) -> tuple[n
     """Where each person was at entry and where they were last known to be, which is 0 if nowhere."""
     if not places.columns(sheet) and places.geography.n_areas > 1:
         sheet.fault_in_heading(
-            f"has no column {' or '.join(map(repr, places.geography.levels))}. Add one, or give a column "
-            "'postcode' and name a table of postcodes in regions.postcodes."
+            f"has no column {' or '.join(map(repr, places.geography.levels))}. Name one with the option "
+            "`columns`, or give a column 'postcode' and name a table of postcodes in regions.postcodes."
         )
     last_place = places.read(sheet, np.ones(len(sheet), bool), ADDRESS)
     for column in places.columns(sheet, ADDRESS)[:1]:

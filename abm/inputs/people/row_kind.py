@@ -24,6 +24,8 @@ def holds_counts(sheet: Sheet, schema: TableSchema) -> bool:
         return False
     if "count" in sheet and not is_given and is_vague(sheet.spelling("count")) and not sheet.headings_across:
         _check_vague_count(sheet, schema)
+    elif "count" in sheet and not is_given:
+        _check_count_of_individuals(sheet)
     if "count" not in sheet:
         _check_for_a_count_left_over(sheet, schema)
         return False
@@ -82,13 +84,32 @@ def _check_vague_count(sheet: Sheet, schema: TableSchema) -> None:
         f"If it counts people, give the file the option {as_count}; if each row is one person, {as_people}."
     )
     if all_differ and len(sheet) > 50:
-        sheet.caution(f"each row is read as one person, and {spelling!r} as an identifier. {advice}")
+        sheet.warn_of_table(f"each row is read as one person, and {spelling!r} as an identifier. {advice}")
         sheet.rename({"count": "count_(unused)"})
         sheet.figure_columns = ()
     elif all_differ or "id" in sheet:
         raise sheet.stop(f"{spelling!r} may or may not count people. {advice}")
     else:
-        sheet.caution(f"{spelling!r} is read as a count of people. {advice}")
+        sheet.warn_of_table(f"{spelling!r} is read as a count of people. {advice}")
+
+
+def _check_count_of_individuals(sheet: Sheet) -> None:
+    """Report a count beside each row's own date of birth, where it may be a laboratory's result."""
+    is_each_born_apart = sheet.n_distinct("birth_date") > max(10, 0.9 * min(len(sheet), 5000))
+    if (
+        is_each_born_apart
+        and _has_personal_dates(sheet)
+        and np.nanmedian([1, *sheet.rough_numbers("count")[:5000]]) > 5
+    ):
+        spelling = sheet.spelling("count")
+        problem = (
+            f"each row has its own date of birth, yet {spelling!r} would make it many people. If it counts "
+            f'people, give the file the option columns = {{ count = "{spelling}" }}; if each row is one '
+            f'person, ignore = ["{spelling}"].'
+        )
+        if "id" in sheet:
+            raise sheet.stop(problem)
+        sheet.warn_of_table(problem)
 
 
 def _check_for_a_count_left_over(sheet: Sheet, schema: TableSchema) -> None:
@@ -120,23 +141,23 @@ def _check_for_a_count_left_over(sheet: Sheet, schema: TableSchema) -> None:
         for extra in ([], *([name] for name in codes if figures != [name]))
     )
     if is_banded and n_apart >= 0.95 * len(sheet) and ("id" not in sheet or numbers_the_rows(sheet, "id")):
-        sheet.caution(f"each row is read as one person, but it {problem}")
+        sheet.warn_of_table(f"each row is read as one person, but it {problem}")
 
 
 def _is_a_grid(sheet: Sheet, keys: list[str], is_banded: bool) -> bool:
     """Whether rows that all differ in their keys do so by design, and not by chance."""
     has_ids = "id" in sheet
     if is_banded and not has_ids:
-        return True
+        return "age_group" in sheet or len(sheet) >= 6
     if sheet.n_distinct("sex") > 1 and sheet.n_combinations(set(keys) - {"sex"}) == len(sheet):
         return False  # a grid would list both sexes under the same keys
-    n_twins_by_chance, n_cells, telling = len(sheet) * (len(sheet) - 1) / 2, 1.0, list[str]()
+    n_twins_by_chance, n_cells, independent = len(sheet) * (len(sheet) - 1) / 2, 1.0, list[str]()
     for key in sorted(keys, key=sheet.n_distinct, reverse=True):
-        if sheet.n_combinations([*telling, key]) > sheet.n_combinations(telling):
-            telling.append(key)
+        if sheet.n_combinations([*independent, key]) > sheet.n_combinations(independent):
+            independent.append(key)
             n_cells *= sheet.n_distinct(key)
             n_twins_by_chance *= np.sum((np.bincount(sheet.peek(key).codes) / len(sheet)) ** 2)
-    if len(sheet) >= max(0.9 * n_cells, 4) and (is_banded or len(telling) > 1):
+    if len(sheet) >= max(0.9 * n_cells, 4 if is_banded else 12) and (is_banded or len(independent) > 1):
         return True
     # With 7 pairs expected, the chance of none is 1 in 1,000. Identifiers call for more.
     return n_twins_by_chance > (25 if has_ids and not is_banded else 7)

@@ -126,6 +126,8 @@ def schema_of_people(study: Study, geography: Geography, prevalent: bool) -> Tab
         },
         geography.recognisers,
         bears_out=_bears_out,
+        harmless_words="hiv|diagnosis|diagnosed|dx",
+        meaningful_words=vocabulary.Words("aids"),
         may_list_people=True,
     )
 
