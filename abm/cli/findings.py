@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 from abm.cli.messages import say_aside
-from abm.faults import counted
 from abm.study.schema import Study
 from abm.study.settings import tables
 
@@ -22,7 +21,4 @@ def say_findings(study: Study, notes: Sequence[str], warnings: Sequence[str]) ->
     for warning in dict.fromkeys(warnings):
         say_aside(f"Warning: {without_folders(warning, study)}")
     if notes:
-        say_aside(
-            f"{counted(len(set(notes)), 'note')} on how the inputs were read: see `plhiv check`, or the "
-            "report."
-        )
+        say_aside(f"Notes on how the inputs were read: {len(set(notes))}. See `plhiv check`, or the report.")

@@ -7,7 +7,7 @@ import tomli_w
 
 from abm.study.schema import Study
 from abm.study.settings import tables
-from abm.tables.sheet import Reading
+from abm.tables.reading import Reading
 
 
 def guesses_as_options(name: str, study: Study, readings: dict[str, Reading]) -> str:

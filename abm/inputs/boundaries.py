@@ -12,8 +12,8 @@ from abm.inputs.geography import Geography, Level
 from abm.inputs.map_layout import MapLayout
 from abm.study.section import Table
 from abm.tables.reader import Reader
-from abm.tables.schema import heading
-from abm.tables.sheet import Reading
+from abm.tables.reading import Reading
+from abm.tables.values import heading
 
 _SETTING = "regions.boundaries"
 _CODE, _SERIAL = re.compile("code|fips|geoid"), re.compile(r"(f|object)?id[_\d]*")

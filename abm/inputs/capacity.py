@@ -11,10 +11,11 @@ from abm.inputs.rates import RateTable, read_rate, schema_of_rates
 from abm.study.indicators import CLINICIANS
 from abm.study.section import YEAR_AND_REGION, Quantity
 from abm.tables import values
-from abm.tables.schema import TableSchema, heading
+from abm.tables.schema import TableSchema
 from abm.tables.sheet import Sheet
 from abm.tables.totals import without_totals
 from abm.tables.unpivot import stacked
+from abm.tables.values import heading
 
 CAPACITY = Quantity("capacity", by=YEAR_AND_REGION)
 

@@ -15,7 +15,7 @@ from abm.inputs.uncertainty import CellFinder
 from abm.study.keys import setting_of
 from abm.study.planning import Scenario
 from abm.study.schema import Study
-from abm.tables.schema import heading
+from abm.tables.values import heading
 
 
 class Step(NamedTuple):

@@ -19,8 +19,8 @@ from abm.study.section import Table
 from abm.study.surveillance import Backcalc
 from abm.tables import values
 from abm.tables.reader import Reader
+from abm.tables.reading import Reading
 from abm.tables.schema import TableSchema
-from abm.tables.sheet import Reading
 
 _FILES = {
     "hiv.csv": "diagnoses",

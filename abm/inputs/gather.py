@@ -30,8 +30,7 @@ from abm.study.scenarios import doubts_about_choices, variant_tree
 from abm.study.schema import Study
 from abm.study.section import Table
 from abm.study.settings import settings
-from abm.tables.schema import heading
-from abm.tables.values import SEXES
+from abm.tables.values import SEXES, heading
 
 
 @dataclass(frozen=True)

@@ -12,9 +12,10 @@ import pandas as pd
 from abm.faults import InputError, listing, suggest
 from abm.inputs.region_names import fellow_states, loose
 from abm.tables import values
-from abm.tables.schema import heading, may_be_a_place
+from abm.tables.schema import may_be_a_place
 from abm.tables.sheet import Sheet
 from abm.tables.totals import is_total
+from abm.tables.values import heading
 
 OUTSIDE = "outside"
 MAX_AREAS = 5000

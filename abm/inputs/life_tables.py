@@ -12,8 +12,8 @@ from abm.inputs.rate_grid import Coverage, Span
 from abm.tables import values
 from abm.tables.ages import age_range_or_nan
 from abm.tables.facts import labels_of
-from abm.tables.schema import heading
 from abm.tables.sheet import Sheet
+from abm.tables.values import heading
 from abm.tables.vocabulary import Words
 
 _MX = Words(r"[n15]? ?m ?\(?x(?:,n)?\)?|central|death ?rates?")
@@ -65,6 +65,10 @@ def life_table_rows(sheet: Sheet, coverage: Coverage) -> Sheet:
     column = next((name for name in ("qx", "value", "mx") if name in sheet), None)
     if column is None or (column == "mx" and "deaths" in sheet and "exposure" in sheet):
         return sheet
+    for level, is_region in ((level, test) for level, test in sheet.regions.items() if level in sheet):
+        is_foreign = ~sheet.peek(level).rows_where(is_region)
+        if not is_foreign.all():
+            sheet = sheet.without(is_foreign & ~sheet.filled(column), "as blank, and for other regions")
     _fill_in_the_oldest(sheet, column)
     if not (is_blank := ~sheet.filled(column)).any() or "year" not in sheet:
         return sheet
@@ -129,9 +133,10 @@ def chances_of_death(sheet: Sheet, years: Span, ages: Span, series: np.ndarray) 
     measure = _measure_of(sheet, column)
     if np.sum(sheet.rough_numbers(column) > 1) > max(4, len(sheet) / 4) and column not in sheet.factors:
         raise sheet.stop(
-            f"{sheet.spelling(column)!r} has figures too high for chances of death (qx) or death "
-            "rates (mx). If they are one of those per 1,000, give the file the options multiply_by = 0.001 "
-            'and measure = "qx" or "mx". Numbers of deaths need a column `exposure` beside them.'
+            f"{sheet.spelling(column)!r} has figures too high for chances of death (qx) or death rates "
+            "(mx). If they are one of those per 1,000, give the file the options multiply_by = 0.001 (0.01 "
+            'for percentages) and measure = "qx" or "mx". Numbers of deaths need a column `exposure` beside '
+            "them."
         )
     if measure == "mx":
         sheet.reading.taken_as = "a life table of death rates (mx)"

@@ -8,8 +8,9 @@ import pandas as pd
 from abm.faults import Kind, listing
 from abm.inputs.geography import NO_REGION, Geography
 from abm.inputs.regions_file import level_from
-from abm.tables.schema import TableSchema, heading
+from abm.tables.schema import TableSchema
 from abm.tables.sheet import Sheet
+from abm.tables.values import heading
 
 LOOKUP = TableSchema("a lookup from one level to another", has_any_columns=True)
 
@@ -36,15 +37,9 @@ def read_lookup(sheet: Sheet, geography: Geography) -> Geography:
     if new in geography.levels:
         raise sheet.stop(f"{sheet.spelling(new)!r} is a level already. Give that column another heading.")
 
-    def region(text: str) -> int:
-        if (number := level.find(text)) is None:
-            raise level.unknown(text)
-        return number
-
-    rows = pd.DataFrame(
-        {"region": sheet.parse(known, region, required=True, blank=-1), "new": sheet.text(new)}
-    )
-    is_split = ~rows.duplicated() & rows.duplicated("region") & (rows["region"] >= 0)
+    sheet = sheet.without(level.of_rows(sheet, known) < 0, "for places that are not in the regions file")
+    rows = pd.DataFrame({"region": level.of_rows(sheet, known), "new": sheet.text(new)})
+    is_split = ~rows.duplicated() & rows.duplicated("region")
     sheet.fault(
         is_split.to_numpy(), known, f"is listed under two of {new!r}. Keep one of its rows.", Kind.GAPS
     )

@@ -15,9 +15,9 @@ from abm.study.schema import Migration
 from abm.tables import values, vocabulary
 from abm.tables.facts import labels_of
 from abm.tables.periods import period_columns
-from abm.tables.schema import heading
 from abm.tables.sheet import Sheet
 from abm.tables.units import denominator_in
+from abm.tables.values import heading
 
 _FEWEST_MOVE, _MOST_MOVE = 0.0005, 0.25  # in a year; between the regions of a country, 1% to 10% is usual
 BEYOND = 0  # the end that stands for everywhere outside the regions file

@@ -12,8 +12,9 @@ from abm.tables.adding import add_up
 from abm.tables.facts import labels_of
 from abm.tables.keys import spell_out_age_groups
 from abm.tables.periods import period_columns
+from abm.tables.reading import Reading
 from abm.tables.schema import YEAR_AGE_AND_SEX, TableSchema, common, may_be_a_place
-from abm.tables.sheet import Reading, Sheet
+from abm.tables.sheet import Sheet
 from abm.tables.vocabulary import Words, simplified
 
 PEOPLE = values.Number("a population", 0, 9_999_999_999, is_count=True)
@@ -133,16 +134,21 @@ def read_population(sheet: Sheet, geography: Geography, kept: np.ndarray, years:
 
 
 def _check_that_they_are_people(sheet: Sheet, totals: pd.DataFrame) -> None:
-    """Report populations, by [year, region], that are small and not whole, as shares and thousands are."""
+    """Report populations, by [year, region], that are not whole, as shares and thousands are not."""
     in_all = totals.sum(axis=1)
-    if sheet.factors or not (totals % 1 > 0).any(axis=None) or in_all.max() > 50_000:
+    figures = sheet.rough_numbers(sheet.figure_columns[0])
+    has_three_decimals = (
+        np.allclose(figures, figures.round(3), 0, 1e-7, equal_nan=True)
+        and np.mean(abs(figures - figures.round(2)) > 1e-7) > 0.5
+    )
+    if sheet.factors or not np.any(figures % 1 > 0) or not (in_all.max() <= 50_000 or has_three_decimals):
         return
     advice = "If they are thousands, give the file the option multiply_by = 1000; if people, multiply_by = 1."
     if np.allclose(in_all, 100, atol=0.5) or np.allclose(in_all, 1, atol=0.005):
         raise sheet.stop(
             f"its populations add up to {in_all.iloc[0]:.0f}, as shares do. Give numbers of people. {advice}"
         )
-    sheet.warn_of_table(f"its populations are small, and not whole numbers. {advice}")
+    sheet.warn_of_table(f"its populations are not whole numbers. {advice}")
 
 
 def _each_year(people: pd.Series, years: range) -> np.ndarray:

@@ -16,10 +16,11 @@ from abm.study.planning import OTHER_STATES, Process
 from abm.study.section import Quantity
 from abm.tables import values
 from abm.tables.ages import age_range
-from abm.tables.schema import YEAR_AGE_AND_SEX, FigureKind, TableSchema, common, heading
+from abm.tables.schema import YEAR_AGE_AND_SEX, FigureKind, TableSchema, common
 from abm.tables.sheet import Sheet
 from abm.tables.totals import without_totals
 from abm.tables.unpivot import stacked
+from abm.tables.values import heading
 
 _KEYS = common("year", "year_from", "year_to", "age", "age_group", "age_from", "age_to", "sex") | {
     "status": ()

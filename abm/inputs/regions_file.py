@@ -9,9 +9,10 @@ from abm.faults import listing
 from abm.inputs.geography import MAX_AREAS, OUTSIDE, POPULATION_SYNONYMS, Geography, Level
 from abm.inputs.region_names import loose
 from abm.tables import values
-from abm.tables.schema import TableSchema, heading
+from abm.tables.schema import TableSchema
 from abm.tables.sheet import Sheet
 from abm.tables.totals import without_totals
+from abm.tables.values import heading
 
 REGIONS = TableSchema(
     "the regions",

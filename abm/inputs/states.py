@@ -6,8 +6,8 @@ import numpy as np
 
 from abm.study.planning import OTHER_STATES, Process
 from abm.tables import values
-from abm.tables.schema import heading
 from abm.tables.sheet import Sheet
+from abm.tables.values import heading
 
 _OF_THE_REGISTRY = ("cd4", "aids")  # there, these columns keep their usual meaning
 

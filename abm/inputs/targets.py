@@ -15,11 +15,11 @@ from abm.study.indicators import FIRST_95, PER_100K, counts_of, ratios_of, share
 from abm.study.schema import Study
 from abm.tables import values
 from abm.tables.ages import age_range
-from abm.tables.schema import TableSchema, common, heading
+from abm.tables.schema import TableSchema, common
 from abm.tables.sheet import Sheet
 from abm.tables.totals import is_total
 from abm.tables.unpivot import stacked
-from abm.tables.values import ALL
+from abm.tables.values import ALL, heading
 
 KEYS = ("indicator", "year_from", "year", "level", "region", "group", "sex", "age_from", "age_to")
 _ALSO_CALLED = {

@@ -10,8 +10,7 @@ from abm.inputs.gather_people import People
 from abm.inputs.people.imputation import Urns
 from abm.study.schema import Study
 from abm.surveillance.tables import EVERYONE, Stratum
-from abm.tables.schema import heading
-from abm.tables.values import SEXES
+from abm.tables.values import SEXES, heading
 
 
 class Completed(NamedTuple):

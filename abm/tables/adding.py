@@ -39,13 +39,15 @@ def break_down(
     places: Collection[str] = (),
     *,
     is_strict: bool,
+    is_a_flow: bool = False,
     skip_sums_in: Collection[str] = (),
 ) -> Breakdown:
     """Return the keys that tell the rows apart, and the totals among them. A hidden figure is NaN.
 
     `known` columns are those whose meaning the caller knows, and `places` those of them that hold regions.
     Rows that differ in any other must be parts of one whole. If nothing shows that they are, that is a fault
-    if `is_strict`, and otherwise a warning. No total is looked for by its sum in the keys `skip_sums_in`.
+    if `is_strict`, and otherwise a warning. Only a flow, such as diagnoses, is ever added over
+    a further column of times. No total is looked for by its sum in the keys `skip_sums_in`.
     """
     known = [name for name in sheet.headings if name in known and name not in sheet.figure_columns]
     keys = [key for key in (*known, *unknown_keys(sheet, known)) if not is_total(sheet, key).all()]
@@ -63,7 +65,7 @@ def break_down(
         if is_strict and key in (*AGES, "sex") and not summed[key].any():
             check_ages_or_sexes(sheet, key, figures)
     for key in (key for key in keys if key not in known):
-        check_unknown_key(sheet, key, figures, summed[key], places, is_strict)
+        check_unknown_key(sheet, key, figures, summed[key], places, is_strict, is_a_flow)
     return Breakdown(pd.DataFrame(summed, range(len(sheet)), keys, bool), is_subtotal)
 
 

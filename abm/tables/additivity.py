@@ -72,7 +72,8 @@ def check_ages_or_sexes(sheet: Sheet, key: str, figures: np.ndarray) -> None:
         f'If it is a total, give the file an option such as codes.{key} = {{ "its label" = "total" }}; if '
         f'it is a part, add_over = ["{key}"].'
     )
-    if not is_odd.all() and np.nansum(figures[is_odd]) > 0.25 * np.nansum(figures):
+    could_hold_the_rest = np.nansum(figures[is_odd]) > 0.4 * np.nansum(figures) and sheet.n_distinct(key) > 2
+    if could_hold_the_rest and not is_odd.all():
         sheet.fault(is_odd, key, f"is not understood. {advice}", Kind.VALUES)
     else:
         sheet.warn(is_odd, key, f"this label is not understood, and is added to the others. {advice}")
@@ -96,6 +97,7 @@ def check_unknown_key(
     is_total: np.ndarray,
     places: Collection[str],
     is_strict: bool,
+    is_a_flow: bool,
 ) -> None:
     """Report a key whose values may not be parts of a whole, as races and smaller areas are."""
     if sheet.is_named_in(sheet.table.add_over, key):
@@ -110,7 +112,7 @@ def check_unknown_key(
         )
         if not is_measure:
             problem += f' Only if each counts different people, give it add_over = ["{spelling}"].'
-    elif is_strict and is_period(sheet, key):
+    elif not is_a_flow and is_period(sheet, key):
         problem = (
             f"has rows for several times in {spelling!r}. {_choose(sheet, key)}, or name it with columns = "
             f'{{ year = "{spelling}" }}.'

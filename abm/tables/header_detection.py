@@ -14,10 +14,10 @@ from abm.tables.ages import is_age_band
 from abm.tables.blocks import label_blocks
 from abm.tables.formats.cells import Cells, is_filled
 from abm.tables.heading_keys import has_keys_across, is_run_of_keys
-from abm.tables.schema import TableSchema, heading, may_be_a_place
+from abm.tables.schema import TableSchema, may_be_a_place
 from abm.tables.sheet import Sheet
 from abm.tables.units import is_unit
-from abm.tables.values import looks_like_a_figure, means_blank
+from abm.tables.values import heading, looks_like_a_figure, means_blank
 
 _ROWS_SEARCHED = 60
 _FOOT_SEARCHED = 300

@@ -13,9 +13,10 @@ from abm.tables.ages import (
     without_shared_ends,
 )
 from abm.tables.periods import holds_years
-from abm.tables.schema import TableSchema, heading
+from abm.tables.schema import TableSchema
 from abm.tables.sheet import Coded, Sheet
 from abm.tables.totals import says_total
+from abm.tables.values import heading
 
 _MOST_LABELS = 250
 

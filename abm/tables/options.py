@@ -6,9 +6,9 @@ import numpy as np
 
 from abm.faults import InputError, Kind, listing, suggest
 from abm.tables import values
-from abm.tables.schema import TableSchema, heading
+from abm.tables.schema import TableSchema
 from abm.tables.sheet import Coded, Sheet
-from abm.tables.values import fold
+from abm.tables.values import fold, heading
 
 
 def find_column(sheet: Sheet, name: str) -> str | None:

@@ -14,12 +14,13 @@ from abm.tables.formats.cells import Cells, FileProblem
 from abm.tables.formats.kinds import read_sheets
 from abm.tables.header_detection import find_headings, frame
 from abm.tables.publishers import recognise
+from abm.tables.reading import Reading
 from abm.tables.reshaping import reshape, unpack_keys
-from abm.tables.schema import TableSchema, heading
-from abm.tables.sheet import Reading, Sheet
+from abm.tables.schema import TableSchema
+from abm.tables.sheet import Sheet
 from abm.tables.square_tables import reshape_square
 from abm.tables.stacked_margins import unstack_margins
-from abm.tables.values import SEXES
+from abm.tables.values import SEXES, heading
 
 MAX_FILE_BYTES = 4 * 2**30
 

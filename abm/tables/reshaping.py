@@ -5,10 +5,10 @@ from collections import Counter
 
 from abm.tables import vocabulary
 from abm.tables.heading_keys import is_another_value, split_heading
-from abm.tables.schema import TableSchema, heading, is_vague, may_be_a_place
+from abm.tables.schema import TableSchema, is_vague, may_be_a_place
 from abm.tables.sheet import Coded, Sheet
 from abm.tables.unpivot import WideColumn, stacked, unpivot
-from abm.tables.values import SEXES, means_blank
+from abm.tables.values import SEXES, heading, means_blank
 
 
 def unpack_keys(sheet: Sheet) -> Sheet:

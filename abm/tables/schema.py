@@ -1,17 +1,15 @@
 """What a kind of table declares: its columns, their synonyms, its figures and its keys."""
 
 import re
-import unicodedata
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 from abm.tables import vocabulary
+from abm.tables.sheet import Sheet
+from abm.tables.values import heading
 from abm.tables.vocabulary import simplified, unaccented
-
-if TYPE_CHECKING:
-    from abm.tables.sheet import Sheet
 
 # Patterns for a heading's letters and digits alone, from the surest to the vaguest.
 Synonyms = Mapping[str, tuple[str, ...]]
@@ -56,11 +54,6 @@ def common(*names: str) -> dict[str, tuple[str, ...]]:
     return {name: _KEYS[name] for name in names}
 
 
-def heading(text: str) -> str:
-    """Return a heading as a column's name: in lower case, with underscores for spaces."""
-    return re.sub(r"\s+", "_", unicodedata.normalize("NFKC", text).strip()).casefold()
-
-
 @lru_cache(maxsize=4096)
 def _letters(text: str, is_rate: bool = False, meaningful: vocabulary.Words = _CHANGES_THE_MEANING) -> str:
     """Return a heading's letters and digits, without what `facts` will account for, such as a unit."""
@@ -93,7 +86,7 @@ class TableSchema:
     regions: Mapping[str, Callable[[str], bool]] = field(default_factory=dict)  # is this one, by level
     end_words: Mapping[str, vocabulary.Words] = field(default_factory=dict)  # for a square table's two keys
     # Whether a column's values bear out taking it for one of ours: (sheet, its name, our name).
-    bears_out: Callable[["Sheet", str, str], bool] | None = None
+    bears_out: Callable[[Sheet, str, str], bool] | None = None
     harmless_words: str = "$^"  # a pattern for what a heading may add without changing its meaning
     meaningful_words: vocabulary.Words = _CHANGES_THE_MEANING  # with which, in brackets, it is another column
     may_list_people: bool = False  # so a row may be one person, whose columns are not figures

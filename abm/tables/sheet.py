@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from copy import copy
-from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -17,8 +16,8 @@ from abm.faults import Fault, Findings, InputError, Kind, counted, listing
 from abm.study.section import Table
 from abm.tables import numbers, values
 from abm.tables.formats.cells import as_text
-from abm.tables.schema import heading
-from abm.tables.values import Unreadable
+from abm.tables.reading import Reading
+from abm.tables.values import Unreadable, heading
 
 T = TypeVar("T")
 
@@ -47,19 +46,6 @@ class Coded(NamedTuple):
             if passes.any() != passes.all()
             else np.full(len(self.codes), passes.any())
         )
-
-
-@dataclass
-class Reading:
-    """What a table was taken to be, for a person to confirm. It is never stored with the results."""
-
-    source: str
-    taken_as: str = ""
-    summary: str = ""
-    titles: list[str] = field(default_factory=list)
-    stated_sex: str = ""  # a title that says the figures are of one sex
-    figures: list[str] = field(default_factory=list)  # a few that the user would know
-    guesses: dict[str, Any] = field(default_factory=dict)  # as the options that would say the same
 
 
 class Sheet:

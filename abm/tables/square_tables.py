@@ -3,10 +3,10 @@
 import re
 
 from abm.tables.reshaping import holds_only_marks, is_derived, take_odd_labels_as_keys, with_keys
-from abm.tables.schema import TableSchema, heading, is_vague
+from abm.tables.schema import TableSchema, is_vague
 from abm.tables.sheet import Sheet
 from abm.tables.unpivot import unpivot
-from abm.tables.values import or_else, year_in
+from abm.tables.values import heading, or_else, year_in
 from abm.tables.vocabulary import Words
 
 _ROWS = Words("rows?|down|lignes?|filas?|linhas?|zeilen?|righe")

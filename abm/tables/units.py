@@ -7,8 +7,9 @@ import numpy as np
 from abm.faults import InputError
 from abm.tables import vocabulary
 from abm.tables.ages import UNIT_WORDS
-from abm.tables.schema import BRACKETS, FigureKind, heading, is_vague
+from abm.tables.schema import BRACKETS, FigureKind, is_vague, may_be_a_place
 from abm.tables.sheet import Coded, Sheet
+from abm.tables.values import heading
 from abm.tables.vocabulary import simplified
 
 _FORMAT = re.compile(r"\(.*\)|\[.*\]|:?-+:?|%|no\.|rate|text|date|cells/.*|[dmy/.-]{4,}", re.I)
@@ -23,6 +24,7 @@ _A_FIGURE_IN_PROSE = re.compile(r"\d[\d,.]* ?(%|per ?cent\b)")
 _AROUND_A_UNIT = vocabulary.Words(
     f"{vocabulary.NUMBER.pattern}|{vocabulary.SHARE.pattern}|{vocabulary.YEARS.pattern}|population|pop|per|deaths"
 )
+_KEYS = ("year", "age", "age_group", "age_from", "age_to", "sex")
 _PER_SOMETHING = ("rate", "chance")
 _POWERS_OF_TEN = {"3": "thousands", "6": "millions"}  # as SDMX gives them
 
@@ -171,7 +173,9 @@ def _multiple_in_title(sheet: Sheet, column: str, kind: FigureKind) -> str:
     others = [
         sheet.spelling(name)
         for name in sheet.headings
-        if name not in ("year", "age", column) and sheet.holds_figures(name)
+        if name not in (*_KEYS, *sheet.regions, column)
+        and not may_be_a_place(name)
+        and sheet.holds_figures(name)
     ]
     may_be_rates = (
         kind == "count" and is_vague(spelling) and not any(map(vocabulary.NOT_A_COUNT.found_in, others))
@@ -183,7 +187,7 @@ def _multiple_in_title(sheet: Sheet, column: str, kind: FigureKind) -> str:
     for text in filter(multiple_in, said):
         clause = next(filter(multiple_in, re.split(r"[;:]|\. |, | and ", text)), text)
         is_named = _mentions(clause, spelling)
-        if not is_named and any(_mentions(clause, other) for other in others):
+        if not (is_named or has_fractions) and any(_mentions(clause, other) for other in others):
             continue
         if text not in sheet.titles and not has_fractions:
             raise sheet.stop(

@@ -35,6 +35,11 @@ def fold(text: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", text).replace("\u2212", "-").casefold().split())
 
 
+def heading(text: str) -> str:
+    """Return a heading as a column's name: in lower case, with underscores for spaces."""
+    return re.sub(r"\s+", "_", unicodedata.normalize("NFKC", text).strip()).casefold()
+
+
 def means_blank(text: str) -> bool:
     return bool(_BLANK.fullmatch(fold(text))) or vocabulary.UNKNOWN.are(text)
 

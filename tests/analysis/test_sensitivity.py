@@ -19,11 +19,11 @@ TEXT = """
     "migration.scale" = { dist = "uniform", low = 0, high = 2 }
 """
 TABLES = {
-    "regions": THREE_AREAS,
+    "regions": THREE_AREAS.replace("000", "00000"),
     "registry": "diagnosis_date,birth_year,sex,area,emigration_date,count\n"
     "2003-01-01,1960,m,A,2003-06-01,2000\n",
     "leaving": "rate\n1\n",
-    "moves": "origin,destination,people\nA,B,300\n",
+    "moves": "origin,destination,people\nA,B,30000\n",
 }
 SCALE, RATE, INERT = "diagnoses.future.scale", "emigration.scale", "migration.scale"
 

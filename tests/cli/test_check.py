@@ -37,7 +37,7 @@ def test_check_reports_and_run_repeats_its_warnings(study, tmp_path):
     for warning in (text.replace(f"{tmp_path}/", "") for text in kept):
         assert warning in checked.stdout
         assert warning in ran.stderr
-    assert re.search(r"^\d notes on how the inputs were read", ran.stderr, re.M)
+    assert re.search(r"^Notes on how the inputs were read: \d\.", ran.stderr, re.M)
     assert len(ran.stderr.splitlines()) < 6
     assert "People: 1,384 in all; 366 in 2000, 365 in 2001" in checked.stdout
 

@@ -55,4 +55,4 @@ def test_a_table_that_no_yearly_matrix_can_give_raises_a_warning(study):
         moves="origin,destination,people\nA,A,10\nA,B,90\nB,B,10\nB,A,90\n",
         registry="diagnosis_year,birth_year,sex,area\n2000,1960,male,A\n",
     )
-    assert "2 yearly steps reproduce this table with 40.0" in abm.run(path).warnings[0]
+    assert "2 yearly steps reproduce this table with 40.0" in abm.run(path).warnings[-1]

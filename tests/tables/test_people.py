@@ -315,3 +315,9 @@ def test_a_result_headed_count_is_not_a_number_of_people(tmp_path):
 
 def test_counts_that_grow_as_a_running_total_raise_a_warning_in_any_language(tmp_path):
     assert "as if it were cumulative" in warnings_of(diagnoses(tmp_path, running(COUNTS)))
+
+
+def test_those_living_are_never_added_over_years_under_an_unknown_heading(tmp_path):
+    table = COUNTS.rename(columns={"year": "mwaka"}).assign(mwaka=COUNTS["year"] - 3)
+    assert 'columns = { year = "mwaka" }' in refusal(tmp_path, "living", table, regions=None)
+    assert len(read(tmp_path, "living", table, regions=None, columns={"year": "mwaka"}).registry) == 184

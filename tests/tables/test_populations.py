@@ -45,6 +45,9 @@ READ = {
     "tens of thousands": "Population, in ten thousands\nregion,2020,2021\n" + wide("{},{},{}", 0.9e-4, 1e-4),
     "of which": "region,race,population\n"
     + rows("{place},{label},{n}", ("a", 0.3), ("of which b", 0.1), ("c", 0.7)),
+    "a title that names a column of codes": "People by country (thousands)\nregion,Country code,2020,2021\n"
+    + wide("{},4,{},{}", 0.001, 0.001),
+    "sexes coded 0 and 1": "region,sex,population\n" + rows("{place},{label},{n}", (0, 0.5), (1, 0.5)),
     "another column's unit": (
         "Population, and output in millions\nregion,population,output\n" + rows("{place},{n},7")
     ),
@@ -232,7 +235,7 @@ def test_a_lookup_adds_a_level_which_only_the_study_area_needs(tmp_path):
     regions = pd.DataFrame(
         {"region": list(PEOPLE), "state": ["East", "East", "West"], "zone": ["x", "y", ""]}
     )
-    (tmp_path / "health.csv").write_text("Health district,Place\nUpper,hill\nLower,Coast\n")
+    (tmp_path / "health.csv").write_text("Health district,Place\nUpper,hill\nLower,Coast\nFar,Isle\n")
     options = {
         "regions": regions,
         "settings": {"regions.lookups": tmp_path / "health.csv", "regions.only.state": "East"},

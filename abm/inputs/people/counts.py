@@ -64,7 +64,7 @@ def one_table(
             return sheets[0]
         if len(sheets) > 1 and "diagnosis_year" in sheet and "diagnosis_date" not in sheet:
             sheet.rename({"diagnosis_year": "diagnosis_date"})  # so that the tables share the column
-        detailed, summed = _split(_wanted_rows(sheet, geography, eve_of), geography, known, most)
+        detailed, summed = _split(_wanted_rows(sheet, geography, eve_of), geography, known, most, not eve_of)
         tables, totals = tables + detailed, totals + summed
     for table in tables:
         warn_if_counts_repeat(table.sheet, table.rows[table.keys], known)
@@ -159,13 +159,13 @@ def _of_the_year_before(sheet: Sheet, first_year: int) -> Sheet:
 
 
 def _split(
-    sheet: Sheet, geography: Geography, known: tuple[str, ...], most: int
+    sheet: Sheet, geography: Geography, known: tuple[str, ...], most: int, is_a_flow: bool
 ) -> tuple[list[_Table], list[_Table]]:
     """The tables that one sheet holds: those with the most detail, and those that only add them up."""
     parser = _Hidden("a count of people", 0, most, whole=True)
     bounds = sheet.parse("count", parser, required=True, blank=(np.nan,) * 3)
     exact = np.where(bounds[:, 0] == bounds[:, 1], bounds[:, 2], np.nan)
-    found = break_down(sheet, exact, known, geography.levels, is_strict=False)
+    found = break_down(sheet, exact, known, geography.levels, is_strict=False, is_a_flow=is_a_flow)
     keys = [
         *found.keys,
         *(key for key in known if key in sheet and key != "count" and is_total(sheet, key).all()),

@@ -5,8 +5,8 @@ import pandas as pd
 
 from abm.faults import suggest
 from abm.tables import values
-from abm.tables.schema import heading
 from abm.tables.sheet import Sheet
+from abm.tables.values import heading
 
 MAX_VALUES = 300
 UNKNOWN = "unknown"

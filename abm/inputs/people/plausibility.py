@@ -104,6 +104,12 @@ def check_records(sheet: Sheet, is_counted: bool) -> None:
             'codes.age_group = { "1" = "15 to 24" }.',
             Kind.AMBIGUOUS,
         )
+    ages = set(sheet.peek("age").texts)
+    if is_counted and 3 < len(ages) < 20 and ages == set(map(str, range(1, len(ages) + 1))):
+        sheet.warn_of_table(
+            f"{sheet.spelling('age')!r} is read as ages in years. If it holds codes for age groups, give "
+            'the file an option such as codes.age = { "1" = "15 to 24" }.'
+        )
     for column in (name for name in _CODES_FOR_UNKNOWN if name in sheet and not is_counted):
         _warn_if_coded_as_unknown(sheet, column)
     if (

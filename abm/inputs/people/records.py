@@ -17,8 +17,9 @@ from abm.inputs.states import recorded_states
 from abm.study.schema import Study
 from abm.tables import values
 from abm.tables.dates import Dates
-from abm.tables.schema import TableSchema, heading
+from abm.tables.schema import TableSchema
 from abm.tables.sheet import Sheet
+from abm.tables.values import heading
 
 MAX_PEOPLE = 10_000_000
 

@@ -8,8 +8,9 @@ from abm.inputs.geography import POSTCODE_SYNONYMS, Geography
 from abm.inputs.states import registry_columns
 from abm.study.schema import Study
 from abm.tables import vocabulary
-from abm.tables.schema import TableSchema, common, heading, is_vague
+from abm.tables.schema import TableSchema, common, is_vague
 from abm.tables.sheet import Sheet
+from abm.tables.values import heading
 
 ADDRESS = "last_"  # leads the headings of a last known address
 FLAGS = ("diagnosed_overseas", "newly_acquired")

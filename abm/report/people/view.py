@@ -12,8 +12,7 @@ from abm.report.sharing.rules import Rules
 from abm.report.sharing.tables import shareable
 from abm.runs.projection import Projection
 from abm.study.planning import BASELINE
-from abm.tables.schema import heading
-from abm.tables.values import ALL
+from abm.tables.values import ALL, heading
 
 _MOST_STATES = 60
 

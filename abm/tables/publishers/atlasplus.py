@@ -4,7 +4,7 @@ import re
 
 from abm.tables.formats.cells import Cells
 from abm.tables.publishers.tidy import Tidy, below, find
-from abm.tables.schema import heading
+from abm.tables.values import heading
 
 _COLUMNS = {
     "indicator": "indicator",
