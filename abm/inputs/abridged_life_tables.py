@@ -4,8 +4,11 @@ import numpy as np
 import pandas as pd
 
 from abm.inputs.rate_grid import Span
+from abm.tables.facts import labels_of
 from abm.tables.sheet import Sheet
+from abm.tables.vocabulary import Words
 
+_YEARLY = Words("(?:annual|yearly|one-year) (?:probab|chance|risk|q)[a-z]*|within (?:one|a) year|1qx")
 _OLDEST = 110
 # Life expectancy at 60 lies between about 11 and 30 years in every country. Taking a band's chance for a
 # year's roughly halves it, and the reverse roughly doubles it.
@@ -34,6 +37,8 @@ def yearly_chances(
         is_for_the_band, why = True, "as stated"
     elif shown := _shown_by_another_column(sheet, column, chances, ages, tables):
         is_for_the_band, why = shown
+    elif any(map(_YEARLY.found_in, (*labels_of(sheet, column), *sheet.titles))) and chances.max() < 1:
+        is_for_the_band, why = False, "as stated"
     else:
         is_for_the_band, why = _judged_by_size(sheet, chances, converted, ages, tables), "from its size"
     period = "within the whole age band, and made yearly" if is_for_the_band else "within one year"

@@ -16,15 +16,16 @@ from abm.tables.sheet import Sheet
 from abm.tables.values import heading
 from abm.tables.vocabulary import Words
 
-_MX = Words(r"[n15]? ?m ?\(?x(?:,n)?\)?|central|death ?rates?")
+_MX = Words(r"[n15]? ?m ?\(?x(?:,n)?\)?|central|death ?rates?|per (?:[\d,. ]+)?person[- ]years?")
 _NQX = Words(r"[n45] ?q ?\(?x\)?|q\(x,n\)|x and x ?\+ ?[n5]")
 _QX = Words(
-    r"1?q ?\(?x\)?|probab[a-z]*|probdeath|quotients?|"
+    r"1?q ?\(?x\)?|probab[a-z]*|probdeath|chances?|quotients?|"
     "[a-z]*wahrscheinlichkeit[a-z]*|sterftekans(?:en)?|riesgo|[a-z]*risk(?:er)?"
 )
 _RATES = Words(
     "(?:death|mortality) ?rates?|tasas?|taxas?|taux|tass[oi]|sterbe(?:raten?|ziffern?)|sterftecijfers?"
 )
+FIGURE_WORDS = Words("|".join([*(words.pattern for words in (_MX, _NQX, _QX, _RATES)), "estimate"]))
 COLUMNS = {
     "qx": (
         "[1n5]qx|q|qxn|probabilit(y|ies)of(death|dying).*|deathprobability",

@@ -84,12 +84,15 @@ class Ends:
         return self._numbers[areas.tobytes()]
 
     def _regions_beyond(self) -> set[str]:
-        """A national table has regions that people both leave and reach, as a misspelling does not."""
+        """Return the places beyond the study. Unlike a typo, each is at both ends or in several rows."""
         unknown = {name for name, end in self._found.items() if end is None}
         levels = self._geography.levels.values()
         states = {name for name in unknown if any(level.is_another_state(name) for level in levels)}
         at_both_ends = unknown & self._named["origin"].keys() & self._named["destination"].keys()
-        if not (at_both_ends or states) or len(self.members) == 1:
+        reached = self._named["destination"]
+        is_mostly_known = 2 * len(unknown & reached.keys()) < len(reached)
+        reached_by_several = is_mostly_known and any(reached[name] > 2 for name in unknown)
+        if not (at_both_ends or states or reached_by_several) or len(self.members) == 1:
             return set()
         covered = np.concatenate(
             [

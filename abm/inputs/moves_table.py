@@ -51,6 +51,7 @@ _MOVES = TableSchema(
     figures={"people": "amount"},
     across=YEAR_AGE_AND_SEX,
     end_words=END_WORDS,
+    figure_words=Words("move[a-z]*|migra[a-z]+|flows?|people|persons|individuals|[a-z]*wanderungen|flux"),
 )
 _NOT_GIVEN = re.compile(r"\(?[xnsdc]\)?|n\.?p\.?|\*+|suppressed|-1")
 _ABROAD = Words("outside|overseas|abroad|foreign")

@@ -43,6 +43,7 @@ def schema_of_population(geography: Geography) -> TableSchema:
         {"value": "count", "population": "count"},
         YEAR_AGE_AND_SEX,
         geography.recognisers,
+        figure_words=Words(f"population|pop|estimates?|{POPULATION_SYNONYMS[2]}|people|persons|residents"),
     )
 
 

@@ -1,5 +1,7 @@
 """The years and the ages that each row of a rate table covers."""
 
+import re
+
 import numpy as np
 
 from abm.inputs.rate_grid import Span
@@ -23,6 +25,8 @@ def read_span(sheet: Sheet, name: str, both_ends: values.Parser, is_life_table: 
             last, end = first, start if interpolate else until_the_next(start)
     elif name in sheet or f"{name}_group" in sheet:
         first = last = name if name in sheet else f"{name}_group"
+        if name == "year":
+            _spell_out_periods(sheet)
         start, end = sheet.parse(first, both_ends, required=True, blank=(np.nan, np.nan)).T
     else:
         first, last, start, end = "", "", np.full(len(sheet), lowest), np.full(len(sheet), np.inf)
@@ -58,3 +62,11 @@ def _as_published(
         sheet.note("its periods overlap, so each is dated by its middle year.")
         return (start + end) // 2, (start + end) // 2
     return start, end
+
+
+def _spell_out_periods(sheet: Sheet) -> None:
+    """Write 2005/09 as 2005-2009, where every label is such a span of one length, and so not a month."""
+    found = [re.fullmatch(r"(\d{4})[-\u2013/](\d\d)", label) for label in sheet.peek("year").texts]
+    lengths = {(int(span[2]) - int(span[1])) % 100 if span else 0 for span in found}
+    if len(found) > 1 and len(lengths) == 1 and 1 < (length := lengths.pop()) <= 10:
+        sheet.respell("year", lambda label: f"{label[:4]}-{int(label[:4]) + length}")

@@ -95,6 +95,7 @@ def schema_of_rates(
         figures,
         YEAR_AGE_AND_SEX,
         geography.recognisers if geography else {},
+        figure_words=life_tables.FIGURE_WORDS if quantity.column == "qx" else None,
     )
 
 

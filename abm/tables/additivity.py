@@ -44,7 +44,7 @@ def _may_be_a_key(sheet: Sheet, name: str) -> bool:
         return not (_COMMENT.found_in(name) or vocabulary.UNCERTAINTY.found_in(name))
     if "population" in name or vocabulary.NOT_A_COUNT.found_in(name) or vocabulary.UNCERTAINTY.found_in(name):
         return False
-    are_codes = all(re.fullmatch(r"\d*(\.0)?", text) for text in sheet.peek(name).texts)
+    are_codes = all(re.fullmatch(r"\w*(\.0)?", text) for text in sheet.peek(name).texts)
     is_named_as_code = bool(re.search(r"\d|code|fips", name)) or is_period(sheet, name)
     return are_codes and (is_named_as_code or 2 * sheet.n_distinct(name) <= len(sheet))
 

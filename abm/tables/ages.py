@@ -60,6 +60,8 @@ def age_range(text: str) -> tuple[float, float]:
         return _in_years(words, units)
     if ends := _ends(_FILLER.removed_from(words)):
         return ends
+    if not words[:1].isdigit() and (ends := _ends_among_words(words)):
+        return ends
     if re.fullmatch(r"\d+-[a-z]{3}|[a-z]{3}-\d+|\d{4}-\d\d-\d\d", words):
         raise Unreadable("looks like an age group that a spreadsheet made into a date. Write it as '5 to 9'.")
     if re.fullmatch(r"[1-5]\d{3}", words):
@@ -77,6 +79,17 @@ def _ends(words: str) -> tuple[float, float] | None:
             youngest, oldest = ends(*(float(number) for number in found.groups() if number))
             if youngest <= oldest and youngest < _NO_UPPER_AGE:
                 return youngest, math.inf if oldest >= _NO_UPPER_AGE else oldest
+    return None
+
+
+def _ends_among_words(words: str) -> tuple[float, float] | None:
+    """Return the ages in a label such as "Children (0-17)", or in a code such as "ALT015B25"."""
+    if bracket := re.fullmatch(r"[^\d(]+\(([^)]+)\)", words):
+        ends = _ends(_FILLER.removed_from(bracket[1]))
+        return ends if ends and ends[1] > ends[0] else None
+    if code := re.fullmatch(r"alt(\d{3})(?:b(\d\d)|(um))?", words):  # "bis unter" and "und mehr"
+        first = float(code[1])
+        return (first, math.inf if code[3] else float(code[2] or first + 1) - 1) if first <= 120 else None
     return None
 
 
@@ -102,7 +115,8 @@ def age_range_or_nan(text: str) -> tuple[float, float]:
 
 def is_age_band(text: str) -> bool:
     """Whether the text is an age that is more than a bare number."""
-    return not re.fullmatch(r"[\d.,\s-]?[\d.,]*", text) and age_range_or_nan(text)[0] <= 130
+    is_bare = re.fullmatch(r"[\d.,\s-]?[\d.,]*", text)
+    return not is_bare and age_range_or_nan(text)[0] <= 130
 
 
 def band_label(youngest: float, oldest: float) -> str:

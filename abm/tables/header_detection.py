@@ -241,6 +241,12 @@ def _notes(cells: Cells, below: np.ndarray, width: int, figure_columns: list[int
         is_marked = bool(_NOTE.match(text) or (introduced and introduced.start() == 0))
         is_note = is_marked and (is_short or is_apart or ":" in row[0] or (width == 1 and n_words > 2))
         is_note |= is_short and is_alone and n_words >= (1 if is_apart else 4)
+        is_note |= (
+            is_apart
+            and n_words >= 5
+            and not any(re.match(r"\d", cell) for cell in row)
+            and bool(figure_columns)
+        )
         if is_note and (is_unbroken or (is_alone and (is_marked or text.endswith(":")))):
             first_note, is_unbroken = position, True
         elif is_alone and width > 2 and n_words:

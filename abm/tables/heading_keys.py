@@ -14,7 +14,8 @@ from abm.tables.vocabulary import Words, simplified
 TOTAL = "total"
 _YEAR = r"(?<!\d)(?:1[89]|2[01])\d\d(?!\d)"
 _PERIOD = re.compile(
-    rf"{_YEAR} ?(?:[-\u2013/.]|to) ?{_YEAR}|{_YEAR}(?:[-/.]\d\d?[-/.]\d\d?|[-/\u2013]\d\d(?![-\d+])|"
+    rf"{_YEAR} ?(?:[-\u2013/.]|to|a|al|bis|tot)"
+    rf" ?{_YEAR}|{_YEAR}(?:[-/.]\d\d?[-/.]\d\d?|[-/\u2013]\d\d(?![-\d+])|"
     r" ?-?[qtm]\d\d?)"
     rf"|(?:\d\d?[-/.]){{1,2}}{_YEAR}|[qt][1-4][ -]?{_YEAR}|(?:\d\d?"
     r" )?(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"

@@ -1,9 +1,11 @@
-"""Years, ages and sexes that are known by their values, or whose spelling takes the whole column to read."""
+"""Keys and figures that are known by their values, or whose spelling takes the whole column to read."""
+
+import re
 
 import numpy as np
 import pandas as pd
 
-from abm.tables import values
+from abm.tables import values, vocabulary
 from abm.tables.ages import (
     age_range_or_nan,
     are_first_ages,
@@ -13,27 +15,29 @@ from abm.tables.ages import (
     without_shared_ends,
 )
 from abm.tables.periods import holds_years
-from abm.tables.schema import TableSchema
+from abm.tables.schema import TableSchema, may_be_a_place
 from abm.tables.sheet import Coded, Sheet
 from abm.tables.totals import says_total
-from abm.tables.values import heading
 
 _MOST_LABELS = 250
 
 
 def name_keys_by_their_values(sheet: Sheet, schema: TableSchema) -> None:
-    """Name a column of years, age groups or sexes whose heading is not known, if it tells rows apart."""
-    if not any(name in sheet for name in schema.figures) or len(sheet) > 10**6:
+    """Name a column of years, ages or sexes whose heading is not known, if it tells rows apart."""
+    if len(sheet) > 10**6 or not (schema.figure_words or sheet.figure_columns):
         return
     keys = [name for name in schema.names if name in sheet and name not in schema.figures]
     for column in [name for name in sheet.headings if name not in schema.names]:
-        if not 1 < sheet.n_distinct(column) <= _MOST_LABELS or column in map(heading, sheet.table.add_over):
+        if not 1 < sheet.n_distinct(column) <= _MOST_LABELS or sheet.is_named_in(
+            sheet.table.add_over, column
+        ):
             continue
-        key = _key_in(sheet, column)
-        holders = schema.across.get(key, (key,))
+        key = _key_in(sheet, column, schema)
         if schema.may_list_people and (key == "year" or key in column):
             continue  # it could be the year of birth, the age at death, or a partner's sex
-        is_lacking = key in schema.columns and not any(name in sheet for name in holders)
+        is_lacking = key in schema.columns and not any(
+            name in sheet for name in schema.across.get(key, (key,))
+        )
         if is_lacking and sheet.n_combinations([*keys, column]) > sheet.n_combinations(keys):
             sheet.note(f"read {sheet.spelling(column)!r} as {key}, from its values.")
             sheet.guessed("columns", {key: sheet.spelling(column)})
@@ -41,16 +45,61 @@ def name_keys_by_their_values(sheet: Sheet, schema: TableSchema) -> None:
             keys.append(key)
 
 
-def _key_in(sheet: Sheet, column: str) -> str:
+def _key_in(sheet: Sheet, column: str, schema: TableSchema) -> str:
     labels = [t for t in sheet.peek(column).texts if t and not says_total(t) and not values.means_blank(t)]
     sexes = [-1 if label.isdigit() else values.or_else(values.sex, -1)(label) for label in labels]
     if {0, 1} <= set(sexes) and sexes.count(-1) <= 1:
         return "sex"
-    ends = np.array([age_range_or_nan(label) for label in labels]).reshape(-1, 2)
-    is_aged = ends[:, 0] <= values.OLDEST_AGE
-    if sum(map(is_age_band, labels)) >= 3 and is_aged.mean() > 0.8 and np.nanmax(ends[:, 0]) >= 40:
-        return "age"
+    ages = np.array(
+        [age_range_or_nan(label)[0] for label in labels if not vocabulary.NOT_A_COUNT.found_in(label)]
+    )
+    if np.sum(ages <= values.OLDEST_AGE) > 0.7 * len(ages) and np.nanmax(ages) >= 40:
+        if sum(map(is_age_band, labels)) >= 3:
+            return "age"
+        # Bare numbers may be the codes of regions, which do not start at 0 and run on to old age.
+        is_lifelong = (
+            np.nanmin(ages) == 0
+            and np.nanmax(ages) >= 80
+            and (np.isin(range(80), ages).all() or are_first_ages(ages))
+        )
+        is_whole = not any(re.search(r"\d[.,]\d", label) for label in labels)
+        if is_whole and not schema.may_list_people and (is_lifelong or vocabulary.AGE.found_in(column)):
+            return "age"
     return "year" if holds_years(sheet, column) else ""
+
+
+def name_the_figures(sheet: Sheet, schema: TableSchema) -> None:
+    """Name a table's figures, if no heading is theirs and only one column could hold them."""
+    if not schema.figure_words or any(name in sheet for name in (*schema.figures, "lx", *values.SEXES)):
+        return
+    left = [
+        name
+        for name in sheet.headings
+        if name not in schema.names
+        and sheet.holds_figures(name)
+        and not (
+            may_be_a_place(name)
+            or re.search("code|fips|id$|^column_", name)
+            or vocabulary.UNCERTAINTY.found_in(name)
+        )
+    ]
+    hinted = [name for name in left if schema.figure_words.found_in(name)]
+    if schema.unit == "count":
+        hinted = [name for name in hinted if not vocabulary.NOT_A_COUNT.found_in(name)]
+    if schema.holds_rates and not any(map(schema.figure_words.found_in, sheet.titles)):
+        left = []  # one rate looks much like another
+    if len(chosen := hinted or left) != 1:
+        return
+    spelling, name = sheet.spelling(chosen[0]), schema.figures_name
+    if hinted:
+        sheet.note(f"read {spelling!r} as its figures.")
+    else:
+        sheet.warn_of_table(
+            f"{spelling!r} is read as its figures, being its only column of them. To confirm it, give the "
+            f'file the option columns = {{ {name} = "{spelling}" }}.'
+        )
+    sheet.guessed("columns", {name: spelling})
+    sheet.rename({chosen[0]: name})
 
 
 def spell_out_sexes(sheet: Sheet, schema: TableSchema) -> None:

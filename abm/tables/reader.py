@@ -129,11 +129,13 @@ def _interpreted(sheet: Sheet, schema: TableSchema, is_shared: bool) -> Sheet:
     for name in sheet.table.add_over:
         options.column_for(sheet, name, "add_over")
     sheet.figure_columns = tuple(name for name in schema.figures if name in sheet)
+    sheet.code_in_parallel(name for name in schema.names if name != "id")
     keys.fill_labels_down(sheet, schema)
     options.apply_codes(sheet)
     sheet = options.choose_rows(sheet, is_shared)
     sheet = unstack_margins(sheet, schema)
     keys.name_keys_by_their_values(sheet, schema)
+    keys.name_the_figures(sheet, schema)
     keys.spell_out_sexes(sheet, schema)
     return apply_facts(sheet, schema)
 

@@ -14,14 +14,19 @@ from abm.tables.values import SEXES, heading, means_blank
 def unpack_keys(sheet: Sheet) -> Sheet:
     r"""Return the sheet with a column for each key of a first one that is headed like `unit,sex,geo\time`."""
     first = sheet.headings[0]
-    if not (packed := re.fullmatch(r"(\w+(?:,\w+)*)\\(?:time|time_period|geo)", sheet.spelling(first), re.I)):
+    if not (
+        packed := re.fullmatch(
+            r"(\w+([,;|])\w+(?:\2\w+)*|\w+(?=\\(?i:time)))(?:\\\w+)?", sheet.spelling(first)
+        )
+    ):
         return sheet
-    names, (codes, texts) = packed[1].split(","), sheet.peek(first)
-    if any(text.count(",") != len(names) - 1 for text in texts):
+    mark, (codes, texts) = packed[2] or ",", sheet.peek(first)
+    names = packed[1].split(mark)
+    if any(text.count(mark) != len(names) - 1 for text in texts):
         return sheet
     sheet.remove(first)
     for position, name in enumerate(names):
-        sheet.put(heading(name), Coded(codes, [text.split(",")[position] for text in texts]), name)
+        sheet.put(heading(name), Coded(codes, [text.split(mark)[position] for text in texts]), name)
         sheet.respell(heading(name), str.strip)
     return sheet
 

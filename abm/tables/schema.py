@@ -87,6 +87,8 @@ class TableSchema:
     end_words: Mapping[str, vocabulary.Words] = field(default_factory=dict)  # for a square table's two keys
     # Whether a column's values bear out taking it for one of ours: (sheet, its name, our name).
     bears_out: Callable[[Sheet, str, str], bool] | None = None
+    # Words by which to find its figures under any heading. Given these, a lone column of numbers will do too.
+    figure_words: vocabulary.Words | None = None
     harmless_words: str = "$^"  # a pattern for what a heading may add without changing its meaning
     meaningful_words: vocabulary.Words = _CHANGES_THE_MEANING  # with which, in brackets, it is another column
     may_list_people: bool = False  # so a row may be one person, whose columns are not figures

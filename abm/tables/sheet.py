@@ -137,6 +137,10 @@ class Sheet:
                 part._columns[name] = cells.take(positions)
         return part
 
+    def sample(self, n_rows: int) -> Self:
+        """Return the sheet or, if it has more rows than this, as many from all through it."""
+        return self if len(self) <= n_rows else self.take(np.linspace(0, len(self) - 1, n_rows).astype(int))
+
     def without(self, where: np.ndarray, why: str, *, warn: bool = False) -> Self:
         """Return the sheet without some rows, and say that they were left out."""
         self.note_left_out(where, why, warn=warn)

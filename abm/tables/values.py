@@ -125,7 +125,9 @@ yes_or_no = choice("yes or no", {"yes": 1, "no": 0}, {1: YES, 0: NO})
 
 def year_range(text: str) -> tuple[float, float]:
     """Return the first and the last year of a year or a span."""
-    if span := re.fullmatch(r"([0-9]{4}) ?(?:[-\u2013]|to) ?([0-9]{4})|([0-9]{4})\+", text):
+    if span := re.fullmatch(
+        r"([0-9]{4}) ?(?:[-\u2013]|to|a|\u00e0|al|bis|tot) ?([0-9]{4})|([0-9]{4})\+", text
+    ):
         return year(span[1] or span[3]), year(span[2]) if span[2] else math.inf
     if re.fullmatch(r"[0-9]{4} ?[-\u2013/] ?[0-9]{2}", text):  # a span, a financial year or a month
         raise Unreadable("could mean several things. Write a year, or a span such as 2010-2014.")

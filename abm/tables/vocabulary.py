@@ -5,9 +5,11 @@ A word helps to read a file without options. It is never the only guard: sums an
 
 import re
 import unicodedata
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
-_UNSPACED_SCRIPT = "\u3040-\u9fff\uac00-\ud7af"
+# Anywhere but between two letters of a script that has spaces between its words.
+_LETTER = "[a-z\u00df-\u024f\u0370-\u052f]"
+_WORD_EDGE = f"(?:(?<!{_LETTER})|(?!{_LETTER}))"
 
 
 def unaccented(text: str) -> str:
@@ -30,11 +32,14 @@ class Words:
 
     def __init__(self, pattern: str) -> None:
         self.pattern = f"(?:{unaccented(pattern)})"
-        letter = rf"[^\W\d{_UNSPACED_SCRIPT}]"
-        self._whole = re.compile(self.pattern)
-        self._within = re.compile(
-            rf"(?:(?<!{letter})|(?!{letter})){self.pattern}(?:(?!{letter})|(?<!{letter}))"
-        )
+
+    @cached_property
+    def _whole(self) -> re.Pattern[str]:
+        return re.compile(self.pattern)
+
+    @cached_property
+    def _within(self) -> re.Pattern[str]:
+        return re.compile(f"{_WORD_EDGE}{self.pattern}{_WORD_EDGE}")
 
     def are(self, text: str) -> bool:
         """Whether the whole text is one of the words."""

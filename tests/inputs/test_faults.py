@@ -65,7 +65,7 @@ def test_faults_in_the_study_and_in_every_table_come_in_one_pass(study, tmp_path
     spoilt = {
         "registry": SOUND["registry"].replace(",A,", ",Z,").replace("female", "femal"),
         "life": SOUND["life"].replace("0.02", "1.2").replace("40,", "45,"),
-        "moves": SOUND["moves"].replace("people", "size"),
+        "moves": SOUND["moves"].replace(",people", "").replace(",10", "").replace(",20", ""),
     }
     path = study(TEXT + "run.replicats = 5", **SOUND | spoilt)
     (tmp_path / "smr.csv").unlink()

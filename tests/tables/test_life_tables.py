@@ -43,6 +43,8 @@ BANDED = {
         "Quotients de mortalité (pour 1 000)", Âge=MALES["age"], Valeur=MALES["nqx"] * 1000
     ),
     "yearly qx": csv(age=MALES["age"], qx=MALES["qx"]),
+    "yearly qx in words": csv(**{"Band": MALES["age"], "Annual chance of dying": MALES["qx"]}),
+    "periods in short": csv("mx", age=MALES["start"], **{"2015/19": 0.5, "2020/24": MALES["mx"]}),
     "yearly qx beside mx": csv(age=MALES["age"], qx=MALES["qx"], mx=MALES["mx"]),
     "yearly qx beside survivors": csv(age=MALES["age"], qx=MALES["qx"], lx=MALES["lx"]),
     "mx per 1,000 in a heading": csv(
@@ -90,6 +92,7 @@ BY_SEX = {
     ),
     "each block has its ages": "Males,,,Females,\nage,qx,,age,qx\n"
     + csv(a=M["age"], b=M["qx"], c="", d=F["age"], e=F["qx"]).partition("\n")[2],
+    "ages under any heading": csv("Deaths per person-year", Umri=M["start"], men=M["mx"], women=F["mx"]),
     "survivors alone": pd.concat(table[["age", "lx"]].assign(sex=sex) for table, sex in ((M, "m"), (F, "f"))),
     "a year outside the study is blank": pd.concat(
         table[["age", "qx"]].assign(sex=sex, year=year, **({"qx": "."} if year == 1915 else {}))

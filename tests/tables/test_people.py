@@ -173,6 +173,7 @@ IN_MONTHS = np.where(INFANT, 7, RECORDS["age"])
         (RECORDS.assign(age=AGES * 12 + 5).rename(columns={"age": "edad_meses"}), {}),
         (RECORDS.assign(age=AGES * 365 + 99).rename(columns={"age": "Age at diagnosis (days)"}), {}),
         (RECORDS.assign(age=np.where(INFANT, "7 months", AGES)), {}),
+        (RECORDS.assign(age=np.where(INFANT, "", AGES), infant_days=np.where(INFANT, "200", "")), {}),
         (RECORDS.assign(age=[f"{age}y 7m" for age in AGES]), {}),
         (RECORDS.assign(age=np.where(INFANT, "", AGES), age_in_weeks=np.where(INFANT, "30", "")), {}),
         (RECORDS.assign(age=IN_MONTHS, einheit=np.where(INFANT, "Monate", "Jahre")), {}),

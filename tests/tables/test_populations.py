@@ -48,6 +48,11 @@ READ = {
     "a title that names a column of codes": "People by country (thousands)\nregion,Country code,2020,2021\n"
     + wide("{},4,{},{}", 0.001, 0.001),
     "sexes coded 0 and 1": "region,sex,population\n" + rows("{place},{label},{n}", (0, 0.5), (1, 0.5)),
+    "its only column of figures": "region,wakazi\n" + rows("{place},{n}"),
+    "one of several, by a word": "region,Usual residents,Hectares\n" + rows("{place},{n},77"),
+    "keys joined by bars": "unit|sex|geo,2020,2021\n" + wide("NR|T|{},{},{}*", 0.9, 1),
+    "ages in brackets": "region,age,population\n"
+    + rows("{place},{label},{n}", ("Young (0-17)", 0.2), ("Adults (18+)", 0.8), ("Old (65+)", 0.2)),
     "another column's unit": (
         "Population, and output in millions\nregion,population,output\n" + rows("{place},{n},7")
     ),

@@ -25,19 +25,38 @@ def ages_in_years(sheet: Sheet, column: str, schema: TableSchema) -> np.ndarray:
     if "age_unit" not in sheet:
         _find_column_of_units(sheet, schema)
     ages = _in_stated_unit(sheet, column, has_units="age_unit" in sheet)
-    for other in (name for name in sheet.unused if _is_age_in_a_unit(sheet, name)):
-        if (takes := np.isnan(ages[:, 0]) & sheet.filled(other)).any():
-            sheet.note(
-                f"where {sheet.spelling(column)!r} is blank, the age is from {sheet.spelling(other)!r}."
-            )
+    if not (is_blank := np.isnan(ages[:, 0])).any():
+        return ages
+    for other in (
+        name for name in sheet.unused if name not in schema.names and not _OF_SOMETHING_ELSE.found_in(name)
+    ):
+        if not (
+            vocabulary.AGE.found_in(other) or _fills_the_blanks(sheet, other, is_blank)
+        ) or not sheet.take(is_blank).holds_figures(other):
+            continue
+        is_filled = sheet.filled(other)
+        if not (takes := np.isnan(ages[:, 0]) & is_filled).any():
+            continue
+        spelling = sheet.spelling(other)
+        if _unit_in(other):
+            sheet.note(f"where {sheet.spelling(column)!r} is blank, the age is from {spelling!r}.")
             ages[takes] = _in_stated_unit(sheet.take(takes), other, has_units=False)
+        elif (
+            np.array_equal(is_filled, is_blank)
+            and is_blank.sum() > 2
+            and not {"birth_date", "birth_year", "age_group"} & set(sheet.headings)
+        ):
+            raise sheet.stop(
+                f"{spelling!r} is filled in just where {sheet.spelling(column)!r} is blank, so it may hold "
+                'the ages of infants. If so, add its unit to its heading, such as "months". If not, give '
+                f'the file the option ignore = ["{spelling}"].'
+            )
     return ages
 
 
-def _is_age_in_a_unit(sheet: Sheet, name: str) -> bool:
-    if not vocabulary.AGE.found_in(name) or _OF_SOMETHING_ELSE.found_in(name):
-        return False
-    return bool(_unit_in(name)) and sheet.holds_figures(name)
+def _fills_the_blanks(sheet: Sheet, name: str, is_blank: np.ndarray) -> bool:
+    """Whether a column has values only in rows that have no age."""
+    return not sheet.take(np.flatnonzero(~is_blank)[:2000]).filled(name).any()
 
 
 def _unit_in(text: str) -> str | None:
@@ -77,13 +96,13 @@ def _in_stated_unit(sheet: Sheet, column: str, has_units: bool) -> np.ndarray:
 
 def _find_column_of_units(sheet: Sheet, schema: TableSchema) -> None:
     """Name a column of words such as "months", or report one of codes that sets the smallest ages apart."""
-    at = sheet.headings.index("age")
+    at, sample = sheet.headings.index("age"), sheet.sample(20_000)
     for position, name in enumerate(sheet.headings):
         is_beside, is_hinted = abs(position - at) == 1, bool(_MAY_BE_A_UNIT.found_in(name))
-        if name in schema.names or not (is_hinted or is_beside) or sheet.n_distinct(name) > 7:
+        if name in schema.names or not (is_hinted or is_beside) or sample.n_distinct(name) > 7:
             continue
-        labels = [label for label in sheet.peek(name).texts if label and not values.means_blank(label)]
-        sets_apart = _sets_small_ages_apart(sheet, name)
+        labels = [label for label in sample.peek(name).texts if label and not values.means_blank(label)]
+        sets_apart = _sets_small_ages_apart(sample, name)
         if labels and all(any(words.are(label) for words in UNIT_WORDS.values()) for label in labels):
             are_units = is_beside or sets_apart
         else:

@@ -86,7 +86,6 @@ class Assembly:
     def _one_sheet(self, sheets: list[Sheet], schema: TableSchema, eve_of: int | None) -> tuple[Sheet, bool]:
         """Return the table with its margins, and whether its rows are counts."""
         for sheet in sheets:
-            sheet.code_in_parallel(name for name in schema.names if name != "id")
             name_place_columns(sheet, self.places.geography, schema.names)
             if sheet.stated_sex and any("sex" in other and not other.stated_sex for other in sheets):
                 sheet.remove("sex")  # a margin says more than a title

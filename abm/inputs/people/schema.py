@@ -54,6 +54,9 @@ _ANY = f"{_NUMBER_OF}(new)?(hiv)?(cases|people|persons)|(case|person|patient)cou
 _ALSO = (
     "n|no|num|number|total|value",
     f"{_NUMBER_OF}(new)?(hiv)?(positives|patients|clients|individuals)",
+    "(total|n|no|numero|nombre|anzahl|aantal|antal|jumlah)?(de|der|di)?(nuevos|novos|nouveaux|nuov[ie]|neue)?"
+    "(casos|cas|casi|kasus|diagnos[a-z]+|infec[a-z]+)(nuevos|novos|baru)?(de|del|por|di|du|a)?(vih|hiv)|"
+    "hiv(neu)?(falle|diagnosen|diagnoser|gevallen)",
     "(total|n|no|numero|nombre|anzahl|aantal|antal|jumlah)?(de|der|di)?(casos|(?<=de)cas|falle|casi|kasus|gevallen|"
     f"personas|pessoas|personnes|personen|persone|diagnosticos)|anzahl|aantal|antal|jumlah|cantidad|quantidade|"
     f"effectifs?|{common('value')['value'][0]}|(cumulative|cum)({_NEW}|{_ANY}|count|total)",

@@ -49,13 +49,21 @@ def read_text(raw: bytes, table: Table, notes: list[str], warnings: list[str]) -
 def _shape(sample: list[str], separators: list[str]) -> tuple[str, int]:
     """The separator that gives the most rows one width, and that width."""
     unquoted = [re.sub(r'"[^"]*"', "", line) for line in sample]
-    best = (0, separators[-1], 1)
+    best = (0, 0, separators[-1], 1)
     for separator in separators:
         widths = Counter(n + 1 for line in unquoted if (n := line.count(separator)))
         for width, n_rows in widths.most_common(1):
-            if n_rows > best[0] and (3 * widths.total() >= len(sample) or len(separators) == 1):
-                best = n_rows, separator, width
-    return best[1:]
+            # Of two that fit as many rows, one may only join the keys within a first cell.
+            has_figures = any(
+                re.fullmatch(r"[\d.,]+\W*[a-z]?\W*", cell)
+                for line in unquoted
+                for cell in line.split(separator)
+            )
+            if (n_rows, has_figures) > best[:2] and (
+                3 * widths.total() >= len(sample) or len(separators) == 1
+            ):
+                best = n_rows, has_figures, separator, width
+    return best[2:]
 
 
 def _is_lined_up(sample: list[str]) -> bool:
