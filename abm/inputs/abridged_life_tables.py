@@ -37,7 +37,7 @@ def yearly_chances(
         is_for_the_band, why = True, "as stated"
     elif shown := _shown_by_another_column(sheet, column, chances, ages, tables):
         is_for_the_band, why = shown
-    elif any(map(_YEARLY.found_in, (*labels_of(sheet, column), *sheet.titles))) and chances.max() < 1:
+    elif any(map(_YEARLY.found_in, (*labels_of(sheet, column), *sheet.titles))):
         is_for_the_band, why = False, "as stated"
     else:
         is_for_the_band, why = _judged_by_size(sheet, chances, converted, ages, tables), "from its size"

@@ -16,7 +16,7 @@ from abm.tables.sheet import Sheet
 from abm.tables.values import heading
 from abm.tables.vocabulary import Words
 
-_MX = Words(r"[n15]? ?m ?\(?x(?:,n)?\)?|central|death ?rates?|per (?:[\d,. ]+)?person[- ]years?")
+_MX = Words(r"[n15]? ?m ?\(?x(?:,n)?\)?|central|death ?rates?|(?:per|by) (?:[\d,. ]+)?person[- ]years?")
 _NQX = Words(r"[n45] ?q ?\(?x\)?|q\(x,n\)|x and x ?\+ ?[n5]")
 _QX = Words(
     r"1?q ?\(?x\)?|probab[a-z]*|probdeath|chances?|quotients?|"
@@ -157,7 +157,7 @@ def _measure_of(sheet: Sheet, column: str) -> str:
     if column == "mx":
         return "qx" if _measure_in(sheet.spelling(column)) == "qx" else "mx"
     is_named = column == "qx" and "qx" not in map(heading, sheet.table.columns)
-    for text in (*labels_of(sheet, column), *([] if is_named else sheet.titles)):
+    for text in (*labels_of(sheet, column), *([] if is_named else [*sheet.titles, *sheet.footnotes])):
         measure = _measure_in(text)
         if measure == "rate" or (
             measure == "mx" and column == "qx" and "rate" in text.lower() and "central" not in text.lower()

@@ -15,12 +15,10 @@ from abm.tables.periods import period_columns
 from abm.tables.reading import Reading
 from abm.tables.schema import YEAR_AGE_AND_SEX, TableSchema, common, may_be_a_place
 from abm.tables.sheet import Sheet
-from abm.tables.vocabulary import Words, simplified
+from abm.tables.vocabulary import NOT_PEOPLE, Words, simplified
 
 PEOPLE = values.Number("a population", 0, 9_999_999_999, is_count=True)
-_NOT_PEOPLE = Words(
-    "households?|dwellings?|families|births|deaths|hogares|viviendas|domicílios|ménages|haushalte"
-)
+_NOT_PEOPLE = Words(f"{NOT_PEOPLE.pattern}|births|deaths")
 _SOME_AGES = Words(r"age[ds]? \d+|\d+ ?(?:-|to) ?\d+ years|\d+ (?:years )?(?:and|or) (?:over|older)|adults?")
 _HIGHEST_PREVALENCE = 0.4  # above that of any district
 _FEWEST_TO_COMPARE = 10  # since a few records may be placed in an area where almost nobody lives

@@ -9,7 +9,7 @@ import pandas as pd
 from abm.faults import Kind, listing
 from abm.tables import vocabulary
 from abm.tables.additivity import AGES, check_ages_or_sexes, check_unknown_key, member_test, unknown_keys
-from abm.tables.overlaps import repeated_ages
+from abm.tables.overlaps import extra_labels, repeated_ages
 from abm.tables.periods import is_period
 from abm.tables.sheet import Sheet
 from abm.tables.totals import is_bare_total, is_total, unlabelled_totals
@@ -58,12 +58,16 @@ def break_down(
         stratum = sheet.combinations(other for other in keys if other != key)
         if key in AGES and not has_births:
             is_subtotal |= repeated_ages(sheet, key, np.where(summed[key], -1, stratum), figures)
-        if not summed[key].any() and key not in skip_sums_in:
-            summed[key] = unlabelled_totals(
-                sheet, key, stratum, figures, member_test(sheet, key), is_subtotal
-            )
-        if is_strict and key in (*AGES, "sex") and not summed[key].any():
-            check_ages_or_sexes(sheet, key, figures)
+        has_total = np.isin(stratum, stratum[summed[key]])
+        if not has_total.all() and key not in skip_sums_in:
+            is_left_out = is_subtotal | has_total
+            found = unlabelled_totals(sheet, key, stratum, figures, member_test(sheet, key), is_left_out)
+            summed[key] = summed[key] | (found & ~has_total)
+        if is_strict and key in AGES and not sheet.is_named_in(sheet.table.add_over, key):
+            is_subtotal |= extra_labels(sheet, key, summed[key] | is_subtotal)
+        is_added = ~(is_subtotal | np.isin(stratum, stratum[summed[key]]))
+        if is_strict and key in (*AGES, "sex") and is_added.any():
+            check_ages_or_sexes(sheet.take(is_added), key, figures[is_added])
     for key in (key for key in keys if key not in known):
         check_unknown_key(sheet, key, figures, summed[key], places, is_strict, is_a_flow)
     return Breakdown(pd.DataFrame(summed, range(len(sheet)), keys, bool), is_subtotal)

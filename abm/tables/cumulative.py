@@ -9,6 +9,10 @@ from abm.tables import vocabulary
 from abm.tables.facts import labels_of
 from abm.tables.sheet import Sheet
 
+_SO_FAR = vocabulary.Words(
+    "so far|ever (?:reported|diagnosed|notified)|since [a-z ]+ (?:began|started)|since the start"
+)
+
 
 def counts_of_each_period(
     sheet: Sheet, column: str, figures: np.ndarray, series: np.ndarray, time: np.ndarray
@@ -20,6 +24,8 @@ def counts_of_each_period(
     steps = in_order.groupby(series[in_order.index]).diff().sort_index()
     never_falls = steps.notna().any() and not (steps < 0).any()
     said = "the option `measure`" if sheet.table.measure == "cumulative" else _statement(sheet, column)
+    if not said and never_falls and _grows_as_a_running_total(figures, steps, time):
+        said = next((title[:120] for title in sheet.titles if _SO_FAR.found_in(title)), "")
     if not said:
         is_hinted = any(map(vocabulary.CUMULATIVE.found_in, (*sheet.titles, *sheet.footnotes)))
         if never_falls and (is_hinted or _grows_as_a_running_total(figures, steps, time)):

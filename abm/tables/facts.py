@@ -20,6 +20,7 @@ _NOT_OF_ONE_SEX = re.compile(r"both sexes|by (sex|gender)|exclu|except|includ|wi
 _SHORTER_PERIOD = Words(
     "monthly|weekly|daily|quarterly|(?:per|a|each) (?:person-)?(?:month|week|day|quarter)s?"
 )
+_COVERAGE = Words("cover(?:s|age)|universe|scope|only|refers? to|relates? to|champ|cobertura|universo")
 _CODE_AND_MEANING = re.compile(r"(\w+) ?[=:] ?([^\W\d][\w ]*?)(?= *(?:[,;/]|\w+ ?[=:]|$))")
 
 
@@ -36,7 +37,7 @@ def labels_of(sheet: Sheet, column: str) -> list[str]:
     across = dict.fromkeys(sheet.headings_across.get(column, ()))
     constant = (sheet.peek(name).texts for name in describing_columns(sheet))
     said = [sheet.spelling(column), *across, *(texts[0] for texts in constant if len(texts) == 1)]
-    return [*filter(None, [*said, sheet.unit_rows.get(sheet.spelling(column))])]
+    return [*filter(None, [*said, sheet.unit_rows.get(sheet.spelling(column)), *sheet.footnotes_to(column)])]
 
 
 def apply_facts(sheet: Sheet, schema: TableSchema) -> Sheet:
@@ -58,6 +59,8 @@ def apply_facts(sheet: Sheet, schema: TableSchema) -> Sheet:
     if "sex" in schema.columns and "sex" not in sheet:
         _apply_sex(sheet, is_a_guess=schema.may_list_people)
     for column in (name for name in schema.columns if name in sheet and name not in sheet.headings_across):
+        for note in filter(_CODE_AND_MEANING.search, sheet.footnotes_to(column)):
+            _account_for(sheet, column, note, Words(schema.harmless_words))
         for bracket in BRACKETS.findall(sheet.spelling(column)):
             _account_for(sheet, column, bracket, Words(schema.harmless_words))
     return sheet
@@ -75,7 +78,8 @@ def _warn_if_not_yearly(sheet: Sheet) -> None:
 def _apply_sex(sheet: Sheet, is_a_guess: bool) -> None:
     """Give the table the one sex that its figures' heading, its title or its sheet names."""
     labels = [label for column in sheet.figure_columns[:1] for label in labels_of(sheet, column)]
-    for said in (labels, sheet.titles):
+    coverage = list(filter(_COVERAGE.found_in, ". ".join(sheet.footnotes).split(". ")))
+    for said in (labels, sheet.titles, coverage):
         if sex := sex_in(" ".join(said)):
             sheet.stated_sex = next(filter(sex_in, said), "")[:120]
             sheet.put("sex", Coded(np.zeros(len(sheet), np.int8), [sex]))
@@ -96,7 +100,7 @@ def _account_for(sheet: Sheet, column: str, bracket: str, also_harmless: Words) 
     if codes := dict(_CODE_AND_MEANING.findall(bracket)):
         if not sheet.is_named_in(sheet.table.codes, column):
             sheet.respell(column, lambda text: codes.get(text.removesuffix(".0"), text))
-            sheet.note(f"the codes in {spelling!r} are read as its heading says.")
+            sheet.note(f"the codes in {spelling!r} are read as the file explains them.")
         return
     is_applied = column in sheet.factors or sex_in(bracket) or (column.startswith("age") and is_unit(bracket))
     is_harmless = not re.search(r"[^\W\d]|%", _HARMLESS.removed_from(also_harmless.removed_from(bracket)))

@@ -77,6 +77,7 @@ def name_the_figures(sheet: Sheet, schema: TableSchema) -> None:
         for name in sheet.headings
         if name not in schema.names
         and sheet.holds_figures(name)
+        and not (sheet.n_distinct(name) < len(sheet) and holds_years(sheet, name))
         and not (
             may_be_a_place(name)
             or re.search("code|fips|id$|^column_", name)
@@ -86,7 +87,8 @@ def name_the_figures(sheet: Sheet, schema: TableSchema) -> None:
     hinted = [name for name in left if schema.figure_words.found_in(name)]
     if schema.unit == "count":
         hinted = [name for name in hinted if not vocabulary.NOT_A_COUNT.found_in(name)]
-    if schema.holds_rates and not any(map(schema.figure_words.found_in, sheet.titles)):
+    constants = (sheet.peek(name).texts[0] for name in sheet.headings if sheet.n_distinct(name) == 1)
+    if schema.holds_rates and not any(map(schema.figure_words.found_in, (*sheet.titles, *constants))):
         left = []  # one rate looks much like another
     if len(chosen := hinted or left) != 1:
         return

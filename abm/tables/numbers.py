@@ -7,7 +7,9 @@ _EITHER = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
 _SYMBOL = r"(?:[a-zA-Z]{0,3}\$|[\u20ac\u00a3\u00a5])"
 _CURRENCY = re.compile(rf"^{_SYMBOL} ?(?=[0-9])|(?<=[0-9]) ?{_SYMBOL}$")
 # Not k, m or t, which may stand for thousands or millions.
-_FLAG = re.compile(r"(?<=[0-9])( [b-finprsuz]{1,3}| ?[(\[][a-jln-su-z]{1,2}[)\]]| ?[*\u2020]+)$")
+_FLAG = re.compile(
+    r"(?<=[0-9])( [b-finprsuz]{1,3}| ?[(\[][a-jln-su-z]{1,2}[)\]]| ?[*\u2020]+| \([\d.,]+ ?%?\))$"
+)
 _GROUPED = r"[1-9][0-9]{{0,2}}(?:[{0} '\u2019][0-9]{{2,3}})*[{0} '\u2019][0-9]{{3}}"
 _WITH_MARK = {
     mark: re.compile(rf"[+-]?(?:{_GROUPED.format(other)}|[0-9]*)(?:[{mark}][0-9]*)?(?:[eE][+-]?[0-9]+)?")
@@ -24,7 +26,7 @@ def without_currency(text: str) -> str:
 
 
 def without_flag(text: str) -> str:
-    """Return a figure without the letters that mark it as provisional, estimated or the like."""
+    """Return a figure without the letters that flag it, as provisional say, or its share in brackets."""
     return _FLAG.sub("", text)
 
 

@@ -49,3 +49,20 @@ def repeated_ages(sheet: Sheet, key: str, stratum: np.ndarray, figures: np.ndarr
     sheet.warn(unproved, key, problem)
     sheet.note_left_out(left_out, "as their ages are counted in other rows")
     return left_out
+
+
+def extra_labels(sheet: Sheet, key: str, is_total: np.ndarray) -> np.ndarray:
+    """Return the rows whose label is no age, such as "Working age", where the others cover every age."""
+    codes, texts = sheet.peek(key)
+    ends = np.array([age_range_or_nan(text) for text in texts]).reshape(-1, 2)
+    youngest, oldest = np.unique(ends[~np.isnan(ends[:, 0])], axis=0).T
+    has_gap = np.any(youngest[1:] > np.maximum.accumulate(oldest)[:-1] + 1)
+    if not len(youngest) or youngest[0] > 0 or np.isfinite(oldest.max()) or has_gap:
+        return np.zeros(len(sheet), bool)
+    is_extra = np.isnan(ends[:, 0])[codes] & sheet.filled(key) & ~is_total
+    problem = (
+        "this label is no age, and the others cover every age, so it is left out. If it counts other "
+        f'people, give the file the option add_over = ["{key}"].'
+    )
+    sheet.warn(is_extra, key, problem)
+    return is_extra

@@ -20,7 +20,7 @@ _KEYS: Synonyms = {
     "year": (
         "calendaryear|yr",
         "period|time|date|asat|yearend|(report|reporting|reference|data)year",
-        f"{vocabulary.YEAR.pattern}|timeperiod|ref(erence)?(date|period)|year{_FOOTNOTE}",
+        f"{vocabulary.YEAR.pattern}|periodo|periode|timeperiod|ref(erence)?(date|period)|year{_FOOTNOTE}",
     ),
     "year_from": ("(year|period)start|(from|start|first)year",),
     "year_to": ("(year|period)end|(to|end|last)year",),

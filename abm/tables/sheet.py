@@ -92,6 +92,13 @@ class Sheet:
         """The heading as the file has it."""
         return self._spellings.get(column, column)
 
+    def footnotes_to(self, column: str) -> list[str]:
+        """Return the footnotes that begin with the mark at the end of a column's heading, as in "Age*"."""
+        mark = re.search(r"([*\u2020\u2021#^]+|[(\[][a-z1-9][)\]])$", self.spelling(column))
+        return [
+            note for note in self.footnotes if mark and re.match(rf"{re.escape(mark[0])}(?![*\u2020])", note)
+        ]
+
     def is_named_in(self, names: Iterable[str], column: str) -> bool:
         """Whether an option's names include a column, by ours or by the file's."""
         return not {column, heading(self.spelling(column))}.isdisjoint(map(heading, names))

@@ -100,7 +100,9 @@ def _end_across(sheet: Sheet, schema: TableSchema, side: str, chosen: str | None
     for text in (*sheet.titles, *sheet.footnotes):
         for clause in re.split(r"[,;./\\]| and ", text):
             in_rows, in_columns = _ROWS.found_in(clause), _COLUMNS.found_in(clause)
-            if bool(in_rows) != bool(in_columns) and (end := _end_in(clause, schema)):
+            if bool(in_rows) != bool(in_columns) and (
+                end := _end_in(re.sub(r"(adds?|sums?)( up)? to", "", clause), schema)
+            ):
                 said[text] = other[end] if in_rows else end
     said |= {label: end for label in spanning if (end := _end_in(label, schema))}
     if corner not in said and (end := _end_in(corner, schema)):

@@ -189,7 +189,8 @@ def _multiple_in_title(sheet: Sheet, column: str, kind: FigureKind) -> str:
         is_named = _mentions(clause, spelling)
         if not (is_named or has_fractions) and any(_mentions(clause, other) for other in others):
             continue
-        if text not in sheet.titles and not has_fractions:
+        is_sure = text in (*sheet.titles, *sheet.footnotes_to(column)) or vocabulary.UNIT.found_in(text)
+        if not (is_sure or has_fractions):
             raise sheet.stop(
                 f"says {text[:120]!r}. If that is meant for {spelling!r}, give the file the option "
                 f"multiply_by = {multiple_in(text):.0f}; if not, multiply_by = 1."

@@ -22,7 +22,8 @@ _BLANK = re.compile(
     r"|not (stated|known|reported|recorded|available|done|applicable)"
 )
 _FIGURE = re.compile(
-    r"[<$\u20ac\u00a3]? ?[-+\u2212]?[.,]?\d[\d.,'\u2019\s]*([eE][-+]?\d+)? ?(%|\*+|\(?[a-z]{1,2}\)?)?"
+    r"[<$\u20ac\u00a3]? ?[-+\u2212]?[.,]?\d[\d.,'\u2019\s]*([eE][-+]?\d+)? ?(%|\*+|\(?[a-z]{1,2}\)?|\([\d.,]+"
+    r" ?%?\))?"
 )
 
 

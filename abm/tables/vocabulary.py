@@ -67,7 +67,8 @@ EVERYONE = Words(
     "samtliga|båda könen|оба пола|все|男女計|계|(?:males?|men) (?:and|&|\\+) (?:females?|women)"
 )
 UNKNOWN = Words(
-    "unknown|not (?:stated|known|reported|recorded)|unspecified|missing|ign|ignorad[oa]s?|em branco|"
+    "unknown|declined(?: to answer)?|refused|"
+    "not (?:stated|known|reported|recorded)|unspecified|missing|ign|ignorad[oa]s?|em branco|"
     "desconocid[oa]s?|no (?:consta|especificad[oa])|sin (?:dato|información)|não informad[oa]|inconnue?|"
     "non (?:renseignée?|précisée?|noto|indicato)|unbekannt|ohne angabe|onbekend|okänd|tidak diketahui|"
     "неизвестно|不詳|不详"
@@ -102,7 +103,9 @@ YEARS = Words(
     "years?|yrs?|años?|ans?|années?|ann[oi]|jahren?|jahr|jährige|jaar|jaren|år|lat|tahun|thn|tuổi|yaş|лет|года?|"
     "岁|歳|세"
 )
-MONTHS = Words("months?|mths?|mos|mes(?:es|i|e)?|mois|monate?n?|maand(?:en)?|bulan|месяц(?:а|ев)?|мес|个月")
+MONTHS = Words(
+    "months?|mths?|mos|mes(?:es|i|e)?|mies(?:iące|ięcy)?|mois|monate?n?|maand(?:en)?|bulan|месяц(?:а|ев)?|мес|个月"
+)
 WEEKS = Words("weeks?|wks?|semanas?|semaines?|wochen?|settiman[ae]|weken|minggu")
 DAYS = Words("days?|días?|jours?|tagen?|giorn[oi]|dagen|hari|дней")
 HOURS = Words("hours?|hrs?|horas?|heures?|stunden?")
@@ -142,6 +145,7 @@ NOT_A_COUNT = Words(f"{SHARE.pattern}|{AVERAGE.pattern}|%|per|index")
 OF_WHICH = Words(
     "(?:of (?:which|whom)|dont|davon|darunter|di cui|waarvan|varav|de l[oa]s cuales|в том числе).*"
 )
+NOT_PEOPLE = Words("households?|dwellings?|families|hogares|viviendas|domicílios|ménages|haushalte")
 UNCERTAINTY = Words("moe|margin of error|lower|upper|ci|se|sd|error|change|growth")
 CUMULATIVE = Words(
     "cum|cumul[a-zé]*|ac+umul[a-z]+|[a-z]?kumul[a-z]+|running total|"
@@ -155,24 +159,32 @@ NOTES = Words(
 
 _THOUSAND = "1[ ,.'’]?000"
 _MILLION = f"{_THOUSAND}[ ,.'’]?000"
+
+
+def _multiple(zeros: int, words: str) -> Words:
+    """Return the words for a unit of a power of ten, with the ways of writing it in digits."""
+    number = re.sub(r"(?<=\d)(?=(\d{3})+$)", "[ ,.'’]?", str(10**zeros))
+    written = (
+        rf"(?:x|×|in|en|em) ?{number}s?(?![ ,.]?\d)|(?<![\d,.])(?<!\d ){number}s|"
+        rf"(?:^|(?<=[(\[])|(?<=: )){number}(?= ?(?:[)\]]|$|{NUMBER.pattern}))"
+    )
+    return Words(f"{words}|{written}" if zeros > 2 else words)
+
+
 MULTIPLES = {
-    1e6: Words(
-        "millions?|millon(?:es)?|milhões|milioni|millionen|mio|miljoen(?:en)?|juta|млн|миллионов|百万|"
-        f"(?:x|×|in|en|em) ?{_MILLION}"
+    1e6: _multiple(6, "millions?|millon(?:es)?|milhões|milioni|millionen|mio|miljoen(?:en)?|juta|млн|百万"),
+    1e5: _multiple(5, "lakhs?|hundreds? (?:of )?thousands?"),
+    1e4: _multiple(4, "万人?|tens? (?:of )?thousands?"),
+    1e3: _multiple(
+        3,
+        r"thousands?|thous|ths|milliers?|miles de|en miles|(?<=\()miles(?=\))|^miles$|milhar(?:es)?|"
+        r"migliaia|mil(?= (?:pessoas|personas|hab)|\))|tausend(?:en)?|tsd|duizend(?:en|tallen)?|"
+        r"tusen(?:tal)?|tuhatta|tys|tis|ribu(?:an)?|nghìn|тыс|тысячах?|тысяч|千人|천명|"
+        r"(?<!\d)['’‘]000s?|(?<![\d,. ])000s|(?<![\d,.]) 000s|(?<=\()000(?=\))",
     ),
-    1e5: Words("lakhs?|hundreds? (?:of )?thousands?|(?:x|×|in) ?100[ ,.]?000s?"),
-    1e4: Words("万人?|tens? (?:of )?thousands?|(?:x|×|in) ?10[ ,.]?000s?"),
-    1e3: Words(
-        r"thousands?|thous|ths|milliers?|miles de|en miles|(?<=\()miles(?=\))|^miles$|milhar(?:es)?|migliaia|"
-        r"mil(?= (?:pessoas|personas|hab)|\))|tausend(?:en)?|tsd|duizend(?:en|tallen)?|tusen(?:tal)?|tuhatta|"
-        r"tys|tis|ribu(?:an)?|nghìn|тыс|тысячах?|тысяч|千人|천명|"
-        r"(?<!\d)['’‘]000s?|(?<![\d,. ])000s|(?<![\d,.]) 000s|(?<=\()000(?=\))|"
-        rf"(?:x|×|in|en|em) ?{_THOUSAND}s?(?![ ,.]?\d)|{_THOUSAND}s|"
-        rf"(?:^|(?<=[(\[])|(?<=: )){_THOUSAND}(?= ?(?:[)\]]|{NUMBER.pattern}))"
-    ),
-    1e2: Words("hundreds|centaines|cientos|centenas"),
+    1e2: _multiple(2, r"hundreds|centaines|cientos|centenas|(?<=[('’])00s?(?=\))"),
 }
-_PER = "(?:per|por(?: cada)?|pour|par|pro|je|auf|ogni|на|/|每) ?"
+_PER = "(?:per|out of|por(?: cada)?|pour|par|pro|je|auf|ogni|на|/|每):? ?"
 DENOMINATORS = {
     1e6: Words(f"{_PER}(?:{_MILLION}|million|millón)"),
     1e5: Words(f"{_PER}(?:100[ ,.'’]?000|100 ?k|(?:100|hundred|cien|cem) (?:thousand|mil))|每?10万"),

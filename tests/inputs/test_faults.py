@@ -36,7 +36,7 @@ FAULTS = [
     ("life", "40,", "39,", ["row 3", "'age_from'", "overlaps row 2"]),
     ("life", "40,,", "40,41,", ["row 3", "'41'", "gap above"]),
     ("life", "0,,female,0.03\n", "", ["gap", "'sex': female"]),
-    ("life", "qx", "risk", ["row 1", "no column 'qx'"]),
+    ("life", "qx", "ratio", ["row 1", "no column 'qx'"]),
     ("smr", "2001,3,,\n", "", ["gap", "'year': 2001"]),
     ("smr", "2,1,4", "2,4,1", ["row 2", "'lower'", "Swap"]),
     ("smr", "2,1,4", "2,1,", ["row 2", "'lower'", "both ends"]),

@@ -124,6 +124,7 @@ def test_a_table_of_one_sex_serves_that_sex_alone_unless_the_study_says_so(tmp_p
             csv('"Death rates (cohort 1x1)"', year=1950, age=M["age"], male=M["mx"], female=F["mx"]),
             "period table",
         ),
+        (csv(age=F["age"], qx=F["qx"]) + "\nNote: covers women only\n", "for one sex"),
         (pd.concat(M[["age", "qx"]].assign(source=name) for name in "ab"), "differ only in 'source'"),
         (pd.concat([M[["age", "qx"]].assign(year=2020), M[["age"]].assign(qx=".", year=2021)]), "where.year"),
     ],

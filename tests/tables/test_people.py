@@ -322,3 +322,16 @@ def test_those_living_are_never_added_over_years_under_an_unknown_heading(tmp_pa
     table = COUNTS.rename(columns={"year": "mwaka"}).assign(mwaka=COUNTS["year"] - 3)
     assert 'columns = { year = "mwaka" }' in refusal(tmp_path, "living", table, regions=None)
     assert len(read(tmp_path, "living", table, regions=None, columns={"year": "mwaka"}).registry) == 184
+
+
+@pytest.mark.parametrize(
+    ("ages", "note", "clean"),
+    [
+        (AGES * 52 + 40, "* In completed weeks.", AGES),
+        (np.where(INFANT, 88, AGES), "* 88 = declined", np.where(INFANT, "", AGES)),
+    ],
+)
+def test_a_footnote_to_a_heading_is_applied(tmp_path, ages, note, clean):
+    table = RECORDS.assign(age=ages).rename(columns={"age": "Age*"}).to_csv(index=False) + f"\n{note}\n"
+    found, expected = (diagnoses(tmp_path, one).registry.age for one in (table, RECORDS.assign(age=clean)))
+    assert np.array_equal(found, expected, equal_nan=True)

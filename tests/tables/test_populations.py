@@ -53,6 +53,10 @@ READ = {
     "keys joined by bars": "unit|sex|geo,2020,2021\n" + wide("NR|T|{},{},{}*", 0.9, 1),
     "ages in brackets": "region,age,population\n"
     + rows("{place},{label},{n}", ("Young (0-17)", 0.2), ("Adults (18+)", 0.8), ("Old (65+)", 0.2)),
+    "a unit in a footnote": "region,2020,2021\n" + wide("{},{},{}", 1e-4, 1e-4) + "\nUnit: 10 000 persons\n",
+    "labels that are no ages": "region,age,value\n"
+    + rows("{place},{label},{n}", *AGES, ("Working age", 0.6), ("Households", 0.4)),
+    "shares beside each figure": "region;2020;2021\n" + wide("{};{} (9.5);{} (9.5%)", 1, 1),
     "another column's unit": (
         "Population, and output in millions\nregion,population,output\n" + rows("{place},{n},7")
     ),

@@ -73,12 +73,20 @@ def _units_in_a_year(text: str) -> float:
 
 def _in_stated_unit(sheet: Sheet, column: str, has_units: bool) -> np.ndarray:
     spelling = sheet.spelling(column)
+    in_notes = " ".join(sheet.footnotes_to(column)).split()  # word by word, so that the first unit counts
     in_titles = re.findall(
         r"\bages? (?:is |are )?(?:given )?(?:in |\()(\w+)",
         simplified(" ".join(sheet.titles + sheet.footnotes)),
     )
     unit = next(
-        filter(None, map(_unit_in, (spelling, sheet.unit_rows.get(spelling, ""), *in_titles))), "years"
+        filter(
+            None,
+            map(
+                _unit_in,
+                (spelling, sheet.unit_rows.get(spelling, ""), *in_notes, *in_titles),
+            ),
+        ),
+        "years",
     )
     if unit == "years" and not has_units:
         return sheet.parse(column, age_range, blank=(np.nan, np.nan))
@@ -103,8 +111,9 @@ def _find_column_of_units(sheet: Sheet, schema: TableSchema) -> None:
             continue
         labels = [label for label in sample.peek(name).texts if label and not values.means_blank(label)]
         sets_apart = _sets_small_ages_apart(sample, name)
-        if labels and all(any(words.are(label) for words in UNIT_WORDS.values()) for label in labels):
-            are_units = is_beside or sets_apart
+        are_words = [any(words.are(label.rstrip(".")) for words in UNIT_WORDS.values()) for label in labels]
+        if any(are_words):
+            are_units = (is_beside or sets_apart) if all(are_words) else (is_beside and sets_apart)
         else:
             are_units = is_hinted and sets_apart and all(label.lower() in _LETTERS for label in labels)
         if are_units:

@@ -50,7 +50,9 @@ def _dated(event: str, unit: str, *also: str) -> tuple[str, ...]:
 _NUMBER_OF = "(total)?(number|no|num|n|count)?(of)?"
 _NEW = f"{_NUMBER_OF}(new|newly)?(reported|diagnosed)?(hiv)?(diagnoses|notifications)(reported)?"
 _LIVING = f"{_NUMBER_OF}(people|persons)?(livingwith(diagnosed)?hiv|plhiv|plwh|pldhiv|plwdh)|(hiv)?prevalence"
-_ANY = f"{_NUMBER_OF}(new)?(hiv)?(cases|people|persons)|(case|person|patient)count|counts|freq|frequency"
+_ANY = (
+    f"{_NUMBER_OF}(new)?(hiv)?(cases|people|persons)|(case|person|patient)count|newhiv|counts|freq|frequency"
+)
 _ALSO = (
     "n|no|num|number|total|value",
     f"{_NUMBER_OF}(new)?(hiv)?(positives|patients|clients|individuals)",
