@@ -20,7 +20,8 @@ Band = tuple[float, float]
 
 def evenly_spread(n: int, start: int = 0, step: float = _GOLDEN_RATIO) -> np.ndarray:
     """Numbers from 0 to 1, any run of which covers that range more evenly than random draws would."""
-    return (np.arange(n) + start + 0.5) * step % 1
+    multiples = (np.arange(n) + start + 0.5) * step
+    return multiples - np.floor(multiples)  # several times faster than % 1
 
 
 def single_ages(youngest: np.ndarray, oldest: np.ndarray, stratum: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Everyone whom a study knows of, one entry for each person."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,8 @@ from abm.inputs.people.cd4_intervals import Cd4Distribution
 from abm.inputs.people.groups import Groups
 from abm.inputs.people.places import Place
 from abm.inputs.people.schema import FLAGS
+
+_ROWS_AT_A_TIME = 2**14  # which stay in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -69,11 +72,9 @@ def one_entry_each(
     key = _sorting_key(columns, places, cd4_bounds)
     order = np.lexsort((*ends, columns["cd4"], *ties, key)) if ties or ends else np.argsort(key)
     people = np.repeat(order, columns["count"][order])
-    of = {
-        name: column[people]
-        for name, column in columns.items()
-        if not name.startswith(("group_", "exact_", "by_", "row", "count"))
-    }
+    names = [name for name in columns if not name.startswith(("group_", "exact_", "by_", "row", "count"))]
+    with ThreadPoolExecutor() as threads:
+        of = dict(zip(names, threads.map(lambda name: columns[name].take(people), names), strict=True))
     if "cd4_from" in of:
         of["cd4"] = _within_their_intervals(of["cd4"], of.pop("cd4_from"), of.pop("cd4_to"))
     birth, age, oldest = of.pop("birth"), of.pop("age_from"), of.pop("age_to")
@@ -123,9 +124,12 @@ def _sorting_key(columns: dict[str, np.ndarray], places: list[Place], cd4_bounds
         whereabouts[columns["last_place"]],
     ]
     hashed = np.zeros(len(cd4_band), np.uint64)
-    for column in content:
-        bits = np.where(column == column, column, -9.0).view(np.uint64)
-        hashed = (hashed ^ bits ^ (bits >> 32)) * np.uint64(0x9E3779B97F4A7C15)
-        hashed ^= hashed >> 29
+    for start in range(0, len(hashed), _ROWS_AT_A_TIME):
+        part = hashed[start : start + _ROWS_AT_A_TIME]
+        for column in (whole[start : start + _ROWS_AT_A_TIME] for whole in content):
+            bits = np.where(column == column, column, -9.0).view(np.uint64)
+            part ^= bits ^ (bits >> 32)
+            part *= np.uint64(0x9E3779B97F4A7C15)
+            part ^= part >> 29
     day = ((columns["entry"] - 1800) * 512).astype(np.uint64)
     return day << 46 | hashed >> 30 << 12 | columns["group"].astype(np.uint64) % 4096
