@@ -268,3 +268,9 @@ def test_shares_are_not_populations(tmp_path):
 def test_a_first_region_is_not_a_row_of_units(tmp_path):
     inputs = read(tmp_path, "life", "qx\n0.01\n", regions="region\nMillion Acres\nHill\nCoast\n")
     assert inputs.geography.n_areas == 3
+
+
+def test_regions_that_differ_only_in_punctuation_raise_a_warning(tmp_path):
+    regions = "region,state\nHill,East\nCoast,East.\nPlain,West\nIsle,West\n"
+    inputs = read(tmp_path, "life", "qx\n0.01\n", regions=regions)
+    assert "'East', 'East.' are read as different regions" in warnings_of(inputs)
