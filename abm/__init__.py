@@ -9,7 +9,7 @@ from abm.faults import InputError
 if TYPE_CHECKING:
     from abm.api import Results, calibrate, load_results, load_study, run, sensitivity
     from abm.estimating import Estimates, backcalc, backproject, cascade
-    from abm.model.mesa_model import HIVModel
+    from abm.explorer.mesa_model import HIVModel
     from abm.study.schema import Study
 
 __all__ = [
@@ -30,7 +30,7 @@ __all__ = [
 ]
 
 # Imported on first use: numba, pandas and Mesa take seconds to load.
-_HOMES = {"HIVModel": "abm.model.mesa_model", "Study": "abm.study.schema"}
+_HOMES = {"HIVModel": "abm.explorer.mesa_model", "Study": "abm.study.schema"}
 _HOMES |= dict.fromkeys(("Estimates", "backcalc", "backproject", "cascade"), "abm.estimating")
 
 

@@ -10,22 +10,22 @@ from typing import Any, Protocol
 import pandas as pd
 from plotly.graph_objects import Figure
 
-from abm.analysis.calibration.job import Calibration
-from abm.analysis.mortality_forms import compare_forms
-from abm.analysis.planning import planning_table_names, planning_tables
-from abm.analysis.sensitivity import analysis_by
-from abm.analysis.trials import Runner
 from abm.estimating import AnyPath, Estimates
 from abm.faults import InputError
-from abm.inputs.gather import gather
+from abm.inputs.loader import gather
+from abm.jobs.calibration.calibration import Calibration
+from abm.jobs.projection.mortality_forms import compare_forms
+from abm.jobs.projection.planning import planning_table_names, planning_tables
+from abm.jobs.projection.trials import Runner
+from abm.jobs.sensitivity.analysis import analysis_by
 from abm.model.engine import Engine
+from abm.parallel.placement import workers_for
 from abm.report.files import files_to_share
 from abm.report.notebook import figure_of, selected, summary
-from abm.runs.folder import check_folder, publishing
-from abm.runs.placement import workers_for
-from abm.runs.projection import Projection
-from abm.runs.stored import checked_record, file_names, further_tables, read_files, write_files
-from abm.runs.work_folder import claimed, explained, resumable
+from abm.results.folder import check_folder, publishing
+from abm.results.projection import Projection
+from abm.results.stored import checked_record, file_names, further_tables, read_files, write_files
+from abm.results.work_folder import claimed, explained, resumable
 from abm.study.bundled import DEFAULT_STUDY
 from abm.study.load import StudyError, read_study, with_settings
 from abm.study.schema import Study

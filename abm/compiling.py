@@ -24,12 +24,18 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrap
 
 def kernel(function: Kernel) -> Kernel:
     """Compile a function that Python calls."""
-    folder, users_choice = _cache_folder(function.__module__.split(".")[1]), numba.config.CACHE_DIR
+    folder, users_choice = _cache_folder(_part_of(function)), numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder or "")
     try:
         return numba.njit(cache=folder is not None, **_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = users_choice
+
+
+def _part_of(function: Kernel) -> str:
+    """Return the folder whose source a kernel can depend on: its job's, or else its part of the package."""
+    _, part, *inner = function.__module__.split(".")
+    return f"{part}/{inner[0]}" if part == "jobs" else part
 
 
 def loop(function: Kernel) -> Kernel:

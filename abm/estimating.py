@@ -11,11 +11,11 @@ import pandas as pd
 from plotly.graph_objects import Figure
 
 from abm.faults import InputError
+from abm.jobs.surveillance.estimation import Estimation, Method
 from abm.report.files import files_to_share
 from abm.report.notebook import figure_of, selected, summary
-from abm.runs.estimation import Estimation, Method
-from abm.runs.folder import check_folder, publishing
-from abm.runs.work_folder import claimed
+from abm.results.folder import check_folder, publishing
+from abm.results.work_folder import claimed
 from abm.study.bundled import DEFAULT_STUDY
 from abm.study.layers import holds_counts
 from abm.study.load import read_study, study_of_counts, with_settings

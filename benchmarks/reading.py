@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 import abm
-from abm.inputs.gather import Gathering, gather
+from abm.inputs.loader import Gathering, gather
 
 N_RECORDS, N_ROUNDS = 1_000_000, 9
 DATES = ["diagnosis_date", "birth_date", "death_date"]

@@ -6,8 +6,8 @@ from pathlib import Path
 import pandas as pd
 
 import abm
-from abm.analysis.calibration.priors import Priors
-from abm.inputs.gather import gather
+from abm.inputs.loader import gather
+from abm.jobs.calibration.priors import Priors
 from abm.study.settings import tables
 
 HERE = Path(__file__).parent

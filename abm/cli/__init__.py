@@ -103,8 +103,8 @@ def sensitivity(
     no_report: NoReport = False,
 ) -> None:
     """As `run`, and also find which uncertain settings the results depend on."""
-    from abm.analysis.sensitivity import analysis_by
     from abm.cli.run_study import run_study
+    from abm.jobs.sensitivity.analysis import analysis_by
 
     flags = {"run.replicates": replicates, "run.seed": seed}
     outcomes = {"sensitivity.indicators": indicator, "sensitivity.years": year, "sensitivity.regions": region}
@@ -136,8 +136,8 @@ def calibrate(
     no_report: NoReport = False,
 ) -> None:
     """Fit uncertain settings to observed figures, and run the study on the fitted values."""
-    from abm.analysis.calibration.job import Calibration
     from abm.cli.run_study import run_study
+    from abm.jobs.calibration.calibration import Calibration
 
     given = _settings(settings, {"run.replicates": replicates, "run.seed": seed, "calibrate.until": until})
     suffix = f"until-{until}" if until else "calibration"

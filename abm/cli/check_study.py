@@ -10,10 +10,10 @@ from abm.cli.findings import without_folders
 from abm.cli.guessed_options import guesses_as_options
 from abm.cli.messages import say, say_aside, say_faults
 from abm.faults import InputError, counted
-from abm.inputs.gather import Gathering
-from abm.inputs.gather_surveillance import gather_cascade
+from abm.inputs.loader import Gathering
 from abm.inputs.people.duplicates import describe_repeats, estimate_from_birthdays
 from abm.inputs.people.quality import ADVANCED_CD4, LATE_CD4, yearly_quality
+from abm.jobs.surveillance.inputs import gather_cascade
 from abm.model.engine import Engine
 from abm.study.layers import holds_counts
 from abm.study.load import StudyError, read_study, study_of_counts

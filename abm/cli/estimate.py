@@ -7,9 +7,9 @@ from abm.cli.findings import say_findings
 from abm.cli.messages import say
 from abm.cli.summaries import default_folder, say_headlines
 from abm.estimating import estimate, study_of
-from abm.report import estimates
-from abm.runs.estimation import ESTIMATES, FIT, Method
-from abm.runs.stored import RECORD, REPORT, WORKBOOK
+from abm.jobs.surveillance import report as estimates
+from abm.jobs.surveillance.estimation import ESTIMATES, FIT, Method
+from abm.results.stored import RECORD, REPORT, WORKBOOK
 from abm.study.settings import synthetic_notice
 
 

@@ -9,9 +9,9 @@ from abm.cli.findings import say_findings
 from abm.cli.messages import say
 from abm.faults import InputError, listing
 from abm.report.files import files_to_share
-from abm.runs.folder import publishing
-from abm.runs.stored import FOR_SHARING, RECORD, REPORT, WORKBOOK, checked_record, fingerprint, write_anew
-from abm.runs.work_folder import claimed
+from abm.results.folder import publishing
+from abm.results.stored import FOR_SHARING, RECORD, REPORT, WORKBOOK, checked_record, fingerprint, write_anew
+from abm.results.work_folder import claimed
 from abm.study.load import with_settings
 
 _OF_THE_REPORT = ("report", "title", "description", "people")

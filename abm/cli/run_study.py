@@ -10,13 +10,14 @@ from abm.cli.findings import say_findings
 from abm.cli.messages import say
 from abm.cli.summaries import default_folder, say_headlines
 from abm.faults import counted
-from abm.inputs.gather import gather
+from abm.inputs.loader import gather
+from abm.jobs.calibration import report as calibration
+from abm.jobs.projection.report import planning
+from abm.jobs.projection.report.headlines import totals
+from abm.jobs.projection.report.scenarios import unchanging_scenarios
+from abm.jobs.sensitivity.report import findings
 from abm.model.engine import Engine
-from abm.report import calibration, planning
-from abm.report.headlines import totals
-from abm.report.planning.scenarios import unchanging_scenarios
-from abm.report.sensitivity import findings
-from abm.runs.stored import CALIBRATED, RECORD, REPORT, RESULTS, WORKBOOK
+from abm.results.stored import CALIBRATED, RECORD, REPORT, RESULTS, WORKBOOK
 from abm.study.settings import synthetic_notice
 
 _OUTCOMES_SHOWN = 3

@@ -8,7 +8,7 @@ import pandas as pd
 from abm.cli.messages import say
 from abm.faults import counted
 from abm.report.section import Section
-from abm.runs.stored import CALIBRATED
+from abm.results.stored import CALIBRATED
 from abm.study.layers import find_study, holds_counts
 
 _ROWS_SHOWN, _WIDEST = 15, 125

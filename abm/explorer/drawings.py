@@ -14,8 +14,8 @@ from matplotlib.path import Path
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from abm.explorer.model import ExploredModel
+from abm.jobs.projection.report.headlines import is_whole
 from abm.report.figures import BLUE, GREY, INK, SEXES
-from abm.report.headlines import is_whole
 from abm.report.maps.atlas import TILE_LETTERS
 from abm.report.maps.choosing import NEEDS, atlas_of
 from abm.tables.values import ALL

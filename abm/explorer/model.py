@@ -1,6 +1,6 @@
 """The Mesa model with three dials, wound on to the end of the registry."""
 
-from abm.model.mesa_model import HIVModel
+from abm.explorer.mesa_model import HIVModel
 from abm.study.load import with_settings
 from abm.study.schema import Study
 from abm.study.settings import settings

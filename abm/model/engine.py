@@ -8,14 +8,15 @@ import numpy as np
 
 from abm.faults import InputError
 from abm.inputs.clinical import STATUSES
-from abm.inputs.gather import Inputs
+from abm.inputs.loader import Inputs
+from abm.jobs.projection.undiagnosed import Outlook, Undiagnosed
 from abm.model.chance import replicate_key
+from abm.model.derived_indicators import Ledger
 from abm.model.entrants import lay_out_registry, with_imputation
+from abm.model.future_diagnoses import Intake
 from abm.model.hazards import Extent
-from abm.model.intake import Intake
-from abm.model.layout import COUNTS, Layout
-from abm.model.ledger import Ledger
 from abm.model.mobility import Mobility, Stage
+from abm.model.output_index import COUNTS, Layout
 from abm.model.parameters import Parameters
 from abm.model.processes.arrays import STRATUM, YEARS_IN_BAND, Books, Rules
 from abm.model.processes.links import Links
@@ -26,7 +27,6 @@ from abm.model.replicate import Course, Replicate
 from abm.model.room import room_for_people, room_for_states
 from abm.model.settings import Settings
 from abm.model.state import NEVER, Entrants, Hazard, Progression, World
-from abm.model.undiagnosed import Outlook, Undiagnosed
 from abm.study.planning import BASELINE
 from abm.study.schema import MELLORS
 from abm.tables.values import SEXES

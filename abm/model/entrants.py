@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from abm.inputs.gather import Inputs
+from abm.inputs.loader import Inputs
 from abm.inputs.people.imputation import SAME_AREA, Imputation
-from abm.model.layout import DIAGNOSES, IMMIGRANTS
+from abm.model.output_index import DIAGNOSES, IMMIGRANTS
 from abm.model.state import DIED, EMIGRATED, NEVER, NOBODY, PERSON, RECORD, Diary, Entrants
 
 

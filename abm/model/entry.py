@@ -5,7 +5,7 @@ import numpy as np
 from abm.compiling import inlined, loop, prefetch
 from abm.inputs.people.imputation import Urns
 from abm.model.chance import Decision, draw_bits, key_of, stream, uniform
-from abm.model.layout import DIAGNOSES, IMMIGRANTS
+from abm.model.output_index import DIAGNOSES, IMMIGRANTS
 from abm.model.progression import onset_of_aids
 from abm.model.shortlist import note_risks
 from abm.model.state import ELSEWHERE, LIVING, NEVER, NOBODY, World

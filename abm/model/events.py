@@ -12,7 +12,7 @@ from abm.compiling import inlined, kernel, loop
 from abm.model.chance import Decision, draw_bits, stream, uniform, uniform_from
 from abm.model.entry import area_in_study, enter
 from abm.model.hazards import hazard_of
-from abm.model.layout import DEATHS, EMIGRANTS, IMMIGRANTS
+from abm.model.output_index import DEATHS, EMIGRANTS, IMMIGRANTS
 from abm.model.shortlist import note_risks, shortlist
 from abm.model.state import (
     AIDS,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from abm.compiling import inlined, kernel
-from abm.model.factors import Factor
+from abm.model.rate_arrays import Factor
 from abm.model.shortlist import caps_for
 from abm.model.state import LIVING, Hazard
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from abm.faults import Findings
 from abm.inputs.changes import Change
-from abm.inputs.gather import Inputs
+from abm.inputs.loader import Inputs
 from abm.inputs.moves import Moves
-from abm.model.factors import Factor
 from abm.model.hazards import hazard_from_chance
+from abm.model.rate_arrays import Factor
 from abm.model.yearly_moves import destinations, yearly_moves
 from abm.study.schema import Migration
 

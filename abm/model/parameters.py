@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from abm.inputs.gather import Inputs
+from abm.inputs.loader import Inputs
 from abm.inputs.uncertainty import JOINT, Cell
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from abm.model.factors import Factor, combined, compounded
 from abm.model.hazards import hazard_from_chance
+from abm.model.rate_arrays import Factor, combined, compounded
 from abm.model.settings import Settings
 
 _FACTORS = {"emigration": ("rate", "scale"), "migration": ("by_age", "scale")}

@@ -3,14 +3,14 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from abm.jobs.projection.undiagnosed import Outlook
+from abm.model.derived_indicators import Ledger
 from abm.model.events import advance
-from abm.model.ledger import Ledger
 from abm.model.mobility import Stage
 from abm.model.processes.arrays import Books, Roll, Rules
 from abm.model.processes.step import advance_with_states
 from abm.model.settings import Settings
 from abm.model.state import World
-from abm.model.undiagnosed import Outlook
 
 
 class Course(NamedTuple):

@@ -8,9 +8,9 @@ import numpy as np
 
 from abm.faults import InputError
 from abm.inputs.changes import Change
-from abm.inputs.gather import Inputs
-from abm.model.factors import Factor, blended, combined
+from abm.inputs.loader import Inputs
 from abm.model.parameters import Parameters
+from abm.model.rate_arrays import Factor, blended, combined
 from abm.study.keys import quantity_at
 from abm.study.section import Quantity
 

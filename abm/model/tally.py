@@ -3,7 +3,7 @@
 import numpy as np
 
 from abm.compiling import inlined, loop
-from abm.model import layout
+from abm.model import output_index as layout
 from abm.model.state import NOBODY, Tally
 from abm.tables.values import SEXES
 

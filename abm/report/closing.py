@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from abm.faults import counted, year_span
-from abm.report.measures import HIDDEN, Words, smallest_shown
 from abm.report.section import Section
-from abm.runs.projection import Projection
-from abm.runs.stored import Finished
+from abm.report.wording import HIDDEN, Words, smallest_shown
+from abm.results.projection import Projection
+from abm.results.stored import Finished
 from abm.study.schema import Study
 from abm.study.settings import tables
 from abm.study.writing import shared_study

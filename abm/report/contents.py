@@ -2,11 +2,14 @@
 
 from collections.abc import Iterator
 
-from abm.report import calibration, closing, estimates, mortality_forms, planning, sensitivity
-from abm.report.people import numbers, places
-from abm.report.people.view import View
+from abm.jobs.calibration import report as calibration
+from abm.jobs.projection.report import mortality_forms, numbers, places, planning
+from abm.jobs.projection.report.view import View
+from abm.jobs.sensitivity import report as sensitivity
+from abm.jobs.surveillance import report as estimates
+from abm.jobs.surveillance.estimation import Estimation
+from abm.report import closing
 from abm.report.section import Section
-from abm.runs.estimation import Estimation
 
 
 def of_projection(view: View) -> Iterator[Section]:

@@ -1,14 +1,16 @@
 """The two files that are for sharing."""
 
-from abm.report import contents, estimates, sheets
-from abm.report.findings import findings
+from abm.jobs.projection.report import sheets
+from abm.jobs.projection.report.findings import findings
+from abm.jobs.projection.report.view import View
+from abm.jobs.surveillance import report as estimates
+from abm.jobs.surveillance.estimation import Estimation
+from abm.report import contents
 from abm.report.page import render
-from abm.report.people.view import View
-from abm.report.sharing.tables import shareable_estimates
 from abm.report.workbook import workbook
-from abm.runs.estimation import Estimation
-from abm.runs.projection import Projection
-from abm.runs.stored import REPORT, WORKBOOK
+from abm.results.disclosure.tables import shareable_estimates
+from abm.results.projection import Projection
+from abm.results.stored import REPORT, WORKBOOK
 
 
 def files_to_share(exact: Projection | Estimation) -> dict[str, bytes]:

@@ -9,16 +9,17 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from abm.faults import InputError, suggest
-from abm.report import contents, estimates
+from abm.jobs.projection.report import numbers, places
+from abm.jobs.projection.report.headlines import totals
+from abm.jobs.projection.report.view import View
+from abm.jobs.surveillance import report as estimates
+from abm.jobs.surveillance.estimation import Estimation
+from abm.report import contents
 from abm.report.figures import plain
-from abm.report.headlines import totals
 from abm.report.maps.choosing import NEEDS, atlas_of
-from abm.report.people import numbers, places
-from abm.report.people.view import View
 from abm.report.section import Section
-from abm.report.sharing.tables import shareable_estimates
-from abm.runs.estimation import Estimation
-from abm.runs.projection import Projection
+from abm.results.disclosure.tables import shareable_estimates
+from abm.results.projection import Projection
 from abm.study.planning import BASELINE
 from abm.study.settings import synthetic_notice
 from abm.tables.values import ALL

@@ -9,7 +9,7 @@ from plotly.io.json import to_json_plotly
 from plotly.offline import get_plotlyjs
 
 from abm.report.section import Section
-from abm.runs.stored import Finished
+from abm.results.stored import Finished
 from abm.study.settings import synthetic_notice
 
 _NOT_IN_A_SCRIPT = {ord(letter): f"\\u{ord(letter):04x}" for letter in "<>&\u2028\u2029"}

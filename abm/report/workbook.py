@@ -12,8 +12,8 @@ import xlsxwriter
 
 from abm.report.closing import about_small_counts
 from abm.report.figures import BLUE, GREY
-from abm.report.measures import Kind, Words, measure_of
-from abm.runs.stored import Finished
+from abm.report.wording import Kind, Words, measure_of
+from abm.results.stored import Finished
 from abm.study.settings import synthetic_notice
 
 _FORMATS = {

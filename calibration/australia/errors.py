@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from abm.api import load_study
-from abm.inputs.gather import Inputs, gather
+from abm.inputs.loader import Inputs, gather
 from abm.model.yearly_moves import yearly_moves
 from calibration.australia import life_table, moves, official, population
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import abm
-from abm.inputs.gather import gather
+from abm.inputs.loader import gather
 from tests.cli.test_commands import plhiv
 from tests.studies import THREE_AREAS, write_study
 

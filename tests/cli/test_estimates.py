@@ -5,8 +5,8 @@ import pytest
 
 import abm
 from tests.cli.test_commands import plhiv
+from tests.jobs.surveillance.helpers import counts_of, estimate
 from tests.studies import assert_fault, faults_of, write_study
-from tests.surveillance.helpers import counts_of, estimate
 
 HOSTILE = "</script><img src=x onerror=alert(1)>"
 

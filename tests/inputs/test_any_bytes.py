@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import abm
-from abm.inputs.gather import gather
+from abm.inputs.loader import gather
 from abm.model.engine import Engine
 from tests.inputs.extract import REGISTRY, TABLES, study_with
 from tests.inputs.test_forms import SAVED

@@ -6,7 +6,7 @@ import abm
 from abm.inputs.ecdc import read_ecdc
 from abm.study.section import Table
 from abm.tables.reader import Reader
-from tests.surveillance.helpers import by_year, counts_of, estimate, said
+from tests.jobs.surveillance.helpers import by_year, counts_of, estimate, said
 
 FILES = {"HIV": "diagnoses", "HIVAIDS": "hiv_aids", "HIV_CD4_1": "cd4_500", "HIV_CD4_2": "cd4_350"}
 FILES |= {"HIV_CD4_3": "cd4_200", "HIV_CD4_4": "cd4_0"}

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import abm
-from abm.inputs.gather import gather
+from abm.inputs.loader import gather
 from calibration.australia import errors
 from tests.studies import assert_fault, by_year, faults_of
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import abm
-from abm.inputs.gather import gather
+from abm.inputs.loader import gather
 from tests.studies import THREE_AREAS
 
 REGISTRY = "diagnosis_year,birth_year,sex,area\n2000,1960,male,A\n2001,1970,female,C\n"

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import abm
-from abm.inputs.gather import gather
+from abm.inputs.loader import gather
 from abm.model.chance import replicate_key
-from abm.model.factors import Factor
-from abm.model.intake import Intake
+from abm.model.future_diagnoses import Intake
+from abm.model.rate_arrays import Factor
 from tests.studies import THREE_AREAS, assert_fault, by_year, faults_of
 
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import abm
-from abm.runs.percentiles import STATISTICS
+from abm.parallel.percentiles import STATISTICS
 from tests.model.processes.test_states import with_example
 from tests.studies import THREE_AREAS, assert_fault, by_year, faults_of, write_study
 

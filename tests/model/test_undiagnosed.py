@@ -4,9 +4,9 @@ import pytest
 
 import abm
 from calibration.epidemics import with_cd4_stages
+from tests.jobs.surveillance import helpers
+from tests.jobs.surveillance.helpers import EPIDEMIC, INFECTIONS, RATE
 from tests.studies import THREE_AREAS, assert_fault, by_year, faults_of, write_study
-from tests.surveillance import helpers
-from tests.surveillance.helpers import EPIDEMIC, INFECTIONS, RATE
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 STUDY = """

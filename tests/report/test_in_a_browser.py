@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 
 import abm
+from tests.jobs.surveillance.helpers import estimate
 from tests.report.studies import FORMULA, HOSTILE, WITH_PLANS, to_five, write
-from tests.surveillance.helpers import estimate
 
 STICKING_OUT = """() => [document.documentElement, ...document.querySelectorAll('.scrolls, .list, figure')]
     .filter(part => part.scrollWidth > part.clientWidth + 1).map(part => part.textContent.slice(0, 60))"""

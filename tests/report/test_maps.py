@@ -5,7 +5,7 @@ import pytest
 import shapely
 
 import abm
-from abm.inputs.gather import gather
+from abm.inputs.loader import gather
 from abm.inputs.map_layout import MapLayout
 from abm.report.maps.choosing import atlas_of
 from tests.studies import assert_fault, faults_of

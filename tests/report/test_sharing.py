@@ -12,11 +12,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import abm
-from abm.report.sharing.messages import shareable_messages
-from abm.report.sharing.rules import Rules
+from abm.results.disclosure.messages import shareable_messages
+from abm.results.disclosure.rules import Rules
 from tests.cli.test_commands import contents, plhiv
+from tests.jobs.surveillance.helpers import estimate
 from tests.report.studies import FORMULA, HOSTILE, WITH_PLANS, embedded, own_part, sheets_of, write
-from tests.surveillance.helpers import estimate
 
 
 @pytest.fixture(scope="module")

@@ -5,7 +5,7 @@ import re
 import pytest
 
 import abm
-from abm.report.sharing.tables import shareable
+from abm.results.disclosure.tables import shareable
 from tests.report.studies import embedded, own_part, sheets_of
 
 PRICED = """

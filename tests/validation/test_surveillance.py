@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from tests.surveillance.helpers import by_year, estimate, said
+from tests.jobs.surveillance.helpers import by_year, estimate, said
 
 AUSTRALIA = Path(__file__).parents[2] / "calibration" / "australia-cascade.toml"
 ECDC_COLUMNS = {

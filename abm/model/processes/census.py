@@ -3,7 +3,7 @@
 import numpy as np
 
 from abm.compiling import inlined, loop
-from abm.model.layout import COUNTS, LIVING_PEOPLE
+from abm.model.output_index import COUNTS, LIVING_PEOPLE
 from abm.model.processes.arrays import Books, Roll, Rules
 from abm.model.processes.roll import list_ticked
 from abm.model.processes.tables import fill

@@ -5,9 +5,9 @@ from graphlib import CycleError, TopologicalSorter
 import numpy as np
 
 from abm.faults import InputError
-from abm.inputs.gather import Inputs
-from abm.model.factors import STATUS, Factor, combined
+from abm.inputs.loader import Inputs
 from abm.model.parameters import Parameters
+from abm.model.rate_arrays import STATUS, Factor, combined
 from abm.model.settings import Settings
 
 _ROUNDING = 0.011  # published shares seldom add up exactly

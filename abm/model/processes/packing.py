@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from abm.model.factors import AGE, Factor
 from abm.model.processes.arrays import BY_AGE_AND_STATE, BY_ANYTHING, BY_YEAR, STEADY, TABLE
+from abm.model.rate_arrays import AGE, Factor
 from abm.model.settings import Settings
 
 

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from abm.model.factors import AGE, REGION, SEX, STATUS, YEAR, Factor
 from abm.model.processes import arrays
 from abm.model.processes.arrays import STEADY, YEARS_OF_A_CAP, Rules
 from abm.model.processes.links import Links
 from abm.model.processes.packing import Packing, over_a_year
+from abm.model.rate_arrays import AGE, REGION, SEX, STATUS, YEAR, Factor
 from abm.model.settings import Settings
 from abm.model.shortlist import FULL_CAP
 from abm.study.indicators import amounts_of, causes_of, counts_of, states_of

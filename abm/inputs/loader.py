@@ -1,0 +1,296 @@
+"""Read and check every table of a study, reporting all the faults together."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from abm.faults import Findings, counted
+from abm.inputs.attendance import ATTENDANCE, read_attendance
+from abm.inputs.capacity import Capacity, read_capacity, schema_of_capacity
+from abm.inputs.changes import Change, areas_of, ramp, steps_of
+from abm.inputs.draws import DRAWS, read_draws
+from abm.inputs.geography import Geography, Level
+from abm.inputs.map_layout import MapLayout
+from abm.inputs.map_loader import map_layout
+from abm.inputs.moves import Moves, read_moves
+from abm.inputs.moves_table import schema_of_moves
+from abm.inputs.people.imputation import Imputation
+from abm.inputs.people.quality import quality_table
+from abm.inputs.people.reference_years import future_basis
+from abm.inputs.people.registry import Registry
+from abm.inputs.people_loader import Counts, People, PeopleGathering
+from abm.inputs.population import check_against_people, read_population, schema_of_population
+from abm.inputs.rate_grid import Coverage
+from abm.inputs.rates import RateTable, read_rate, schema_of_rates
+from abm.inputs.targets import read_targets, schema_of_targets
+from abm.inputs.uncertainty import Uncertainty, gather_uncertainty
+from abm.study.indicators import demands_of, has_attendance
+from abm.study.scenarios import doubts_about_choices, variant_tree
+from abm.study.schema import Study
+from abm.study.section import Table
+from abm.study.settings import settings
+from abm.tables.values import SEXES, heading
+
+
+@dataclass(frozen=True)
+class Inputs(People):
+    study: Study
+    reported: list[Level]
+    population: np.ndarray | None  # [year, area]
+    prevalence_is_by_year: bool
+    last_known_year: int
+    like_years: range
+    coverage: Coverage
+    rates: dict[str, RateTable]  # every setting that may vary, by dotted name
+    uncertainty: Uncertainty
+    moves: Moves | None
+    attendance: np.ndarray | None  # [area of residence, area of care]
+    capacities: dict[str, Capacity]  # by service
+    changes: list[Change]  # one for each scenario
+    targets: pd.DataFrame | None
+    counts: Counts | None  # for [undiagnosed], in place of the registry's
+    map_layout: MapLayout
+    quality: pd.DataFrame | None  # of the registry, by year
+    findings: Findings
+    sha256: dict[str, str]
+
+    @property
+    def first_future_year(self) -> int:
+        return self.last_known_year + 1 if self.study.diagnoses.file else self.coverage.years[0]
+
+    @property
+    def first_priced_year(self) -> int:
+        """By default, the first in which a scenario begins, or else the first of the future."""
+        years, scenarios = self.coverage.years, self.study.scenarios.values()
+        if self.study.economics and self.study.economics.from_year:
+            return self.study.economics.from_year
+        future = self.first_future_year if self.first_future_year in years else years[0]
+        return min((max(scenario.from_year or 0, years[0]) for scenario in scenarios), default=future)
+
+
+def gather(study: Study) -> Inputs:
+    return Gathering(study).inputs()
+
+
+class Gathering(PeopleGathering):
+    def inputs(self) -> Inputs:
+        study, findings = self.study, self.findings
+        whole, kept = self.read_regions()
+        geography = whole.part(kept) if whole else None
+        if not (study.diagnoses.file or study.prevalent):
+            findings.faults.append(
+                "A projection needs people: add diagnoses.file, or a section [prevalent]. Yearly counts "
+                "alone serve `plhiv backcalc`, `plhiv backproject` and `plhiv cascade`."
+            )
+        registry = self.read_people(whole, kept)
+        coverage = _coverage(study, registry)
+        rates = self._rates(geography, coverage)
+        capacities, amended = self._capacities(geography, coverage) if geography else ({}, {})
+        rates |= {one.setting: one.table for own in (capacities, *amended.values()) for one in own.values()}
+        draws = [self.read(name, DRAWS, read_draws) for name in self._listed("uncertain.draws")]
+        uncertainty = gather_uncertainty(study, rates, draws, findings)
+        if study.migration and not study.regions:
+            findings.faults.append("[migration] needs regions to move between. Add [regions], or remove it.")
+        if has_attendance(study) and not study.regions:
+            findings.faults.append("demand.attendance needs regions. Add [regions], or remove it.")
+        if not study.economics and any(
+            p.cost or p.transition_cost or p.utility for p in study.processes.values()
+        ):
+            findings.warnings.append(
+                "The processes' costs and utilities are not used. To use them, add [economics]."
+            )
+        findings.warnings += doubts_about_choices(study)
+        if not (whole and geography):
+            raise findings.error()
+        levels = tuple(whole.levels)
+        moves = (
+            self.read("migration.file", schema_of_moves(whole), read_moves, whole, study.migration)
+            if levels
+            else None
+        )
+        attendance = (
+            self.read("demand.attendance", ATTENDANCE, read_attendance, whole, kept) if levels else None
+        )
+        findings.faults += [
+            f"processes.{name} has the name of a level of the regions file. Rename one of them."
+            for name in study.processes
+            if heading(name) in levels
+        ]
+        population = self.read(
+            "regions.population", schema_of_population(whole), read_population, whole, kept, coverage.years
+        )
+        if population is None and geography.population is not None:
+            population = geography.population[None]
+        reported = self.attempt(_reported_levels, study, geography, capacities)
+        within = self.impute_within(whole)
+        layout = self.attempt(map_layout, study, geography, reported, self.reader) if reported else None
+        schema = schema_of_targets(study, geography)
+        targets = [
+            self.read(name, schema, read_targets, study, geography, registry, population is not None)
+            for name in self._listed("calibrate.targets")
+        ]
+        counts = self.read_counts() if study.undiagnosed else None
+        if not (registry and self.assembly):
+            raise findings.error()
+
+        people = self.imputed(registry, whole, kept, within)
+        if population is not None:
+            self._check_population(population, people)
+        last_known_year, like_years = future_basis(study, self.assembly.entries, findings)
+        _check_cd4(study, registry, people.imputation, self.source_of_people, findings)
+        changes = [
+            self.attempt(self._change, name, whole, kept, rates, amended[name], like_years)
+            for name in study.scenarios
+        ]
+        if findings.faults:
+            raise findings.error()
+        return Inputs(
+            **vars(people),
+            study=study,
+            reported=reported or [],
+            population=population,
+            prevalence_is_by_year=self.assembly.prevalence_is_by_year,
+            last_known_year=last_known_year,
+            like_years=like_years,
+            coverage=coverage,
+            rates={name: rate for name, rate in rates.items() if rate},
+            uncertainty=uncertainty,
+            moves=moves.within(kept) if moves else None,
+            attendance=attendance,
+            capacities=capacities,
+            changes=[change for change in changes if change],
+            targets=pd.concat(targets, ignore_index=True) if targets else None,
+            counts=counts,
+            map_layout=layout or MapLayout(),
+            quality=quality_table(self.assembly.as_read, self.assembly.places.places),
+            findings=findings,
+            sha256=self.reader.sha256,
+        )
+
+    def _check_population(self, population: np.ndarray, people: People) -> None:
+        """Compare the populations with those who are there at the start, or diagnosed in any one year."""
+        registry, areas = people.registry, people.geography.areas.regions
+        has_table = "regions.population" in self.reader.readings
+        reading = self.reader.readings["regions.population" if has_table else "regions.file"]
+        if reading.stated_sex and {0, 1} <= set(np.unique(registry.sex)):
+            self.findings.faults.append(
+                f"{reading.source}: says {reading.stated_sex!r}, so it is the population of one sex, and "
+                "the study has both. Give that of everyone or, if this is it, give the file the option "
+                'constants = { sex = "all" }.'
+            )
+        area = people.study_area_of[people.imputation.area.clip(0)]
+        is_placed = (people.imputation.area >= 0) & (area >= 0)
+        year = np.where(registry.prevalent, 0, registry.entry_year)
+        is_counted = (year == np.bincount(year).argmax()) & ~registry.elsewhere
+        living = np.bincount(area[is_counted & is_placed], minlength=len(areas))
+        # The regions file's populations may be only weights, so they never stop a study.
+        check_against_people(
+            population.max(axis=0), living, int(is_counted.sum()), areas, reading, self.findings, has_table
+        )
+
+    def _listed(self, setting: str) -> list[str]:
+        return [name for name in self._tables if name.startswith(f"{setting}[")]
+
+    def _rates(self, geography: Geography | None, coverage: Coverage) -> dict[str, RateTable | None]:
+        rates: dict[str, RateTable | None] = {}
+        for name, value, quantity in settings(self.study):
+            if quantity and isinstance(value, Table):
+                schema = schema_of_rates(quantity, geography, processes := self.study.processes)
+                rates[name] = self.read(name, schema, read_rate, quantity, geography, coverage, processes)
+            elif quantity:
+                rates[name] = RateTable(np.array([value], float))
+        return rates
+
+    def _capacities(
+        self, geography: Geography, coverage: Coverage
+    ) -> tuple[dict[str, Capacity], dict[str, dict[str, Capacity]]]:
+        """The baseline's, and each scenario's own."""
+        schema = schema_of_capacity(services := demands_of(self.study), geography)
+
+        def read(setting: str, baseline: dict[str, Capacity] | None = None) -> dict[str, Capacity]:
+            return (
+                self.read(setting, schema, read_capacity, setting, services, geography, coverage, baseline)
+                or {}
+            )
+
+        usual = read("demand.capacity")
+        return usual, {
+            name: read(f"scenarios.{name}.set.demand.capacity", usual) for name in self.study.scenarios
+        }
+
+    def _change(
+        self,
+        name: str,
+        whole: Geography,
+        kept: np.ndarray,
+        rates: dict[str, RateTable | None],
+        capacities: dict[str, Capacity],
+        like_years: range,
+    ) -> Change:
+        scenario, variant = self.study.scenarios[name], Study.model_validate(variant_tree(self.study, name))
+        moves = self.read(
+            f"scenarios.{name}.set.migration.file",
+            schema_of_moves(whole),
+            read_moves,
+            whole,
+            variant.migration,
+        )
+        if variant.diagnoses.future != self.study.diagnoses.future and self.assembly:
+            like_years = future_basis(variant, self.assembly.entries, own := Findings())[1]
+            self.findings.faults += [f"In the scenario {name!r}, {fault}" for fault in own.faults]
+        by_year = ramp(scenario, range(self.study.run.years[0], self.study.run.years[1] + 1))
+        in_area, steps = areas_of(name, scenario, whole.part(kept)), steps_of(name, scenario, rates)
+        setting = f"scenarios.{name}.set.demand.attendance"
+        attendance = self.read(setting, ATTENDANCE, read_attendance, whole, kept)
+        moves = moves and moves.within(kept)
+        return Change(name, variant, by_year, in_area, steps, moves, attendance, capacities, like_years)
+
+
+def _coverage(study: Study, registry: Registry | None) -> Coverage:
+    years = range(study.run.years[0], study.run.years[1] + 1)
+    other_sex_as = SEXES.index(study.run.other_sex_rates)
+    if registry is None or np.isnan(registry.age).all():
+        # With nobody to go by, ask only for what any registry would need.
+        return Coverage(years, youngest=30, oldest=30, sexes=(), statuses=(), other_sex_as=other_sex_as)
+    # Someone with no birth takes a donor's age at diagnosis, and has aged since their own.
+    aged_since = registry.years_since_diagnosis[np.isnan(registry.age)].max(initial=0)
+    oldest_at_entry = int(np.nanmax(registry.age) + aged_since)
+    return Coverage(
+        years,
+        youngest=int(np.nanmin(registry.age)),
+        oldest=oldest_at_entry + max(0, years[-1] - max(years[0], int(registry.entry[0]))),
+        sexes=tuple(np.flatnonzero(np.bincount(registry.sex + 1)[1:]).tolist()),
+        statuses=(0, 1) if study.aids or not np.isnan(registry.aids).all() else (0,),
+        other_sex_as=other_sex_as,
+    )
+
+
+def _reported_levels(study: Study, geography: Geography, capacities: dict[str, Capacity]) -> list[Level]:
+    wanted = (
+        geography.levels if study.regions is None or study.regions.report is None else study.regions.report
+    )
+    wanted = (*wanted, *(capacity.level.name for capacity in capacities.values()))
+    names = [geography.level(name, "regions.report").name for name in wanted if name != "total"]
+    return [geography.total, *(geography.levels[name] for name in dict.fromkeys(names))]
+
+
+def _check_cd4(
+    study: Study, registry: Registry, imputation: Imputation, source: str, findings: Findings
+) -> None:
+    if not len(imputation.cd4_by_age):
+        findings.warnings += [
+            f"{source} has no CD4 counts, so processes.{name}.cd4_from is not used. Give `initial` shares."
+            for name, process in study.processes.items()
+            if process.cd4_from and not process.initial and np.isnan(registry.cd4).all()
+        ]
+    if study.aids and len(study.aids.curves) > 1 and not len(imputation.cd4_by_age):
+        at_risk = np.isnan(registry.aids) & (
+            np.maximum(registry.entry, study.run.years[0]) < (study.aids.until or np.inf) + 1
+        )
+        if blanks := np.sum(at_risk & np.isnan(registry.cd4)):
+            findings.faults.append(
+                f"{source}, column 'cd4': [aids] needs a CD4 count for {counted(blanks, 'record')}, and "
+                "there are none to impute from. Add the column, or switch progression off with aids = false "
+                "at the top of the study file."
+            )

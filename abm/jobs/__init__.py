@@ -1,0 +1,1 @@
+"""What plhiv can do with a study, a folder each."""

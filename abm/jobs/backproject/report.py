@@ -1,0 +1,45 @@
+"""The back-projection's findings and sections."""
+
+from abm.jobs.backcalc.report import ABOUT_THE_LAST_YEARS
+from abm.jobs.surveillance.view import Reading
+from abm.report.section import Section
+
+ABOUT_RANGES = (
+    "This is the modified back-projection of Wand et al. (2009). A range holds the middle 95% of fits in "
+    "which the counts, the smoothness of the curve and the share who test without symptoms were all drawn "
+    "again. It takes the two patterns of delay to diagnosis as known, so a change in testing can look like "
+    "one in infections. Where there are CD4 counts, back-calculation tells the two apart."
+)
+_AGES = ("mean_age_at_infection", "mean_age_at_diagnosis")
+
+
+def findings(reading: Reading) -> list[str]:
+    year = reading.uncertain_from - 1
+    infections = reading.in_prose("infections", year, "about")
+    found = [f"In {year}, the last year that is well informed, {infections} people acquired HIV."]
+    at_infection, at_diagnosis = (reading.in_prose(name, year) for name in _AGES)
+    if at_infection and at_diagnosis:
+        found += [f"Their mean age was {at_infection}, and that of those diagnosed then was {at_diagnosis}."]
+    return found
+
+
+def sections(reading: Reading) -> list[Section]:
+    infections, main = Section("New infections"), reading.known("infections", *_AGES)
+    infections.figure(
+        "infections", "New infections in each year", reading.over_time(["infections"], "Infections a year")
+    )
+    infections.aside(ABOUT_THE_LAST_YEARS)
+    infections.table("By year, with 95% ranges", reading.by_year(main), is_headline=True)
+    groups = reading.groups(main, reading.uncertain_from - 1, ["infections"], "Infections a year")
+    if not reading.cohorts:
+        return [infections, *groups]
+    cohorts = Section("Birth cohorts and ages")
+    cohorts.figure(
+        "cohorts",
+        "New infections by year of birth",
+        reading.stacked(reading.cohorts, "Infections a year", "Born"),
+    )
+    cohorts.figure(
+        "ages", "Mean age at infection and at diagnosis", reading.over_time(main[1:], "Age, years")
+    )
+    return [infections, cohorts, *groups]

@@ -1,0 +1,59 @@
+"""People living with diagnosed HIV: each year's notifications, less those who have died or left."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from abm.faults import InputError
+from abm.jobs.cascade.series import OPPOSITE, Series
+from abm.jobs.surveillance.tables import Figures
+
+_MOST_LEAVING = 0.25  # in a year
+
+
+class Recorded(NamedTuple):
+    """Each is by [copy of the registry, stratum, year], perhaps after an axis of bounds."""
+
+    notifications: np.ndarray
+    deaths: np.ndarray  # NaN where they are not known
+    emigrations: np.ndarray
+    opening: np.ndarray  # people on the eve of the first year, with one year
+
+
+def follow(recorded: Recorded, series: Series) -> Figures:
+    """The upper bound takes the favourable bound of every series, and the lower the other."""
+    unique = recorded.notifications * series.rate("unique")
+    staying = unique * series.rate("stay")
+    nothing = np.zeros(staying.shape)
+    death_rate, emigration_rate, deaths, emigrants = nothing, nothing, nothing, nothing
+    if "death_rate" in series:
+        death_rate = series.rate("death_rate")[OPPOSITE]
+    elif np.isnan(deaths := nothing + recorded.deaths).any():
+        first = series.years[np.isnan(deaths).any(axis=(0, 1, 2)).argmax()]
+        raise InputError(
+            f"The cascade needs deaths, and those of {first} are not known. Give cascade.death_rate or, if "
+            f"the registry records them, set diagnoses.deaths_known_until = {series.years[-1]}."
+        )
+    if "emigration_rate" in series:
+        parts = [series.rate(f"emigration_{part}") for part in ("rate", "adjustment", "scale")]
+        emigration_rate = np.prod(parts, axis=0)[OPPOSITE]
+    else:
+        emigrants = nothing + recorded.emigrations
+        if any((series.rate(f"emigration_{part}") != 1).any() for part in ("adjustment", "scale")):
+            series.findings.warnings.append(
+                "Without cascade.emigration_rate, its scale and adjustment are not used."
+            )
+    arriving, remaining = staying - deaths - emigrants, 1 - death_rate - emigration_rate
+    if (leaving := 1 - remaining[0, 0, 0, -1]) > _MOST_LEAVING:
+        series.findings.warnings.append(
+            f"By the rates in [cascade], {leaving:.0%} of people die or leave in {series.years[-1]}. Give "
+            "rates for each person, such as 0.01 for 1%."
+        )
+    living = np.concatenate([nothing[..., :1] + recorded.opening, nothing], axis=-1)
+    for year in range(len(series.years)):
+        living[..., year + 1] = (living[..., year] * remaining[..., year] + arriving[..., year]).clip(0)
+    return {
+        "diagnosed": living[..., 1:],
+        "deaths": deaths + death_rate * living[..., :-1],
+        "emigrants": emigrants + emigration_rate * living[..., :-1] + unique - staying,
+    }

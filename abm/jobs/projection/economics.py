@@ -1,0 +1,102 @@
+"""Is a scenario worth its cost? All from each replicate's discounted costs and QALYs."""
+
+from collections.abc import Collection, Iterator
+from itertools import chain, pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from abm.parallel.percentiles import STATISTICS, summarise
+from abm.study.planning import BASELINE
+
+DOMINANT, DOMINATED = "dominant: no dearer and no worse", "dominated: no cheaper and no better"
+NO_DIFFERENCE, SAVED_FOR_EACH_LOST = "no difference", "cheaper but worse: the saving for each QALY lost"
+_BLANK = (np.nan,) * len(STATISTICS)
+_STEPS, _MOST_THRESHOLDS = 10, 4  # of the curves: to the study's own threshold, and how far beyond it
+
+
+def _by_scenario(replicates: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    by_name = replicates.groupby("scenario", sort=False)
+    return {name: rows.drop(columns="scenario").set_index("replicate") for name, rows in by_name}
+
+
+def economics_table(replicates: pd.DataFrame, threshold: float, choices: Collection[str]) -> pd.DataFrame:
+    """Only the `choices`, of which the baseline is one, are weighed against one another."""
+    of = _by_scenario(replicates)
+    standing = _standing(pd.DataFrame({name: of[name].mean() for name in choices}).T)
+    rows = []
+    for name, own in of.items():
+        rows += [(name, measure, *_summary(own[measure]), "") for measure in ("cost", "qalys")]
+        if name != BASELINE:
+            extra = own - of[BASELINE]
+            compared = chain(_differences(extra), _worth(extra, threshold) if name in choices else ())
+            rows += [(name, *row) for row in compared]
+        if name in choices and len(choices) > 1:
+            rival, note = standing[name]
+            figures = _icer(own - of[rival])[:-1] if rival else _BLANK
+            rows.append((name, "icer_on_frontier", *figures, note))
+    return pd.DataFrame(rows, columns=["scenario", "measure", *STATISTICS, "note"]).round(6)
+
+
+def _summary(values: pd.Series) -> list[float]:
+    return list(summarise(values.to_numpy(copy=True)[:, None])[:, 0] + 0.0)
+
+
+def _differences(extra: pd.DataFrame) -> Iterator[tuple[Any, ...]]:
+    yield "extra_cost", *_summary(extra["cost"]), ""
+    yield "extra_qalys", *_summary(extra["qalys"]), ""
+    for deaths in extra.columns[2:]:
+        yield f"{deaths}_averted", *_summary(-extra[deaths]), ""
+
+
+def _worth(extra: pd.DataFrame, threshold: float) -> Iterator[tuple[Any, ...]]:
+    net_benefit = threshold * extra["qalys"] - extra["cost"]
+    yield "net_benefit", *_summary(net_benefit), f"at {threshold:.10g} for a QALY"
+    yield "icer", *_icer(extra)
+
+
+def _icer(extra: pd.DataFrame) -> tuple[Any, ...]:
+    """The ratio of the means, and the percentiles of the replicates' own. A negative ratio means nothing."""
+    cost, qalys = extra["cost"].mean(), extra["qalys"].mean()
+    if cost * qalys <= 0:
+        return *_BLANK, NO_DIFFERENCE if cost == qalys else DOMINANT if qalys > cost else DOMINATED
+    # A replicate whose QALYs go the other way lies beyond every ratio, and a range that holds one has no end.
+    side, beyond = np.sign(qalys), 1e30
+    ratios = (extra["cost"] / extra["qalys"]).where(side * extra["qalys"] > 0, beyond)
+    percentiles = [value if value < beyond * 1e-9 else np.nan for value in _summary(ratios)[1:]]
+    return cost / qalys, *percentiles, "" if qalys > 0 else SAVED_FOR_EACH_LOST
+
+
+def _standing(means: pd.DataFrame) -> dict[str, tuple[str | None, str]]:
+    """Each scenario among all the rest: the next cheapest on the frontier, if it is on it, and a note."""
+    found, frontier = dict[str, tuple[str | None, str]](), list[str]()
+
+    def slope(cheaper: str, dearer: str) -> float:
+        extra = means.loc[dearer] - means.loc[cheaper]
+        return extra["cost"] / extra["qalys"]
+
+    for name in means.sort_values(["cost", "qalys"], ascending=[True, False], kind="stable").index:
+        if frontier and means["qalys"][name] <= means["qalys"][frontier[-1]]:
+            is_same = means.loc[name, ["cost", "qalys"]].equals(means.loc[frontier[-1], ["cost", "qalys"]])
+            found[name] = None, f"{'the same as' if is_same else 'dominated by'} {frontier[-1]}"
+            continue
+        while len(frontier) > 1 and slope(*frontier[-2:]) > slope(frontier[-1], name):
+            passed = frontier.pop()
+            found[passed] = None, f"extendedly dominated by a mix of {frontier[-1]} and {name}"
+        frontier.append(name)
+    found[frontier[0]] = None, "the cheapest"
+    return found | {dearer: (cheaper, f"against {cheaper}") for cheaper, dearer in pairwise(frontier)}
+
+
+def acceptability_table(replicates: pd.DataFrame, threshold: float) -> pd.DataFrame:
+    """A tie goes to the scenario that is listed first, and so to the baseline."""
+    of, thresholds = _by_scenario(replicates), threshold * np.arange(_STEPS * _MOST_THRESHOLDS + 1) / _STEPS
+    extras = [own - of[BASELINE] for own in of.values()]
+    benefits = np.array([np.outer(thresholds, extra["qalys"]) - extra["cost"].to_numpy() for extra in extras])
+    is_best = benefits.argmax(axis=0) == np.arange(len(of))[:, None, None]
+    chances = {"chance_best": is_best.mean(axis=-1), "chance_beats_baseline": (benefits > 0).mean(axis=-1)}
+    keys = pd.MultiIndex.from_product([list(of), thresholds], names=["scenario", "threshold"])
+    return (
+        pd.DataFrame({name: chance.ravel() for name, chance in chances.items()}, keys).reset_index().round(9)
+    )

@@ -1,0 +1,60 @@
+"""The services that people will need, where, and whether there is room for them."""
+
+import math
+from collections.abc import Iterator
+
+import pandas as pd
+
+from abm.jobs.projection.report.series import Series
+from abm.report.section import Section
+from abm.results.projection import Projection
+from abm.study import indicators as names
+from abm.study.planning import BASELINE
+
+
+def sections(projection: Projection) -> Iterator[Section]:
+    study = projection.study
+    if not (demand := study.demand):
+        return
+    section, last, demands = Section("Services needed"), study.run.years[1], names.demands_of(study)
+    series = Series(projection, demands)
+    plotted = [name for name in demands if name != names.CLINICIAN_HOURS or not demand.hours_per_clinician]
+    section.figure("services", "Services needed in each year", Series(projection, plotted).over_time())
+    section.table("Services in a year, with 95% ranges", series.then_and_now(), is_headline=True)
+    if demand.hours_per_clinician:
+        section.aside(f"A clinician is taken to give {demand.hours_per_clinician:,g} of these hours a year.")
+    for level in series.levels:
+        section.table(f"Services in {last}, by {level} of residence", series.regions_by_indicator(level))
+        if names.has_attendance(study):
+            met = Series(projection, [names.AT_PLACE_OF_CARE.format(name) for name in demands])
+            table = met.regions_by_indicator(level).set_axis(["Region", *map(series.label, demands)], axis=1)
+            section.table(f"Services in {last}, by {level} of care", table)
+    if projection.capacity is not None:
+        for service, rows in projection.capacity.groupby("service", sort=False):
+            section.table(
+                f"{series.label(service)} against capacity", _capacity(rows, series), is_headline=True
+            )
+        section.aside(
+            "Demand is over capacity from the first year in which it is so in most replicates. Room in one "
+            "region does not make up for a shortfall in another."
+        )
+    yield section
+
+
+def _capacity(rows: pd.DataFrame, series: Series) -> pd.DataFrame:
+    def worded(first_year: float) -> str:
+        return f"not by {last}" if math.isnan(first_year) else f"{first_year:.0f}"
+
+    last, of = rows["year"].iloc[0], dict(list(rows.set_index("region").groupby("scenario", sort=False)))
+    baseline = of.pop(BASELINE).sort_values(["first_year", "mean"], ascending=[True, False], kind="stable")
+    shortfalls = baseline.assign(indicator=baseline["service"]).itertuples()
+    return pd.DataFrame(
+        {
+            "Region": baseline["region_name"],
+            "Over capacity from": baseline["first_year"].map(worded),
+            f"Chance of it in {last}": baseline["chance"].map("{:.0%}".format),
+            f"Shortfall in {last}": list(map(series.with_range, shortfalls)),
+            **{f"From, with {name}": own["first_year"].map(worded) for name, own in of.items()},
+        },
+        index=baseline.index,
+    )

@@ -1,0 +1,171 @@
+"""Yearly budgets, and whether each scenario is worth its cost."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from abm.jobs.projection.report.series import Series, lines_of
+from abm.report.figures import GREY, new_figure, plain
+from abm.report.section import Section
+from abm.report.wording import money
+from abm.results.disclosure.rules import three_figures
+from abm.results.projection import Projection
+from abm.study.indicators import COST
+from abm.study.planning import BASELINE, Economics
+from abm.study.scenarios import choices_of
+
+_MOST_POINTS = 500
+_MEASURES = {
+    "extra_cost": "Extra cost",
+    "extra_qalys": "QALYs gained",
+    "deaths_averted": "Deaths averted",
+    "net_benefit": "Net benefit",
+    "icer": "Cost for each QALY gained (ICER)",
+    "icer_on_frontier": "ICER among all the choices",
+}
+_MONEY = ("extra_cost", "net_benefit", "icer", "icer_on_frontier")
+
+
+def sections(projection: Projection) -> Iterator[Section]:
+    if not (economics := projection.study.economics):
+        return
+    budget, series = Section("Budgets"), Series(projection, [COST])
+    budget.aside("The cost in each year, not discounted, by where people live.")
+    for level in ("total", *series.levels):
+        by = "" if level == "total" else f", by {level}"
+        budget.table(f"{series.label(COST)}{by}", series.regions_by_year(level, COST))
+    if projection.study.scenarios:
+        extra, last = Series(projection, [COST], differences=True), projection.study.run.years[1]
+        for level in extra.levels or ["total"]:
+            by = "" if level == "total" else f", by {level}"
+            caption = f"{extra.label(COST)}: difference from the baseline in {last}{by}"
+            budget.table(caption, extra.regions_by_scenario(level, COST))
+    yield budget
+    if projection.study.scenarios:
+        yield _worth(projection, economics)
+
+
+def _worth(projection: Projection, economics: Economics) -> Section:
+    section, (first, last) = Section("Value for money"), projection.study.run.years
+    if projection.economics is None:
+        section.text("There are too few people for this to be shown.")
+        return section
+    years, choices = f"{max(first, projection._first_priced_year)} to {last}", choices_of(projection.study)
+    section.text(
+        f"Costs and quality-adjusted life years (QALYs) are added up over {years}, and discounted by "
+        f"{100 * economics.discount:g}% a year. A QALY is taken to be worth {economics.currency}"
+        f"{economics.threshold:,.0f}, so a net benefit above zero means that a scenario is worth its cost."
+    )
+    rows = projection.economics.query("scenario != @BASELINE and measure not in ['cost', 'qalys']")
+    if len(choices) < 3:  # then the frontier adds nothing
+        rows = rows[rows["measure"] != "icer_on_frontier"]
+    is_choice = rows["scenario"].isin(choices)
+    if is_choice.any():
+        section.table(
+            f"Against the baseline, {years}: means and 95% ranges",
+            _table(rows[is_choice], economics),
+            is_headline=True,
+        )
+        section.figure(
+            "cost_effectiveness",
+            "Each replicate's extra cost against its QALYs gained",
+            _plane(projection, economics, choices),
+        )
+        section.aside(
+            "Dots are replicates, and a diamond is their mean. Below the line, a scenario is worth its cost."
+        )
+        section.figure(
+            "acceptability", "The chance that each choice is the best", _curves(projection, economics)
+        )
+    if not is_choice.all():
+        others = rows[~is_choice & (rows["measure"] == "extra_cost")]
+        section.table("Scenarios that are not weighed as choices", _table(others, economics))
+    return section
+
+
+def _table(rows: pd.DataFrame, economics: Economics) -> pd.DataFrame:
+    def label(measure: str) -> str:
+        cause, _, _ = measure.partition(":")
+        unit = f", {economics.currency}" * bool(measure in _MONEY and economics.currency)
+        return _MEASURES.get(measure, f"Deaths from {cause} averted") + unit
+
+    cells = rows.assign(cell=list(map(_cell, rows.itertuples())), measure=rows["measure"].map(label))
+    table = cells.pivot(index="measure", columns="scenario", values="cell")
+    table = table.loc[cells["measure"].unique(), cells["scenario"].unique()]
+    return table.rename_axis(index="", columns=None).reset_index()
+
+
+def _cell(row: Any) -> str:
+    is_whole = not (row.mean % 1 or row.lower % 1 or row.upper % 1)
+
+    def worded(value: float) -> str:
+        if math.isnan(value):
+            return "no limit"
+        if row.measure in _MONEY:
+            return money(value)
+        return format(value, "z,.0f" if abs(row.mean) >= 10 or is_whole else "z.1f")
+
+    note = row.note if isinstance(row.note, str) and row.measure != "net_benefit" else ""
+    if math.isnan(row.mean):
+        return note
+    return f"{worded(row.mean)} ({worded(row.lower)} to {worded(row.upper)})" + f", {note}" * bool(note)
+
+
+def _in_currency(title: str, economics: Economics) -> str:
+    return plain(title + f", {economics.currency}" * bool(economics.currency))
+
+
+def _plane(projection: Projection, economics: Economics, choices: list[str]) -> go.Figure:
+    assert projection.costs_and_qalys is not None
+    of, lines = projection.costs_and_qalys.set_index(["scenario", "replicate"]), lines_of(projection)
+    figure, extras = (
+        new_figure(projection.study, 480),
+        {name: of.loc[name] - of.loc[BASELINE] for name in choices[1:]},
+    )
+    for name, extra in extras.items():
+        dots = {"mode": "markers", "marker": {"size": 5, "opacity": 0.5, "color": lines[name]["color"]}}
+        x, y = three_figures(extra[["qalys", "cost"]].to_numpy()[:_MOST_POINTS].T).tolist()
+        figure.add_scatter(x=x, y=y, name=plain(name), **dots)
+    for name, extra in extras.items():
+        marker = {"size": 12, "symbol": "diamond", "color": lines[name]["color"], "line_width": 1.5}
+        x, y = three_figures(extra[["qalys", "cost"]].mean().to_numpy()[:, None]).tolist()
+        figure.add_scatter(x=x, y=y, mode="markers", marker=marker, name=plain(name), showlegend=False)
+    everything = pd.concat(extras.values())
+    # The line stops at the edge of the dots, or it would squeeze them into a corner.
+    reach = everything["cost"].abs().max() / economics.threshold
+    ends = [
+        float(three_figures(np.clip(end, -reach, reach)))
+        for end in (min(everything["qalys"].min(), 0), max(everything["qalys"].max(), 0))
+    ]
+    name = plain(f"{economics.currency}{economics.threshold:,.0f} for a QALY")
+    line = {"mode": "lines", "line": {"color": GREY, "dash": "dash", "width": 1.5}}
+    figure.add_scatter(x=ends, y=[end * economics.threshold for end in ends], name=name, **line)
+    return figure.update_layout(
+        xaxis={"title": "QALYs gained", "tickformat": ",", "rangemode": "tozero"},
+        yaxis={"title": _in_currency("Extra cost", economics), "tickformat": "", "rangemode": "tozero"},
+    )
+
+
+def _curves(projection: Projection, economics: Economics) -> go.Figure:
+    assert projection.acceptability is not None
+    figure, lines = new_figure(projection.study, 400), lines_of(projection)
+    for name, rows in projection.acceptability.groupby("scenario", sort=False):
+        x, y = rows["threshold"].tolist(), rows["chance_best"].tolist()
+        figure.add_scatter(x=x, y=y, name=plain(name), mode="lines", line=lines[name])
+    figure.add_vline(economics.threshold, line={"color": GREY, "dash": "dot", "width": 1})
+    return figure.update_layout(
+        xaxis={
+            "title": _in_currency("What a QALY is worth", economics),
+            "tickformat": ",",
+            "showgrid": False,
+        },
+        yaxis={
+            "title": "Chance of being the best choice, per cent",
+            "tickformat": ".0%",
+            "range": [-0.02, 1.02],
+        },
+    )

@@ -1,0 +1,131 @@
+"""How many people, how old, and how many are women."""
+
+from collections.abc import Iterator
+from itertools import cycle
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from abm.jobs.projection.report.headlines import totals
+from abm.jobs.projection.report.view import View
+from abm.report.figures import INK, OTHER_LINES, SEXES, band, by_year, line, new_figure, plain, stacked
+from abm.report.section import Section
+from abm.report.wording import group_label
+from abm.tables.values import ALL
+
+_MOST_LINES = 10
+
+
+def how_many(view: View) -> Iterator[Section]:
+    section, people = Section("How many"), view.study.people
+    section.figure("living", people[:1].upper() + people[1:], trend(view, view.of("living")))
+    section.table("In selected years", totals(view.projection))
+    section.aside(
+        "People are counted on 31 December. Unless it says otherwise, a figure is the median of the "
+        "replicates."
+    )
+    groups = view.projection.table.query("indicator == 'living' and level == 'total' and group != 'all'")
+    groups = groups.query("scenario == 'baseline' and sex == age_group == 'all' and year in @view.years")
+    if len(groups):
+        cells = groups.assign(cell=list(map(view.words.with_range, groups.itertuples())))
+        table = cells.pivot(index="group", columns="year", values="cell").rename(
+            index=group_label, columns=str
+        )
+        section.table(
+            "By group, with 95% ranges", table.rename_axis(index="Group", columns=None).reset_index()
+        )
+    yield section
+
+
+def how_old(view: View) -> Iterator[Section]:
+    section, rows = Section("How old"), view.by_age[view.by_age["level"] == "total"]
+    section.figure("ages", "People by age in each year", ages_over_time(view, rows))
+    section.figure("pyramid", "People by age and sex", pyramid(view, rows, view.last))
+    section.aside(
+        "These are means of the replicates, so that the age groups add up. Hidden counts are not drawn."
+    )
+    yield section
+
+
+def women(view: View) -> Iterator[Section]:
+    rows, level = view.of("share_female"), view.state_level
+    if rows["median"].isna().all():
+        return
+    figure = by_year(new_figure(view.study, 430), rows["year"], view.projection._last_known_year)
+    states = view.of("living", level, view.last).nlargest(_MOST_LINES, "mean") if level else rows[:0]
+    dashes = ((colour, dash) for dash in ("solid", "dash") for colour, _ in OTHER_LINES)
+    for state, (colour, dash) in zip(states.itertuples(), cycle(dashes)):
+        own = view.of("share_female", state.level)
+        figure.add_scatter(
+            name=plain(state.region_name),
+            line_width=1.5,
+            **line(own[own["region"] == state.region], "median", colour, dash),
+        )
+    figure.add_scatter(name="All", line_width=3.5, **line(rows, "median", INK))
+    figure.update_yaxes(title="Women, per cent of people", tickformat=".0%", rangemode="tozero")
+    section = Section("Women")
+    section.figure("share_female", f"The share who are women{f', by {level}' if level else ''}", figure)
+    if level and view.sizes[level] > _MOST_LINES:
+        section.aside(f"These are the {_MOST_LINES} with most people. The workbook has all of them.")
+    yield section
+
+
+def trend(view: View, rows: pd.DataFrame, height: int = 420) -> go.Figure:
+    """One indicator in one region."""
+    indicator = rows["indicator"].iloc[0]
+    figure = by_year(new_figure(view.study, height), rows["year"], view.projection._last_known_year)
+    figure.add_scatter(name="95% range", **band(rows))
+    text = list(map(plain, map(view.words.with_range, rows.itertuples())))
+    figure.add_scatter(
+        name="Median",
+        text=text,
+        hovertemplate="%{x}: %{text}<extra></extra>",
+        line_width=2.5,
+        **line(rows, "median"),
+    )
+    return figure.update_yaxes(
+        title=view.words.unit(indicator), tickformat=view.words.ticks(indicator), rangemode="tozero"
+    )
+
+
+def ages_over_time(view: View, rows: pd.DataFrame) -> go.Figure:
+    figure = by_year(new_figure(view.study, 480), rows["year"], view.projection._last_known_year)
+    groups = dict(list(rows[rows["sex"] == ALL].groupby("age_group", sort=False)))
+    return stacked(figure, groups, "mean", "Age, years").update_yaxes(title="People")
+
+
+def pyramid(view: View, rows: pd.DataFrame, year: int) -> go.Figure:
+    """Every year's bars are in its `meta`, for the page's slider."""
+    ages, years = rows["age_group"].unique().tolist(), sorted(rows["year"].unique().tolist())
+    figure, by_sex = new_figure(view.study, 130 + 17 * max(len(ages), 8)), []
+    for sex, own in rows[rows["sex"] != ALL].groupby("sex", sort=False):
+        people = own.pivot(index="year", columns="age_group", values="mean")[ages]
+        side, colour = SEXES[sex]
+        by_sex.append(side * people)
+        bars = {"y": ages, "x": (side * people.loc[year]).tolist(), "customdata": people.loc[year].tolist()}
+        figure.add_bar(
+            name=sex.capitalize(),
+            orientation="h",
+            marker_color=colour,
+            hovertemplate="%{y}: %{customdata:,}",
+            **bars,
+        )
+    left = float(-by_sex[0].fillna(0).to_numpy().min())
+    right = float(np.sum([own.fillna(0) for own in by_sex[1:]], axis=0).max())
+    widest = max(left, right, 1.0)
+    step = next(n * 10**power for power in range(9) for n in (1, 2, 5) if 4 * n * 10**power >= widest)
+    ticks = [n * step for n in range(-4, 5)]
+    return figure.update_layout(
+        barmode="relative",
+        bargap=0.08,
+        xaxis={
+            "title": {"text": f"People in {year}", "standoff": 6},
+            "range": [-1.05 * max(left, widest / 3), 1.05 * max(right, widest / 3)],
+            "tickvals": ticks,
+            "ticktext": [f"{abs(tick):,}" for tick in ticks],
+            "tickangle": 0,
+        },
+        yaxis={"title": "Age, years", "type": "category", "ticksuffix": " ", "dtick": 1},
+        meta={"years": years, "bars": [own.to_numpy().tolist() for own in by_sex]},
+    )

@@ -1,0 +1,107 @@
+"""Many runs, each with settings of its own, of which only a few figures are kept."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from abm.faults import InputError
+from abm.jobs.projection.long_table import all_series, with_rates
+from abm.model.engine import Engine
+from abm.model.output_index import Layout
+from abm.parallel.checkpoints import run_blocks
+from abm.parallel.progress import progress_bar
+from abm.parallel.workers import Workers
+
+_RUNS_IN_BLOCK = 32
+
+
+class Term(NamedTuple):
+    measure: int
+    year: int
+    series: int
+    region: int
+    weight: float
+    scenario: int = 0
+
+
+class Measures:
+    """Weighted sums of a replicate's figures."""
+
+    def __init__(self, layout: Layout, terms: list[Term]) -> None:
+        measure, year, series, region, weight, scenario = map(np.array, zip(*terms, strict=True))
+        self._layout, (self._years, year) = layout, np.unique(year - layout.years[0], return_inverse=True)
+        shape = (len(self._years), len(all_series(layout)), len(layout.regions))
+        cells = np.ravel_multi_index((year, series, region), shape)
+        self._weights = [
+            sparse.csr_array((weight[own], (measure[own], cells[own])), (measure.max() + 1, np.prod(shape)))
+            for own in scenario == np.arange(scenario.max() + 1)[:, None]
+        ]
+        self.n_years = int(self._years[-1]) + 1  # the later ones need not be simulated
+
+    def __len__(self) -> int:
+        return self._weights[0].shape[0]
+
+    def of(self, counts: np.ndarray, ratios: np.ndarray) -> np.ndarray:
+        wanted = slice(len(self._weights)), self._years
+        figures = with_rates(self._layout, counts[wanted], ratios[wanted], self._years)[1]
+        # Each scenario is summed apart, so that one which changes nothing differs by exactly zero.
+        return np.sum(
+            [weights @ own.ravel() for weights, own in zip(self._weights, figures, strict=True)], axis=0
+        )
+
+
+class Trials:
+    """Each run's measures, or why it failed."""
+
+    def __init__(self, n_runs: int, n_measures: int) -> None:
+        self.block_sizes = [min(_RUNS_IN_BLOCK, n_runs - first) for first in range(0, n_runs, _RUNS_IN_BLOCK)]
+        self.values, self.failures = np.full((n_runs, n_measures), np.nan), dict[int, str]()
+
+    def add(self, block: int, result: tuple[np.ndarray, dict[int, str]]) -> None:
+        self.values[block * _RUNS_IN_BLOCK :][:_RUNS_IN_BLOCK] = result[0]
+        self.failures |= result[1]
+
+    def state(self) -> dict[str, np.ndarray]:
+        failed, why = np.array(list(self.failures), int), np.array(list(self.failures.values()), str)
+        return {"values": self.values, "failed": failed, "why": why}
+
+    def restore(self, state: Mapping[str, np.ndarray]) -> bool:
+        self.values = state["values"]
+        self.failures = dict(zip(state["failed"].tolist(), state["why"].tolist(), strict=True))
+        return True
+
+
+class Runner:
+    """Where a job's runs go, and where they are kept in case it is stopped."""
+
+    def __init__(self, workers: Workers, work: Path | None, progress: bool) -> None:
+        self.workers, self.work, self.progress = workers, work, progress
+
+    def trials(self, name: str, engine: Engine, measures: Measures) -> Trials:
+        """One for each of the engine's replicates. No two lots in a job may share a name."""
+        trials = Trials(n_runs := engine.parameters.n_replicates, len(measures))
+        checkpoint = self.work and self.work / f"{name}.npz"
+        with progress_bar(name, n_runs, self.progress) as on_progress:
+            run_blocks(
+                _run_block, (engine, measures), trials, self.workers, checkpoint, on_progress, keep=True
+            )
+        return trials
+
+
+def _run_block(shared: tuple[Engine, Measures], block: int) -> tuple[np.ndarray, dict[int, str]]:
+    engine, measures = shared
+    runs = range(engine.parameters.n_replicates)[block * _RUNS_IN_BLOCK :][:_RUNS_IN_BLOCK]
+    counts, ratios = engine.new_figures(1)
+    values, failures, last = np.full((len(runs), len(measures)), np.nan), {}, None
+    for at, run in enumerate(runs):
+        try:
+            for replicate in engine.start_each([run], counts, ratios, after=last):
+                replicate.advance(0, measures.n_years)
+                last = replicate
+            values[at] = measures.of(counts[0], ratios[0])
+        except (InputError, ArithmeticError, MemoryError) as error:
+            failures[run] = str(error) or type(error).__name__
+    return values, failures

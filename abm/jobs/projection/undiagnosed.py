@@ -1,0 +1,189 @@
+"""The undiagnosed in the years ahead. They are compartments, not agents: each becomes one at diagnosis."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from abm.faults import InputError, year_span
+from abm.inputs.loader import Inputs
+from abm.jobs.backcalc.equations import DIAGNOSES, INFECTIONS, UNDIAGNOSED, solve
+from abm.jobs.backcalc.estimation import fitted, fitted_again
+from abm.jobs.backcalc.fitting import Fit
+from abm.jobs.backcalc.stages import AIDS_DIAGNOSIS
+from abm.jobs.surveillance.bootstrap import random_for, steady_sums
+from abm.jobs.surveillance.data_window import doubts_about_the_diagnosed
+from abm.jobs.surveillance.diagnostics import converged, each_that_can_be
+from abm.jobs.surveillance.notifications import Notifications, notifications_of
+from abm.jobs.surveillance.registries import Registries
+from abm.jobs.surveillance.tables import EVERYONE
+from abm.model.rate_arrays import Factor, applied, combined, compounded
+from abm.model.settings import Settings
+from abm.study import indicators as names
+
+_YEARS_AHEAD = 5  # the undiagnosed are taken to live where the next years' diagnoses are made
+_MOST_MISMATCH = 0.15
+
+
+class Outlook(NamedTuple):
+    """A region's diagnoses are those that the whole study area would have if it were like that region."""
+
+    diagnoses: np.ndarray  # expected, by [year, stage, region]; none until the registry ends
+    region_of_area: np.ndarray | None
+    figures: dict[str, np.ndarray]  # by indicator: [cell, year]
+
+
+class Undiagnosed:
+    def __init__(self, inputs: Inputs) -> None:
+        self._inputs, study, findings = inputs, inputs.study, inputs.findings
+        source = Registries(study, inputs, ())
+        whole = study.model_copy(update={"surveillance": study.surveillance.model_copy(update={"by": ()})})
+        notifications = notifications_of(whole, inputs, inputs.counts, findings)
+        with steady_sums():
+            self._fits = next(each_that_can_be([EVERYONE], lambda _: self._fitted(notifications), findings))
+        self._design, self.is_local = self._fits[0].design, source.is_local
+        self._has_aids = self._design.knows_aids and not np.isnan(inputs.registry.aids).all()
+        by_cell = self._diagnoses_by_cell(source)
+        self._check(notifications, source.years, by_cell)
+        self._shares = self._shares_of_cells(source.years, by_cell)
+
+    def _fitted(self, notifications: Notifications) -> list[Fit]:
+        """The very fits behind the ranges of `plhiv backcalc`."""
+        findings, seed = self._inputs.findings, self._inputs.study.run.seed
+        main = fitted(notifications, EVERYONE, findings)
+        refits = [
+            fitted_again(main, random_for(seed, EVERYONE, n)) for n in range(notifications.n_bootstraps)
+        ]
+        return converged(refits, EVERYONE, findings) or [main]
+
+    def _diagnoses_by_cell(self, source: Registries) -> np.ndarray:
+        """By [year, cell], where there is a cell for each area in each combination of groups."""
+        registry, n_areas = source.registry, self._inputs.geography.n_areas
+        counts = np.zeros((len(source.years), len(registry.group_values), n_areas))
+        for copy in source.copies:
+            rows = source.is_local & (copy.area >= 0) & (registry.entry < source.years.stop)
+            np.add.at(
+                counts,
+                (registry.entry_year[rows] - source.years.start, registry.group[rows], copy.area[rows]),
+                1,
+            )
+        return counts.reshape(len(counts), -1) / len(source.copies)
+
+    def _check(self, notifications: Notifications, years: range, by_cell: np.ndarray) -> None:
+        inputs, like_years = self._inputs, self._inputs.like_years
+        if self._design.years[-1] != inputs.last_known_year:
+            raise InputError(
+                f"[undiagnosed] goes on from the registry's last year, {inputs.last_known_year}, but the "
+                f"back-calculation ends in {self._design.years[-1]}. End both together, with diagnoses.until."
+            )
+        span = year_span(like_years[0], like_years[-1])
+        if not (recorded := by_cell[np.isin(years, like_years)].sum()):
+            raise InputError(
+                f"[undiagnosed] needs people first diagnosed here in {span}, to resemble. There are none."
+            )
+        if (
+            abs(notifications.of(EVERYONE)["diagnoses"].reindex(like_years).sum() / recorded - 1)
+            > _MOST_MISMATCH
+        ):
+            inputs.findings.warnings.append(
+                f"surveillance.counts and the registry differ in their diagnoses of {span}, so future "
+                "diagnoses will jump. If the counts leave out people first diagnosed overseas, mark those in "
+                "the registry."
+            )
+        inputs.findings.warnings += self._doubts(pd.Series(by_cell.sum(axis=1), years))
+        inputs.findings.notes.append(
+            f"Diagnoses after {inputs.last_known_year} come from the undiagnosed, at that year's rates. "
+            "Infections "
+            + (
+                "are as undiagnosed.infections gives them."
+                if "undiagnosed.infections" in inputs.rates
+                else f"start from their mean in {span}."
+            )
+            + " diagnoses.future sets only the number who were first diagnosed overseas."
+        )
+
+    def _doubts(self, diagnoses: pd.Series) -> Iterator[str]:
+        inputs, last_known = self._inputs, self._inputs.last_known_year
+        if not inputs.study.prevalent:
+            yield from doubts_about_the_diagnosed(diagnoses)
+        for change in inputs.changes:
+            sections = {name.partition(".")[0] for name in change.steps}
+            if (
+                "diagnoses" in sections
+                and self.is_local[inputs.registry.diagnosed_in(change.like_years)].all()
+            ):
+                yield (
+                    f"In the scenario {change.name!r}, diagnoses.future changes nothing, since nobody was "
+                    "first diagnosed overseas. Change undiagnosed.infections_scale instead."
+                )
+            if (
+                "undiagnosed" in sections
+                and (inputs.study.scenarios[change.name].from_year or np.inf) <= last_known
+            ):
+                yield f"In the scenario {change.name!r}, [undiagnosed] changes only after {last_known}."
+
+    def _shares_of_cells(self, years: range, by_cell: np.ndarray) -> np.ndarray:
+        """By [cell, year of the study]."""
+        inputs, shares = self._inputs, []
+        usual = by_cell[np.isin(years, inputs.like_years)].sum(axis=0)
+        for year in inputs.coverage.years:
+            ahead = by_cell[np.isin(years, range(year + 1, year + 1 + _YEARS_AHEAD))].sum(axis=0)
+            own = ahead if year + _YEARS_AHEAD < years.stop and ahead.any() else usual
+            shares.append(own / own.sum())
+        return np.array(shares).T
+
+    def outlook(self, settings: Settings, chance: int) -> Outlook:
+        fit, design, years = self._fits[chance % len(self._fits)], self._design, self._inputs.coverage.years
+        incidence, rates = fit.curves.incidence(fit.parameters), fit.curves.rates(fit.parameters)
+        ahead = np.array(range(design.years.stop, max(years.stop, design.years.stop)))
+        infections, testing, region_of_area = self._assumed(
+            settings, fit, np.clip(ahead - years.start, 0, None)
+        )
+        n_regions = len(infections)
+        future_rates = np.minimum(testing[..., None, None] * rates[-1, [1, 1]], AIDS_DIAGNOSIS)
+        solution = solve(
+            np.hstack(
+                [
+                    np.tile(incidence, (n_regions, 1, 1)),
+                    np.repeat(infections[..., None], incidence.shape[1], 2),
+                ]
+            ),
+            np.hstack([np.tile(rates, (n_regions, 1, 1, 1)), future_rates]),
+        )
+        year = np.array(years)
+        solution = solution[:, np.maximum(year - design.years.start, 0)].clip(0)
+        diagnoses = solution[..., DIAGNOSES].transpose(1, 2, 0) * (year >= design.years.stop)[:, None, None]
+        if not self._has_aids:
+            diagnoses = np.concatenate(
+                [diagnoses[:, :3], diagnoses[:, 3:].sum(axis=1, keepdims=True)], axis=1
+            )
+        region_of_cell = np.resize([0] if region_of_area is None else region_of_area, len(self._shares))
+        shares = np.where(year >= design.reported_years.start, self._shares, np.nan)
+        totals = {
+            names.UNDIAGNOSED: solution[..., UNDIAGNOSED].sum(-1),
+            names.INFECTIONS: solution[..., INFECTIONS],
+        }
+        return Outlook(
+            diagnoses, region_of_area, {name: own[region_of_cell] * shares for name, own in totals.items()}
+        )
+
+    def _assumed(
+        self, settings: Settings, fit: Fit, at: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+        """Infections and the scale of testing, by [region, year ahead]. `at` is each one's in the study."""
+        inputs, like_years = self._inputs, (settings.change or self._inputs).like_years
+        if "undiagnosed.infections" in inputs.rates:
+            level = settings["undiagnosed.infections"]
+        else:
+            level = Factor.by_year(fit.solution[np.isin(fit.design.years, like_years), INFECTIONS].mean())
+        years_ahead = np.array(inputs.coverage.years) - inputs.last_known_year
+        scale = combined([level, settings["undiagnosed.infections_scale"]])
+        infections = compounded(scale, settings["undiagnosed.infections_trend"], years_ahead)
+        both = applied(
+            lambda *own: np.stack(np.broadcast_arrays(*own)),
+            infections,
+            settings["undiagnosed.testing_scale"],
+        )
+        by_region = both.values[..., 0, 0, 0][:, at].swapaxes(1, 2)
+        return by_region[0], by_region[1], both.region_of_area

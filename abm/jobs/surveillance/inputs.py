@@ -1,0 +1,94 @@
+"""Read and check what the estimates from the registry need, and nothing that only a projection does."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from abm.faults import Findings
+from abm.inputs.geography import Geography
+from abm.inputs.people.quality import last_complete_year
+from abm.inputs.people_loader import Counts, People, PeopleGathering
+from abm.inputs.population import schema_of_population
+from abm.jobs.cascade.denominators import Denominators, read_denominators, read_standard
+from abm.jobs.cascade.series_tables import constant_series, read_series, schema_of_series
+from abm.study.schema import Study
+from abm.study.section import Table
+from abm.study.surveillance import COUNTED, Cascade
+from abm.tables.values import ALL
+
+
+@dataclass(frozen=True)
+class CascadeInputs:
+    series: dict[str, pd.DataFrame]  # by key of [cascade]: group, year, value, lower, upper
+    denominators: Denominators | None
+    standard: pd.Series | None  # people, by youngest age
+
+
+@dataclass(frozen=True)
+class SurveillanceInputs:
+    study: Study
+    people: People | None
+    counts: Counts | None
+    findings: Findings
+    sha256: dict[str, str] = field(default_factory=dict)
+    cascade: CascadeInputs | None = None
+
+
+def gather_surveillance(work: PeopleGathering, *, for_cascade: bool = False) -> SurveillanceInputs:
+    study, counts, people = work.study, work.read_counts(), None
+    whole, kept = (
+        work.read_regions() if for_cascade or not study.surveillance.counts else (None, np.arange(1))
+    )
+    is_wanted = study.diagnoses.file and not study.surveillance.counts
+    if whole and is_wanted and (registry := work.read_people(whole, kept)):
+        people = work.imputed(registry, whole, kept, work.impute_within(whole))
+    cascade = gather_cascade(work, whole, kept) if for_cascade and whole else None
+    if work.findings.faults:
+        raise work.findings.error()
+    _warn_if_last_year_is_short(work, counts)
+    return SurveillanceInputs(study, people, counts, work.findings, work.reader.sha256, cascade)
+
+
+def _warn_if_last_year_is_short(work: PeopleGathering, counts: Counts | None) -> None:
+    study = work.study
+    if counts and study.surveillance.counts:
+        source, yearly = str(study.surveillance.counts.path), counts.by_group[ALL]["diagnoses"]
+        entries = pd.DataFrame({"entry": yearly.index, "count": yearly, "exact_diagnosis": False})
+    elif work.assembly and work.assembly.entries is not None:
+        source = work.source_of_people
+        entries = work.assembly.entries[~work.assembly.entries["by_address"]]
+    else:
+        return
+    complete_until, sign = (
+        last_complete_year(entries, int(entries["entry"].max())) if len(entries) else (0, "")
+    )
+    if sign:
+        work.findings.warnings.append(
+            f"{source}: the last year looks incomplete: {sign}. That would look like a fall in infections. "
+            f"If it is incomplete, set diagnoses.until = {complete_until}."
+        )
+
+
+def gather_cascade(work: PeopleGathering, whole: Geography, kept: np.ndarray) -> CascadeInputs:
+    given, series = work.study.cascade or Cascade(), {}
+    for name in Cascade.series():
+        if isinstance(value := getattr(given, name), Table):
+            series[name] = work.read(
+                f"cascade.{name}",
+                schema_of_series(name in COUNTED),
+                read_series,
+                Cascade.highest(name),
+                name in COUNTED,
+            )
+        elif value is not None:
+            series[name] = constant_series(value)
+    schema = schema_of_population(whole)
+    denominators = work.read("cascade.population", schema, read_denominators, whole, kept)
+    if not given.population and work.study.regions and work.study.regions.population:
+        denominators = work.read("regions.population", schema, read_denominators, whole, kept)
+    return CascadeInputs(
+        {name: table for name, table in series.items() if table is not None},
+        denominators,
+        work.read("cascade.standard", schema_of_population(Geography()), read_standard),
+    )

@@ -1,0 +1,1 @@
+"""Results: their folder, and what of them may be shared."""
