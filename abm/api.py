@@ -12,7 +12,7 @@ from plotly.graph_objects import Figure
 
 from abm.estimating import AnyPath, Estimates
 from abm.faults import InputError
-from abm.inputs.loader import gather
+from abm.inputs.loader import load_inputs
 from abm.jobs.calibration.calibration import Calibration
 from abm.jobs.projection.mortality_forms import compare_forms
 from abm.jobs.projection.planning import planning_table_names, planning_tables
@@ -25,7 +25,7 @@ from abm.report.notebook import figure_of, selected, summary
 from abm.results.folder import check_folder, publishing
 from abm.results.projection import Projection
 from abm.results.stored import checked_record, file_names, further_tables, read_files, write_files
-from abm.results.work_folder import claimed, explained, resumable
+from abm.results.work_folder import explained, lock_folder, resumable
 from abm.study.bundled import DEFAULT_STUDY
 from abm.study.load import StudyError, read_study, with_settings
 from abm.study.schema import Study
@@ -66,7 +66,7 @@ class Results(Projection):
 
     def save(self, folder: AnyPath, *, report: bool = True) -> None:
         """Write a results folder. An earlier run's files are replaced together or not at all."""
-        with claimed(Path(folder)) as work:
+        with lock_folder(Path(folder)) as work:
             self._publish(work, report)
 
     def _publish(self, work: Path, report: bool) -> None:
@@ -87,7 +87,7 @@ def load_study(study: AnyPath | Study = DEFAULT_STUDY, settings: Mapping[str, An
 def _faults_in_tables(study: Study | None) -> tuple[str, ...]:
     try:
         if study and (study.diagnoses.file or study.prevalent):
-            gather(study)
+            load_inputs(study)
     except InputError as error:
         return error.faults
     return ()
@@ -108,7 +108,7 @@ def run(
     With `output`, the results are saved there, and a run that was stopped carries on where it was.
     """
     given = {"run.replicates": replicates, "run.seed": seed}
-    engine = Engine(gather(load_study(study, {name: v for name, v in given.items() if v is not None})))
+    engine = Engine(load_inputs(load_study(study, {name: v for name, v in given.items() if v is not None})))
     engine.inputs.findings.warn_the_caller()
     return _carry_out(engine, None, output, jobs, scheduler, progress)
 
@@ -127,7 +127,7 @@ def sensitivity(
 
     The method is "lhs", "morris", "sobol" or "oneway".
     """
-    engine = Engine(gather(load_study(study)))
+    engine = Engine(load_inputs(load_study(study)))
     results = _carry_out(engine, analysis_by(engine, method, samples), output, jobs, scheduler, progress)
     engine.inputs.findings.warn_the_caller()
     return results
@@ -145,7 +145,7 @@ def calibrate(
     """Fit settings to the targets in [calibrate], and `run` on them. Those after `until` are predicted."""
     study = load_study(study)
     engine = Engine(
-        gather(load_study(study, {"calibrate.until": until} if until and study.calibrate else {}))
+        load_inputs(load_study(study, {"calibrate.until": until} if until and study.calibrate else {}))
     )
     results = _carry_out(engine, Calibration(engine), output, jobs, scheduler, progress)
     engine.inputs.findings.warn_the_caller()
@@ -168,7 +168,7 @@ def _carry_out(
         if output is None:
             stack.enter_context(explained(Path(tempfile.tempdir or "The temporary folder")))
         else:
-            work = stack.enter_context(claimed(Path(output)))
+            work = stack.enter_context(lock_folder(Path(output)))
             names = [*(job.tables if job else ()), *["mortality_forms"] * compares_forms]
             names += planning_table_names(engine.study) + ["quality"] * (engine.inputs.quality is not None)
             check_folder(Path(output), file_names(report, names), engine.study)

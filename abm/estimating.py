@@ -15,7 +15,7 @@ from abm.jobs.surveillance.estimation import Estimation, Method
 from abm.report.files import files_to_share
 from abm.report.notebook import figure_of, selected, summary
 from abm.results.folder import check_folder, publishing
-from abm.results.work_folder import claimed
+from abm.results.work_folder import lock_folder
 from abm.study.bundled import DEFAULT_STUDY
 from abm.study.layers import holds_counts
 from abm.study.load import read_study, study_of_counts, with_settings
@@ -44,7 +44,7 @@ class Estimates(Estimation):
 
     def save(self, folder: AnyPath, *, report: bool = True) -> None:
         """Write a results folder. An earlier run's files are replaced together or not at all."""
-        with claimed(Path(folder)) as work:
+        with lock_folder(Path(folder)) as work:
             self._publish(work, report)
 
     def _publish(self, work: Path, report: bool) -> None:
@@ -114,7 +114,7 @@ def estimate(
             "unless the deaths are on record. docs/cascade.md lists its keys."
         )
     with ExitStack() as stack:
-        if work := None if output is None else stack.enter_context(claimed(Path(output))):
+        if work := None if output is None else stack.enter_context(lock_folder(Path(output))):
             check_folder(work.parent, Estimates._file_names(report), study)
         estimates = Estimates._estimate(method, study, jobs, progress)
         if work:

@@ -8,7 +8,7 @@ from enum import Enum
 from typing import Self
 
 
-class Kind(Enum):
+class FaultKind(Enum):
     FILES = "Files and settings"
     COLUMNS = "Columns"
     AMBIGUOUS = "Ambiguous, until an option settles it"
@@ -20,9 +20,9 @@ class Kind(Enum):
 class Fault(str):
     """A message that knows its kind. A plain string is about files and settings."""
 
-    kind: Kind
+    kind: FaultKind
 
-    def __new__(cls, text: str, kind: Kind = Kind.FILES) -> Self:
+    def __new__(cls, text: str, kind: FaultKind = FaultKind.FILES) -> Self:
         fault = super().__new__(cls, text)
         fault.kind = kind
         return fault

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 import abm
-from abm.inputs.loader import Gathering, gather
+from abm.inputs.loader import InputLoader, load_inputs
 
 N_RECORDS, N_ROUNDS = 1_000_000, 9
 DATES = ["diagnosis_date", "birth_date", "death_date"]
@@ -45,7 +45,7 @@ def write_study(folder: Path) -> None:
 
 
 def read_and_check(folder: Path) -> None:
-    work = Gathering(abm.load_study(folder))
+    work = InputLoader(abm.load_study(folder))
     if not work.read_people(*work.read_regions()):
         raise work.findings.error()
 
@@ -60,7 +60,7 @@ if __name__ == "__main__":
     stages: dict[str, Callable[[Path], object]] = {
         "pandas.read_csv": lambda folder: pd.read_csv(folder / "registry.csv", parse_dates=DATES),
         "read and checked": read_and_check,
-        "also sorted, and ready to impute": lambda folder: gather(abm.load_study(folder)),
+        "also sorted, and ready to impute": lambda folder: load_inputs(abm.load_study(folder)),
     }
     with tempfile.TemporaryDirectory() as scratch:
         write_study(Path(scratch))

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 import abm
-from abm.inputs.loader import gather
+from abm.inputs.loader import load_inputs
 from abm.jobs.calibration.priors import Priors
 from abm.study.settings import tables
 
@@ -23,7 +23,9 @@ def bundle(fit: Path, destination: Path) -> None:
     posterior = abm.calibrate(study, progress=True).posterior
     assert posterior is not None
     posterior.to_csv(destination, index=False, lineterminator="\n")
-    for cell, (name, median) in zip(Priors(gather(study)).cells, posterior.median().items(), strict=True):
+    for cell, (name, median) in zip(
+        Priors(load_inputs(study)).cells, posterior.median().items(), strict=True
+    ):
         if table := tables(study).get(cell.setting):
             rows = pd.read_csv(table.path, dtype=str)
             rows.iloc[cell.row, -1] = f"{median:.3g}"

@@ -10,10 +10,10 @@ from abm.cli.findings import without_folders
 from abm.cli.guessed_options import guesses_as_options
 from abm.cli.messages import say, say_aside, say_faults
 from abm.faults import InputError, counted
-from abm.inputs.loader import Gathering
+from abm.inputs.loader import InputLoader
 from abm.inputs.people.duplicates import describe_repeats, estimate_from_birthdays
 from abm.inputs.people.quality import ADVANCED_CD4, LATE_CD4, yearly_quality
-from abm.jobs.surveillance.inputs import gather_cascade
+from abm.jobs.surveillance.inputs import load_cascade
 from abm.model.engine import Engine
 from abm.study.layers import holds_counts
 from abm.study.load import StudyError, read_study, study_of_counts
@@ -29,24 +29,24 @@ def check_study(name: str, settings: dict[str, Any], as_options: bool = False) -
         if not error.remainder:
             raise
         study, faults = error.remainder, error.faults
-    work = Gathering(study)
-    for step in _steps(work):
+    loader = InputLoader(study)
+    for step in _steps(loader):
         try:
             step()
         except InputError as error:
             faults += error.faults
-    faults = tuple(dict.fromkeys([*faults, *work.findings.faults]))
+    faults = tuple(dict.fromkeys([*faults, *loader.findings.faults]))
     if as_options:
-        say(guesses_as_options(name, study, work.reader.readings))
+        say(guesses_as_options(name, study, loader.reader.readings))
         if faults:
             say_faults(faults)
         return not faults
     say("\n".join(filter(None, [study.title, synthetic_notice(study)])))
-    _say_what_was_read(work)
-    if work.assembly and work.assembly.as_read is not None:
-        _say_quality(yearly_quality(work.assembly.as_read, work.assembly.places.places))
-        _say_duplicates(work.assembly.as_read, work.assembly.n_repeated_identifiers)
-    if warnings := dict.fromkeys(work.findings.warnings):
+    _say_what_was_read(loader)
+    if loader.assembly and loader.assembly.as_read is not None:
+        _say_quality(yearly_quality(loader.assembly.as_read, loader.assembly.places.places))
+        _say_duplicates(loader.assembly.as_read, loader.assembly.n_repeated_identifiers)
+    if warnings := dict.fromkeys(loader.findings.warnings):
         say("\nWarnings")
         for warning in warnings:
             say(f"  {without_folders(warning, study)}")
@@ -58,22 +58,22 @@ def check_study(name: str, settings: dict[str, Any], as_options: bool = False) -
     return not faults
 
 
-def _steps(work: Gathering) -> Iterator[Callable[[], object]]:
-    study = work.study
+def _steps(loader: InputLoader) -> Iterator[Callable[[], object]]:
+    study = loader.study
     if study.diagnoses.file or study.prevalent:
-        yield lambda: Engine(work.inputs())
-    yield work.read_counts
-    whole, kept = work.read_regions()
+        yield lambda: Engine(loader.inputs())
+    yield loader.read_counts
+    whole, kept = loader.read_regions()
     if study.cascade and whole:
-        yield partial(gather_cascade, work, whole, kept)
+        yield partial(load_cascade, loader, whole, kept)
 
 
-def _say_what_was_read(work: Gathering) -> None:
+def _say_what_was_read(loader: InputLoader) -> None:
     say("\nWhat was read")
-    notes = list(dict.fromkeys(work.findings.notes))
-    for setting, reading in work.reader.readings.items():
+    notes = list(dict.fromkeys(loader.findings.notes))
+    for setting, reading in loader.reader.readings.items():
         source = reading.source
-        say(f"\n  {setting}: {without_folders(source, work.study)}")
+        say(f"\n  {setting}: {without_folders(source, loader.study)}")
         say(f"Read as {reading.taken_as}. {reading.summary}", indent=6)
         for title in reading.titles[:6]:
             say(f"Its title says: {title[:200]}", indent=6)
@@ -85,8 +85,8 @@ def _say_what_was_read(work: Gathering) -> None:
     if notes:
         say()
     for note in notes:
-        say(f"  {without_folders(note, work.study)}")
-    if any(reading.guesses for reading in work.reader.readings.values()):
+        say(f"  {without_folders(note, loader.study)}")
+    if any(reading.guesses for reading in loader.reader.readings.values()):
         say("\n  To write these readings out as options for the study file: plhiv check --options")
 
 

@@ -6,7 +6,7 @@ import textwrap
 from collections.abc import Sequence
 from typing import TextIO
 
-from abm.faults import Kind, counted
+from abm.faults import FaultKind, counted
 
 _WIDTH = 100
 
@@ -24,12 +24,12 @@ def say_aside(text: str) -> None:
 
 
 def say_faults(faults: Sequence[str]) -> None:
-    for kind in Kind:
-        if of_kind := [fault for fault in faults if getattr(fault, "kind", Kind.FILES) is kind]:
+    for kind in FaultKind:
+        if of_kind := [fault for fault in faults if getattr(fault, "kind", FaultKind.FILES) is kind]:
             say_aside(f"{kind.value} ({len(of_kind)})")
             for fault in of_kind:
                 say_aside(f"  Error: {fault}")
-            if kind is Kind.VALUES:
+            if kind is FaultKind.VALUES:
                 say_aside(
                     "  To leave a file as it is, give it the option `codes` for a value, or `ignore` for a "
                     "column."

@@ -10,8 +10,16 @@ from abm.cli.messages import say
 from abm.faults import InputError, listing
 from abm.report.files import files_to_share
 from abm.results.folder import publishing
-from abm.results.stored import FOR_SHARING, RECORD, REPORT, WORKBOOK, checked_record, fingerprint, write_anew
-from abm.results.work_folder import claimed
+from abm.results.stored import (
+    FOR_SHARING,
+    RECORD,
+    REPORT,
+    WORKBOOK,
+    checked_record,
+    fingerprint,
+    replace_report,
+)
+from abm.results.work_folder import lock_folder
 from abm.study.load import with_settings
 
 _OF_THE_REPORT = ("report", "title", "description", "people")
@@ -23,7 +31,7 @@ def rebuild(folder: Path, settings: dict[str, Any]) -> None:
             f"--set {listing(others)}: that needs a new run. Here, set only {listing(_OF_THE_REPORT)}."
         )
     checked_record(folder)  # before anything is written to a folder that may not be ours
-    with claimed(folder) as work:
+    with lock_folder(folder) as work:
         record, results = checked_record(folder), load_results(folder)
         results = replace(results, study=with_settings(results.study, settings)) if settings else results
         edited = [
@@ -34,5 +42,5 @@ def rebuild(folder: Path, settings: dict[str, Any]) -> None:
         say_findings(results.study, [], edited)
         shared = files_to_share(replace(results, warnings=[*edited, *results.warnings]))
         with publishing(work, [RECORD, *FOR_SHARING], results.study, keeps_the_rest=True) as new:
-            write_anew(record, results.study, shared, new)
+            replace_report(record, results.study, shared, new)
     say(f"Report:   {folder / REPORT}\nWorkbook: {folder / WORKBOOK}")

@@ -10,7 +10,7 @@ from abm.cli.findings import say_findings
 from abm.cli.messages import say
 from abm.cli.summaries import default_folder, say_headlines
 from abm.faults import counted
-from abm.inputs.loader import gather
+from abm.inputs.loader import load_inputs
 from abm.jobs.calibration import report as calibration
 from abm.jobs.projection.report import planning
 from abm.jobs.projection.report.headlines import totals
@@ -33,7 +33,7 @@ def run_study(
     make_job: Callable[[Engine], _Job] | None = None,
     suffix: str = "",
 ) -> None:
-    engine = Engine(gather(load_study(name, settings)))
+    engine = Engine(load_inputs(load_study(name, settings)))
     job = make_job(engine) if make_job else None
     folder = folder or default_folder(name, suffix)
     notes, warnings = engine.inputs.findings.notes, engine.inputs.findings.warnings

@@ -7,7 +7,7 @@ import pandas as pd
 
 from abm.cli.messages import say
 from abm.faults import counted
-from abm.report.section import Section
+from abm.report.section import ReportSection
 from abm.results.stored import CALIBRATED
 from abm.study.layers import find_study, holds_counts
 
@@ -20,7 +20,7 @@ def default_folder(name: str, suffix: str) -> Path:
     return Path("results", "-".join(filter(None, [names.get(path.name, path.stem), suffix])))
 
 
-def say_headlines(sections: Iterable[Section]) -> None:
+def say_headlines(sections: Iterable[ReportSection]) -> None:
     for block in (block for section in sections for block in section.blocks):
         if block.is_headline and block.kind == "notice":
             say(f"{block.content}\n")

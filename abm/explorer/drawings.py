@@ -83,7 +83,7 @@ def pyramid(model: ExploredModel, table: pd.DataFrame) -> Figure:
         people = side * own["value"].to_numpy()
         axes.barh(own["age_group"], people, left=left, color=colour, label=str(sex).capitalize())
         left = left + people.clip(0)
-    axes.set(xlim=(-(reach := _scale(rows, model)), reach), xlabel="People", ylabel="Age, years")
+    axes.set(xlim=(-(limit := _scale(rows, model)), limit), xlabel="People", ylabel="Age, years")
     axes.xaxis.set_major_formatter(_WHOLE)
     axes.tick_params(labelsize=8)
     axes.legend(frameon=False, loc="upper right")

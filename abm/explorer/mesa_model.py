@@ -9,7 +9,7 @@ import pandas as pd
 
 from abm.faults import InputError
 from abm.inputs.clinical import STATUSES
-from abm.inputs.loader import gather
+from abm.inputs.loader import load_inputs
 from abm.jobs.projection.long_table import long_table, with_rates
 from abm.model.engine import Engine
 from abm.model.output_index import Series
@@ -113,7 +113,7 @@ class HIVModel(mesa.Model):
                 f"replicate = {replicate}: use 0 to {self.study.run.replicates - 1}, or raise run.replicates."
             )
         super().__init__(rng=self.study.run.seed)
-        self._engine, self._first_year = Engine(gather(self.study)), self.study.run.years[0]
+        self._engine, self._first_year = Engine(load_inputs(self.study)), self.study.run.years[0]
         self._engine.inputs.findings.warn_the_caller()
         self._replicate = next(self._engine.start_each([replicate], *self._engine.new_figures(1)))
         self._world = self._replicate.world = self._replicate.world._replace(times_deaths=True)

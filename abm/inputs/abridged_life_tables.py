@@ -15,42 +15,42 @@ _OLDEST = 110
 _FEWEST_YEARS_LEFT_AT_60, _MOST_YEARS_LEFT_AT_60 = 13.0, 32.0
 
 
-def life_expectancy(chances: np.ndarray, first_ages: np.ndarray, age: int) -> float:
+def life_expectancy(probabilities: np.ndarray, first_ages: np.ndarray, age: int) -> float:
     """Return the years of life left at an age, from the yearly qx of bands that start at `first_ages`."""
     order = np.argsort(first_ages)
     at = np.searchsorted(first_ages[order], np.arange(age, _OLDEST), "right") - 1
-    return float(np.cumprod(1 - chances[order][at.clip(0)]).sum() + 0.5)
+    return float(np.cumprod(1 - probabilities[order][at.clip(0)]).sum() + 0.5)
 
 
-def yearly_chances(
-    sheet: Sheet, column: str, chances: np.ndarray, ages: Span, tables: np.ndarray, measure: str
+def annual_qx(
+    sheet: Sheet, column: str, probabilities: np.ndarray, ages: Span, tables: np.ndarray, measure: str
 ) -> np.ndarray:
     """Return yearly qx. `tables` numbers the life tables that the rows belong to."""
     widths = ages.end - ages.start + 1
     is_banded = np.isfinite(widths) & (widths > 1)
     sheet.reading.taken_as = "a life table of yearly chances of death (qx)"
     if not is_banded.any() or sheet.table.measure == "qx":
-        _check_against_mx(sheet, column, chances)
-        return chances
-    converted = _spread_over_the_band(sheet, chances, ages, tables)
+        _check_against_mx(sheet, column, probabilities)
+        return probabilities
+    converted = _spread_over_the_band(sheet, probabilities, ages, tables)
     if measure == "nqx":
         is_for_the_band, why = True, "as stated"
-    elif shown := _shown_by_another_column(sheet, column, chances, ages, tables):
+    elif shown := _shown_by_another_column(sheet, column, probabilities, ages, tables):
         is_for_the_band, why = shown
     elif any(map(_YEARLY.found_in, (*labels_of(sheet, column), *sheet.titles))):
         is_for_the_band, why = False, "as stated"
     else:
-        is_for_the_band, why = _judged_by_size(sheet, chances, converted, ages, tables), "from its size"
+        is_for_the_band, why = _judged_by_size(sheet, probabilities, converted, ages, tables), "from its size"
     period = "within the whole age band, and made yearly" if is_for_the_band else "within one year"
     sheet.note(f"{sheet.spelling(column)!r} is read as the chance of dying {period}, {why}.")
     sheet.guessed("measure", "nqx" if is_for_the_band else "qx")
     if is_for_the_band:
         sheet.reading.taken_as = "an abridged life table (nqx)"
-    return converted if is_for_the_band else chances
+    return converted if is_for_the_band else probabilities
 
 
-def _hazard(chances: np.ndarray) -> np.ndarray:
-    return -np.log1p(-np.where((chances > 0) & (chances < 1), chances, np.nan))
+def _hazard(probabilities: np.ndarray) -> np.ndarray:
+    return -np.log1p(-np.where((probabilities > 0) & (probabilities < 1), probabilities, np.nan))
 
 
 def _figures(sheet: Sheet, column: str) -> np.ndarray:
@@ -63,12 +63,12 @@ def _agree(ours: np.ndarray, theirs: np.ndarray, tolerance: float = 0.1) -> bool
     return len(ratios) > 0 and bool(np.mean(abs(ratios - 1) < tolerance) >= 0.75)
 
 
-def _check_against_mx(sheet: Sheet, column: str, chances: np.ndarray) -> None:
+def _check_against_mx(sheet: Sheet, column: str, probabilities: np.ndarray) -> None:
     if (
         "mx" in sheet
         and column != "mx"
-        and chances.any()
-        and not _agree(_hazard(chances), _figures(sheet, "mx"), 0.25)
+        and probabilities.any()
+        and not _agree(_hazard(probabilities), _figures(sheet, "mx"), 0.25)
     ):
         sheet.warn_of_table(
             f"{sheet.spelling(column)!r} and {sheet.spelling('mx')!r} disagree, and the first is used. To "
@@ -82,10 +82,14 @@ def _by_age(figures: np.ndarray, ages: Span, tables: np.ndarray, shift: int) -> 
     return in_order.groupby(tables[in_order.index]).shift(shift).sort_index().to_numpy()
 
 
-def _spread_over_the_band(sheet: Sheet, chances: np.ndarray, ages: Span, tables: np.ndarray) -> np.ndarray:
+def _spread_over_the_band(
+    sheet: Sheet, probabilities: np.ndarray, ages: Span, tables: np.ndarray
+) -> np.ndarray:
     """Return yearly qx from nqx. The last band's nqx is 1, which says nothing of how soon its people die."""
     widths = ages.end - ages.start + 1
-    hazard = np.where(np.isfinite(widths), np.where(chances == 0, 0, _hazard(chances) / widths), np.nan)
+    hazard = np.where(
+        np.isfinite(widths), np.where(probabilities == 0, 0, _hazard(probabilities) / widths), np.nan
+    )
     younger, younger_still = (_by_age(np.where(hazard > 0, hazard, np.nan), ages, tables, n) for n in (1, 2))
     guesses = (
         _figures(sheet, "mx"),
@@ -95,15 +99,15 @@ def _spread_over_the_band(sheet: Sheet, chances: np.ndarray, ages: Span, tables:
     )
     for guess in guesses:
         hazard = np.where(np.isnan(hazard), guess, hazard)
-    return np.where(np.isnan(hazard), chances, -np.expm1(-hazard))
+    return np.where(np.isnan(hazard), probabilities, -np.expm1(-hazard))
 
 
 def _shown_by_another_column(
-    sheet: Sheet, column: str, chances: np.ndarray, ages: Span, tables: np.ndarray
+    sheet: Sheet, column: str, probabilities: np.ndarray, ages: Span, tables: np.ndarray
 ) -> tuple[bool, str] | None:
     """Return whether the chances are for the whole band, if a column of rates or of survivors shows it."""
     widths = np.where(np.isfinite(ages.end) & (ages.end > ages.start), ages.end - ages.start + 1, np.nan)
-    hazard = _hazard(chances)
+    hazard = _hazard(probabilities)
     for name in (
         name
         for name in sheet.headings
@@ -121,16 +125,18 @@ def _shown_by_another_column(
 
 
 def _judged_by_size(
-    sheet: Sheet, chances: np.ndarray, converted: np.ndarray, ages: Span, tables: np.ndarray
+    sheet: Sheet, probabilities: np.ndarray, converted: np.ndarray, ages: Span, tables: np.ndarray
 ) -> bool:
     """Return whether the chances are for the whole band, by the life expectancy that each reading gives."""
     rows = np.flatnonzero(tables == tables[-1])
     rows = rows[np.argsort(ages.start[rows])]
     old = rows[(ages.start[rows] >= 50) & np.isfinite(ages.end[rows])]
-    if len(rows) < 7 or len(old) < 2 or not np.all(np.diff(chances[old]) > 0):
+    if len(rows) < 7 or len(old) < 2 or not np.all(np.diff(probabilities[old]) > 0):
         return False  # too coarse or too flat for a published life table
-    as_yearly, as_band = (life_expectancy(qx[rows], ages.start[rows], 60) for qx in (chances, converted))
-    is_closed = chances[rows[-1]] == 1
+    as_yearly, as_band = (
+        life_expectancy(qx[rows], ages.start[rows], 60) for qx in (probabilities, converted)
+    )
+    is_closed = probabilities[rows[-1]] == 1
     is_for_the_band = as_band < _MOST_YEARS_LEFT_AT_60 and (is_closed or as_yearly < _FEWEST_YEARS_LEFT_AT_60)
     if as_band < _MOST_YEARS_LEFT_AT_60 and not (is_closed and as_yearly < _FEWEST_YEARS_LEFT_AT_60):
         sheet.warn_of_table(

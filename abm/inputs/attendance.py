@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from abm.faults import Kind, counted, listing
+from abm.faults import FaultKind, counted, listing
 from abm.inputs.geography import Geography
 from abm.inputs.moves import BEYOND, Ends, shares
 from abm.inputs.moves_table import ENDS, PEOPLE_SYNONYMS
@@ -47,7 +47,7 @@ def read_attendance(sheet: Sheet, geography: Geography, kept: np.ndarray) -> np.
     rows = pd.DataFrame({"origin": origin, "destination": destination})
     is_repeat = rows.duplicated().to_numpy() & (origin > BEYOND) & (destination > BEYOND)
     sheet.fault(
-        is_repeat, keys[1], "is listed twice for that row's origin. Add the rows together.", Kind.GAPS
+        is_repeat, keys[1], "is listed twice for that row's origin. Add the rows together.", FaultKind.GAPS
     )
     rows["weight"] = sheet.parse(column, number, required=True)
     sheet.note_unused_columns()

@@ -25,7 +25,7 @@ class Step(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Change:
+class ScenarioChanges:
     name: str
     study: Study  # with the values that the scenario sets
     by_year: np.ndarray  # how much of the change has come, from 0 to 1

@@ -13,7 +13,7 @@ from xml.etree import ElementTree
 import pandas as pd
 from pydantic import ValidationError
 
-from abm.faults import InputError, Kind, listing
+from abm.faults import FaultKind, InputError, listing
 from abm.inputs.yearly_counts import CD4_BANDS, COUNT, CountsByGroup, added_up, exceeds, filled
 from abm.study.section import Table
 from abm.study.surveillance import Backcalc
@@ -130,7 +130,9 @@ def _read_series(table: Table, raw: bytes, reader: Reader) -> pd.DataFrame:
         return pd.DataFrame()
     year, *populations = sheet.headings
     years = pd.Index(sheet.parse(year, values.year, required=True, blank=0).astype(int))
-    sheet.fault(years.duplicated() & (years > 0), year, "repeats an earlier row's year. Keep one.", Kind.GAPS)
+    sheet.fault(
+        years.duplicated() & (years > 0), year, "repeats an earlier row's year. Keep one.", FaultKind.GAPS
+    )
     return pd.DataFrame({sheet.spelling(name): sheet.parse(name, COUNT) for name in populations}, years)
 
 

@@ -5,8 +5,8 @@ import re
 import numpy as np
 import pandas as pd
 
-from abm.faults import Kind, listing
-from abm.inputs.abridged_life_tables import life_expectancy, yearly_chances
+from abm.faults import FaultKind, listing
+from abm.inputs.abridged_life_tables import annual_qx, life_expectancy
 from abm.inputs.death_rate_smoothing import smoothed_death_rates
 from abm.inputs.rate_grid import Coverage, Span
 from abm.tables import values
@@ -144,8 +144,8 @@ def chances_of_death(sheet: Sheet, years: Span, ages: Span, series: np.ndarray) 
         return -np.expm1(
             -sheet.parse(column, values.Number("a death rate per person-year", 0, 20), required=True)
         )
-    chances = sheet.parse(column, values.Number("qx", 0, 1), required=True)
-    return chances if sheet.faulty else yearly_chances(sheet, column, chances, ages, tables, measure)
+    probabilities = sheet.parse(column, values.Number("qx", 0, 1), required=True)
+    return probabilities if sheet.faulty else annual_qx(sheet, column, probabilities, ages, tables, measure)
 
 
 def _measure_of(sheet: Sheet, column: str) -> str:
@@ -196,18 +196,25 @@ def _from_survivors(sheet: Sheet, column: str, ages: Span, tables: np.ndarray) -
     in_order = survivors.iloc[np.argsort(ages.start, kind="stable")]
     surviving = (in_order.groupby(tables[in_order.index]).shift(-1) / in_order).sort_index()
     sheet.fault(
-        (surviving > 1).to_numpy(), column, "is below that of the next age. Correct one of them.", Kind.ROWS
+        (surviving > 1).to_numpy(),
+        column,
+        "is below that of the next age. Correct one of them.",
+        FaultKind.ROWS,
     )
-    chances = (1 - surviving ** (1 / (ages.end - ages.start + 1))).where(surviving.notna())[in_order.index]
-    return chances.groupby(tables[in_order.index]).ffill().fillna(1).sort_index().to_numpy()
+    probabilities = (1 - surviving ** (1 / (ages.end - ages.start + 1))).where(surviving.notna())[
+        in_order.index
+    ]
+    return probabilities.groupby(tables[in_order.index]).ffill().fillna(1).sort_index().to_numpy()
 
 
-def check_life_expectancy(sheet: Sheet, chances: np.ndarray, ages: Span, rows: dict[str, np.ndarray]) -> None:
+def check_life_expectancy(
+    sheet: Sheet, probabilities: np.ndarray, ages: Span, rows: dict[str, np.ndarray]
+) -> None:
     """Show the life expectancy at 20 for each labelled set of rows, and report one beyond reason."""
     left = {
-        label: life_expectancy(chances[at], ages.start[at], 20)
+        label: life_expectancy(probabilities[at], ages.start[at], 20)
         for label, at in rows.items()
-        if len(np.unique(chances[at])) >= 10 and ages.start[at].min() <= 20 and ages.end[at].max() >= 70
+        if len(np.unique(probabilities[at])) >= 10 and ages.start[at].min() <= 20 and ages.end[at].max() >= 70
     }
     if not left:
         return

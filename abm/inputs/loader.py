@@ -8,7 +8,7 @@ import pandas as pd
 from abm.faults import Findings, counted
 from abm.inputs.attendance import ATTENDANCE, read_attendance
 from abm.inputs.capacity import Capacity, read_capacity, schema_of_capacity
-from abm.inputs.changes import Change, areas_of, ramp, steps_of
+from abm.inputs.changes import ScenarioChanges, areas_of, ramp, steps_of
 from abm.inputs.draws import DRAWS, read_draws
 from abm.inputs.geography import Geography, Level
 from abm.inputs.map_layout import MapLayout
@@ -17,16 +17,16 @@ from abm.inputs.moves import Moves, read_moves
 from abm.inputs.moves_table import schema_of_moves
 from abm.inputs.people.imputation import Imputation
 from abm.inputs.people.quality import quality_table
-from abm.inputs.people.reference_years import future_basis
+from abm.inputs.people.reference_years import reference_years
 from abm.inputs.people.registry import Registry
-from abm.inputs.people_loader import Counts, People, PeopleGathering
+from abm.inputs.people_loader import ImputedPeople, PeopleLoader, SurveillanceCounts
 from abm.inputs.population import check_against_people, read_population, schema_of_population
 from abm.inputs.rate_grid import Coverage
 from abm.inputs.rates import RateTable, read_rate, schema_of_rates
 from abm.inputs.targets import read_targets, schema_of_targets
-from abm.inputs.uncertainty import Uncertainty, gather_uncertainty
+from abm.inputs.uncertainty import Uncertainty, uncertainty_of
 from abm.study.indicators import demands_of, has_attendance
-from abm.study.scenarios import doubts_about_choices, variant_tree
+from abm.study.scenarios import variant_tree, warnings_about_choices
 from abm.study.schema import Study
 from abm.study.section import Table
 from abm.study.settings import settings
@@ -34,7 +34,7 @@ from abm.tables.values import SEXES, heading
 
 
 @dataclass(frozen=True)
-class Inputs(People):
+class Inputs(ImputedPeople):
     study: Study
     reported: list[Level]
     population: np.ndarray | None  # [year, area]
@@ -47,9 +47,9 @@ class Inputs(People):
     moves: Moves | None
     attendance: np.ndarray | None  # [area of residence, area of care]
     capacities: dict[str, Capacity]  # by service
-    changes: list[Change]  # one for each scenario
+    changes: list[ScenarioChanges]  # one for each scenario
     targets: pd.DataFrame | None
-    counts: Counts | None  # for [undiagnosed], in place of the registry's
+    counts: SurveillanceCounts | None  # for [undiagnosed], in place of the registry's
     map_layout: MapLayout
     quality: pd.DataFrame | None  # of the registry, by year
     findings: Findings
@@ -69,11 +69,11 @@ class Inputs(People):
         return min((max(scenario.from_year or 0, years[0]) for scenario in scenarios), default=future)
 
 
-def gather(study: Study) -> Inputs:
-    return Gathering(study).inputs()
+def load_inputs(study: Study) -> Inputs:
+    return InputLoader(study).inputs()
 
 
-class Gathering(PeopleGathering):
+class InputLoader(PeopleLoader):
     def inputs(self) -> Inputs:
         study, findings = self.study, self.findings
         whole, kept = self.read_regions()
@@ -89,7 +89,7 @@ class Gathering(PeopleGathering):
         capacities, amended = self._capacities(geography, coverage) if geography else ({}, {})
         rates |= {one.setting: one.table for own in (capacities, *amended.values()) for one in own.values()}
         draws = [self.read(name, DRAWS, read_draws) for name in self._listed("uncertain.draws")]
-        uncertainty = gather_uncertainty(study, rates, draws, findings)
+        uncertainty = uncertainty_of(study, rates, draws, findings)
         if study.migration and not study.regions:
             findings.faults.append("[migration] needs regions to move between. Add [regions], or remove it.")
         if has_attendance(study) and not study.regions:
@@ -100,7 +100,7 @@ class Gathering(PeopleGathering):
             findings.warnings.append(
                 "The processes' costs and utilities are not used. To use them, add [economics]."
             )
-        findings.warnings += doubts_about_choices(study)
+        findings.warnings += warnings_about_choices(study)
         if not (whole and geography):
             raise findings.error()
         levels = tuple(whole.levels)
@@ -137,7 +137,7 @@ class Gathering(PeopleGathering):
         people = self.imputed(registry, whole, kept, within)
         if population is not None:
             self._check_population(population, people)
-        last_known_year, like_years = future_basis(study, self.assembly.entries, findings)
+        last_known_year, like_years = reference_years(study, self.assembly.entries, findings)
         _check_cd4(study, registry, people.imputation, self.source_of_people, findings)
         changes = [
             self.attempt(self._change, name, whole, kept, rates, amended[name], like_years)
@@ -168,7 +168,7 @@ class Gathering(PeopleGathering):
             sha256=self.reader.sha256,
         )
 
-    def _check_population(self, population: np.ndarray, people: People) -> None:
+    def _check_population(self, population: np.ndarray, people: ImputedPeople) -> None:
         """Compare the populations with those who are there at the start, or diagnosed in any one year."""
         registry, areas = people.registry, people.geography.areas.regions
         has_table = "regions.population" in self.reader.readings
@@ -227,7 +227,7 @@ class Gathering(PeopleGathering):
         rates: dict[str, RateTable | None],
         capacities: dict[str, Capacity],
         like_years: range,
-    ) -> Change:
+    ) -> ScenarioChanges:
         scenario, variant = self.study.scenarios[name], Study.model_validate(variant_tree(self.study, name))
         moves = self.read(
             f"scenarios.{name}.set.migration.file",
@@ -237,14 +237,16 @@ class Gathering(PeopleGathering):
             variant.migration,
         )
         if variant.diagnoses.future != self.study.diagnoses.future and self.assembly:
-            like_years = future_basis(variant, self.assembly.entries, own := Findings())[1]
+            like_years = reference_years(variant, self.assembly.entries, own := Findings())[1]
             self.findings.faults += [f"In the scenario {name!r}, {fault}" for fault in own.faults]
         by_year = ramp(scenario, range(self.study.run.years[0], self.study.run.years[1] + 1))
         in_area, steps = areas_of(name, scenario, whole.part(kept)), steps_of(name, scenario, rates)
         setting = f"scenarios.{name}.set.demand.attendance"
         attendance = self.read(setting, ATTENDANCE, read_attendance, whole, kept)
         moves = moves and moves.within(kept)
-        return Change(name, variant, by_year, in_area, steps, moves, attendance, capacities, like_years)
+        return ScenarioChanges(
+            name, variant, by_year, in_area, steps, moves, attendance, capacities, like_years
+        )
 
 
 def _coverage(study: Study, registry: Registry | None) -> Coverage:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from abm.faults import Kind, listing
+from abm.faults import FaultKind, listing
 from abm.inputs.geography import NO_REGION, Geography
 from abm.inputs.regions_file import level_from
 from abm.tables.schema import TableSchema
@@ -41,7 +41,7 @@ def read_lookup(sheet: Sheet, geography: Geography) -> Geography:
     rows = pd.DataFrame({"region": level.of_rows(sheet, known), "new": sheet.text(new)})
     is_split = ~rows.duplicated() & rows.duplicated("region")
     sheet.fault(
-        is_split.to_numpy(), known, f"is listed under two of {new!r}. Keep one of its rows.", Kind.GAPS
+        is_split.to_numpy(), known, f"is listed under two of {new!r}. Keep one of its rows.", FaultKind.GAPS
     )
     added = level_from(sheet, heading(new))
     if sheet.faulty:

@@ -8,7 +8,7 @@ from difflib import get_close_matches
 import numpy as np
 import pandas as pd
 
-from abm.faults import Kind, counted, listing
+from abm.faults import FaultKind, counted, listing
 from abm.inputs.geography import OUTSIDE, Geography
 from abm.inputs.moves_table import check_period, listed_moves, periods_in_the_table
 from abm.study.schema import Migration
@@ -25,15 +25,15 @@ BEYOND = 0  # the end that stands for everywhere outside the regions file
 
 @dataclass(frozen=True)
 class Moves:
-    chances: np.ndarray  # [origin area, destination area]; the last row and column are `outside`
+    probabilities: np.ndarray  # [origin area, destination area]; the last row and column are `outside`
     at_risk: np.ndarray  # people in each area at the start
 
     def within(self, areas: np.ndarray) -> "Moves":
         """For part of the geography, from which a move to any other part is a move to `outside`."""
         kept = np.append(areas, -1)
-        chances = self.chances[np.ix_(kept, kept)]
-        chances[:-1, -1] += np.delete(self.chances[areas, :-1], areas, axis=1).sum(axis=1)
-        return Moves(chances, self.at_risk[areas])
+        probabilities = self.probabilities[np.ix_(kept, kept)]
+        probabilities[:-1, -1] += np.delete(self.probabilities[areas, :-1], areas, axis=1).sum(axis=1)
+        return Moves(probabilities, self.at_risk[areas])
 
 
 class Ends:
@@ -148,7 +148,7 @@ def read_moves(sheet: Sheet, geography: Geography, migration: Migration) -> Move
         sheet.fault(coarse, "destination", "holds several areas. Add 'population' to the regions file.")
     usable = (origin > BEYOND) & (destination >= 0) & ~unlisted
     rows = pd.DataFrame({"origin": origin, "destination": destination, "people": people / n_periods})[usable]
-    moves = _chances(sheet, geography, ends, rows)
+    moves = _probabilities(sheet, geography, ends, rows)
     if sheet.faulty:
         return None
     _check_share_who_move(sheet, moves, migration.period_years)
@@ -181,7 +181,7 @@ def _check_that_they_are_people(sheet: Sheet, people: np.ndarray, origin: np.nda
 
 
 def _check_share_who_move(sheet: Sheet, moves: Moves, period_years: int) -> None:
-    share = float(shares(moves.at_risk) @ (1 - moves.chances.diagonal()[:-1]))
+    share = float(shares(moves.at_risk) @ (1 - moves.probabilities.diagonal()[:-1]))
     period = "a year" if period_years == 1 else f"{period_years} years"
     sheet.reading.figures.append(f"Share who move to another area in {period}: {share:.2%}.")
     if 0 < share / period_years < _FEWEST_MOVE and not sheet.table.multiply_by:
@@ -216,7 +216,7 @@ def _check_rows(sheet: Sheet, ends: Ends, origin: np.ndarray, destination: np.nd
         keys.duplicated().to_numpy() & (origin > BEYOND) & (destination >= 0),
         "destination",
         problem,
-        Kind.GAPS,
+        FaultKind.GAPS,
     )
 
     # As in a census that gives the old area for moves within a state, and the old state for the rest.
@@ -234,12 +234,12 @@ def _check_rows(sheet: Sheet, ends: Ends, origin: np.ndarray, destination: np.nd
         sheet.fault(coarse_origin, "origin", problem)
 
 
-def _chances(sheet: Sheet, geography: Geography, ends: Ends, rows: pd.DataFrame) -> Moves:
+def _probabilities(sheet: Sheet, geography: Geography, ends: Ends, rows: pd.DataFrame) -> Moves:
     n = geography.n_areas
     population = np.append(np.ones(n) if geography.population is None else geography.population, 1)
     with_stayers = set(rows.query("origin == destination")["origin"])
     levels_with_stayers = {ends.levels[end] for end in with_stayers}
-    chances, listed_in = np.eye(n + 1), np.zeros(n)
+    probabilities, listed_in = np.eye(n + 1), np.zeros(n)
     # Finest first: an area's own rows then describe those who did not make one of its region's moves.
     for end, own in sorted(rows.groupby("origin"), key=lambda group: len(ends.members[group[0]])):
         areas, listed, movers = ends.members[end], own["people"].sum(), own[own["destination"] != end]
@@ -251,7 +251,7 @@ def _chances(sheet: Sheet, geography: Geography, ends: Ends, rows: pd.DataFrame)
             listed_in[areas] = at_risk * shares(
                 listed_in[areas] if listed_in[areas].any() else population[areas]
             )
-            chances[areas] *= 1 - movers["people"].sum() / at_risk
+            probabilities[areas] *= 1 - movers["people"].sum() / at_risk
         elif geography.population is None:
             problem = (
                 "has no stayers listed, so the people at risk of moving are unknown. Add a row with it at "
@@ -261,18 +261,20 @@ def _chances(sheet: Sheet, geography: Geography, ends: Ends, rows: pd.DataFrame)
             continue
         else:
             at_risk = max(population[areas].sum(), 1e-9)
-        chances[areas] += _flows(areas, movers, ends.members, population) / at_risk
-        chances[areas, areas] = 0
-        chances[areas, areas] = 1 - chances[areas].sum(1)
-        if chances[areas, areas].min() < -1e-9:
+        probabilities[areas] += _flows(areas, movers, ends.members, population) / at_risk
+        probabilities[areas, areas] = 0
+        probabilities[areas, areas] = 1 - probabilities[areas].sum(1)
+        if probabilities[areas, areas].min() < -1e-9:
             problem = "has more people leaving than its population in the regions file. Correct one of them."
             sheet.fault(first_row, "origin", problem)
-    if emptied := [geography.areas.regions[a] for a in np.flatnonzero(abs(chances.diagonal()[:n]) < 1e-9)]:
+    if emptied := [
+        geography.areas.regions[a] for a in np.flatnonzero(abs(probabilities.diagonal()[:n]) < 1e-9)
+    ]:
         sheet.findings.warnings.append(
             f"{sheet.source}: nobody stays in {listing(emptied)}. If some do, add a row with that area as "
             "both origin and destination."
         )
-    return Moves(chances.clip(0), listed_in if listed_in.any() else population[:n])
+    return Moves(probabilities.clip(0), listed_in if listed_in.any() else population[:n])
 
 
 def shares(weights: np.ndarray) -> np.ndarray:

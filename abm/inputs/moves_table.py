@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from abm.faults import InputError, Kind, listing
+from abm.faults import FaultKind, InputError, listing
 from abm.inputs.geography import Geography
 from abm.tables import values, vocabulary
 from abm.tables.adding import add_up
@@ -117,7 +117,7 @@ def periods_in_the_table(sheet: Sheet) -> float:
     in_a_year = int(pd.Series(sheet.combinations(columns)).groupby(year).nunique().max())
     if in_a_year not in (1, 2, 4, 12):
         problem = "has part of a year's moves. Give whole years, or choose them with the option `where`."
-        sheet.fault_in_heading(problem, Kind.AMBIGUOUS)
+        sheet.fault_in_heading(problem, FaultKind.AMBIGUOUS)
     elif in_a_year > 1:
         sheet.warn_of_table(
             f"has {in_a_year} periods in a year, so a year's moves are {in_a_year} times their average."

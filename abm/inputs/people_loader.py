@@ -29,7 +29,7 @@ T = TypeVar("T")
 
 
 @dataclass(frozen=True)
-class People:
+class ImputedPeople:
     geography: Geography  # the study area
     study_area_of: np.ndarray  # for each area of the regions file, and then for outside it: its number, or -1
     registry: Registry
@@ -37,7 +37,7 @@ class People:
 
 
 @dataclass(frozen=True)
-class Counts:
+class SurveillanceCounts:
     """From surveillance.counts, with what an ECDC model file says."""
 
     by_group: CountsByGroup
@@ -45,7 +45,7 @@ class Counts:
     bootstraps: int | None = None
 
 
-class PeopleGathering:
+class PeopleLoader:
     """Carries on past a table that cannot be read, so that the faults in the others are found too."""
 
     def __init__(self, study: Study) -> None:
@@ -101,7 +101,9 @@ class PeopleGathering:
     def source_of_people(self) -> str:
         return str((self.study.diagnoses.file or self._tables["prevalent.file"]).path)
 
-    def imputed(self, registry: Registry, whole: Geography, kept: np.ndarray, within: Level | None) -> People:
+    def imputed(
+        self, registry: Registry, whole: Geography, kept: np.ndarray, within: Level | None
+    ) -> ImputedPeople:
         state, diagnoses = states_of(registry, within or whole.total), self.study.diagnoses
         imputation = plan_imputation(registry, whole, state, self.source_of_people, self.findings)
         if diagnoses.imputation == "mice" and not self.findings.faults:
@@ -110,20 +112,20 @@ class PeopleGathering:
             imputation = complete(imputation, registry, state, diagnoses.imputations, self.study.run.seed)
         study_area_of = np.full(whole.n_areas + 1, -1, np.int32)
         study_area_of[kept] = np.arange(len(kept))
-        return People(whole.part(kept), study_area_of, registry, imputation)
+        return ImputedPeople(whole.part(kept), study_area_of, registry, imputation)
 
     def impute_within(self, whole: Geography) -> Level | None:
         if name := self.study.diagnoses.impute_within:
             return self.attempt(whole.level, name, "diagnoses.impute_within")
         return whole.levels.get("state")
 
-    def read_counts(self) -> Counts | None:
+    def read_counts(self) -> SurveillanceCounts | None:
         setting, table = "surveillance.counts", self.study.surveillance.counts
         if table and is_ecdc(table.path):
-            counts = self.attempt(lambda: Counts(*read_ecdc(table, setting, self.reader)))
+            counts = self.attempt(lambda: SurveillanceCounts(*read_ecdc(table, setting, self.reader)))
         else:
             by_group = self.read(setting, YEARLY_COUNTS, read_yearly_counts)
-            counts = Counts(by_group) if by_group else None
+            counts = SurveillanceCounts(by_group) if by_group else None
         if not (counts and (until := self.study.diagnoses.until)):
             return counts
         if until < (first := counts.by_group[ALL].index[0]):
@@ -131,6 +133,6 @@ class PeopleGathering:
         settings = counts.settings.model_copy(
             update={"until": min(until, counts.settings.until or 0) or None}
         )
-        return Counts(
+        return SurveillanceCounts(
             {name: own.loc[:until] for name, own in counts.by_group.items()}, settings, counts.bootstraps
         )

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from abm.faults import Fault, Findings, InputError, Kind, listing
+from abm.faults import Fault, FaultKind, Findings, InputError, listing
 from abm.inputs.geography import POPULATION_SYNONYMS, Geography, Level, name_place_columns
 from abm.tables import values
 from abm.tables.adding import add_up
@@ -104,7 +104,7 @@ def read_population(sheet: Sheet, geography: Geography, kept: np.ndarray, years:
     if len(by_date) > totals.count().sum():
         sheet.note("each year's population is the average of its dates.")
     if missing := [level.regions[r] for r in np.unique(level.region_of_area[kept]) if r not in totals]:
-        sheet.fault_in_heading(f"has no population for {listing(missing)}. Add their rows.", Kind.GAPS)
+        sheet.fault_in_heading(f"has no population for {listing(missing)}. Add their rows.", FaultKind.GAPS)
     _check_that_they_are_people(sheet, totals)
     if sheet.faulty or (shares := _shares(sheet, level, geography, totals)) is None:
         return None
@@ -203,7 +203,7 @@ def check_against_people(
                 "not, check both tables."
             )
             if limit == 1 and must_hold:
-                findings.faults.append(Fault(problem, Kind.ROWS))
+                findings.faults.append(Fault(problem, FaultKind.ROWS))
             else:
                 findings.warnings.append(problem)
             return

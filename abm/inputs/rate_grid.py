@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from abm.faults import Fault, Kind, listing
+from abm.faults import Fault, FaultKind, listing
 from abm.tables.sheet import Sheet
 
 _OPEN_FROM_AGE = 99  # a last band that reaches this far is taken to be open
@@ -180,13 +180,13 @@ def _paint(
             f"has rows that differ only in {spelling!r}, and this table cannot vary by that. Choose one, "
             f'with an option such as where = {{ "{spelling}" = "{label}" }}; or, if it is a year, an age, a '
             "sex or a level of the regions file, name it with the option `columns`.",
-            Kind.GAPS,
+            FaultKind.GAPS,
         )
         return None
     for count, (one, other) in enumerate(zip(later, owner[owner != row][once], strict=True)):
         if count == _MOST_GAPS:
             sheet.findings.faults.append(
-                Fault(f"{sheet.source}: {len(later) - count:,} more rows overlap.", Kind.GAPS)
+                Fault(f"{sheet.source}: {len(later) - count:,} more rows overlap.", FaultKind.GAPS)
             )
             break
         sheet.fault(
@@ -196,7 +196,7 @@ def _paint(
             "Correct a row, or add the column that tells them apart: year, age, sex, status, a level of the "
             "regions file or a process. To use only some rows, give the file an option such as where = { "
             'state = "North" }.',
-            Kind.GAPS,
+            FaultKind.GAPS,
         )
     return rows
 
@@ -228,7 +228,7 @@ def _report_missing(sheet: Sheet, missing: np.ndarray, years: Span, axes: tuple[
     knots = "year" in sheet and len(np.unique(np.nonzero(missing)[0])) > 1
     hint = ' To fill in between years, write the setting as { path = "...", interpolate = ["year"] }.'
     gap = f"{sheet.source}: there is a gap, with no row for {'; '.join(lacking)}. Add the missing rows."
-    sheet.findings.faults.append(Fault(gap + (hint if knots else ""), Kind.GAPS))
+    sheet.findings.faults.append(Fault(gap + (hint if knots else ""), FaultKind.GAPS))
 
 
 def _report_age_gaps(sheet: Sheet, rows: np.ndarray, needed: np.ndarray, ages: Span, who: Coverage) -> None:
@@ -256,7 +256,7 @@ def _report_age_gaps(sheet: Sheet, rows: np.ndarray, needed: np.ndarray, ages: S
             problem = f"leaves a gap above it, and people will grow older than that. {fix}"
             gaps.setdefault((ages.end_column, problem), []).append(row_at[at[-1]])
     for (column, problem), beside in list(gaps.items())[:_MOST_GAPS]:
-        sheet.fault(np.isin(np.arange(len(sheet)), beside), column, problem, Kind.GAPS)
+        sheet.fault(np.isin(np.arange(len(sheet)), beside), column, problem, FaultKind.GAPS)
 
 
 def _note_extensions(sheet: Sheet, years: Span, ages: Span, coverage: Coverage) -> None:

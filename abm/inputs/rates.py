@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from abm.faults import Kind, counted, listing
+from abm.faults import FaultKind, counted, listing
 from abm.inputs import clinical, life_tables
 from abm.inputs.geography import Geography, Level, name_place_columns
 from abm.inputs.rate_grid import Axis, Coverage, Grid, Span, lay_out
@@ -215,7 +215,7 @@ def _rows_of_each_state(sheet: Sheet, state: Axis) -> list[np.ndarray]:
         sheet.fault_in_heading(
             f"has no row for {state.column} = {listing(lacking)}. Add them, or a row for {OTHER_STATES!r}, "
             "which serves every state without one.",
-            Kind.GAPS,
+            FaultKind.GAPS,
         )
         return []
     return [rows if len(rows) else others for rows in listed] or [others]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from abm.faults import Kind, listing
+from abm.faults import FaultKind, listing
 from abm.inputs.geography import Geography, Level, name_place_columns
 from abm.inputs.people.registry import Registry
 from abm.inputs.people.schema import REGISTRY
@@ -100,7 +100,7 @@ def read_targets(
             "repeats the keys of an earlier row. Remove one or, if another column tells them apart, choose "
             "with the option `where`, or name that column in run.groups."
         )
-        sheet.fault(targets.duplicated(list(KEYS)).to_numpy(), column, problem, Kind.GAPS)
+        sheet.fault(targets.duplicated(list(KEYS)).to_numpy(), column, problem, FaultKind.GAPS)
     sheet.mark_used(["region_name", "area_code"])
     for name in filter(_MAY_BE_A_GROUP.search, sheet.unused):
         sheet.findings.warnings.append(

@@ -29,34 +29,37 @@ class Cell(NamedTuple):
 class Uncertainty:
     names: dict[Cell, str] = field(default_factory=dict)
     ranges: dict[str, Quantity] = field(default_factory=dict)  # by setting
-    laws: dict[Cell, Any] = field(default_factory=dict)  # each has `cdf` and `ppf`, as in scipy.stats
+    distributions: dict[Cell, Any] = field(default_factory=dict)  # with scipy's `cdf` and `ppf`
     joint: dict[Cell, np.ndarray] = field(default_factory=dict)
-    from_intervals: set[Cell] = field(default_factory=set)  # whose law is their own table's
+    from_intervals: set[Cell] = field(default_factory=set)  # whose distribution is their own table's
     fixed: dict[Cell, float] = field(default_factory=dict)
 
     @property
     def cells(self) -> list[Cell]:
         """Those that are drawn."""
-        return [cell for cell in (*self.laws, *self.joint) if cell not in self.fixed]
+        return [cell for cell in (*self.distributions, *self.joint) if cell not in self.fixed]
 
     def with_draws(self, draws: dict[Cell, np.ndarray]) -> Self:
         """As if a file of these joint draws had replaced their distributions."""
-        laws = {cell: law for cell, law in self.laws.items() if cell not in draws}
+        distributions = {cell: prior for cell, prior in self.distributions.items() if cell not in draws}
         return replace(
-            self, laws=laws, joint=self.joint | draws, from_intervals=self.from_intervals - set(draws)
+            self,
+            distributions=distributions,
+            joint=self.joint | draws,
+            from_intervals=self.from_intervals - set(draws),
         )
 
     def at(self, cell: Cell, shares: np.ndarray) -> np.ndarray:
         """The values at these quantiles, within the setting's range; or the rows of the joint draws."""
         if cell in self.joint:
             return self.joint[cell][(shares * len(self.joint[cell])).astype(int)]
-        law, valid = self.laws[cell], self.ranges[cell.setting]
-        lowest, highest = law.cdf(valid.low), law.cdf(valid.high)
-        return np.clip(law.ppf(lowest + (highest - lowest) * shares), valid.low, valid.high)
+        prior, valid = self.distributions[cell], self.ranges[cell.setting]
+        lowest, highest = prior.cdf(valid.low), prior.cdf(valid.high)
+        return np.clip(prior.ppf(lowest + (highest - lowest) * shares), valid.low, valid.high)
 
 
 @dataclass(frozen=True)
-class _Interval:
+class _IntervalDistribution:
     """Log-normal about an estimate, with a 95% interval's width; normal if the interval reaches zero.
 
     A frozen scipy distribution takes a millisecond to make, and a life table may have 10,000 intervals.
@@ -86,7 +89,7 @@ class _Interval:
         return self.estimate * np.exp(shift) if self._logged else self.estimate + shift
 
 
-def gather_uncertainty(
+def uncertainty_of(
     study: Study,
     rates: dict[str, RateTable | None],
     draws: list[dict[str, np.ndarray] | None],
@@ -109,7 +112,7 @@ def gather_uncertainty(
         if lowest < valid.low or highest > valid.high:
             beyond = lowest if lowest < valid.low else highest
             findings.faults.append(f"{place}: {name} reaches {beyond:g}. Keep it {valid.describe_range()}.")
-        found.laws.pop(cell, None)
+        found.distributions.pop(cell, None)
         found.joint.pop(cell, None)
         found.from_intervals.discard(cell)
         return cell
@@ -119,7 +122,9 @@ def gather_uncertainty(
             names = rate.cell_names()
             for row, lower, upper in rate.intervals.itertuples():
                 found.names[Cell(setting, row)] = f"{setting}[{names[row]}]"
-                found.laws[Cell(setting, row)] = _Interval(rate.values[row], lower, upper)
+                found.distributions[Cell(setting, row)] = _IntervalDistribution(
+                    rate.values[row], lower, upper
+                )
                 found.from_intervals.add(Cell(setting, row))
     for table, columns in zip(study.uncertain.draws, draws, strict=True):
         for name, drawn in (columns or {}).items():
@@ -129,15 +134,15 @@ def gather_uncertainty(
                 found.joint[cell] = drawn
     in_files = set(found.joint)
     for name, distribution in study.uncertain.distributions.items():
-        law = distribution.law()
+        prior = distribution.frozen()
         # Bounds that the user wrote must be valid; a tail that overshoots is cut off.
-        lowest, highest = law.support() if hasattr(distribution, "low") else (law.median(),) * 2
+        lowest, highest = prior.support() if hasattr(distribution, "low") else (prior.median(),) * 2
         if cell := claim(name, "[uncertain]", lowest, highest):
             if cell in in_files:
                 findings.notes.append(f"{name} follows [uncertain], not its column of joint draws.")
-            found.laws[cell] = law
+            found.distributions[cell] = prior
             valid = found.ranges[cell.setting]
-            if (cut := 1 - law.cdf(valid.high) + law.cdf(valid.low)) > 0.001:
+            if (cut := 1 - prior.cdf(valid.high) + prior.cdf(valid.low)) > 0.001:
                 findings.notes.append(f"{name} is kept {valid.describe_range()}, which cuts off {cut:.1%}.")
     for name, value in study.fixed.items():
         if cell := claim(name, "The settings given for this run", value, value):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from abm.faults import InputError, Kind, listing
+from abm.faults import FaultKind, InputError, listing
 from abm.inputs.people.quality import people_by_year
 from abm.inputs.people.schema import REGISTRY
 from abm.tables import values
@@ -64,7 +64,7 @@ def read_yearly_counts(sheet: Sheet) -> CountsByGroup:
     rows["year"] = sheet.parse("year", values.year, required=True, blank=0).astype(int)
     rows["group"] = groups_of(sheet)
     repeated = rows.duplicated(["year", "group"]) & (rows["year"] > 0)
-    sheet.fault(repeated.to_numpy(), "year", "repeats an earlier row's year. Keep one.", Kind.GAPS)
+    sheet.fault(repeated.to_numpy(), "year", "repeats an earlier row's year. Keep one.", FaultKind.GAPS)
     for name in () if sheet.faulty else (name for name in COUNTS if name in sheet):
         series = pd.factorize(rows["group"])[0]
         rows[name] = counts_of_each_period(
@@ -83,7 +83,7 @@ def read_yearly_counts(sheet: Sheet) -> CountsByGroup:
         sheet.warn((rows[name].isna() & (rows["year"] > since)).to_numpy(), name, "a blank is read as 0.")
     sheet.note_unused_columns()
     if not len(rows):
-        sheet.fault_in_heading("has no rows. Add one for each year.", Kind.GAPS)
+        sheet.fault_in_heading("has no rows. Add one for each year.", FaultKind.GAPS)
     if sheet.faulty:
         return {}
     years = range(rows["year"].min(), rows["year"].max() + 1)

@@ -4,9 +4,9 @@ import numpy as np
 from scipy import sparse
 
 from abm.inputs.capacity import Capacity
-from abm.inputs.changes import Change
+from abm.inputs.changes import ScenarioChanges
 from abm.inputs.loader import Inputs
-from abm.model.output_index import Layout, Series
+from abm.model.output_index import OutputIndex, Series
 from abm.model.settings import Settings
 from abm.study import indicators as names
 from abm.study.planning import BASELINE
@@ -14,8 +14,8 @@ from abm.study.planning import BASELINE
 Amounts = dict[str, np.ndarray]  # by indicator: [area, combination of groups, year]
 
 
-class Ledger:
-    def __init__(self, inputs: Inputs, layout: Layout) -> None:
+class DerivedIndicators:
+    def __init__(self, inputs: Inputs, layout: OutputIndex) -> None:
         study, self._inputs, self._layout = inputs.study, inputs, layout
         derived = (names.CLINICIAN_HOURS, names.CLINICIANS)
         self.kept = [name for name in names.amounts_of(study) if name not in derived and ":" not in name]
@@ -32,7 +32,7 @@ class Ledger:
         }
         self._has_attendance = names.has_attendance(study)
 
-    def settle(
+    def derive(
         self, settings: Settings, kept: np.ndarray | None, counts: np.ndarray, ratios: np.ndarray
     ) -> None:
         """Fill in `ratios`, from what the kernels kept by [year, cell, amount]."""
@@ -54,9 +54,7 @@ class Ledger:
             is_flag = name.endswith(names.OVER_CAPACITY.format(""))
             ratios[:, layout.ratios.index(name)] = by_region > 0 if is_flag else by_region
 
-    def add_the_undiagnosed(
-        self, by_cell: dict[str, np.ndarray], counts: np.ndarray, ratios: np.ndarray
-    ) -> None:
+    def add_undiagnosed(self, by_cell: dict[str, np.ndarray], counts: np.ndarray, ratios: np.ndarray) -> None:
         layout = self._layout
         figures = {name: (layout.regions_of_cells @ own).T for name, own in by_cell.items()}
         diagnosed = counts[:, layout.series.index(Series("living"))]
@@ -111,7 +109,7 @@ class Ledger:
             found |= {names.SHORTFALL.format(name): shortfall, names.OVER_CAPACITY.format(name): shortfall}
         return found
 
-    def _at_place_of_care(self, change: Change | None, demand: np.ndarray) -> np.ndarray:
+    def _at_place_of_care(self, change: ScenarioChanges | None, demand: np.ndarray) -> np.ndarray:
         def by_table_of(scenario: str, amount: np.ndarray) -> np.ndarray:
             if scenario not in self._attends:
                 return amount
@@ -119,7 +117,7 @@ class Ledger:
 
         if not change or change.attendance is None:
             return by_table_of(BASELINE, demand)
-        changed = demand * _reach(change)
+        changed = demand * _scenario_weight(change)
         return by_table_of(BASELINE, demand) + (
             by_table_of(change.name, changed) - by_table_of(BASELINE, changed)
         )
@@ -144,15 +142,15 @@ class Ledger:
         np.add.at(in_region, region, demand.sum(axis=1, keepdims=True))
         limit = self._by_area(settings, capacity.setting)
         if settings.change and (own := settings.change.capacities.get(service)):
-            reach = _reach(settings.change) * own.is_known[region, None, None]
-            limit = limit + reach * (self._by_area(settings, own.setting) - limit)
+            weight = _scenario_weight(settings.change) * own.is_known[region, None, None]
+            limit = limit + weight * (self._by_area(settings, own.setting) - limit)
         share_met = (
             limit * self._by_area(settings, "demand.capacity_scale") / np.maximum(in_region[region], 1e-30)
         )
         return demand * (1 - share_met).clip(0) * capacity.is_known[region, None, None]
 
 
-def _reach(change: Change) -> np.ndarray:
+def _scenario_weight(change: ScenarioChanges) -> np.ndarray:
     """How much of a change has come, shaped like an amount."""
     return change.by_year * (1 if change.in_area is None else change.in_area[:, None, None])
 

@@ -9,21 +9,21 @@ import numpy as np
 from abm.faults import InputError
 from abm.inputs.clinical import STATUSES
 from abm.inputs.loader import Inputs
-from abm.jobs.projection.undiagnosed import Outlook, Undiagnosed
+from abm.jobs.projection.undiagnosed import UndiagnosedForecast, UndiagnosedModel
 from abm.model.chance import replicate_key
-from abm.model.derived_indicators import Ledger
+from abm.model.derived_indicators import DerivedIndicators
 from abm.model.entrants import lay_out_registry, with_imputation
-from abm.model.future_diagnoses import Intake
+from abm.model.future_diagnoses import FutureDiagnoses
 from abm.model.hazards import Extent
 from abm.model.mobility import Mobility, Stage
-from abm.model.output_index import COUNTS, Layout
+from abm.model.output_index import COUNTS, OutputIndex
 from abm.model.parameters import Parameters
 from abm.model.processes.arrays import STRATUM, YEARS_IN_BAND, Books, Rules
 from abm.model.processes.links import Links
 from abm.model.processes.rules import needs_rules, rules_of
 from abm.model.progression import progression
 from abm.model.rates import rates_of
-from abm.model.replicate import Course, Replicate
+from abm.model.replicate import ProcessArrays, Replicate
 from abm.model.room import room_for_people, room_for_states
 from abm.model.settings import Settings
 from abm.model.state import NEVER, Entrants, Hazard, Progression, World
@@ -37,10 +37,10 @@ _SECTIONS = ("mortality", "emigration", "migration")  # that have a hazard
 
 class _Drawn(NamedTuple):
     settings: Settings
-    chance: int
+    stream_id: int
     key: np.uint64
     entrants: Entrants
-    outlook: Outlook | None
+    forecast: UndiagnosedForecast | None
     progression: Progression
     hazards: list[Hazard]
     stages: list[Stage]
@@ -52,29 +52,33 @@ class Engine:
 
     def __init__(self, inputs: Inputs) -> None:
         self.inputs, self.study = inputs, inputs.study
-        self.layout, self.parameters = Layout(inputs), Parameters.by_latin_hypercube(inputs)
+        self.layout, self.parameters = OutputIndex(inputs), Parameters.by_latin_hypercube(inputs)
         self.n_years = len(self.layout.years)
         self.extent = Extent(
             self.n_years, inputs.geography.n_areas, len(self.layout.sexes), self.layout.n_ages
         )
         self._entrants, self._mobility = lay_out_registry(inputs), Mobility(inputs)
-        self._undiagnosed = Undiagnosed(inputs) if self.study.undiagnosed else None
+        self._undiagnosed = UndiagnosedModel(inputs) if self.study.undiagnosed else None
         self._first_counted = 0
-        self._links, self._ledger = Links(inputs), Ledger(inputs, self.layout)
-        self._arms = [Settings(inputs, self.parameters, change) for change in (None, *inputs.changes)]
+        self._links, self._derived = Links(inputs), DerivedIndicators(inputs, self.layout)
+        self._scenario_settings = [
+            Settings(inputs, self.parameters, change) for change in (None, *inputs.changes)
+        ]
         for name in {name for change in inputs.changes for name in change.steps}:
-            for arm in self._arms:  # so that tables which do not go together are a fault now
-                arm[name]
+            for (
+                scenario
+            ) in self._scenario_settings:  # so that tables which do not go together are a fault now
+                scenario[name]
 
     @property
     def scenarios(self) -> list[str]:
         """The baseline first."""
-        return [arm.change.name if arm.change else BASELINE for arm in self._arms]
+        return [scenario.change.name if scenario.change else BASELINE for scenario in self._scenario_settings]
 
-    def reporting(self, layout: Layout) -> Self:
+    def reporting(self, layout: OutputIndex) -> Self:
         """The same people and the same chance, counted another way."""
         other = copy(self)
-        other.layout, other._ledger = layout, Ledger(self.inputs, layout)
+        other.layout, other._derived = layout, DerivedIndicators(self.inputs, layout)
         return other
 
     def counting_from(self, year: int) -> Self:
@@ -86,18 +90,24 @@ class Engine:
     def with_parameters(self, parameters: Parameters) -> Self:
         other = copy(self)
         other.parameters = parameters
-        other._arms = [Settings(self.inputs, parameters, arm.change) for arm in self._arms]
+        other._scenario_settings = [
+            Settings(self.inputs, parameters, scenario.change) for scenario in self._scenario_settings
+        ]
         return other
 
     def with_scenarios(self, names: Sequence[str] = ()) -> Self:
         """The baseline is always among them."""
         other = copy(self)
-        other._arms = [arm for arm in self._arms if not arm.change or arm.change.name in names]
+        other._scenario_settings = [
+            scenario
+            for scenario in self._scenario_settings
+            if not scenario.change or scenario.change.name in names
+        ]
         return other
 
     def new_figures(self, n_replicates: int) -> tuple[np.ndarray, np.ndarray]:
         """Counts and ratios, by [replicate, scenario, year, series, region]."""
-        leading = n_replicates, len(self._arms)
+        leading = n_replicates, len(self._scenario_settings)
         return self.layout.new_counts(*leading), self.layout.new_ratios(*leading)
 
     def start_each(
@@ -111,13 +121,18 @@ class Engine:
 
         Each takes over the memory of the one before, or of `after`, which must have been run by then.
         """
-        waiting = [(row, arm) for row in range(len(replicates)) for arm in range(len(self._arms))]
+        waiting = [
+            (row, scenario)
+            for row in range(len(replicates))
+            for scenario in range(len(self._scenario_settings))
+        ]
         while waiting:
             # Drawn several at a time, since a replicate in between would push this code out of the cache.
             drawn = [self._draw(replicates[waiting[0][0]], waiting[0][1])]
             n_more = _BYTES_DRAWN_AHEAD // sum(hazard.values.nbytes for hazard in drawn[0].hazards)
             drawn += [
-                self._draw(replicates[row], arm) for row, arm in waiting[1 : 1 if drawn[0].rules else n_more]
+                self._draw(replicates[row], scenario)
+                for row, scenario in waiting[1 : 1 if drawn[0].rules else n_more]
             ]
             for own, at in zip(drawn, waiting, strict=False):
                 yield (after := self._start(own, counts[at], ratios[at], after))
@@ -125,8 +140,8 @@ class Engine:
 
     def can_start(self, replicate: int) -> bool:
         try:
-            for arm in range(len(self._arms)):
-                self._draw(replicate, arm)
+            for scenario in range(len(self._scenario_settings)):
+                self._draw(replicate, scenario)
         except InputError:
             return False
         return True
@@ -139,7 +154,7 @@ class Engine:
         world = World(
             key=own.key,
             n_ages=self.layout.n_ages,
-            entrants=with_imputation(own.entrants, self.inputs.imputation, own.chance),
+            entrants=with_imputation(own.entrants, self.inputs.imputation, own.stream_id),
             people=people,
             progression=own.progression,
             death=death,
@@ -151,10 +166,12 @@ class Engine:
         )
         before = after.course if after else None
         course = self._course(own.rules, world, not own.settings.change, before) if own.rules else None
-        return Replicate(world, own.settings, own.stages, course, self._ledger, own.outlook)
+        return Replicate(world, own.settings, own.stages, course, self._derived, own.forecast)
 
-    def _course(self, rules: Rules, world: World, is_baseline: bool, before: Course | None) -> Course:
-        n_amounts, n_cells = len(self._ledger.kept), self.layout.regions_of_cells.shape[1]
+    def _course(
+        self, rules: Rules, world: World, is_baseline: bool, before: ProcessArrays | None
+    ) -> ProcessArrays:
+        n_amounts, n_cells = len(self._derived.kept), self.layout.regions_of_cells.shape[1]
         n_strata = (self.layout.n_ages // YEARS_IN_BAND + 1) * len(STATUSES) * len(SEXES)
         n_series = sum(series.indicator not in COUNTS for series in self.layout.series)
         books = Books(
@@ -168,17 +185,19 @@ class Engine:
         roll = room_for_states(
             len(world.people.rows), len(rules.processes), n_amounts, before and before.roll
         )
-        return Course(rules, roll, books)
+        return ProcessArrays(rules, roll, books)
 
-    def _draw(self, replicate: int, arm: int) -> _Drawn:
-        settings = self._arms[arm].of(replicate)
-        key = replicate_key(self.study.run.seed, chance := self.parameters.chance(replicate))
+    def _draw(self, replicate: int, scenario: int) -> _Drawn:
+        settings = self._scenario_settings[scenario].of(replicate)
+        key = replicate_key(self.study.run.seed, stream_id := self.parameters.stream_id(replicate))
         like_years = (settings.change or self.inputs).like_years
         is_local = self._undiagnosed.is_local if self._undiagnosed else None
-        intake = settings.once("intake", (), lambda: Intake(self.inputs, like_years, is_local))
-        outlook = self._undiagnosed.outlook(settings, chance) if self._undiagnosed else None
-        numbers = intake.draw(
-            key, settings["diagnoses.future.scale"], settings["diagnoses.future.trend"], outlook
+        future_diagnoses = settings.once(
+            "intake", (), lambda: FutureDiagnoses(self.inputs, like_years, is_local)
+        )
+        forecast = self._undiagnosed.forecast(settings, stream_id) if self._undiagnosed else None
+        numbers = future_diagnoses.draw(
+            key, settings["diagnoses.future.scale"], settings["diagnoses.future.trend"], forecast
         )
         stages = settings.once(
             "stages",
@@ -187,10 +206,10 @@ class Engine:
         )
         return _Drawn(
             settings,
-            chance,
+            stream_id,
             key,
             self._entrants._replace(**numbers._asdict()),
-            outlook,
+            forecast,
             settings.once("progression", ("aids",), lambda: self._progression(settings)),
             [self._hazard(section, settings, stages) for section in _SECTIONS],
             stages,

@@ -59,8 +59,8 @@ def lay_out_registry(inputs: Inputs) -> Entrants:
     return Entrants(
         records=records,
         people=people,
-        urns=imputation.urns,
-        cd4_urn_by_age=imputation.cd4_by_age,
+        donor_pools=imputation.donor_pools,
+        cd4_pool_by_age=imputation.cd4_by_age,
         study_area_of=inputs.study_area_of,
         entering=entering.astype(np.uint32),
         incomplete=diary(np.where(has_blank, records["entry"], NEVER), np.arange(len(records))),

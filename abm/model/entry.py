@@ -3,7 +3,7 @@
 import numpy as np
 
 from abm.compiling import inlined, loop, prefetch
-from abm.inputs.people.imputation import Urns
+from abm.inputs.people.imputation import DonorPools
 from abm.model.chance import Decision, draw_bits, key_of, stream, uniform
 from abm.model.output_index import DIAGNOSES, IMMIGRANTS
 from abm.model.progression import onset_of_aids
@@ -96,15 +96,17 @@ def resampled_record(world: World, pool: int, key: np.uint32) -> np.uint32:
 
 @inlined
 def _fill_in(world: World, person: np.record, record: np.record, key: np.uint32, year: int) -> None:
-    entrants, urns = world.entrants, world.entrants.urns
-    donor = entrants.records[np.uint64(_impute(urns, record.age_donor, world.key, key, Decision.AGE_DONOR))]
+    entrants, donor_pools = world.entrants, world.entrants.donor_pools
+    donor = entrants.records[
+        np.uint64(_impute(donor_pools, record.age_donor, world.key, key, Decision.AGE_DONOR))
+    ]
     age = max(donor.age_at_diagnosis + record.years_since_diagnosis, 0)
-    person.birth_year, person.sex = year - age, _impute(urns, record.sex, world.key, key, Decision.SEX)
+    person.birth_year, person.sex = year - age, _impute(donor_pools, record.sex, world.key, key, Decision.SEX)
     area = area_in_study(world, record.area, key, Decision.AREA)
     person.fate, person.area, person.cd4 = ELSEWHERE if area < 0 else LIVING, max(area, 0), record.cd4
-    if record.cd4 < 0 and len(entrants.cd4_urn_by_age):
-        urn = entrants.cd4_urn_by_age[min(age, len(entrants.cd4_urn_by_age) - 1)]
-        person.cd4 = _impute(urns, urn, world.key, key, Decision.CD4)
+    if record.cd4 < 0 and len(entrants.cd4_pool_by_age):
+        pool = entrants.cd4_pool_by_age[min(age, len(entrants.cd4_pool_by_age) - 1)]
+        person.cd4 = _impute(donor_pools, pool, world.key, key, Decision.CD4)
 
 
 @inlined
@@ -123,25 +125,30 @@ def _count(world: World, first: int, rows: np.ndarray, year: int) -> None:
 def area_in_study(world: World, area: int, key: np.uint32, decision: Decision) -> int:
     """-1 if it lies outside."""
     return world.entrants.study_area_of[
-        np.uint64(_impute(world.entrants.urns, area, world.key, key, decision))
+        np.uint64(_impute(world.entrants.donor_pools, area, world.key, key, decision))
     ]
 
 
 @inlined
-def _impute(urns: Urns, value: int, replicate_key: np.uint64, key: np.uint32, decision: Decision) -> int:
-    """A known value as it is, or else a ball from the urn that it names."""
+def _impute(
+    donor_pools: DonorPools, value: int, replicate_key: np.uint64, key: np.uint32, decision: Decision
+) -> int:
+    """A known value as it is, or else a donor from the pool that it names."""
     turn = 0
     while value < 0:
-        urn, share = ~value, uniform(stream(replicate_key, decision, turn), key)
-        size, weights = urns.stop[urn] - urns.start[urn], urns.weights_start[urn]
+        pool, share = ~value, uniform(stream(replicate_key, decision, turn), key)
+        size, weights = (
+            donor_pools.stop[pool] - donor_pools.start[pool],
+            donor_pools.weights_start[pool],
+        )
         if weights >= 0:
-            ball = int(np.searchsorted(urns.weights[weights : weights + size], share, side="right"))
+            donor = int(np.searchsorted(donor_pools.weights[weights : weights + size], share, side="right"))
         else:
             # Each replicate has its own resample of the donors (the approximate Bayesian bootstrap, Rubin and
             # Schenker 1986). Without it the ranges would take the donors' mix to be known exactly.
-            resample = stream(replicate_key, Decision.DONORS, urn)
-            ball = int(uniform(resample, key_of(int(share * size))) * size)
-        value = urns.balls[urns.start[urn] + ball]
+            resample = stream(replicate_key, Decision.DONORS, pool)
+            donor = int(uniform(resample, key_of(int(share * size))) * size)
+        value = donor_pools.donors[donor_pools.start[pool] + donor]
         turn += 1
     return value
 

@@ -9,10 +9,10 @@ from scipy.stats import poisson
 from abm.faults import InputError
 from abm.inputs.loader import Inputs
 from abm.inputs.people.records import MAX_PEOPLE
-from abm.jobs.projection.undiagnosed import Outlook
+from abm.jobs.projection.undiagnosed import UndiagnosedForecast
 from abm.model.chance import Decision, fill_yearly
 from abm.model.entrants import records_entering
-from abm.model.rate_arrays import Factor, compounded
+from abm.model.rate_arrays import RateArray, compounded
 from abm.model.state import POOL
 
 _NO_LIMITS = np.zeros((0, 0, 0), np.int64)
@@ -20,7 +20,7 @@ _NO_LIMITS = np.zeros((0, 0, 0), np.int64)
 _STAGES = (500, 500, 0), (350, 150, 0), (200, 150, 0), (0, 200, 0), (0, 200, 1)
 
 
-class Numbers(NamedTuple):
+class EntrantCounts(NamedTuple):
     """As in `Entrants`."""
 
     like_records: np.ndarray
@@ -29,7 +29,7 @@ class Numbers(NamedTuple):
     limits: np.ndarray
 
 
-class Intake:
+class FutureDiagnoses:
     """With [undiagnosed], the records that are `is_local` stand for those who come from there."""
 
     def __init__(self, inputs: Inputs, like_years: range, is_local: np.ndarray | None = None) -> None:
@@ -59,11 +59,13 @@ class Intake:
         basis, self._n_areas = yearly(others, like_years), inputs.geography.n_areas
         self._mean, self._variance = basis.mean(), basis.var(ddof=1) if len(basis) > 1 else 0.0
 
-    def draw(self, key: np.uint64, scale: Factor, trend: Factor, outlook: Outlook | None = None) -> Numbers:
+    def draw(
+        self, key: np.uint64, scale: RateArray, trend: RateArray, forecast: UndiagnosedForecast | None = None
+    ) -> EntrantCounts:
         """Where a scenario makes regions differ, the most that any has are drawn, and each keeps its own."""
         parts = [
             self._like_the_past(key, scale, trend),
-            *([_from_the_undiagnosed(key, outlook)] if outlook else []),
+            *([_from_the_undiagnosed(key, forecast)] if forecast else []),
         ]
         most = np.hstack([numbers.max(axis=2) for numbers, _ in parts])
         if not most.sum() <= MAX_PEOPLE:
@@ -80,12 +82,12 @@ class Intake:
             limits = np.hstack([n.take(anywhere if regions is None else regions, 2) for n, regions in parts])
         starts = np.zeros((len(most), most.shape[1] + 1), np.int64)
         starts[:, 1:] = most.cumsum(axis=1)
-        return Numbers(
+        return EntrantCounts(
             self._like_records, self._pools[: most.shape[1]], starts, np.ascontiguousarray(limits, np.int64)
         )
 
     def _like_the_past(
-        self, key: np.uint64, scale: Factor, trend: Factor
+        self, key: np.uint64, scale: RateArray, trend: RateArray
     ) -> tuple[np.ndarray, np.ndarray | None]:
         """By [year, pool, region], with each area's region."""
         future = self._years_ahead > 0
@@ -104,10 +106,12 @@ class Intake:
         return numbers[:, None], growth.region_of_area
 
 
-def _from_the_undiagnosed(key: np.uint64, outlook: Outlook) -> tuple[np.ndarray, np.ndarray | None]:
+def _from_the_undiagnosed(
+    key: np.uint64, forecast: UndiagnosedForecast
+) -> tuple[np.ndarray, np.ndarray | None]:
     """By the inverse of Poisson's distribution, so that a small change in a scenario changes little."""
-    expected = np.minimum(outlook.diagnoses, 2 * MAX_PEOPLE)
+    expected = np.minimum(forecast.diagnoses, 2 * MAX_PEOPLE)
     draws, numbers, is_any = np.empty((*expected.shape[:2], 1)), np.zeros(expected.shape), expected > 0
     fill_yearly(draws.reshape(-1), key, Decision.DIAGNOSES_AT_STAGE)
     numbers[is_any] = poisson.ppf(np.broadcast_to(draws, expected.shape)[is_any], expected[is_any])
-    return numbers, outlook.region_of_area
+    return numbers, forecast.region_of_area

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from abm.compiling import inlined, kernel
-from abm.model.rate_arrays import Factor
+from abm.model.rate_arrays import RateArray
 from abm.model.shortlist import caps_for
 from abm.model.state import LIVING, Hazard
 
@@ -55,7 +55,7 @@ class Extent:
     n_sexes: int
     n_ages: int
 
-    def hazard(self, rates: Factor, factor_of_area: np.ndarray | None = None) -> Hazard:
+    def hazard(self, rates: RateArray, factor_of_area: np.ndarray | None = None) -> Hazard:
         """From rates at each age, to a year's hazard by the age at its close."""
         values: np.ndarray = np.empty(rates.values.shape, np.float32)
         given = np.ascontiguousarray(rates.values, np.float32).reshape(-1, rates.values.shape[-1])

@@ -47,7 +47,7 @@ def age_labels(bounds: tuple[int, ...]) -> list[str]:
     return [age_label(youngest, next_up - 1) for youngest, next_up in pairwise((*bounds, np.inf))]
 
 
-class Layout:
+class OutputIndex:
     def __init__(
         self,
         inputs: Inputs,

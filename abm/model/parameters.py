@@ -18,9 +18,9 @@ class Parameters:
         inputs: Inputs,
         drawn: dict[Cell, np.ndarray],
         n_replicates: int,
-        chances: np.ndarray | None = None,
+        stream_ids: np.ndarray | None = None,
     ) -> None:
-        self.drawn, self.n_replicates, self._chances = drawn, n_replicates, chances
+        self.drawn, self.n_replicates, self._stream_ids = drawn, n_replicates, stream_ids
         self._names = inputs.uncertainty.names
         self._given = {setting: rate.values.astype(float) for setting, rate in inputs.rates.items()}
         for cell, value in inputs.uncertainty.fixed.items():
@@ -48,8 +48,8 @@ class Parameters:
         }
         return cls(inputs, {cell: uncertainty.at(cell, strata(name)) for cell, name in names.items()}, n)
 
-    def chance(self, replicate: int) -> int:
-        return replicate if self._chances is None else int(self._chances[replicate])
+    def stream_id(self, replicate: int) -> int:
+        return replicate if self._stream_ids is None else int(self._stream_ids[replicate])
 
     def varies(self, setting: str) -> bool:
         return setting in self._rows_and_draws

@@ -11,7 +11,7 @@ from abm.faults import InputError
 YEAR, REGION, STATUS, SEX, AGE = range(-5, 0)
 
 
-class Factor(NamedTuple):
+class RateArray(NamedTuple):
     values: np.ndarray  # [year, region, status, sex, age]; length 1 where nothing varies
     region_of_area: np.ndarray | None = None
     process: str | None = None  # if any, its states are a further, first axis
@@ -26,11 +26,11 @@ class Factor(NamedTuple):
         return np.broadcast_to(by_area, (n_years, n_areas))
 
 
-def combined(factors: Sequence[Factor], operation: Callable[..., np.ndarray] = np.multiply) -> Factor:
-    return applied(lambda *arrays: reduce(operation, arrays), *factors)
+def combined(factors: Sequence[RateArray], operation: Callable[..., np.ndarray] = np.multiply) -> RateArray:
+    return broadcast(lambda *arrays: reduce(operation, arrays), *factors)
 
 
-def applied(function: Callable[..., np.ndarray], *factors: Factor) -> Factor:
+def broadcast(function: Callable[..., np.ndarray], *factors: RateArray) -> RateArray:
     """Factors by different levels meet in each combination of regions that some area has."""
     arrays, region_of_area, process = list[np.ndarray](), None, None
     for values, own_regions, own_process in factors:
@@ -45,15 +45,17 @@ def applied(function: Callable[..., np.ndarray], *factors: Factor) -> Factor:
             raise InputError(f"its tables vary by both {process} and {own_process}. Keep to one of them.")
         arrays.append(values)
         process = process or own_process
-    return Factor(function(*arrays), region_of_area, process)
+    return RateArray(function(*arrays), region_of_area, process)
 
 
-def blended(before: Factor, after: Factor, weight: Factor) -> Factor:
+def interpolate(before: RateArray, after: RateArray, weight: RateArray) -> RateArray:
     """Exactly the one or the other at a weight of 0 or 1, and exactly both where they agree."""
-    return applied(lambda old, new, w: np.where(w == 1, new, old + w * (new - old)), before, after, weight)
+    return broadcast(lambda old, new, w: np.where(w == 1, new, old + w * (new - old)), before, after, weight)
 
 
-def compounded(scale: Factor, trend: Factor, years_ahead: np.ndarray) -> Factor:
+def compounded(scale: RateArray, trend: RateArray, years_ahead: np.ndarray) -> RateArray:
     """The scale, changed by the trend in each year that is ahead."""
     steps = np.diff(years_ahead.clip(0), prepend=0).reshape(-1, 1, 1, 1, 1)
-    return applied(lambda level, rise: level * np.cumprod((1 + rise.astype(float)) ** steps, 0), scale, trend)
+    return broadcast(
+        lambda level, rise: level * np.cumprod((1 + rise.astype(float)) ** steps, 0), scale, trend
+    )

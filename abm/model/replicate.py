@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from abm.jobs.projection.undiagnosed import Outlook
-from abm.model.derived_indicators import Ledger
+from abm.jobs.projection.undiagnosed import UndiagnosedForecast
+from abm.model.derived_indicators import DerivedIndicators
 from abm.model.events import advance
 from abm.model.mobility import Stage
 from abm.model.processes.arrays import Books, Roll, Rules
@@ -13,7 +13,7 @@ from abm.model.settings import Settings
 from abm.model.state import World
 
 
-class Course(NamedTuple):
+class ProcessArrays(NamedTuple):
     """What processes and accounts add to a world."""
 
     rules: Rules
@@ -26,9 +26,9 @@ class Replicate:
     world: World
     settings: Settings
     stages: list[Stage]
-    course: Course | None
-    ledger: Ledger
-    outlook: Outlook | None
+    course: ProcessArrays | None
+    derived: DerivedIndicators
+    forecast: UndiagnosedForecast | None
 
     def advance(self, first_year: int, stop_year: int) -> None:
         stops = [*(stage.first_year for stage in self.stages[1:]), stop_year]
@@ -41,8 +41,8 @@ class Replicate:
                 else:
                     advance(world, first, stop)
         tally = self.world.tally
-        if self.outlook:
-            self.ledger.add_the_undiagnosed(self.outlook.figures, tally.counts, tally.ratios)
-        self.ledger.settle(
+        if self.forecast:
+            self.derived.add_undiagnosed(self.forecast.figures, tally.counts, tally.ratios)
+        self.derived.derive(
             self.settings, self.course and self.course.books.amounts, tally.counts, tally.ratios
         )

@@ -7,10 +7,10 @@ from typing import Any, Self, TypeVar
 import numpy as np
 
 from abm.faults import InputError
-from abm.inputs.changes import Change
+from abm.inputs.changes import ScenarioChanges
 from abm.inputs.loader import Inputs
 from abm.model.parameters import Parameters
-from abm.model.rate_arrays import Factor, blended, combined
+from abm.model.rate_arrays import RateArray, combined, interpolate
 from abm.study.keys import quantity_at
 from abm.study.section import Quantity
 
@@ -20,7 +20,7 @@ _HIGHEST = 1e12  # so that a product of three stays finite in single precision
 
 
 class Settings:
-    def __init__(self, inputs: Inputs, parameters: Parameters, change: Change | None = None) -> None:
+    def __init__(self, inputs: Inputs, parameters: Parameters, change: ScenarioChanges | None = None) -> None:
         self.inputs, self.change, self.study = inputs, change, change.study if change else inputs.study
         self._parameters, self._replicate, self._steps = parameters, 0, change.steps if change else {}
         # Those of every scenario, so that all take the same path through the kernels.
@@ -34,7 +34,7 @@ class Settings:
         other._replicate = replicate
         return other
 
-    def __getitem__(self, name: str) -> Factor:
+    def __getitem__(self, name: str) -> RateArray:
         return self._kept.get(name) or self.once(name, (name,), lambda: self._changed(name))
 
     def once(self, key: Any, sections: tuple[str, ...], make: Callable[[], T]) -> T:
@@ -51,31 +51,33 @@ class Settings:
         """The baseline's, in full precision."""
         return float(self._values(name)[0]) if name in self.inputs.rates else _quantity(name).absent
 
-    def unchanged(self, name: str) -> Factor:
+    def unchanged(self, name: str) -> RateArray:
         """The baseline's."""
         if name not in self.inputs.rates:
-            return Factor.by_year(_quantity(name).absent)
+            return RateArray.by_year(_quantity(name).absent)
         return self._spread(name, self._values(name))
 
-    def brought_in(self, before: Factor, after: Factor) -> Factor:
+    def phase_in(self, before: RateArray, after: RateArray) -> RateArray:
         """In the scenario's years and regions."""
         assert self.change
-        weight = Factor.by_year(self.change.by_year)
+        weight = RateArray.by_year(self.change.by_year)
         if (in_area := self.change.in_area) is not None:
-            weight = Factor(np.concatenate([0 * weight.values, weight.values], 1), in_area.astype(np.int64))
-        return blended(before, after, weight)
+            weight = RateArray(
+                np.concatenate([0 * weight.values, weight.values], 1), in_area.astype(np.int64)
+            )
+        return interpolate(before, after, weight)
 
-    def _changed(self, name: str) -> Factor:
+    def _changed(self, name: str) -> RateArray:
         if name not in self._steps:
             return self.unchanged(name)
         try:
-            return self.brought_in(self.unchanged(name), self._after_steps(name))
+            return self.phase_in(self.unchanged(name), self._after_steps(name))
         except InputError as error:
             raise InputError(
                 f"{name}, in the scenario {self.change and self.change.name!r}: {error}"
             ) from None
 
-    def _after_steps(self, name: str) -> Factor:
+    def _after_steps(self, name: str) -> RateArray:
         table, values, multiples = name, self._values(name).copy() if name in self.inputs.rates else None, []
         for source, multiplies, row in self._steps[name]:
             given = self._values(source)
@@ -94,13 +96,13 @@ class Settings:
     def _values(self, name: str) -> np.ndarray:
         return self._parameters.values(name, self._replicate)
 
-    def _spread(self, name: str, values: np.ndarray) -> Factor:
+    def _spread(self, name: str, values: np.ndarray) -> RateArray:
         rate, values = self.inputs.rates[name], np.minimum(values, _HIGHEST)
         if rate.keys is None:
-            return Factor.by_year(values)
+            return RateArray.by_year(values)
         by_state = [grid.spread(values)[:, :, :, : self.inputs.coverage.n_sexes] for grid in rate.grids]
         spread = np.stack(by_state) if rate.process else by_state[0]
-        return Factor(spread.astype(np.float32), rate.grid.region_of_area, rate.process)
+        return RateArray(spread.astype(np.float32), rate.grid.region_of_area, rate.process)
 
 
 def _quantity(name: str) -> Quantity:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.inputs.people.imputation import Urns
+from abm.inputs.people.imputation import DonorPools
 
 HIV, AIDS = 0, 1  # statuses
 LIVING, DIED, EMIGRATED, ELSEWHERE = 0, 1, 2, 3  # fates; the last is to be imputed outside the study area
@@ -13,7 +13,7 @@ NEVER = np.inf
 LAST_MOMENT = 0.9999  # of a year, that single precision still tells from the next
 
 # What a registry record leaves to be settled at entry. Where `age_donor`, `sex` or `area` is negative, it is
-# drawn from that urn.
+# drawn from that pool.
 RECORD = np.dtype(
     [
         ("entry", "f4"),
@@ -72,8 +72,8 @@ class Entrants(NamedTuple):
 
     records: np.ndarray  # RECORD
     people: np.ndarray  # PERSON: for each record, all that is the same in every replicate
-    urns: Urns
-    cd4_urn_by_age: np.ndarray
+    donor_pools: DonorPools
+    cd4_pool_by_age: np.ndarray
     study_area_of: np.ndarray  # records name areas of the whole regions file; -1 for those outside the study
     entering: np.ndarray  # the record of each row of `People`, until the future's entrants begin
     incomplete: Diary  # those of them with something to draw

@@ -14,21 +14,21 @@ _WORTHWHILE_GAIN = 0.005
 
 
 class YearlyMoves(NamedTuple):
-    chances: np.ndarray  # as in `Moves`
+    probabilities: np.ndarray  # as in `Moves`
     share_misplaced: float  # of the people at risk, after the whole period
 
 
 def yearly_moves(moves: Moves, period_years: int) -> YearlyMoves:
     """A table's true root often has negative entries, so search among the valid matrices near it."""
-    wanted = moves.chances
+    wanted = moves.probabilities
     if period_years == 1:
         return YearlyMoves(wanted, 0.0)
     weights = np.append(moves.at_risk, 0) / max(moves.at_risk.sum(), 1e-9)
 
     def attempt(matrix: np.ndarray) -> tuple[YearlyMoves, np.ndarray]:
-        chances = _made_valid(matrix, wanted)
-        shortfall = wanted - np.linalg.matrix_power(chances, period_years)
-        return YearlyMoves(chances, float(weights @ abs(shortfall).sum(axis=1)) / 2), shortfall
+        probabilities = _made_valid(matrix, wanted)
+        shortfall = wanted - np.linalg.matrix_power(probabilities, period_years)
+        return YearlyMoves(probabilities, float(weights @ abs(shortfall).sum(axis=1)) / 2), shortfall
 
     starts = [wanted + np.diag(wanted.diagonal() ** (1 / period_years) - wanted.diagonal())]
     if len(wanted) <= _MOST_AREAS_FOR_EXACT_ROOT:
@@ -37,9 +37,9 @@ def yearly_moves(moves: Moves, period_years: int) -> YearlyMoves:
     step = 1.0
     for _ in range(_MOST_ROUNDS):
         # Newton's step, taking a move to be made in one of the years and followed by staying put.
-        stay = best.chances.diagonal().clip(0.5)
+        stay = best.probabilities.diagonal().clip(0.5)
         slope = sum(np.outer(stay**year, stay ** (period_years - 1 - year)) for year in range(period_years))
-        tried, its_shortfall = attempt(best.chances + step * shortfall / slope)
+        tried, its_shortfall = attempt(best.probabilities + step * shortfall / slope)
         gain = 1 - tried.share_misplaced / max(best.share_misplaced, 1e-300)
         if gain > 0:
             best, shortfall = tried, its_shortfall
@@ -66,9 +66,9 @@ def _made_valid(matrix: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     return moves
 
 
-def destinations(chances: np.ndarray) -> np.ndarray:
+def destinations(probabilities: np.ndarray) -> np.ndarray:
     """Where those who leave each area go."""
-    weights = chances[:-1].copy()
+    weights = probabilities[:-1].copy()
     np.fill_diagonal(weights, 0)
     leaving = weights.sum(axis=1, keepdims=True)
     weights *= weights.shape[1] / np.where(leaving > 0, leaving, 1)

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from abm.faults import counted, year_span
-from abm.report.section import Section
-from abm.report.wording import HIDDEN, Words, smallest_shown
+from abm.report.section import ReportSection
+from abm.report.wording import HIDDEN, Wording, smallest_shown
 from abm.results.projection import Projection
 from abm.results.stored import Finished
 from abm.study.schema import Study
@@ -18,7 +18,7 @@ _FEWEST_REPLICATES = 200
 BLANKS = {"no_birth": "No birth", "no_sex": "No sex", "no_area": "No area", "no_cd4": "No CD4 count"}
 
 
-def about_small_counts(study: Study) -> str:
+def about_disclosure(study: Study) -> str:
     least, step = smallest_shown(study), study.report.round_to
     rounding = f"are rounded to the nearest {step}, so they may not add up."
     if not least:
@@ -33,8 +33,8 @@ def about_small_counts(study: Study) -> str:
     )
 
 
-def data_quality(run: Finished, quality: pd.DataFrame | None = None) -> Section:
-    section = Section("Data quality")
+def data_quality(run: Finished, quality: pd.DataFrame | None = None) -> ReportSection:
+    section = ReportSection("Data quality")
     if quality is not None:
         section.table("The registry's records and their blanks", quality)
         section.aside(
@@ -42,14 +42,14 @@ def data_quality(run: Finished, quality: pd.DataFrame | None = None) -> Section:
         )
     section.points("Warnings", run.warnings)
     section.points("How the data were read", run.notes)
-    section.aside(about_small_counts(run.study))
+    section.aside(about_disclosure(run.study))
     return section
 
 
 def quality_in_words(projection: Projection) -> pd.DataFrame | None:
     if (quality := projection.quality) is None:
         return None
-    words = Words(projection.study)
+    words = Wording(projection.study)
 
     def share(part: float, whole: float) -> str:
         return (
@@ -69,8 +69,8 @@ def quality_in_words(projection: Projection) -> pd.DataFrame | None:
     )
 
 
-def assumptions(projection: Projection) -> Section:
-    section, n_replicates = Section("Assumptions"), projection.study.run.replicates
+def assumptions(projection: Projection) -> ReportSection:
+    section, n_replicates = ReportSection("Assumptions"), projection.study.run.replicates
     section.points("What the model takes to be so", list(structure(projection)))
     section.text(
         f"A 95% range holds the middle 95% of {counted(n_replicates, 'replicate')}. It allows for chance, "
@@ -136,8 +136,8 @@ def structure(projection: Projection) -> Iterator[str]:
     yield "Rates after the last year of a table stay as they were then, apart from any trend."
 
 
-def reproducing(run: Finished, command: str) -> Section:
-    section, study = Section("To reproduce this"), run.study
+def reproducing(run: Finished, command: str) -> ReportSection:
+    section, study = ReportSection("To reproduce this"), run.study
     section.text(
         f"Install plhiv-abm {run._package_version}. Save the settings below as study.toml, beside the input "
         f"files, and run “plhiv {command} study.toml”. The seed is {study.run.seed}. A file's SHA-256 shows "

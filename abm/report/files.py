@@ -2,7 +2,7 @@
 
 from abm.jobs.projection.report import sheets
 from abm.jobs.projection.report.findings import findings
-from abm.jobs.projection.report.view import View
+from abm.jobs.projection.report.view import ProjectionView
 from abm.jobs.surveillance import report as estimates
 from abm.jobs.surveillance.estimation import Estimation
 from abm.report import contents
@@ -15,7 +15,7 @@ from abm.results.stored import REPORT, WORKBOOK
 
 def files_to_share(exact: Projection | Estimation) -> dict[str, bytes]:
     if isinstance(exact, Projection):
-        view = View(exact)
+        view = ProjectionView(exact)
         found = findings(view)
         page = render(view.projection, exact.study.description, found, contents.of_projection(view))
         book = workbook(view.projection, found, sheets.of_projection(view))

@@ -11,13 +11,13 @@ import plotly.graph_objects as go
 from abm.faults import InputError, suggest
 from abm.jobs.projection.report import numbers, places
 from abm.jobs.projection.report.headlines import totals
-from abm.jobs.projection.report.view import View
+from abm.jobs.projection.report.view import ProjectionView
 from abm.jobs.surveillance import report as estimates
 from abm.jobs.surveillance.estimation import Estimation
 from abm.report import contents
 from abm.report.figures import plain
 from abm.report.maps.choosing import NEEDS, atlas_of
-from abm.report.section import Section
+from abm.report.section import ReportSection
 from abm.results.disclosure.tables import shareable_estimates
 from abm.results.projection import Projection
 from abm.study.planning import BASELINE
@@ -62,7 +62,7 @@ def figure_of(
 ) -> go.Figure:
     if isinstance(run, Estimation):
         return _in_the_report(contents.of_estimates(shareable_estimates(run)), name)
-    view = View(run)
+    view = ProjectionView(run)
     indicators, name = view.whole["indicator"].unique().tolist(), name or "living"
     if year is not None and year not in set(years := view.of("living")["year"]):
         raise InputError(
@@ -98,7 +98,9 @@ def figure_of(
     return _in_the_report(contents.of_projection(view), name, indicators)
 
 
-def _in_the_report(sections: Iterable[Section], name: str | None, others: Collection[str] = ()) -> go.Figure:
+def _in_the_report(
+    sections: Iterable[ReportSection], name: str | None, others: Collection[str] = ()
+) -> go.Figure:
     seen = []
     for block in (block for section in sections for block in section.blocks if block.kind == "figure"):
         if name in (None, block.name, block.name.removesuffix("_1")):

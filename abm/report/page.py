@@ -8,14 +8,14 @@ from markupsafe import Markup
 from plotly.io.json import to_json_plotly
 from plotly.offline import get_plotlyjs
 
-from abm.report.section import Section
+from abm.report.section import ReportSection
 from abm.results.stored import Finished
 from abm.study.settings import synthetic_notice
 
 _NOT_IN_A_SCRIPT = {ord(letter): f"\\u{ord(letter):04x}" for letter in "<>&\u2028\u2029"}
 
 
-def render(run: Finished, subtitle: str, findings: list[str], sections: Iterable[Section]) -> str:
+def render(run: Finished, subtitle: str, findings: list[str], sections: Iterable[ReportSection]) -> str:
     pages = jinja2.Environment(
         loader=jinja2.PackageLoader("abm.report", "assets"), autoescape=True, undefined=jinja2.StrictUndefined
     )

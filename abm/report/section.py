@@ -18,7 +18,7 @@ class Block(NamedTuple):
 
 
 @dataclass
-class Section:
+class ReportSection:
     heading: str
     blocks: list[Block] = field(default_factory=list)
 

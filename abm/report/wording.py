@@ -17,7 +17,7 @@ BANDS = {
 }
 
 
-class Kind(Enum):
+class Unit(Enum):
     """With the unit for an axis."""
 
     PEOPLE = "People"
@@ -32,33 +32,33 @@ class Kind(Enum):
 
 
 class Measure(NamedTuple):
-    kind: Kind
+    kind: Unit
     of: str = ""  # the count of people that it describes, and is hidden with
 
     @property
     def is_count(self) -> bool:
-        return self.kind in (Kind.PEOPLE, Kind.SERVICES)
+        return self.kind in (Unit.PEOPLE, Unit.SERVICES)
 
 
 _MEASURES = {
-    **dict.fromkeys(("mean_age", "median_age"), Measure(Kind.YEARS, "living")),
-    **dict.fromkeys(("share_55_plus", "share_female"), Measure(Kind.SHARE, "living")),
-    **dict.fromkeys((names.COST, names.DISCOUNTED_COST), Measure(Kind.MONEY, "living")),
-    names.PER_100K: Measure(Kind.PER_100K, "living"),
-    names.CLINICIAN_HOURS: Measure(Kind.HOURS, "living"),
-    names.CLINICIANS: Measure(Kind.CLINICIANS, "living"),
-    **dict.fromkeys((names.FIRST_95, "share_suppressed"), Measure(Kind.SHARE, names.LIVING_WITH_HIV)),
-    "second_95": Measure(Kind.SHARE, "diagnosed"),
-    "third_95": Measure(Kind.SHARE, "treated"),
-    **dict.fromkeys(("share_late", "share_advanced"), Measure(Kind.SHARE, "diagnoses_with_stage")),
+    **dict.fromkeys(("mean_age", "median_age"), Measure(Unit.YEARS, "living")),
+    **dict.fromkeys(("share_55_plus", "share_female"), Measure(Unit.SHARE, "living")),
+    **dict.fromkeys((names.COST, names.DISCOUNTED_COST), Measure(Unit.MONEY, "living")),
+    names.PER_100K: Measure(Unit.PER_100K, "living"),
+    names.CLINICIAN_HOURS: Measure(Unit.HOURS, "living"),
+    names.CLINICIANS: Measure(Unit.CLINICIANS, "living"),
+    **dict.fromkeys((names.FIRST_95, "share_suppressed"), Measure(Unit.SHARE, names.LIVING_WITH_HIV)),
+    "second_95": Measure(Unit.SHARE, "diagnosed"),
+    "third_95": Measure(Unit.SHARE, "treated"),
+    **dict.fromkeys(("share_late", "share_advanced"), Measure(Unit.SHARE, "diagnoses_with_stage")),
     **dict.fromkeys(
-        ("diagnoses_per_100k", "standardised_diagnoses_per_100k"), Measure(Kind.PER_100K, "diagnoses")
+        ("diagnoses_per_100k", "standardised_diagnoses_per_100k"), Measure(Unit.PER_100K, "diagnoses")
     ),
-    "mean_age_at_infection": Measure(Kind.YEARS, names.INFECTIONS),
-    "mean_age_at_diagnosis": Measure(Kind.YEARS, "diagnoses"),
-    **dict.fromkeys(("years_to_diagnosis", "years_since_infection"), Measure(Kind.YEARS)),
-    "share_tested_without_symptoms": Measure(Kind.SHARE),
-    "diagnosis_rate": Measure(Kind.PER_YEAR),
+    "mean_age_at_infection": Measure(Unit.YEARS, names.INFECTIONS),
+    "mean_age_at_diagnosis": Measure(Unit.YEARS, "diagnoses"),
+    **dict.fromkeys(("years_to_diagnosis", "years_since_infection"), Measure(Unit.YEARS)),
+    "share_tested_without_symptoms": Measure(Unit.SHARE),
+    "diagnosis_rate": Measure(Unit.PER_YEAR),
 }
 _LABELS = {
     "share_55_plus": "Aged 55+",
@@ -87,14 +87,14 @@ _LABELS = {
 def measure_of(study: Study, indicator: str) -> Measure:
     name, _, detail = indicator.partition(":")
     if own := study.indicators.get(indicator):
-        return Measure(Kind.SHARE, own.of) if own.share else Measure(Kind.PEOPLE)
+        return Measure(Unit.SHARE, own.of) if own.share else Measure(Unit.PEOPLE)
     if name in study.processes:
-        return Measure(Kind.PEOPLE)
+        return Measure(Unit.PEOPLE)
     if indicator == names.OVER_CAPACITY.format(name):
-        return Measure(Kind.SHARE)
+        return Measure(Unit.SHARE)
     if study.demand and name in study.demand.services:
-        return Measure(Kind.SERVICES, "" if detail else "living")
-    found = _MEASURES.get(name, Measure(Kind.PEOPLE))
+        return Measure(Unit.SERVICES, "" if detail else "living")
+    found = _MEASURES.get(name, Measure(Unit.PEOPLE))
     return found._replace(of="") if detail else found  # at the place of care, it is for people from anywhere
 
 
@@ -118,7 +118,7 @@ def money(value: float, sign: str = "") -> str:
     return format(value, f"{sign}z,.0f")
 
 
-class Words(NamedTuple):
+class Wording(NamedTuple):
     study: Study
     are_differences: bool = False
 
@@ -138,12 +138,12 @@ class Words(NamedTuple):
 
     def unit(self, indicator: str) -> str:
         kind = measure_of(self.study, indicator).kind
-        if kind is Kind.PEOPLE and indicator in names.flows_of(self.study):
+        if kind is Unit.PEOPLE and indicator in names.flows_of(self.study):
             return "People a year"
-        return "Percentage points" if kind is Kind.SHARE and self.are_differences else kind.value
+        return "Percentage points" if kind is Unit.SHARE and self.are_differences else kind.value
 
     def ticks(self, indicator: str) -> str:
-        return {Kind.SHARE: ".1~%", Kind.MONEY: ""}.get(measure_of(self.study, indicator).kind, ",~r")
+        return {Unit.SHARE: ".1~%", Unit.MONEY: ""}.get(measure_of(self.study, indicator).kind, ",~r")
 
     def number(self, value: float, indicator: str = "living") -> str:
         measure, sign = measure_of(self.study, indicator), "+" if self.are_differences else ""
@@ -153,13 +153,13 @@ class Words(NamedTuple):
             return (
                 "none" if not (limit := smallest_shown(self.study)) else f"<{limit}" if is_small else HIDDEN
             )
-        if measure.kind is Kind.SHARE and self.are_differences:
+        if measure.kind is Unit.SHARE and self.are_differences:
             return f"{100 * value:+z.1f} points"
-        if measure.kind is Kind.SHARE:
+        if measure.kind is Unit.SHARE:
             return f"{value:.1%}".replace(".0%", "%")  # a small group's is rounded to a whole per cent
-        if measure.kind is Kind.MONEY:
+        if measure.kind is Unit.MONEY:
             return money(value, sign)
-        is_whole = measure.is_count or measure.kind is Kind.HOURS or indicator == names.PER_100K
+        is_whole = measure.is_count or measure.kind is Unit.HOURS or indicator == names.PER_100K
         return format(value, f"{sign}z,.{0 if is_whole else 1}f")
 
     def interval(self, row: Any) -> str:

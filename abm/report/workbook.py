@@ -10,25 +10,25 @@ from typing import Any, NamedTuple
 import pandas as pd
 import xlsxwriter
 
-from abm.report.closing import about_small_counts
+from abm.report.closing import about_disclosure
 from abm.report.figures import BLUE, GREY
-from abm.report.wording import Kind, Words, measure_of
+from abm.report.wording import Unit, Wording, measure_of
 from abm.results.stored import Finished
 from abm.study.settings import synthetic_notice
 
 _FORMATS = {
-    Kind.SHARE: "0.0%",
-    Kind.YEARS: "0.0",
-    Kind.PER_100K: "#,##0.0",
-    Kind.CLINICIANS: "#,##0.0",
-    Kind.PER_YEAR: "0.000",
+    Unit.SHARE: "0.0%",
+    Unit.YEARS: "0.0",
+    Unit.PER_100K: "#,##0.0",
+    Unit.CLINICIANS: "#,##0.0",
+    Unit.PER_YEAR: "0.000",
 }
 _HEADING_ROW, _WIDEST, _NOTES_WIDTH = 3, 60, 95
 _FIRST_WITH_COMMA = 2300  # so that no year has one
 _NO_DATE = datetime(2000, 1, 1)  # so that the same study gives the same bytes
 
 
-class Sheet(NamedTuple):
+class Worksheet(NamedTuple):
     name: str
     note: str
     cells: pd.DataFrame
@@ -36,7 +36,7 @@ class Sheet(NamedTuple):
     are_differences: bool = False
 
 
-def workbook(run: Finished, findings: list[str], sheets: Iterable[Sheet]) -> bytes:
+def workbook(run: Finished, findings: list[str], sheets: Iterable[Worksheet]) -> bytes:
     """Text is written only as text, so that none becomes a formula or a link."""
     sheets, file = list(sheets), io.BytesIO()
     with xlsxwriter.Workbook(file, {"in_memory": True}) as book:
@@ -48,12 +48,12 @@ def workbook(run: Finished, findings: list[str], sheets: Iterable[Sheet]) -> byt
     return file.getvalue()
 
 
-def _write_notes(page: Any, run: Finished, findings: list[str], sheets: list[Sheet], style: Any) -> None:
+def _write_notes(page: Any, run: Finished, findings: list[str], sheets: list[Worksheet], style: Any) -> None:
     parts = {
         run.study.title: [run.study.description, synthetic_notice(run.study)],
         "Findings": findings,
         "Sheets": [f"{sheet.name}: {sheet.note}" for sheet in sheets],
-        "Small counts": [about_small_counts(run.study)],
+        "Small counts": [about_disclosure(run.study)],
         "Warnings": run.warnings,
         "Source": [
             f"plhiv-abm {run._package_version}, seed {run.study.run.seed}. The report has the assumptions, "
@@ -82,7 +82,7 @@ def _format_for(value: float) -> str:
     return f"0.{'0' * decimals}" if decimals > 0 else "#,##0"
 
 
-def _write_table(page: Any, sheet: Sheet, run: Finished, style: Any) -> None:
+def _write_table(page: Any, sheet: Worksheet, run: Finished, style: Any) -> None:
     study, cells = run.study, sheet.cells
     page.write_string(0, 0, f"{sheet.name}: {study.title}", style(bold=True, font_size=13, font_color=BLUE))
     page.write_string(1, 0, sheet.note, style(font_color=GREY))
@@ -96,7 +96,7 @@ def _write_table(page: Any, sheet: Sheet, run: Finished, style: Any) -> None:
     @cache
     def looks(indicator: str) -> tuple[Any, str]:
         number_format = _FORMATS.get(measure_of(study, indicator).kind, "#,##0")
-        return style(num_format=number_format, align="right"), Words(study, sheet.are_differences).number(
+        return style(num_format=number_format, align="right"), Wording(study, sheet.are_differences).number(
             math.nan, indicator
         )
 

@@ -148,7 +148,7 @@ def write_the_rest(
     _write_text(folder / RECORD, json.dumps(record, indent=2) + "\n")
 
 
-def write_anew(record: dict[str, Any], study: Study, shared: dict[str, bytes], folder: Path) -> None:
+def replace_report(record: dict[str, Any], study: Study, shared: dict[str, bytes], folder: Path) -> None:
     """The files for sharing, and the record of a run with them in place of any that it had."""
     for name, content in shared.items():
         (folder / name).write_bytes(content)

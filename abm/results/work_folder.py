@@ -19,7 +19,7 @@ _OURS = re.compile(r"plhiv-(run|new)-\w{8,16}")
 
 
 @contextmanager
-def claimed(folder: Path) -> Iterator[Path]:
+def lock_folder(folder: Path) -> Iterator[Path]:
     """Give the folder's `.work`, which no other run may use until the block ends."""
     work = folder / _WORK
     with explained(folder):

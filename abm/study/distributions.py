@@ -49,11 +49,11 @@ class _Distribution(Section):
 
         def misses(logs: Any) -> Any:
             parameters: dict[str, Any] = family(*map(math.exp, logs))
-            return (cls.model_construct(**parameters).law().ppf(_ENDS) - (lower, upper)) / (upper - lower)
+            return (cls.model_construct(**parameters).frozen().ppf(_ENDS) - (lower, upper)) / (upper - lower)
 
         return family(*map(math.exp, least_squares(misses, list(map(math.log, start)), bounds=(-60, 60)).x))
 
-    def law(self) -> Any:
+    def frozen(self) -> Any:
         """The frozen `scipy.stats` distribution."""
         from scipy import stats
 

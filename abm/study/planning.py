@@ -58,7 +58,7 @@ class Process(Section):
     """By state; multiplied across processes."""
 
 
-class Indicator(Section):
+class CustomIndicator(Section):
     """The people in at least so many of these states; or else one count as a share of another."""
 
     states: Texts | None = None

@@ -43,7 +43,7 @@ def choices_of(study: Study) -> list[str]:
     return [BASELINE, *(name for name in study.scenarios if name in chosen)]
 
 
-def doubts_about_choices(study: Study) -> Iterator[str]:
+def warnings_about_choices(study: Study) -> Iterator[str]:
     first, priced_from = study.run.years[0], study.economics and study.economics.from_year
     if priced_from and priced_from < first:
         yield f"Costs and QALYs are discounted to {priced_from}, but counted only from {first}."

@@ -14,7 +14,15 @@ from pydantic import (
 )
 
 from abm.study.distributions import Distribution
-from abm.study.planning import MAX_PROCESSES, MAX_SCENARIOS, Demand, Economics, Indicator, Process, Scenario
+from abm.study.planning import (
+    MAX_PROCESSES,
+    MAX_SCENARIOS,
+    CustomIndicator,
+    Demand,
+    Economics,
+    Process,
+    Scenario,
+)
 from abm.study.section import (
     YEAR_AND_REGION,
     Names,
@@ -101,7 +109,7 @@ class Future(Section):
     """Its change a year: 0.02 is a rise of 2%."""
 
 
-class Outlook(Section):
+class FutureTrend(Section):
     """How a hazard departs from its tables in the years that nobody has observed."""
 
     from_year: Year | None = None
@@ -155,7 +163,7 @@ class Mortality(Section):
     """Added to the hazard, per person-year."""
     excess_scale: Scale = 1.0
     """Multiplies that."""
-    future: Outlook = Outlook()
+    future: FutureTrend = FutureTrend()
     """A change in the years that nobody has observed."""
     compare_forms: StrictBool = False
     """Report how an SMR and an excess would differ."""
@@ -208,7 +216,7 @@ class Migration(Section):
     """Multiplies the moves into a region."""
     scale: Scale = 1.0
     """Multiplies the hazard of leaving too."""
-    future: Outlook = Outlook()
+    future: FutureTrend = FutureTrend()
     """A change in the years that nobody has observed."""
 
 
@@ -217,7 +225,7 @@ class Emigration(Section):
     """Per person-year."""
     scale: Scale = 1.0
     """Multiplies it."""
-    future: Outlook = Outlook()
+    future: FutureTrend = FutureTrend()
     """A change in the years that nobody has observed."""
 
 
@@ -316,7 +324,7 @@ class Study(Section):
     """Leaving the study area."""
     processes: Annotated[dict[str, Process], Field(max_length=MAX_PROCESSES)] = Field(default_factory=dict)
     """Further states that people move between, such as care or a condition."""
-    indicators: dict[str, Indicator] = Field(default_factory=dict)
+    indicators: dict[str, CustomIndicator] = Field(default_factory=dict)
     """Counts and shares of the study's own."""
     scenarios: Annotated[dict[str, Scenario], Field(max_length=MAX_SCENARIOS)] = Field(default_factory=dict)
     """Each runs beside the baseline, on the same random numbers."""

@@ -18,7 +18,9 @@ def calibrated_study(study: Study, fitted: list[str], draws: str, folder: Path) 
     tree = study.model_dump(exclude_defaults=True, exclude={"calibrate"})
     fitted_keys = set(map(cell_key, fitted))
     uncertain = {
-        name: law for name, law in tree.pop("uncertain", {}).items() if cell_key(name) not in fitted_keys
+        name: distribution
+        for name, distribution in tree.pop("uncertain", {}).items()
+        if cell_key(name) not in fitted_keys
     }
     is_synthetic = bool(study.calibrate and any(table.synthetic for table in study.calibrate.targets))
     files = [*uncertain.pop("draws", ()), {"path": draws, "synthetic": True} if is_synthetic else draws]

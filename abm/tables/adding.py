@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from abm.faults import Kind, listing
+from abm.faults import FaultKind, listing
 from abm.tables import vocabulary
 from abm.tables.additivity import AGES, check_ages_or_sexes, check_unknown_key, member_test, unknown_keys
 from abm.tables.overlaps import extra_labels, repeated_ages
@@ -137,7 +137,7 @@ def add_up(
         f"is listed twice for one {listing(map(sheet.spelling, found.keys)) or 'table'}. Add the rows "
         "together if they count different people, or else choose among them with the option `where`."
     )
-    sheet.fault(repeated, sheet.figure_columns[0], problem, Kind.GAPS)
+    sheet.fault(repeated, sheet.figure_columns[0], problem, FaultKind.GAPS)
     is_qualified = np.zeros(len(sheet), bool)  # as "Total, urban" is, which may be only a subtotal
     for key in over:
         is_qualified |= is_total(sheet, key) & ~sheet.peek(key).rows_where(is_bare_total)
@@ -175,7 +175,7 @@ def _most_summed_margins(sheet: Sheet, rows: pd.DataFrame) -> pd.DataFrame:
         np.isin(positions, lacking),
         column,
         "is no figure, and no total stands for it. Fill it in.",
-        Kind.VALUES,
+        FaultKind.VALUES,
     )
     no_figures = rows["row"][~rows["cell"].isin({*whole["cell"], *incomplete})]
     sheet.note_left_out(np.isin(positions, no_figures), "for having no figure")

@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection
 
 import numpy as np
 
-from abm.faults import Kind, listing
+from abm.faults import FaultKind, listing
 from abm.tables import values, vocabulary
 from abm.tables.ages import age_range_or_nan
 from abm.tables.periods import is_period, is_within_a_year
@@ -74,7 +74,7 @@ def check_ages_or_sexes(sheet: Sheet, key: str, figures: np.ndarray) -> None:
     )
     could_hold_the_rest = np.nansum(figures[is_odd]) > 0.4 * np.nansum(figures) and sheet.n_distinct(key) > 2
     if could_hold_the_rest and not is_odd.all():
-        sheet.fault(is_odd, key, f"is not understood. {advice}", Kind.VALUES)
+        sheet.fault(is_odd, key, f"is not understood. {advice}", FaultKind.VALUES)
     else:
         sheet.warn(is_odd, key, f"this label is not understood, and is added to the others. {advice}")
 
@@ -136,7 +136,7 @@ def check_unknown_key(
         )
         sheet.guessed("add_over", [*sheet.reading.guesses.get("add_over", []), spelling])
         return
-    sheet.fault_in_heading(problem, Kind.AMBIGUOUS)
+    sheet.fault_in_heading(problem, FaultKind.AMBIGUOUS)
 
 
 def _choose(sheet: Sheet, key: str) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from abm.faults import Kind
+from abm.faults import FaultKind
 from abm.tables.formats.cells import as_text
 from abm.tables.sheet import Sheet
 from abm.tables.values import fold, means_blank
@@ -181,7 +181,7 @@ class _Column:
             sheet.fault_in_heading(
                 f"column {sheet.spelling(name)!r} seems to hold financial years. Say which calendar year "
                 f'each stands for, with an option such as codes.{name} = {{ "2005-06" = "2005" }}.',
-                Kind.AMBIGUOUS,
+                FaultKind.AMBIGUOUS,
             )
         periods = _periods(self.readings, 2000)[..., 0]
         self.blank = np.isnan(periods).all(axis=1) & np.isnan(self.number)
@@ -253,7 +253,7 @@ class DateReader:
         like = f", in a column whose dates are {_ORDERS[order]}" if column.needs_order else ""
         problem = f"is not a date{like}. Write it as 2015-06-30, or give the year alone."
         if (unread := np.isnan(late[:, 0]) & ~column.blank).any():
-            self._sheet.fault(unread[column.codes], name, problem, Kind.VALUES)
+            self._sheet.fault(unread[column.codes], name, problem, FaultKind.VALUES)
         return Dates(earliest, latest)
 
     def _order(self, column: _Column) -> str:
@@ -320,7 +320,7 @@ class DateReader:
     def _ambiguous(self, column: _Column, texts: np.ndarray, problem: str) -> None:
         first = (np.arange(len(column.codes)) == texts[column.codes].argmax()) & (problem not in self._asked)
         self._asked.add(problem)  # one option settles every column
-        self._sheet.fault(first, column.name, problem, Kind.AMBIGUOUS)
+        self._sheet.fault(first, column.name, problem, FaultKind.AMBIGUOUS)
 
 
 def time_within_a_year(label: str) -> float:

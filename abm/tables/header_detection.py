@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from abm.faults import Fault, Findings, InputError, Kind
+from abm.faults import Fault, FaultKind, Findings, InputError
 from abm.study.section import Table
 from abm.tables import vocabulary
 from abm.tables.ages import is_age_band
@@ -290,6 +290,6 @@ def _add_columns(
                     f"{column[int(stray.argmax())].as_py()[:80]!r} has no heading. Add one or, if a value "
                     'holds a comma, put the value in "quotes". If the headings are in another row, give the '
                     "file the option heading_row.",
-                    Kind.COLUMNS,
+                    FaultKind.COLUMNS,
                 )
             )

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from abm.faults import InputError, Kind, listing, suggest
+from abm.faults import FaultKind, InputError, listing, suggest
 from abm.tables import values
 from abm.tables.schema import TableSchema
 from abm.tables.sheet import Coded, Sheet
@@ -60,7 +60,7 @@ def name_columns(sheet: Sheet, schema: TableSchema, mapping: dict[str, str]) -> 
             sheet.fault_in_heading(
                 f"any of {listing(repr(sheet.spelling(name)) for name in fits)} could be {ours}. Give the "
                 f'file an option such as columns = {{ {ours} = "{sheet.spelling(fits[0])}" }}.',
-                Kind.AMBIGUOUS,
+                FaultKind.AMBIGUOUS,
             )
         names[fits[0]] = ours
         if fits[0] != ours and fits[0] not in sheet.headings_across and fits[0] in sheet.heading_parts:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from abm.faults import Kind
+from abm.faults import FaultKind
 from abm.tables.ages import age_range_or_nan
 from abm.tables.sheet import Sheet
 
@@ -41,7 +41,7 @@ def repeated_ages(sheet: Sheet, key: str, stratum: np.ndarray, figures: np.ndarr
             else:
                 unclear[row] = True
     problem = "overlaps another age group of the same people. Leave one of them out with the option `where`."
-    sheet.fault(unclear, key, problem, Kind.GAPS)
+    sheet.fault(unclear, key, problem, FaultKind.GAPS)
     problem = (
         "this age group is added to single ages that lie within it. If it holds them, leave them out with "
         "the option `where`."

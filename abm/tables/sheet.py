@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from abm.faults import Fault, Findings, InputError, Kind, counted, listing
+from abm.faults import Fault, FaultKind, Findings, InputError, counted, listing
 from abm.study.section import Table
 from abm.tables import numbers, values
 from abm.tables.formats.cells import as_text
@@ -282,7 +282,7 @@ class Sheet:
                 found.append(blank)
         if problems:
             self._report(
-                np.isin(codes, list(problems)), column, lambda code: str(problems[code]), Kind.VALUES
+                np.isin(codes, list(problems)), column, lambda code: str(problems[code]), FaultKind.VALUES
             )
         return np.array(found or [blank]).take(codes, axis=0)
 
@@ -305,11 +305,11 @@ class Sheet:
                     'may hold a decimal mark or a thousands mark. Give the file the option decimal = "." or '
                     '",".'
                 )
-                self.fault(first, column, problem, Kind.AMBIGUOUS)
+                self.fault(first, column, problem, FaultKind.AMBIGUOUS)
                 return [re.sub("[.,]", "" if is_count else ".", text) for text in texts]
         return [numbers.multiplied(numbers.plain(text, mark or "."), factor) for text in texts]
 
-    def fault(self, where: np.ndarray, column: str, problem: str, kind: Kind = Kind.ROWS) -> None:
+    def fault(self, where: np.ndarray, column: str, problem: str, kind: FaultKind = FaultKind.ROWS) -> None:
         """Report the rows of a mask. `problem` follows the value: "is too high. Lower it."."""
         self._report(where, column, lambda _: problem, kind)
 
@@ -319,7 +319,7 @@ class Sheet:
             place = f"{self.source}, {self.name_rows(where)}, column {self.spelling(column)!r}"
             self.findings.warnings.append(f"{place}: {problem}")
 
-    def fault_in_heading(self, problem: str, kind: Kind = Kind.COLUMNS) -> None:
+    def fault_in_heading(self, problem: str, kind: FaultKind = FaultKind.COLUMNS) -> None:
         self.findings.faults.append(Fault(f"{self.source}, row {self.heading_row}: {problem}", kind))
 
     def note(self, text: str) -> None:
@@ -333,7 +333,7 @@ class Sheet:
 
     def stop(self, problem: str) -> InputError:
         """Return the error for a table that could mean two things, and of which no more can be read."""
-        return InputError(Fault(f"{self.source}: {problem}", Kind.AMBIGUOUS))
+        return InputError(Fault(f"{self.source}: {problem}", FaultKind.AMBIGUOUS))
 
     def guessed(self, option: str, value: Any) -> None:
         """Keep a guess as the option that would say the same."""
@@ -351,7 +351,7 @@ class Sheet:
         if unused := list(map(self.spelling, self.unused)):
             self.note(f"{counted(len(unused), 'column')} not used: {listing(unused, 20)}.")
 
-    def _report(self, where: np.ndarray, column: str, problem: Callable[[int], str], kind: Kind) -> None:
+    def _report(self, where: np.ndarray, column: str, problem: Callable[[int], str], kind: FaultKind) -> None:
         if where.any():
             self.findings.faults += [Fault(text, kind) for text in self._describe(where, column, problem)]
 

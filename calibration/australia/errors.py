@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from abm.api import load_study
-from abm.inputs.loader import Inputs, gather
+from abm.inputs.loader import Inputs, load_inputs
 from abm.model.yearly_moves import yearly_moves
 from calibration.australia import life_table, moves, official, population
 
@@ -12,7 +12,7 @@ _SEXES = ("male", "female")
 
 
 def bundled_inputs() -> Inputs:
-    return gather(load_study("australia"))
+    return load_inputs(load_study("australia"))
 
 
 def _life_expectancy(qx: np.ndarray, age: int) -> float:
@@ -45,13 +45,13 @@ def populations(inputs: Inputs) -> pd.Series:
 def migration(inputs: Inputs) -> dict[str, float]:
     assert inputs.moves
     census = moves.Census(population.regions())
-    ours = inputs.moves.chances[:-1, :-1] * inputs.moves.at_risk[:, None]
+    ours = inputs.moves.probabilities[:-1, :-1] * inputs.moves.at_risk[:, None]
     local = census.same_state & ~np.eye(len(ours), dtype=bool)
     between = census.in_state @ (ours * ~census.same_state)
     yearly = yearly_moves(inputs.moves, 5)
     people = inputs.geography.population
     assert people is not None
-    interstate = people @ (yearly.chances[:-1, :-1] * ~census.same_state).sum(axis=1) / people.sum()
+    interstate = people @ (yearly.probabilities[:-1, :-1] * ~census.same_state).sum(axis=1) / people.sum()
     by_band, person_years = moves.observed_by_age()
     by_age = inputs.rates["migration.by_age"]
     schedule = by_age.grid.spread(by_age.values).ravel()[: len(person_years)]

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import abm
-from abm.inputs.loader import gather
+from abm.inputs.loader import load_inputs
 from tests.cli.test_commands import plhiv
 from tests.studies import THREE_AREAS, write_study
 
@@ -98,7 +98,10 @@ def test_the_guesses_written_out_as_options_give_the_same_reading_with_nothing_l
         diagnoses.file = { path = "registry.csv", columns = { area = "Zona" } }
     """
     guessed = write_study(tmp_path, text, regions=THREE_AREAS, **tables)
-    before, options = gather(abm.load_study(guessed)), plhiv(tmp_path, "check", guessed, "--options").stdout
+    before, options = (
+        load_inputs(abm.load_study(guessed)),
+        plhiv(tmp_path, "check", guessed, "--options").stdout,
+    )
     for part in [
         'date_order = "dmy"',
         'across = "origin"',
@@ -108,7 +111,7 @@ def test_the_guesses_written_out_as_options_give_the_same_reading_with_nothing_l
     ]:
         assert part in options
     (stated := tmp_path / "stated.toml").write_text(options, encoding="utf-8")
-    after = gather(abm.load_study(stated))
+    after = load_inputs(abm.load_study(stated))
     assert before.population.tolist() == after.population.tolist() == [[pytest.approx(3500)] * 3] * 5
     assert before.moves.chances.tolist() == after.moves.chances.tolist()
     assert before.registry.sex.tolist() == after.registry.sex.tolist() == [0, 1]

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import abm
-from abm.inputs.loader import gather
+from abm.inputs.loader import load_inputs
 from abm.model.engine import Engine
 from tests.inputs.extract import REGISTRY, TABLES, study_with
 from tests.inputs.test_forms import SAVED
@@ -86,7 +86,7 @@ HEADINGS += [
 
 def assert_read_or_refused(study):
     try:
-        answers = Engine(gather(study)).inputs.registry.entry
+        answers = Engine(load_inputs(study)).inputs.registry.entry
     except abm.InputError as error:
         answers = error.faults
     assert len(answers)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import abm
-from abm.inputs.loader import gather
+from abm.inputs.loader import load_inputs
 from calibration.australia import errors
 from tests.studies import assert_fault, by_year, faults_of
 
@@ -14,7 +14,7 @@ AUSTRALIA, USA = "$PLHIV_DATA/australia/", "$PLHIV_DATA/usa/"
 
 
 def australian(settings):
-    return gather(abm.load_study("australia", settings))
+    return load_inputs(abm.load_study("australia", settings))
 
 
 def area(inputs, code):
@@ -46,7 +46,7 @@ def test_abs_life_tables_give_the_national_one_to_a_study_without_states(study):
     path = study(
         f'mortality.life_table = "{AUSTRALIA}mortality/3302055001DO001_20212023.xlsx"', registry=registry
     )
-    inputs = gather(abm.load_study(path))
+    inputs = load_inputs(abm.load_study(path))
     assert life_expectancy(qx(inputs, 2000, "all", "male")) == pytest.approx(81.07, abs=0.05)
 
 
@@ -96,7 +96,9 @@ def test_abs_postcodes_of_2006(study):
         regions.file = "{AUSTRALIA}census-2006/regions.csv"
         regions.postcodes = "{AUSTRALIA}census-2006/CP2006SLA_2006POA.xls"
     """
-    inputs = gather(abm.load_study(study(text, registry="diagnosis_year,age,sex,postcode\n2000,30,m,2018\n")))
+    inputs = load_inputs(
+        abm.load_study(study(text, registry="diagnosis_year,age,sex,postcode\n2000,30,m,2018\n"))
+    )
     place = inputs.registry.places[inputs.registry.place[0]]
     assert place.ratios[place.areas == area(inputs, "105051100")] == pytest.approx(0.662107)
 
@@ -145,7 +147,7 @@ def american(study, official_data):
 
 
 def test_atlasplus_counts_by_age_and_by_sex(american):
-    inputs = gather(abm.load_study(american))
+    inputs = load_inputs(abm.load_study(american))
     people = inputs.registry
     state = np.array([place.areas[0] for place in people.places])[people.place]
     alabama = people.prevalent & (state == area(inputs, "Alabama"))
@@ -180,7 +182,7 @@ def test_us_census_flows_and_populations(american):
         "run.years": [2008, 2019],
         "regions.population": f"{USA}population/sc-est2019-agesex-civ.csv",
     }
-    inputs = gather(
+    inputs = load_inputs(
         abm.load_study(
             american,
             settings | {"migration.file": f"{USA}migration/state_to_state_migrations_table_2015.xls"},
@@ -193,7 +195,7 @@ def test_us_census_flows_and_populations(american):
         inputs.geography.population
     )  # the rest left for Puerto Rico
     assert inputs.population[-1].sum() == pytest.approx(327_052_602)
-    pooled = gather(
+    pooled = load_inputs(
         abm.load_study(
             american, settings | {"migration.file": f"{USA}migration/derived_state_flows_2010_2016.csv"}
         )
@@ -222,9 +224,9 @@ def test_one_state_or_district_with_the_national_census(study, official_data):
     registry = "diagnosis_year,age,sex,sla\n2000,30,m,105051100\n"
 
     def chance_of_leaving(table, **settings):
-        return gather(abm.load_study(study(moves, regions=table, registry=registry), settings)).moves.chances[
-            0, -1
-        ]
+        return load_inputs(
+            abm.load_study(study(moves, regions=table, registry=registry), settings)
+        ).moves.chances[0, -1]
 
     assert chance_of_leaving(regions.query("state == 'NSW'")) == pytest.approx(0.049, abs=0.001)
     assert chance_of_leaving(regions, **{"regions.only.state": "New South Wales"}) == pytest.approx(

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 import abm
-from abm.inputs.loader import gather
+from abm.inputs.loader import load_inputs
 from tests.studies import THREE_AREAS
 
 REGISTRY = "diagnosis_year,birth_year,sex,area\n2000,1960,male,A\n2001,1970,female,C\n"
 
 
 def read(study, text, **tables):
-    return gather(abm.load_study(study(text, regions=THREE_AREAS, registry=REGISTRY, **tables)))
+    return load_inputs(abm.load_study(study(text, regions=THREE_AREAS, registry=REGISTRY, **tables)))
 
 
 def test_years_beyond_a_table_take_the_nearest_and_other_regions_are_ignored(study):

@@ -7,7 +7,7 @@ from scipy import stats
 
 import abm
 from abm.cli.example import write_example
-from abm.inputs.loader import gather
+from abm.inputs.loader import load_inputs
 from abm.jobs.calibration.chains import sample
 from benchmarks import recovery
 from tests.cli.test_commands import contents
@@ -155,7 +155,7 @@ def test_a_back_test_never_sees_the_later_recorded_deaths(study):
 
 
 def test_targets_with_a_column_for_each_indicator_by_their_usual_names(tmp_path):
-    found = gather(cohort(tmp_path, "Year,PLHIV,Deaths,Risk group\n2003,3675,400,MSM\n"))
+    found = load_inputs(cohort(tmp_path, "Year,PLHIV,Deaths,Risk group\n2003,3675,400,MSM\n"))
     assert dict(found.targets[["indicator", "value"]].to_numpy()) == {"living": 3675, "deaths": 400}
     assert_fault(found.findings.warnings, "'Risk group' is not used")
 

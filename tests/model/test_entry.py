@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import abm
-from abm.inputs.loader import gather
+from abm.inputs.loader import load_inputs
 from abm.model.chance import replicate_key
-from abm.model.future_diagnoses import Intake
-from abm.model.rate_arrays import Factor
+from abm.model.future_diagnoses import FutureDiagnoses
+from abm.model.rate_arrays import RateArray
 from tests.studies import THREE_AREAS, assert_fault, by_year, faults_of
 
 
@@ -81,9 +81,9 @@ def registry_of(counts):
 
 @pytest.mark.parametrize("counts", [[100, 130, 90, 120, 110], [1, 0, 0, 0, 1], [3, 0, 0, 9, 1], [7] * 5])
 def test_future_numbers_have_the_mean_and_spread_of_the_last_five_years(study, counts):
-    inputs = gather(abm.load_study(study("run.years = [2000, 2104]", registry=registry_of(counts))))
-    intake = Intake(inputs, inputs.like_years)
-    scale, trend = Factor.by_year(1), Factor.by_year(0)
+    inputs = load_inputs(abm.load_study(study("run.years = [2000, 2104]", registry=registry_of(counts))))
+    intake = FutureDiagnoses(inputs, inputs.like_years)
+    scale, trend = RateArray.by_year(1), RateArray.by_year(0)
     numbers = np.array(
         [
             intake.draw(replicate_key(1, replicate), scale, trend).pool_starts[5:, -1]

@@ -23,28 +23,30 @@ def random_matrix(seed, n_areas, moving, sparse=0.0):
 def test_a_known_yearly_matrix_is_recovered_from_five_years_of_it(n_areas, moving):
     yearly = random_matrix(1, n_areas, moving)
     found = yearly_moves(Moves(np.linalg.matrix_power(yearly, 5), np.ones(n_areas)), 5)
-    assert found.chances == pytest.approx(yearly, abs=1e-6)
+    assert found.probabilities == pytest.approx(yearly, abs=1e-6)
 
 
 @given(st.integers(0, 999), st.integers(1, 12), st.floats(0, 1), st.floats(0, 1), st.integers(2, 10))
 def test_any_table_gives_a_valid_matrix_and_its_true_error(seed, n_areas, moving, sparse, period):
     table = random_matrix(seed, n_areas, moving, sparse).clip(0)
-    chances, misplaced = yearly_moves(Moves(table, np.ones(n_areas)), period)
-    assert chances.min() >= 0
-    assert chances.sum(axis=1) == pytest.approx(1)
+    probabilities, misplaced = yearly_moves(Moves(table, np.ones(n_areas)), period)
+    assert probabilities.min() >= 0
+    assert probabilities.sum(axis=1) == pytest.approx(1)
     assert misplaced == pytest.approx(
-        abs(np.linalg.matrix_power(chances, period) - table).sum() / 2 / n_areas
+        abs(np.linalg.matrix_power(probabilities, period) - table).sum() / 2 / n_areas
     )
 
 
 @given(st.integers(0, 999), st.integers(1, 40), st.floats(0, 0.9))
 def test_alias_tables_give_each_destination_its_chance(seed, n_areas, sparse):
-    chances = random_matrix(seed, n_areas, 0.5, sparse)
-    tables = destinations(chances)
+    probabilities = random_matrix(seed, n_areas, 0.5, sparse)
+    tables = destinations(probabilities)
     keep, alias = (tables >> ALIAS_BITS) / 2 ** (32 - ALIAS_BITS), tables % 2**ALIAS_BITS
-    for origin in np.flatnonzero(chances.diagonal() < 1):
+    for origin in np.flatnonzero(probabilities.diagonal() < 1):
         implied = (keep[origin] + np.bincount(alias[origin], 1 - keep[origin], n_areas + 1)) / (n_areas + 1)
-        assert implied == pytest.approx(2 * chances[origin] * (np.arange(n_areas + 1) != origin), abs=2e-6)
+        assert implied == pytest.approx(
+            2 * probabilities[origin] * (np.arange(n_areas + 1) != origin), abs=2e-6
+        )
         assert implied[origin] == 0
 
 

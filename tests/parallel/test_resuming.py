@@ -17,7 +17,7 @@ import abm
 from abm.cli import app
 from abm.cli.example import write_example
 from abm.jobs.projection import replicates
-from abm.results.work_folder import claimed
+from abm.results.work_folder import lock_folder
 from tests.cli.test_commands import COMMAND, contents, plhiv
 
 # The command, but slow enough to be stopped part-way on any machine, and saving after every block.
@@ -114,7 +114,7 @@ def test_only_what_is_left_is_run_unless_something_has_changed(
 
 
 def test_two_runs_cannot_share_a_folder(example, tmp_path):
-    with claimed(tmp_path / "out") as work:
+    with lock_folder(tmp_path / "out") as work:
         second = plhiv(tmp_path, "run", "mine", "-o", "out")
         assert (second.returncode, "another run is using this folder" in second.stderr) == (2, True)
         assert list(work.iterdir()) == [work / "plhiv.lock"]

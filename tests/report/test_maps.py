@@ -5,7 +5,7 @@ import pytest
 import shapely
 
 import abm
-from abm.inputs.loader import gather
+from abm.inputs.loader import load_inputs
 from abm.inputs.map_layout import MapLayout
 from abm.report.maps.choosing import atlas_of
 from tests.studies import assert_fault, faults_of
@@ -47,7 +47,7 @@ def mapped(study, tmp_path):
 
 
 def atlas_for(study):
-    inputs = gather(study)
+    inputs = load_inputs(study)
     return atlas_of(inputs.map_layout, [level.name for level in inputs.reported], "state")
 
 
@@ -64,7 +64,7 @@ def test_small_regions_get_an_inset_and_the_map_outlives_its_file(mapped, tmp_pa
 
 
 def test_a_serial_number_is_not_taken_for_a_code_when_a_name_is_misspelt(mapped):
-    inputs = gather(abm.load_study(mapped(geojson().replace("OUTER", "OUTTER"))))
+    inputs = load_inputs(abm.load_study(mapped(geojson().replace("OUTER", "OUTTER"))))
     assert shapely.geometry.shape(inputs.map_layout.boundaries["1"]).bounds == BOXES["West"]
     assert "no outline for 4 by its property 'NAME'" in inputs.findings.warnings[0]
 
@@ -73,7 +73,7 @@ def test_an_id_that_is_the_code_is_preferred_to_misspelt_names(mapped):
     content = json.loads(geojson().replace("OUTER", "OUTTER"))
     for code, feature in enumerate(content["features"], 1):
         feature["id"] = code
-    assert set(gather(abm.load_study(mapped(json.dumps(content)))).map_layout.boundaries) == set("1234")
+    assert set(load_inputs(abm.load_study(mapped(json.dumps(content)))).map_layout.boundaries) == set("1234")
 
 
 @pytest.mark.parametrize(
@@ -89,7 +89,7 @@ def test_the_property_that_holds_the_regions_is_found_among_other_numbers(mapped
     content = json.loads(geojson())
     for n, feature in enumerate(content["features"]):
         feature["properties"] = {key: values[n] for key, values in properties.items()}
-    inputs = gather(abm.load_study(mapped(json.dumps(content))))
+    inputs = load_inputs(abm.load_study(mapped(json.dumps(content))))
     assert shapely.geometry.shape(inputs.map_layout.boundaries["1"]).bounds == BOXES["West"]
     assert bool(inputs.findings.warnings) == is_warned
 
@@ -102,7 +102,7 @@ def test_a_lone_small_region_names_its_inset(mapped):
 
 def test_a_region_without_a_position_is_named(study):
     regions = "area,lat,lon\n1,-30,140\n2,-31,145\n3,,\n4,-35,149\n"
-    warnings = gather(abm.load_study(study(regions=regions, registry=REGISTRY))).findings.warnings
+    warnings = load_inputs(abm.load_study(study(regions=regions, registry=REGISTRY))).findings.warnings
     assert "no lat and lon for 3," in warnings[0]
 
 
@@ -137,7 +137,7 @@ def test_the_real_regions_have_insets_for_the_largest_cities(official_data):
 
 
 def test_tiles_do_not_overlap_and_keep_their_bearings():
-    inputs = gather(abm.load_study("australia"))
+    inputs = load_inputs(abm.load_study("australia"))
     regions, *page = zip(*atlas_of(inputs.map_layout, ["sa4"], "state").centres, strict=True)
     assert len(set(zip(*page, strict=True))) == len(regions) == 88
     for drawn, real in zip(page, inputs.geography.positions.T, strict=True):

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 import abm
 from abm.results.disclosure.messages import shareable_messages
-from abm.results.disclosure.rules import Rules
+from abm.results.disclosure.rules import DisclosureRules
 from tests.cli.test_commands import contents, plhiv
 from tests.jobs.surveillance.helpers import estimate
 from tests.report.studies import FORMULA, HOSTILE, WITH_PLANS, embedded, own_part, sheets_of, write
@@ -168,7 +168,7 @@ def test_no_share_or_age_tells_of_fewer_people_than_the_threshold(people, share,
         {"indicator": list(values), "year": 2000}
         | {name: list(values.values()) for name in ("value", "lower", "upper")}
     )
-    rules = Rules(abm.load_study("australia-2012", {"report.hide_under": least}))
+    rules = DisclosureRules(abm.load_study("australia-2012", {"report.hide_under": least}))
     is_shown = rules.figures(table, ["value", "lower", "upper"])[["value", "lower", "upper"]].notna()
     least = max(least, 3)  # fewer would be rounded to none
     expected = [people >= least, min(women, people - women) >= least, people >= least]

@@ -9,7 +9,7 @@ def law_of(**keys):
     return (
         abm.load_study("australia", {"uncertain.aids.scale": keys})
         .uncertain.distributions["aids.scale"]
-        .law()
+        .frozen()
     )
 
 

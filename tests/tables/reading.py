@@ -8,7 +8,7 @@ import pandas as pd
 import tomli_w
 
 import abm
-from abm.inputs.loader import gather
+from abm.inputs.loader import load_inputs
 
 REGIONS = "region,population\nHill,50000\nCoast,200000\nPlain,100000\n"
 LIVING = "region,sex,age,count\nHill,male,40,30\nCoast,female,60,20\n"
@@ -54,7 +54,7 @@ def write(
 
 
 def read(folder, kind, content, **options):
-    return gather(write(folder, kind, content, **options))
+    return load_inputs(write(folder, kind, content, **options))
 
 
 def refusal(folder, kind, content, **options):

@@ -41,11 +41,11 @@ class Cd4Distribution:
         return ((self.below[bound] - start) / (stop - start)).clip(0, 1)
 
 
-def chance_under(lowest: np.ndarray, highest: np.ndarray, people: np.ndarray, bound: int) -> np.ndarray:
+def probability_under(lowest: np.ndarray, highest: np.ndarray, people: np.ndarray, bound: int) -> np.ndarray:
     """Return each record's chance of a count under a bound: 0 or 1, unless its interval spans the bound."""
-    chance = (highest < bound).astype(float)
+    probability = (highest < bound).astype(float)
     if (spans := (lowest < bound) & (highest >= bound)).any():
-        chance[spans] = Cd4Distribution.of(lowest, highest, people).share_under(
+        probability[spans] = Cd4Distribution.of(lowest, highest, people).share_under(
             lowest[spans], highest[spans], bound
         )
-    return chance
+    return probability

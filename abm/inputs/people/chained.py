@@ -42,7 +42,7 @@ class _Chain(MICEData):
 def complete(
     plan: Imputation, registry: Registry, state: np.ndarray, n_imputations: int, seed: int
 ) -> Imputation:
-    """A blank that no match can fill without contradicting its record keeps its urn from `plan`."""
+    """A blank that no match can fill without contradicting its record keeps its pool from `plan`."""
     known = _variables(plan, registry)
     incomplete = np.flatnonzero(known[["age", "sex", "area", "cd4"]].isna().any(axis=1))
     filled = {

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from abm.faults import InputError, Kind, counted, listing
+from abm.faults import FaultKind, InputError, counted, listing
 from abm.inputs.geography import Geography
 from abm.inputs.people.margins import combine, rounded
 from abm.inputs.people.plausibility import warn_if_counts_repeat
@@ -231,7 +231,7 @@ def _impute_hidden(table: _Table, others: list[_Table]) -> None:
         "cannot be imputed, as no total and no other year gives a basis. Enter an estimate, or remove the "
         "row."
     )
-    sheet.fault(guess.isna().to_numpy(), "count", problem, Kind.VALUES)
+    sheet.fault(guess.isna().to_numpy(), "count", problem, FaultKind.VALUES)
     order = rows[hidden].sort_values(table.keys).index
     rows.loc[order, "count"] = rounded(guess[order].fillna(0).to_numpy())
     imputed = (
@@ -269,6 +269,6 @@ def _check_total(total: _Table, main: _Table) -> None:
                 "is far less than the sum of its rows, so some of them overlap. Choose among them with the "
                 "option `where`."
             )
-            total.sheet.fault(differs.to_numpy(), "count", problem, Kind.GAPS)
+            total.sheet.fault(differs.to_numpy(), "count", problem, FaultKind.GAPS)
         else:
             total.sheet.warn(differs.to_numpy(), "count", problem)

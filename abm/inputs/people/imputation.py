@@ -1,7 +1,7 @@
 """Where each blank in the registry is drawn from, after Jansson and Wilson 2012 (PLoS ONE 7:e38334).
 
 A blank birth, sex or area comes from a record of the same year and state, and a blank CD4 count from a
-record of similar age. This module only fills the urns; each replicate makes its own draws from them.
+record of similar age. This module only fills the pools; each replicate makes its own draws from them.
 """
 
 from dataclasses import dataclass, field
@@ -19,21 +19,21 @@ SIMILAR_AGE_YEARS = 2
 SAME_AREA = 2**31 - 1
 
 
-class Urns(NamedTuple):
-    """Urn `u` holds `balls[start[u]:stop[u]]`. A negative ball, `~v`, says to draw again from urn `v`."""
+class DonorPools(NamedTuple):
+    """Pool `u` holds `donors[start[u]:stop[u]]`. A negative donor, `~v`, says to draw again from pool `v`."""
 
     start: np.ndarray
     stop: np.ndarray
-    weights_start: np.ndarray  # where its running shares lie in `weights`; -1 for an urn of donors
+    weights_start: np.ndarray  # where its running shares lie in `weights`; -1 if all are equally likely
     weights: np.ndarray
-    balls: np.ndarray
+    donors: np.ndarray
 
 
 @dataclass(frozen=True)
 class Imputation:
-    """For each record a value that is known, or `~urn`."""
+    """For each record a value that is known, or `~pool`."""
 
-    urns: Urns
+    donor_pools: DonorPools
     age_donor: np.ndarray  # the record whose age to take
     sex: np.ndarray
     area: np.ndarray
@@ -44,45 +44,47 @@ class Imputation:
     completed: dict[str, np.ndarray] = field(default_factory=dict)
 
 
-class _Shelf:
-    """Collects urns. Many urns share one run of balls, each taking a window of it."""
+class _DonorPoolBuilder:
+    """Collects pools. Many pools share one run of donors, each taking a window of it."""
 
     def __init__(self) -> None:
-        self._balls, self._weights = [np.empty(0, np.int64)], [np.empty(0)]
-        self._urns: list[tuple[int, int, int]] = []
-        self._n_balls = self._n_weights = 0
+        self._donors, self._weights = [np.empty(0, np.int64)], [np.empty(0)]
+        self._pools: list[tuple[int, int, int]] = []
+        self._n_donors = self._n_weights = 0
 
-    def _store(self, balls: np.ndarray) -> int:
-        self._balls.append(balls)
-        self._n_balls += len(balls)
-        return self._n_balls - len(balls)
+    def _store(self, donors: np.ndarray) -> int:
+        self._donors.append(donors)
+        self._n_donors += len(donors)
+        return self._n_donors - len(donors)
 
-    def weighted(self, balls: np.ndarray, weights: np.ndarray) -> int:
-        start = self._store(balls)
-        self._urns.append((start, start + len(balls), self._n_weights))
+    def weighted(self, donors: np.ndarray, weights: np.ndarray) -> int:
+        start = self._store(donors)
+        self._pools.append((start, start + len(donors), self._n_weights))
         running = np.cumsum(weights)
         self._weights.append(running / running[-1])
-        self._n_weights += len(balls)
-        return -len(self._urns)
+        self._n_weights += len(donors)
+        return -len(self._pools)
 
-    def nearest(self, balls: np.ndarray, at: np.ndarray, wanted: np.ndarray, reach: int = 0) -> np.ndarray:
-        """For each wanted year or age, an urn of the donors nearest to it."""
+    def nearest(
+        self, donors: np.ndarray, at: np.ndarray, wanted: np.ndarray, least_radius: int = 0
+    ) -> np.ndarray:
+        """For each wanted year or age, a pool of the donors nearest to it."""
         order = np.argsort(at.astype(np.int16), kind="stable")
-        start, at = self._store(balls[order]), at[order]
+        start, at = self._store(donors[order]), at[order]
         which, distinct = pd.factorize(wanted, sort=True)
-        first_urn = len(self._urns)
+        first_pool = len(self._pools)
         for centre in distinct:
             middle = int(np.searchsorted(at, centre))
             distances = np.sort(abs(at[max(0, middle - FEWEST_DONORS) : middle + FEWEST_DONORS] - centre))
-            radius = max(reach, distances[:FEWEST_DONORS][-1])
+            radius = max(least_radius, distances[:FEWEST_DONORS][-1])
             low, high = np.searchsorted(at, [centre - radius, centre + radius + 1])
-            self._urns.append((start + low, start + high, -1))
-        return ~(first_urn + which)
+            self._pools.append((start + low, start + high, -1))
+        return ~(first_pool + which)
 
-    def urns(self) -> Urns:
-        start, stop, weights_start = np.array(self._urns, np.int64).reshape(-1, 3).T.copy()
-        balls = np.concatenate(self._balls).astype(np.int32)
-        return Urns(start, stop, weights_start, np.concatenate(self._weights), balls)
+    def donor_pools(self) -> DonorPools:
+        start, stop, weights_start = np.array(self._pools, np.int64).reshape(-1, 3).T.copy()
+        donors = np.concatenate(self._donors).astype(np.int32)
+        return DonorPools(start, stop, weights_start, np.concatenate(self._weights), donors)
 
 
 def states_of(registry: Registry, within: Level) -> np.ndarray:
@@ -96,10 +98,10 @@ def plan_imputation(
     registry: Registry, geography: Geography, state: np.ndarray, source: str, findings: Findings
 ) -> Imputation:
     # People there from the start are unlike those newly diagnosed, so they are each other's donors.
-    shelf, year = _Shelf(), np.where(registry.prevalent, 0, registry.entry_year)
+    pools, year = _DonorPoolBuilder(), np.where(registry.prevalent, 0, registry.entry_year)
 
     def like_neighbours(known: np.ndarray, column: str) -> np.ndarray:
-        """Give each -1 an urn of donors from its own year and state."""
+        """Give each -1 a pool of donors from its own year and state."""
         filled, blank = known.copy(), known < 0
         if blank.all():
             findings.faults.append(f"{source}, column {column}: every cell is blank. Fill in those you know.")
@@ -109,14 +111,14 @@ def plan_imputation(
             if own < 0 or not donors.any():
                 donors = ~blank
             takers = blank & (state == own)
-            filled[takers] = shelf.nearest(known[donors], year[donors], year[takers])
+            filled[takers] = pools.nearest(known[donors], year[donors], year[takers])
         return filled
 
     aged = ~np.isnan(registry.age)
     age_donor = like_neighbours(np.where(aged, np.arange(len(registry)), -1), "'birth_year' or 'age'")
     sex = like_neighbours(registry.sex, "'sex'")
-    area, last_area = _areas(registry, year, geography, shelf, source, findings)
-    cd4_by_age = _cd4_by_age(registry, shelf)
+    area, last_area = _areas(registry, year, geography, pools, source, findings)
+    cd4_by_age = _cd4_by_age(registry, pools)
     blanks = {
         "birth": np.sum(~aged),
         "sex": np.sum(sex < 0),
@@ -128,11 +130,16 @@ def plan_imputation(
     ]
     if filled_in:
         findings.notes.append(f"{source}: imputed: {', '.join(filled_in)}.")
-    return Imputation(shelf.urns(), age_donor, sex, area, last_area, cd4_by_age.astype(np.int32))
+    return Imputation(pools.donor_pools(), age_donor, sex, area, last_area, cd4_by_age.astype(np.int32))
 
 
 def _areas(
-    registry: Registry, year: np.ndarray, geography: Geography, shelf: _Shelf, source: str, findings: Findings
+    registry: Registry,
+    year: np.ndarray,
+    geography: Geography,
+    pools: _DonorPoolBuilder,
+    source: str,
+    findings: Findings,
 ) -> tuple[np.ndarray, np.ndarray]:
     """At entry, and at the last known address. Donors are the records that narrow a place down at all."""
     places = registry.places
@@ -140,7 +147,7 @@ def _areas(
     area = np.array([place.areas[0] for place in places])
     for number, place in enumerate(places):
         if place.ratios is not None and len(place.areas) > 1:
-            area[number] = shelf.weighted(place.areas, place.ratios)
+            area[number] = pools.weighted(place.areas, place.ratios)
     # An address that only repeats the region of diagnosis, or one that holds it, is no move.
     pairs = pd.DataFrame({"first": registry.place, "last": registry.last_place})[registry.last_place > 0]
     moved = np.zeros(len(registry), bool)
@@ -156,15 +163,15 @@ def _areas(
     members, starts = np.concatenate([place.areas for place in places]), np.cumsum(sizes) - sizes
     vague, without_donors = np.flatnonzero(~exact[place_of]), 0
     records_in = pd.Series(vague).groupby(place_of[vague]).indices
-    # Smallest first, so that a donor's own urn is ready before it is used.
+    # Smallest first, so that a donor's own pool is ready before it is used.
     for number in sorted(records_in, key=lambda n: (sizes[n], places[n].areas[0])):
         areas, takers = places[number].areas, vague[records_in[number]]
         inside = np.logical_and.reduceat(np.isin(members, areas), starts)
         if len(donors := np.flatnonzero((inside & (exact | (sizes < len(areas))))[registry.place])):
-            area[takers] = shelf.nearest(area[donors], year[donors], year[takers])
+            area[takers] = pools.nearest(area[donors], year[donors], year[takers])
         else:
             weights = np.zeros(len(areas)) if geography.population is None else geography.population[areas]
-            area[takers] = shelf.weighted(areas, weights if weights.any() else weights + 1)
+            area[takers] = pools.weighted(areas, weights if weights.any() else weights + 1)
             without_donors += len(takers)
     if without_donors:
         rule = "equally" if geography.population is None else "by population"
@@ -177,10 +184,10 @@ def _areas(
     return area[: len(registry)], last_area
 
 
-def _cd4_by_age(registry: Registry, shelf: _Shelf) -> np.ndarray:
+def _cd4_by_age(registry: Registry, pools: _DonorPoolBuilder) -> np.ndarray:
     age = registry.age
     donors = np.flatnonzero(~np.isnan(registry.cd4 + age))
     if not len(donors):
         return np.empty(0)
     ages = np.arange(np.nanmax(registry.age) + 1)
-    return shelf.nearest(registry.cd4[donors].astype(np.int64), age[donors], ages, SIMILAR_AGE_YEARS)
+    return pools.nearest(registry.cd4[donors].astype(np.int64), age[donors], ages, SIMILAR_AGE_YEARS)

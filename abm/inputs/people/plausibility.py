@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from abm.faults import Kind
+from abm.faults import FaultKind
 from abm.tables import values
 from abm.tables.sheet import Sheet
 
@@ -102,7 +102,7 @@ def check_records(sheet: Sheet, is_counted: bool) -> None:
         sheet.fault_in_heading(
             f"column {sheet.spelling('age_group')!r} holds codes. Give the file an option such as "
             'codes.age_group = { "1" = "15 to 24" }.',
-            Kind.AMBIGUOUS,
+            FaultKind.AMBIGUOUS,
         )
     ages = set(sheet.peek("age").texts)
     if is_counted and 3 < len(ages) < 20 and ages == set(map(str, range(1, len(ages) + 1))):
@@ -132,7 +132,7 @@ def check_records(sheet: Sheet, is_counted: bool) -> None:
                 f"column {spelling!r} has negative results. To keep the people living with HIV, give the "
                 f'file the option where = {{ "{spelling}" = "{results["pos"]}" }}; if all of them are, '
                 f'ignore = ["{spelling}"].',
-                Kind.AMBIGUOUS,
+                FaultKind.AMBIGUOUS,
             )
 
 

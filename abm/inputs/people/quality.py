@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from abm.faults import Findings, year_span
-from abm.inputs.people.cd4_intervals import chance_under
+from abm.inputs.people.cd4_intervals import probability_under
 from abm.inputs.people.places import Place
 from abm.study.schema import Study
 
@@ -26,8 +26,8 @@ def yearly_quality(records: pd.DataFrame, places: list[Place]) -> pd.DataFrame:
     lowest, highest = (records.get(end, records["cd4"]).to_numpy() for end in ("cd4_from", "cd4_to"))
 
     def presented_under(bound: int) -> np.ndarray:
-        chance = np.where(has_aids, 1, chance_under(lowest, highest, people, bound))
-        return np.where(records["newly_acquired"], 0, chance)
+        probability = np.where(has_aids, 1, probability_under(lowest, highest, people, bound))
+        return np.where(records["newly_acquired"], 0, probability)
 
     counted_in = {
         "people": True,

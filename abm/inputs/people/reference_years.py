@@ -7,10 +7,10 @@ from abm.faults import Findings, counted, year_span
 from abm.inputs.people.quality import warn_of_incomplete_years
 from abm.study.schema import Study
 
-_BASIS_YEARS = 5
+_REFERENCE_YEARS = 5
 
 
-def future_basis(study: Study, entries: pd.DataFrame | None, findings: Findings) -> tuple[int, range]:
+def reference_years(study: Study, entries: pd.DataFrame | None, findings: Findings) -> tuple[int, range]:
     """The registry's last year, and `like_years`."""
     future, last_simulated = study.diagnoses.future, study.run.years[1]
     if entries is None:
@@ -27,7 +27,7 @@ def future_basis(study: Study, entries: pd.DataFrame | None, findings: Findings)
         entries = entries[~is_later]
     last_known = study.diagnoses.until or int(entries["entry"].max())
     first, last = future.like_years or (
-        max(last_known - _BASIS_YEARS + 1, int(entries["entry"].min())),
+        max(last_known - _REFERENCE_YEARS + 1, int(entries["entry"].min())),
         last_known,
     )
     like_years = range(first, last + 1)

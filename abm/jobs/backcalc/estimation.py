@@ -11,14 +11,14 @@ from abm.jobs.backcalc.fitting import Fit, fit, refit
 from abm.jobs.backcalc.observations import SERIES, Observations
 from abm.jobs.backcalc.outputs import figures_of
 from abm.jobs.surveillance.bootstrap import Bootstrap
-from abm.jobs.surveillance.data_window import doubts_about_the_start, first_year
-from abm.jobs.surveillance.diagnostics import converged, doubt_wide_ranges, each_that_can_be
+from abm.jobs.surveillance.data_window import first_year, warnings_about_first_year
+from abm.jobs.surveillance.diagnostics import converged, fit_strata, warn_if_ranges_are_wide
 from abm.jobs.surveillance.notifications import Notifications
 from abm.jobs.surveillance.tables import (
     EVERYONE,
+    EstimateTables,
     Figures,
     Stratum,
-    Tables,
     estimate_rows,
     fit_rows,
     joined,
@@ -30,28 +30,28 @@ _TOO_SPREAD = 1.5  # the deviance for each degree of freedom
 _POOR_SIZE = 10  # of the negative binomial: the counts then miss by about a third
 
 
-def back_calculate(notifications: Notifications, bootstrap: Bootstrap, findings: Findings) -> Tables:
-    def estimate(stratum: Stratum) -> Tables:
+def back_calculate(notifications: Notifications, bootstrap: Bootstrap, findings: Findings) -> EstimateTables:
+    def estimate(stratum: Stratum) -> EstimateTables:
         main, counts = fitted(notifications, stratum, findings), notifications.of(stratum)
         deaths = _deaths(counts, main)
-        refits = bootstrap.run(_figures_again, (main, deaths), stratum, notifications.n_bootstraps)
+        refits = bootstrap.run(_bootstrap_figures, (main, deaths), stratum, notifications.n_bootstraps)
         figures = with_ranges(figures_of(main, deaths), converged(refits, stratum, findings))
         _drop_the_impossible(figures, main, stratum, findings)
         reported = slice(main.design.years.index(main.design.reported_years[0]), None)
         figures = {name: own[:, reported] for name, own in figures.items()}
-        doubt_wide_ranges(figures, stratum, findings)
-        return Tables(
+        warn_if_ranges_are_wide(figures, stratum, findings)
+        return EstimateTables(
             estimate_rows(stratum, main.design.reported_years, figures), _beside_the_data(main, stratum)
         )
 
-    return joined(each_that_can_be(notifications.strata, estimate, findings))
+    return joined(fit_strata(notifications.strata, estimate, findings))
 
 
 def fitted(notifications: Notifications, stratum: Stratum, findings: Findings) -> Fit:
     counts, given = notifications.of(stratum), notifications.backcalc
     design = design_for(counts, given)
     main = fit(Observations.of(counts, design), design)
-    findings.warnings += doubts_about_the_start(counts["diagnoses"])
+    findings.warnings += warnings_about_first_year(counts["diagnoses"])
     if design.years[-1] < (given.until or counts.index[-1]):
         findings.warnings.append(
             f"No count after {design.years[-1]} is fitted, so the estimates end there. To go on, extend the "
@@ -77,17 +77,17 @@ def fitted(notifications: Notifications, stratum: Stratum, findings: Findings) -
             "No diagnosis is marked as AIDS, so those people are taken to be among the CD4 counts under 200, "
             f"where the rate of diagnosis is assumed to be {UNDER_200_RATIO:g} times that at 200 to 349."
         )
-    _doubt_the_fit(main, stratum, findings)
+    _warn_if_fit_is_poor(main, stratum, findings)
     return main
 
 
-def fitted_again(main: Fit, random: np.random.Generator) -> Fit | None:
-    return refit(main, main.observations.drawn_again(main.solution, main.sizes, random))
+def bootstrap_fit(main: Fit, random: np.random.Generator) -> Fit | None:
+    return refit(main, main.observations.resampled(main.solution, main.sizes, random))
 
 
-def _figures_again(shared: tuple[Fit, np.ndarray], random: np.random.Generator) -> Figures | None:
+def _bootstrap_figures(shared: tuple[Fit, np.ndarray], random: np.random.Generator) -> Figures | None:
     main, deaths = shared
-    other = fitted_again(main, random)
+    other = bootstrap_fit(main, random)
     return figures_of(other, deaths) if other else None
 
 
@@ -111,7 +111,7 @@ def _drop_the_impossible(figures: Figures, main: Fit, stratum: Stratum, findings
         )
 
 
-def _doubt_the_fit(main: Fit, stratum: Stratum, findings: Findings) -> None:
+def _warn_if_fit_is_poor(main: Fit, stratum: Stratum, findings: Findings) -> None:
     spread = main.deviance / (n_free := main.degrees_of_freedom)
     if main.sizes.min() < _POOR_SIZE:
         findings.warnings.append(

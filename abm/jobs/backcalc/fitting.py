@@ -10,7 +10,7 @@ from abm.jobs.backcalc.design import Design
 from abm.jobs.backcalc.observations import SERIES, Observations
 from abm.jobs.backcalc.stages import AIDS_DIAGNOSIS
 from abm.jobs.surveillance.diagnostics import NoEstimate
-from abm.jobs.surveillance.negative_binomial import POISSON, deviance, likeliest_size, variance
+from abm.jobs.surveillance.negative_binomial import POISSON, deviance, fitted_size, variance
 
 _SIGNIFICANT = 3.84  # chi-squared with one degree of freedom, at 5%
 _SETTLED, _MOST_RESTARTS = 1e-4, 30  # the fall in deviance from one restart to the next
@@ -109,7 +109,7 @@ def _with_dispersion(found: Fit) -> Fit:
     seen, is_aids = found.observations, np.array(SERIES) == "aids"
     expected, sizes = np.maximum(seen.expected(found.solution), _LEAST_EXPECTED), found.sizes.copy()
     for series in (is_aids, ~is_aids):
-        sizes[series] = likeliest_size(seen.counts[cells := seen.is_fitted & series], expected[cells])
+        sizes[series] = fitted_size(seen.counts[cells := seen.is_fitted & series], expected[cells])
     return replace(found, sizes=sizes)
 
 

@@ -57,7 +57,7 @@ class Observations:
             by_stage[..., 4] = 0
         return by_stage
 
-    def drawn_again(self, solution: np.ndarray, sizes: np.ndarray, random: np.random.Generator) -> Self:
+    def resampled(self, solution: np.ndarray, sizes: np.ndarray, random: np.random.Generator) -> Self:
         """Counts that the fitted epidemic might equally have given. `sizes` is by series."""
         by_stage = draw_counts(self._by_stage(solution), sizes[0], random)
         every, aids = by_stage.sum(axis=1), draw_counts(solution[:, AIDS], sizes[_AIDS], random)

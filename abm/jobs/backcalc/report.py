@@ -1,8 +1,8 @@
 """The back-calculation's findings and sections."""
 
 from abm.jobs.backcalc.stages import STAGES
-from abm.jobs.surveillance.view import Reading
-from abm.report.section import Section
+from abm.jobs.surveillance.view import EstimatesView
+from abm.report.section import ReportSection
 
 ABOUT_RANGES = (
     "This is the ECDC incidence method (van Sighem et al. 2015). A range holds the middle 95% of fits to "
@@ -16,7 +16,7 @@ ABOUT_THE_LAST_YEARS = (
 )
 
 
-def findings(reading: Reading) -> list[str]:
+def findings(reading: EstimatesView) -> list[str]:
     last, settled = reading.last_year, reading.uncertain_from - 1
     undiagnosed = reading.in_prose("undiagnosed", last, "an estimated")
     infections = reading.in_prose("infections", settled, "about")
@@ -28,9 +28,9 @@ def findings(reading: Reading) -> list[str]:
     ]
 
 
-def sections(reading: Reading) -> list[Section]:
+def sections(reading: EstimatesView) -> list[ReportSection]:
     main = ["infections", "undiagnosed", "years_to_diagnosis"]
-    infections = Section("New infections")
+    infections = ReportSection("New infections")
     infections.figure(
         "infections", "New infections in each year", reading.over_time(["infections"], "Infections a year")
     )
@@ -39,7 +39,10 @@ def sections(reading: Reading) -> list[Section]:
         "By year, with 95% ranges", reading.by_year(reading.known(*main, "living_with_hiv")), is_headline=True
     )
 
-    undiagnosed, stages = Section("Undiagnosed"), [f"undiagnosed:{stage}" for stage in ("primary", *STAGES)]
+    undiagnosed, stages = (
+        ReportSection("Undiagnosed"),
+        [f"undiagnosed:{stage}" for stage in ("primary", *STAGES)],
+    )
     undiagnosed.figure(
         "undiagnosed",
         "People not yet diagnosed",
@@ -52,7 +55,7 @@ def sections(reading: Reading) -> list[Section]:
     undiagnosed.table("By stage, with 95% ranges", reading.by_year(stages[:-1])[-3:])
 
     delay, times = (
-        Section("Time to diagnosis"),
+        ReportSection("Time to diagnosis"),
         ["years_to_diagnosis", "years_to_diagnosis:median", "years_since_infection"],
     )
     delay.figure("time_to_diagnosis", "Years from infection to diagnosis", reading.over_time(times, "Years"))

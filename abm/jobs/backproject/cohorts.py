@@ -37,10 +37,10 @@ class Cohort:
     sum_of_births: np.ndarray  # of the years of birth of those diagnosed
     share: Smoothed
 
-    def fitted_again(
+    def bootstrap_fit(
         self, epidemic: Epidemic, parameters: np.ndarray, random: np.random.Generator
     ) -> Self | None:
-        share = self.share.fitted_again(_model(epidemic, parameters, self.first), random)
+        share = self.share.bootstrap_fit(_model(epidemic, parameters, self.first), random)
         return replace(self, share=share) if share else None
 
 

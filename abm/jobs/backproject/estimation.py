@@ -10,15 +10,15 @@ from abm.jobs.backproject.cohorts import Cohort, fit_cohorts, infections_of, mea
 from abm.jobs.backproject.epidemic import SERIES, Epidemic
 from abm.jobs.backproject.smoothing import Smoothed
 from abm.jobs.surveillance.bootstrap import Bootstrap
-from abm.jobs.surveillance.data_window import doubts_about_the_start
-from abm.jobs.surveillance.diagnostics import converged, doubt_wide_ranges, each_that_can_be
+from abm.jobs.surveillance.data_window import warnings_about_first_year
+from abm.jobs.surveillance.diagnostics import converged, fit_strata, warn_if_ranges_are_wide
 from abm.jobs.surveillance.notifications import Notifications
 from abm.jobs.surveillance.tables import (
     COHORT,
     EVERYONE,
+    EstimateTables,
     Figures,
     Stratum,
-    Tables,
     estimate_rows,
     fit_rows,
     joined,
@@ -50,14 +50,14 @@ class _Fit(NamedTuple):
 
 def back_project(
     notifications: Notifications, given: Backproject, bootstrap: Bootstrap, findings: Findings
-) -> Tables:
+) -> EstimateTables:
     by_birth = notifications.by_birth()
     if not by_birth:
         findings.notes.append("Yearly counts have no births, so there are no cohorts and no ages.")
 
-    def estimate(stratum: Stratum) -> Tables:
+    def estimate(stratum: Stratum) -> EstimateTables:
         counts, births = notifications.of(stratum), by_birth.get(stratum)
-        findings.warnings += doubts_about_the_start(counts["diagnoses"])
+        findings.warnings += warnings_about_first_year(counts["diagnoses"])
         epidemic = Epidemic.of(counts, given)
         total = epidemic.fitted(counts, given)
         cohorts = (
@@ -65,9 +65,9 @@ def back_project(
         )
         main, years = _Fit(epidemic, total, cohorts), epidemic.reported_years
         _describe(main, given, stratum, findings)
-        refits = bootstrap.run(_figures_again, main, stratum, notifications.n_bootstraps)
+        refits = bootstrap.run(_bootstrap_figures, main, stratum, notifications.n_bootstraps)
         figures = with_ranges(main.figures(), converged(refits, stratum, findings))
-        doubt_wide_ranges(figures, stratum, findings)
+        warn_if_ranges_are_wide(figures, stratum, findings)
         by_cohort = {name: figures.pop(name) for name in list(figures) if name.startswith(COHORT)}
         figures["diagnoses"] = np.tile(counts["diagnoses"].reindex(years, fill_value=0.0), (3, 1))
         if births is not None:
@@ -78,15 +78,15 @@ def back_project(
                 estimate_rows(Stratum(group=name), years, {"infections": own})
                 for name, own in by_cohort.items()
             ]
-        return Tables(pd.concat(rows), _beside_the_data(main, counts, stratum))
+        return EstimateTables(pd.concat(rows), _beside_the_data(main, counts, stratum))
 
-    return joined(each_that_can_be(notifications.strata, estimate, findings))
+    return joined(fit_strata(notifications.strata, estimate, findings))
 
 
-def _figures_again(main: _Fit, random: np.random.Generator) -> Figures | None:
-    if not (total := main.total.fitted_again(main.epidemic, random)):
+def _bootstrap_figures(main: _Fit, random: np.random.Generator) -> Figures | None:
+    if not (total := main.total.bootstrap_fit(main.epidemic, random)):
         return None
-    cohorts = [cohort.fitted_again(main.epidemic, total.parameters, random) for cohort in main.cohorts]
+    cohorts = [cohort.bootstrap_fit(main.epidemic, total.parameters, random) for cohort in main.cohorts]
     return _Fit(main.epidemic, total, list(filter(None, cohorts))).figures() if all(cohorts) else None
 
 

@@ -1,8 +1,8 @@
 """The back-projection's findings and sections."""
 
 from abm.jobs.backcalc.report import ABOUT_THE_LAST_YEARS
-from abm.jobs.surveillance.view import Reading
-from abm.report.section import Section
+from abm.jobs.surveillance.view import EstimatesView
+from abm.report.section import ReportSection
 
 ABOUT_RANGES = (
     "This is the modified back-projection of Wand et al. (2009). A range holds the middle 95% of fits in "
@@ -13,7 +13,7 @@ ABOUT_RANGES = (
 _AGES = ("mean_age_at_infection", "mean_age_at_diagnosis")
 
 
-def findings(reading: Reading) -> list[str]:
+def findings(reading: EstimatesView) -> list[str]:
     year = reading.uncertain_from - 1
     infections = reading.in_prose("infections", year, "about")
     found = [f"In {year}, the last year that is well informed, {infections} people acquired HIV."]
@@ -23,8 +23,8 @@ def findings(reading: Reading) -> list[str]:
     return found
 
 
-def sections(reading: Reading) -> list[Section]:
-    infections, main = Section("New infections"), reading.known("infections", *_AGES)
+def sections(reading: EstimatesView) -> list[ReportSection]:
+    infections, main = ReportSection("New infections"), reading.known("infections", *_AGES)
     infections.figure(
         "infections", "New infections in each year", reading.over_time(["infections"], "Infections a year")
     )
@@ -33,7 +33,7 @@ def sections(reading: Reading) -> list[Section]:
     groups = reading.groups(main, reading.uncertain_from - 1, ["infections"], "Infections a year")
     if not reading.cohorts:
         return [infections, *groups]
-    cohorts = Section("Birth cohorts and ages")
+    cohorts = ReportSection("Birth cohorts and ages")
     cohorts.figure(
         "cohorts",
         "New infections by year of birth",

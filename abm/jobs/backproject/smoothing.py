@@ -46,7 +46,7 @@ class Smoothed:
                 break
         return found
 
-    def fitted_again(self, model: Model, random: np.random.Generator) -> Self | None:
+    def bootstrap_fit(self, model: Model, random: np.random.Generator) -> Self | None:
         """With noise in the penalties as in the counts, so that ranges allow for what smoothing hides."""
         expected = self._expected(self.parameters)
         noise = self.dispersion * random.poisson(expected / self.dispersion) - expected

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from abm.faults import InputError, counted, listing
-from abm.inputs.loader import Inputs, gather
+from abm.inputs.loader import Inputs, load_inputs
 from abm.inputs.uncertainty import JOINT
 from abm.jobs.calibration import scoring
 from abm.jobs.calibration.emulator import n_terms
-from abm.jobs.calibration.errors import KIND, Errors, Scale
+from abm.jobs.calibration.errors import KIND, LogScale, TargetErrors
 from abm.jobs.calibration.likelihood import Wave
-from abm.jobs.calibration.measures import measuring
+from abm.jobs.calibration.measures import target_measures
 from abm.jobs.calibration.priors import Priors
 from abm.jobs.calibration.verdicts import prior_and_posterior, warnings_about
 from abm.jobs.calibration.waves import find_posterior
@@ -24,7 +24,7 @@ from abm.study.load import with_settings
 _FEWEST_RUNS, _RUNS_FOR_EACH_TERM = 400, 6
 _MOST_VALUES = 20_000_000  # in one wave
 _MOST_LOST = 0.2
-_CHANCES_APART = 10**6  # between waves, and from the projection's replicates
+_STREAMS_APART = 10**6  # between waves, and from the projection's replicates
 _POOR_FIT, _POOR_BIAS, _POOR_COVERAGE = 0.15, 0.05, 0.8
 
 
@@ -61,7 +61,7 @@ class Calibration:
     def run(self, runner: Runner) -> tuple[dict[str, pd.DataFrame], Engine]:
         priors, settings, fitted = self._priors, self._settings, self._fitted
         rng = np.random.default_rng([self._engine.study.run.seed, *b"calibration"])
-        errors = Errors(fitted, settings.error_correlation)
+        errors = TargetErrors(fitted, settings.error_correlation)
 
         def wave(number: int, scores: np.ndarray) -> Wave:
             name = f"Wave {number}" if number else "Pilot runs"
@@ -79,7 +79,7 @@ class Calibration:
             runs = self._simulate(
                 runner, "Forecasts", self._forecaster, later, scores, settings.max_waves + 2
             )
-            forecasts = scoring.beside(later, Scale(later).back(runs.logs), misfit, scoring.PREDICTED, rng)
+            forecasts = scoring.beside(later, LogScale(later).back(runs.logs), misfit, scoring.PREDICTED, rng)
             fit.append(forecasts.assign(straight_line=scoring.straight_lines(self._known, later)))
 
         # Rounded here, so that calibrated.toml runs on the very same numbers.
@@ -133,7 +133,7 @@ class Calibration:
         if (study.diagnoses.deaths_known_until or 0) > until:
             changes["diagnoses.deaths_known_until"] = until
             notes.append(f"The back-test is not given the registry's deaths after {until}.")
-        return Engine(gather(with_settings(study, changes))) if changes else self._engine
+        return Engine(load_inputs(with_settings(study, changes))) if changes else self._engine
 
     def _note_what_is_not_fitted(self) -> None:
         inputs, until = self._engine.inputs, self._settings.until
@@ -150,21 +150,21 @@ class Calibration:
             )
 
     def _simulate(
-        self, runner: Runner, name: str, engine: Engine, targets: pd.DataFrame, scores: np.ndarray, lot: int
+        self, runner: Runner, name: str, engine: Engine, targets: pd.DataFrame, scores: np.ndarray, batch: int
     ) -> Wave:
         """The settings that are not fitted are drawn anew in each run, and so count as chance."""
-        chances = (lot + 1) * _CHANCES_APART + np.arange(len(scores))
+        stream_ids = (batch + 1) * _STREAMS_APART + np.arange(len(scores))
         drawn = Parameters.by_latin_hypercube(engine.inputs, len(scores), name).drawn
         drawn |= dict(zip(self._priors.cells, self._priors.values(scores).T, strict=True))
-        engine = engine.with_parameters(Parameters(engine.inputs, drawn, len(scores), chances))
-        trials = runner.trials(name, *measuring(engine, targets))
+        engine = engine.with_parameters(Parameters(engine.inputs, drawn, len(scores), stream_ids))
+        trials = runner.trials(name, *target_measures(engine, targets))
         if len(trials.failures) > _MOST_LOST * len(scores):
             raise InputError(
                 f"{len(trials.failures):,} of {len(scores):,} runs failed. Narrow the ranges in [uncertain].",
                 trials.failures[min(trials.failures)],
             )
         ran = np.setdiff1d(range(len(scores)), list(trials.failures))
-        logs = Scale(targets).onto(trials.values[ran])
+        logs = LogScale(targets).onto(trials.values[ran])
         if (is_empty := np.isnan(logs).mean(axis=0) > 0.5).any():
             target = targets[is_empty].iloc[0]
             raise InputError(

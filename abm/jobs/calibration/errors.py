@@ -15,7 +15,7 @@ KIND = ["indicator", "level"]  # targets that share a size of misfit
 _HIGHEST_CORRELATION = 0.95
 
 
-class Scale:
+class LogScale:
     """Targets are compared by their logarithms, after adding a little so that zero has one."""
 
     def __init__(self, targets: pd.DataFrame) -> None:
@@ -38,26 +38,26 @@ class Misfit:
     correlation: float  # between one year and the next in a series
 
 
-class Errors:
+class TargetErrors:
     def __init__(self, targets: pd.DataFrame, stated_correlation: float) -> None:
-        self.scale, self._stated_correlation = Scale(targets), stated_correlation
+        self.scale, self._stated_correlation = LogScale(targets), stated_correlation
         self._years = ((targets["year_from"] + targets["year"]) / 2).to_numpy()
         self._kinds = list(targets.groupby(KIND).indices.values())
         self._series = [
             rows[np.argsort(self._years[rows])] for rows in targets.groupby(SERIES).indices.values()
         ]
 
-    def variance(self, chance: np.ndarray, misfit_sd: np.ndarray) -> np.ndarray:
-        return chance + self.scale.stated_sd**2 + self.scale.rounding_sd**2 + misfit_sd**2
+    def variance(self, simulation_variance: np.ndarray, misfit_sd: np.ndarray) -> np.ndarray:
+        return simulation_variance + self.scale.stated_sd**2 + self.scale.rounding_sd**2 + misfit_sd**2
 
-    def misfit(self, gaps: np.ndarray, slopes: np.ndarray, chance: np.ndarray) -> Misfit:
+    def misfit(self, gaps: np.ndarray, slopes: np.ndarray, simulation_variance: np.ndarray) -> Misfit:
         """What no values of the settings could remove, beyond chance and the stated errors.
 
         This is Paule and Mandel's estimator (1982). Priors play no part, or one that shut out the truth would
         pass for misfit.
         """
         sd = np.zeros(len(gaps))
-        known = self.variance(chance, sd)
+        known = self.variance(simulation_variance, sd)
         for _ in range(5):
             total_sd = np.sqrt(known + sd**2)
             basis = directions(slopes / total_sd[:, None])

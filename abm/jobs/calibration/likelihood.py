@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.jobs.calibration.emulator import Emulator, n_terms
-from abm.jobs.calibration.errors import Errors, directions
+from abm.jobs.calibration.errors import TargetErrors, directions
 from abm.jobs.calibration.priors import Priors
 
 _STEP_BEYOND_RUNS = 0.5  # in their standard deviations
@@ -21,13 +21,15 @@ class Wave(NamedTuple):
 
 
 class Likelihood:
-    def __init__(self, priors: Priors, errors: Errors, earlier: Wave, wave: Wave) -> None:
+    def __init__(self, priors: Priors, errors: TargetErrors, earlier: Wave, wave: Wave) -> None:
         """The weights come from earlier runs, or a setting with no effect would be fitted to their noise."""
         self._priors, features = priors, priors.features(wave.scores)
         centre, each = features.mean(axis=0, keepdims=True), Emulator(features, wave.logs)
-        chance = np.sum(each.misses**2, axis=0)
-        self.misfit = errors.misfit(errors.scale.values - each(centre)[0], each.slopes(centre), chance)
-        sd = np.sqrt(errors.variance(chance, self.misfit.sd))[:, None]
+        simulation_variance = np.sum(each.misses**2, axis=0)
+        self.misfit = errors.misfit(
+            errors.scale.values - each(centre)[0], each.slopes(centre), simulation_variance
+        )
+        sd = np.sqrt(errors.variance(simulation_variance, self.misfit.sd))[:, None]
         slopes = Emulator(priors.features(earlier.scores), earlier.logs).slopes(centre)
         weights = directions(slopes / sd) / sd
 
@@ -42,13 +44,13 @@ class Likelihood:
         self.roughness = _lack_of_fit(wave.scores, each.misses @ self._weights)
 
         self._centre, self._to_round = wave.scores.mean(axis=0), _whitening(np.cov(wave.scores.T))
-        self._reach = self._distance(wave.scores).max()
+        self._radius = self._distance(wave.scores).max()
 
     def log_density(self, scores: np.ndarray, power: float = 1.0) -> np.ndarray:
         """Of the posterior, up to a constant. A power below 1 gives a wider one, from which to explore."""
         misses = self._sums(self._priors.features(scores)) - self._observed
         # Far from the runs, the surface could only invent a fit.
-        beyond = np.maximum(self._distance(scores) - self._reach, 0) / _STEP_BEYOND_RUNS
+        beyond = np.maximum(self._distance(scores) - self._radius, 0) / _STEP_BEYOND_RUNS
         return -(power * np.sum(misses**2, axis=1) + np.sum(scores**2, axis=1)) / 2 - beyond**4
 
     def share_from_prior(self, scores: np.ndarray) -> np.ndarray:

@@ -8,17 +8,17 @@ import pandas as pd
 from abm.jobs.projection.long_table import all_series
 from abm.jobs.projection.trials import Measures, Term
 from abm.model.engine import Engine
-from abm.model.output_index import Layout, Series, age_labels
+from abm.model.output_index import OutputIndex, Series, age_labels
 from abm.study.indicators import flows_of
 from abm.tables.values import ALL
 
 
-def measuring(engine: Engine, targets: pd.DataFrame) -> tuple[Engine, Measures]:
+def target_measures(engine: Engine, targets: pd.DataFrame) -> tuple[Engine, Measures]:
     """The targets set the levels and the age groups, so they need not be those of the results."""
     geography, is_by_age = engine.inputs.geography, (targets["age_from"] > 0) | (targets["age_to"] < np.inf)
     edges = {0, *targets["age_from"], *(targets["age_to"] + 1)} - {np.inf}
     bounds = tuple(sorted(map(int, edges)))
-    layout = Layout(
+    layout = OutputIndex(
         engine.inputs,
         [
             geography.total,

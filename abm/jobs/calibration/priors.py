@@ -44,8 +44,8 @@ class Priors:
         """[setting, lowest or highest]. Where the setting itself can go no further, there is none."""
         found = np.full((len(self), 2), [-np.inf, np.inf])
         for own, cell in zip(found, self.cells, strict=True):
-            if hasattr(law := self._uncertainty.laws[cell], "support"):
-                own[:] = law.support()
+            if hasattr(distribution := self._uncertainty.distributions[cell], "support"):
+                own[:] = distribution.support()
         return found
 
 
@@ -54,7 +54,7 @@ def _cells_to_fit(inputs: Inputs) -> list[Cell]:
     assert study.calibrate
     cells, faults = list[Cell](), []
     for name in study.calibrate.fit or study.uncertain.distributions:
-        if of_table := [cell for cell in uncertainty.laws if cell.setting == name.strip()]:
+        if of_table := [cell for cell in uncertainty.distributions if cell.setting == name.strip()]:
             cells += of_table
             continue
         try:
@@ -63,7 +63,7 @@ def _cells_to_fit(inputs: Inputs) -> list[Cell]:
             faults.append(f"calibrate.fit: {error}")
             continue
         assert found
-        if found[0] not in uncertainty.laws and found[0] not in uncertainty.fixed:
+        if found[0] not in uncertainty.distributions and found[0] not in uncertainty.fixed:
             faults.append(
                 f'calibrate.fit: {name} has no prior. Under [uncertain], add a line such as "{name}" = '
                 f"{_EXAMPLE}."

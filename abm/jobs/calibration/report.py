@@ -10,8 +10,8 @@ import plotly.graph_objects as go
 from abm.faults import counted, year_span
 from abm.jobs.calibration.scoring import FITTED, PREDICTED
 from abm.report.figures import BLUE, GREY, INK, ORANGE, band, panels, plain
-from abm.report.section import Section
-from abm.report.wording import Words
+from abm.report.section import ReportSection
+from abm.report.wording import Wording
 from abm.results.projection import Projection
 from abm.study.schema import FLOWS
 from abm.tables.values import ALL
@@ -20,10 +20,10 @@ _MOST_SERIES, _MOST_SETTINGS = 6, 24
 _SERIES = ["indicator", "level", "region", "group", "sex", "age_group"]
 
 
-def sections(projection: Projection) -> Iterator[Section]:
+def sections(projection: Projection) -> Iterator[ReportSection]:
     if projection.posterior is None:
         return
-    section, (*scores, settings) = Section("Calibration"), tables(projection).items()
+    section, (*scores, settings) = ReportSection("Calibration"), tables(projection).items()
     section.figure("fit", "The targets beside the calibrated model", fit_plots(projection))
     section.aside(
         "Where there are many series, these are the largest of each sort. The workbook has them all."
@@ -103,7 +103,7 @@ def fit_plots(projection: Projection) -> go.Figure:
     for keys, place in zip(shown, places, strict=True):
         for use, rows in series.get_group(keys).groupby("use"):
             _draw_fit(figure, rows, use, place)
-        words = Words(projection.study)
+        words = Wording(projection.study)
         figure.update_yaxes(
             title=words.unit(keys[0]), tickformat=words.ticks(keys[0]), automargin=True, **place
         )

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from abm.jobs.calibration.errors import KIND, SERIES, Scale
+from abm.jobs.calibration.errors import KIND, SERIES, LogScale
 from abm.model.output_index import age_label
 from abm.parallel.percentiles import STATISTICS, summarise
 from abm.tables.values import ALL
@@ -16,7 +16,7 @@ def beside(
     targets: pd.DataFrame, figures: np.ndarray, misfit: pd.Series, use: str, rng: np.random.Generator
 ) -> pd.DataFrame:
     """From runs on the posterior, by [run, target], and the misfit of each kind of target."""
-    scale = Scale(targets)
+    scale = LogScale(targets)
     misfit_sd = misfit.reindex(pd.MultiIndex.from_frame(targets[KIND]), fill_value=0).to_numpy()
     with_errors = scale.onto(figures) + np.hypot(scale.stated_sd, misfit_sd) * rng.normal(size=figures.shape)
     wide = dict(zip(STATISTICS, summarise(scale.back(with_errors)), strict=True))

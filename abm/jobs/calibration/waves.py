@@ -11,7 +11,7 @@ from scipy.special import ndtri
 from scipy.stats import qmc
 
 from abm.jobs.calibration.chains import Chains, sample
-from abm.jobs.calibration.errors import Errors
+from abm.jobs.calibration.errors import TargetErrors
 from abm.jobs.calibration.likelihood import Likelihood, Wave
 from abm.jobs.calibration.priors import Priors
 
@@ -30,7 +30,7 @@ class Posterior(NamedTuple):
 
 def find_posterior(
     priors: Priors,
-    errors: Errors,
+    errors: TargetErrors,
     simulate: Callable[[int, np.ndarray], Wave],
     n_runs: int,
     max_waves: int,

@@ -3,13 +3,15 @@
 import numpy as np
 
 from abm.faults import Findings, listing
-from abm.jobs.cascade.series import OPPOSITE, Series
+from abm.jobs.cascade.series import OPPOSITE, CascadeSeries
 from abm.jobs.surveillance.tables import Figures
 
 _LEAST_FIRST_95 = 0.4
 
 
-def stages(diagnosed: np.ndarray, undiagnosed: np.ndarray, series: Series, findings: Findings) -> Figures:
+def stages(
+    diagnosed: np.ndarray, undiagnosed: np.ndarray, series: CascadeSeries, findings: Findings
+) -> Figures:
     if "treated" in series:
         treated = series.count("treated", np.nan, diagnosed[0])
         second = _ratio(treated, diagnosed[OPPOSITE])

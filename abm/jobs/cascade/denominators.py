@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from abm.faults import Kind
+from abm.faults import FaultKind
 from abm.inputs.geography import Geography, name_place_columns
 from abm.inputs.population import PEOPLE, population_column, read_population
 from abm.tables import values
@@ -32,7 +32,7 @@ def read_denominators(sheet: Sheet, geography: Geography, kept: np.ndarray) -> D
     year = sheet.parse(sheet.require("year"), values.year_in, required=True)
     sex, age = sheet.parse("sex", values.sex, required=True, blank=-1), _youngest_ages(sheet)
     if not len(sheet):
-        sheet.fault_in_heading("has no rows. Give the population of each year.", Kind.GAPS)
+        sheet.fault_in_heading("has no rows. Give the population of each year.", FaultKind.GAPS)
     if sheet.faulty:
         return None
     years, sexes, ages = range(int(year.min()), int(year.max()) + 1), np.unique(sex).tolist(), np.unique(age)
@@ -64,10 +64,12 @@ def read_standard(sheet: Sheet) -> pd.Series:
     sheet = _by_sex_and_age(sheet, [])
     sheet.require(*AGES)
     if sheet.n_distinct("year") > 1:
-        sheet.fault_in_heading("has several years. Choose one with the option `where`.", Kind.AMBIGUOUS)
+        sheet.fault_in_heading("has several years. Choose one with the option `where`.", FaultKind.AMBIGUOUS)
     people = sheet.parse(sheet.figure_columns[0], PEOPLE, required=True)
     if not (sheet.faulty or people.any()):
-        sheet.fault_in_heading("has nobody in it. Give the standard population of each age group.", Kind.GAPS)
+        sheet.fault_in_heading(
+            "has nobody in it. Give the standard population of each age group.", FaultKind.GAPS
+        )
     return pd.Series(people).groupby(_youngest_ages(sheet)).sum()
 
 

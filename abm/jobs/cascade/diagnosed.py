@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.faults import InputError
-from abm.jobs.cascade.series import OPPOSITE, Series
+from abm.jobs.cascade.series import OPPOSITE, CascadeSeries
 from abm.jobs.surveillance.tables import Figures
 
 _MOST_LEAVING = 0.25  # in a year
@@ -20,7 +20,7 @@ class Recorded(NamedTuple):
     opening: np.ndarray  # people on the eve of the first year, with one year
 
 
-def follow(recorded: Recorded, series: Series) -> Figures:
+def follow(recorded: Recorded, series: CascadeSeries) -> Figures:
     """The upper bound takes the favourable bound of every series, and the lower the other."""
     unique = recorded.notifications * series.rate("unique")
     staying = unique * series.rate("stay")

@@ -6,16 +6,23 @@ import pandas as pd
 from abm.inputs.geography import Geography
 from abm.jobs.cascade import care, notified
 from abm.jobs.cascade.diagnosed import Recorded, follow
-from abm.jobs.cascade.series import Series
+from abm.jobs.cascade.series import CascadeSeries
 from abm.jobs.cascade.sources import notified_people
 from abm.jobs.cascade.undiagnosed import undiagnosed_people
 from abm.jobs.surveillance.bootstrap import Bootstrap
 from abm.jobs.surveillance.inputs import SurveillanceInputs
 from abm.jobs.surveillance.notifications import notifications_of
-from abm.jobs.surveillance.tables import PERCENTILES, Figures, Stratum, Tables, estimate_rows, fit_rows
+from abm.jobs.surveillance.tables import (
+    PERCENTILES,
+    EstimateTables,
+    Figures,
+    Stratum,
+    estimate_rows,
+    fit_rows,
+)
 
 
-def cascade(inputs: SurveillanceInputs, bootstrap: Bootstrap) -> Tables:
+def cascade(inputs: SurveillanceInputs, bootstrap: Bootstrap) -> EstimateTables:
     study, findings, given = inputs.study, inputs.findings, inputs.cascade
     assert given
     assert study.cascade
@@ -49,7 +56,7 @@ def cascade(inputs: SurveillanceInputs, bootstrap: Bootstrap) -> Tables:
             own := notified.standardised_rates(known, people, given, study.cascade.standard, findings)
         ) is not None:
             tables.append(_pooled({"standardised_diagnoses_per_100k": own}, known.strata, known.years))
-    return Tables(
+    return EstimateTables(
         pd.concat(tables, ignore_index=True),
         pd.concat([*fits, *_beside_the_data(everyone, accounts, series)], ignore_index=True),
     )
@@ -68,7 +75,7 @@ def _pooled(figures: Figures, strata: list[Stratum], years: range) -> pd.DataFra
     )
 
 
-def _beside_the_data(everyone: Recorded, accounts: Figures, series: Series) -> list[pd.DataFrame]:
+def _beside_the_data(everyone: Recorded, accounts: Figures, series: CascadeSeries) -> list[pd.DataFrame]:
     """The accounts are not fitted. They keep only some notifications, and may model the deaths."""
     shape, is_fitted = accounts["deaths"].shape, np.zeros(len(series.years))
     kept = everyone.notifications * series.rate("unique") * series.rate("stay")

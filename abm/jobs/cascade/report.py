@@ -3,9 +3,9 @@
 import pandas as pd
 import plotly.graph_objects as go
 
-from abm.jobs.surveillance.view import Reading
+from abm.jobs.surveillance.view import EstimatesView
 from abm.report.figures import BLUE, new_figure
-from abm.report.section import Section
+from abm.report.section import ReportSection
 
 ABOUT_RANGES = (
     "This is the Kirby Institute's method. The upper end of a stage takes the favourable bound of every "
@@ -17,7 +17,7 @@ _STAGES = ("living_with_hiv", "diagnosed", "retained", "treated", "suppressed")
 _TARGETS = {"first_95": "95%", "second_95": "95%", "third_95": "95%", "share_suppressed": "86%"}
 
 
-def findings(reading: Reading) -> list[str]:
+def findings(reading: EstimatesView) -> list[str]:
     year = reading.last_year
     sentences = {
         "diagnosed": f"At the end of {year}, {{}} people were living with diagnosed HIV.",
@@ -28,9 +28,9 @@ def findings(reading: Reading) -> list[str]:
     return [text.format(words) for name, text in sentences.items() if (words := reading.in_prose(name, year))]
 
 
-def sections(reading: Reading) -> list[Section]:
+def sections(reading: EstimatesView) -> list[ReportSection]:
     year, stages = reading.last_year, reading.known(*_STAGES)
-    now = Section(f"The cascade in {year}")
+    now = ReportSection(f"The cascade in {year}")
     now.figure("cascade", "People at each stage, with ranges", _bars(reading))
     shown = reading.known(_STAGES[0], "undiagnosed", *_STAGES[1:])
     cells = {
@@ -44,7 +44,7 @@ def sections(reading: Reading) -> list[Section]:
     }
     now.table("95-95-95", pd.DataFrame(shares | {"Target": list(_TARGETS.values())}), is_headline=True)
 
-    history = Section("Over time")
+    history = ReportSection("Over time")
     history.figure(
         "stages", "People at each stage in each year", reading.over_time(stages, "People, on 31 December")
     )
@@ -52,7 +52,7 @@ def sections(reading: Reading) -> list[Section]:
     history.aside("Back-calculated undiagnosed are least certain in the last two years.")
     found = [now, history]
     if late := reading.known("share_late", "share_advanced"):
-        found.append(section := Section("Late diagnosis"))
+        found.append(section := ReportSection("Late diagnosis"))
         section.figure("late", "The share diagnosed late", reading.over_time(late, "Per cent of diagnoses"))
         section.aside(
             "Late is a CD4 count under 350, and advanced under 200; both include AIDS at diagnosis, and "
@@ -60,7 +60,7 @@ def sections(reading: Reading) -> list[Section]:
         )
         section.table("By year, with 95% intervals", reading.by_year(late))
     if rates := reading.known("diagnoses_per_100k", "standardised_diagnoses_per_100k"):
-        found.append(section := Section("Notification rates"))
+        found.append(section := ReportSection("Notification rates"))
         section.figure(
             "rates",
             "Diagnoses for each 100,000 people",
@@ -71,7 +71,7 @@ def sections(reading: Reading) -> list[Section]:
     return found + reading.groups(by_group, year, stages, "People")
 
 
-def _bars(reading: Reading) -> go.Figure:
+def _bars(reading: EstimatesView) -> go.Figure:
     rows = pd.concat(map(reading.of, _STAGES)).query(f"year == {reading.last_year}")
     lengths = {
         "array": (rows["upper"] - rows["value"]).tolist(),

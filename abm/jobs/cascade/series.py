@@ -15,7 +15,7 @@ OPPOSITE = [0, 2, 1]  # the bounds of what is taken away, or divided by
 
 
 @dataclass(frozen=True)
-class Series:
+class CascadeSeries:
     """Each is by [value or lower or upper, copy of the registry, stratum, year]."""
 
     given: dict[str, pd.DataFrame]

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from abm.faults import Kind
+from abm.faults import FaultKind
 from abm.inputs.yearly_counts import groups_of
 from abm.study.surveillance import Bounded
 from abm.tables import values
@@ -51,7 +51,7 @@ def read_series(sheet: Sheet, highest: float, is_count: bool) -> pd.DataFrame:
     for column in BOUNDED:
         rows[column] = sheet.parse(column, number)
     repeated = rows.duplicated(["group", "year"]) & (rows["year"] > 0)
-    sheet.fault(repeated.to_numpy(), "year", "repeats an earlier row's year. Keep one.", Kind.GAPS)
+    sheet.fault(repeated.to_numpy(), "year", "repeats an earlier row's year. Keep one.", FaultKind.GAPS)
     for column, widest in (("lower", np.fmin), ("upper", np.fmax)):
         bound = widest(rows[column], rows["value"])
         sheet.warn(
@@ -63,5 +63,5 @@ def read_series(sheet: Sheet, highest: float, is_count: bool) -> pd.DataFrame:
     sheet.note_left_out(~sheet.filled("value"), "for having no value")
     sheet.reading.figures.append(f"From {rows['value'].min():,.6g} to {rows['value'].max():,.6g}.")
     if rows["value"].isna().all() and not sheet.faulty:
-        sheet.fault_in_heading("has no values. Give a row for each year that has one.", Kind.GAPS)
+        sheet.fault_in_heading("has no values. Give a row for each year that has one.", FaultKind.GAPS)
     return rows.dropna(subset="value").astype({"year": int}).sort_values("year")

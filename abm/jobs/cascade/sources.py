@@ -5,32 +5,32 @@ import pandas as pd
 
 from abm.faults import Findings, InputError, listing
 from abm.jobs.cascade.diagnosed import Recorded
-from abm.jobs.cascade.series import Series
+from abm.jobs.cascade.series import CascadeSeries
 from abm.jobs.cascade.series_tables import EVERY_YEAR
-from abm.jobs.surveillance.data_window import doubts_about_the_diagnosed
+from abm.jobs.surveillance.data_window import warnings_about_missing_diagnoses
 from abm.jobs.surveillance.notifications import Notifications, stratum_named
-from abm.jobs.surveillance.registries import Registries
+from abm.jobs.surveillance.registries import ImputedRegistries
 from abm.study.schema import Study
 from abm.tables.values import ALL
 
 
 def notified_people(
     study: Study, given: dict[str, pd.DataFrame], known: Notifications | None, findings: Findings
-) -> tuple[Series, Recorded, Recorded]:
+) -> tuple[CascadeSeries, Recorded, Recorded]:
     """Everyone who is notified, and those of them who were not first diagnosed overseas."""
     nobody, unknown = np.zeros((1, 1, 1)), np.full((1, 1, 1), np.nan)
     if (rows := given.get("notifications")) is not None:
         strata = list(map(stratum_named, dict.fromkeys([ALL, *rows["group"]])))
-        series = Series(given, strata, _years_of(rows, study), findings)
+        series = CascadeSeries(given, strata, _years_of(rows, study), findings)
         everyone = local = Recorded(series.count("notifications", 0), unknown, nobody, nobody)
     elif known and known.source:
         years = range(study.run.years[0], known.years.stop) if study.prevalent else known.years
-        series, source = Series(given, known.strata, years, findings), known.source
+        series, source = CascadeSeries(given, known.strata, years, findings), known.source
         everyone, local = (
             _recorded(source, chosen, years, study) for chosen in (source.is_new, source.is_local)
         )
     elif known:
-        series = Series(given, known.strata, known.years, findings)
+        series = CascadeSeries(given, known.strata, known.years, findings)
         everyone = local = Recorded(known.counts["diagnoses"], known.counts["deaths"], nobody, nobody)
     else:
         raise InputError("The cascade needs diagnoses by year. Add diagnoses.file, or cascade.notifications.")
@@ -40,7 +40,7 @@ def notified_people(
         local = local._replace(notifications=(notifications - overseas).clip(0))
     yearly = (everyone.notifications * np.ones((3, 1, 1, 1)))[0, 0, 0]
     if not everyone.opening.any():
-        findings.warnings += doubts_about_the_diagnosed(pd.Series(yearly, series.years))
+        findings.warnings += warnings_about_missing_diagnoses(pd.Series(yearly, series.years))
     return series, everyone, local
 
 
@@ -59,7 +59,7 @@ def _years_of(notifications: pd.DataFrame, study: Study) -> range:
     return years
 
 
-def _recorded(source: Registries, is_new: np.ndarray, years: range, study: Study) -> Recorded:
+def _recorded(source: ImputedRegistries, is_new: np.ndarray, years: range, study: Study) -> Recorded:
     """With [prevalent], it stands for everyone diagnosed before the first year."""
     registry = source.registry
     is_new = is_new & (registry.entry >= years.start)

@@ -8,7 +8,7 @@ import pandas as pd
 from abm.faults import InputError
 from abm.jobs.backcalc.estimation import back_calculate
 from abm.jobs.cascade.diagnosed import Recorded, follow
-from abm.jobs.cascade.series import Series
+from abm.jobs.cascade.series import CascadeSeries
 from abm.jobs.cascade.series_tables import BOUNDED, constant_series
 from abm.jobs.surveillance.bootstrap import Bootstrap
 from abm.jobs.surveillance.notifications import Notifications
@@ -16,7 +16,7 @@ from abm.jobs.surveillance.tables import Stratum
 
 
 def undiagnosed_people(
-    series: Series, local: Recorded, known: Notifications | None, bootstrap: Bootstrap
+    series: CascadeSeries, local: Recorded, known: Notifications | None, bootstrap: Bootstrap
 ) -> tuple[np.ndarray, list[pd.DataFrame]]:
     """And the fit of any back-calculation."""
     if "undiagnosed_share" in series:
@@ -43,8 +43,8 @@ def undiagnosed_people(
 
 
 def _behind_the_share(
-    local: Recorded, known: Notifications | None, series: Series
-) -> tuple[Recorded, Series]:
+    local: Recorded, known: Notifications | None, series: CascadeSeries
+) -> tuple[Recorded, CascadeSeries]:
     """The share is of those whom a back-calculation counted, and yearly counts have no duplicates left."""
     if not (
         known and "notifications" in series and (known.strata, known.years) == (series.strata, series.years)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from abm.model.output_index import Layout, Series
+from abm.model.output_index import OutputIndex, Series
 from abm.study.indicators import PER_100K, shortfalls_of
 from abm.study.planning import BASELINE
 from abm.tables.values import ALL
@@ -15,12 +15,12 @@ _RATE = Series(PER_100K)
 _NOT_BY_GROUP = (PER_100K, *shortfalls_of([""]))
 
 
-def all_series(layout: Layout) -> list[Series]:
+def all_series(layout: OutputIndex) -> list[Series]:
     return [*layout.series, *map(Series, layout.ratios), *[_RATE] * (layout.population is not None)]
 
 
 def with_rates(
-    layout: Layout, counts: np.ndarray, ratios: np.ndarray, years: np.ndarray | None = None
+    layout: OutputIndex, counts: np.ndarray, ratios: np.ndarray, years: np.ndarray | None = None
 ) -> tuple[list[Series], np.ndarray]:
     """Every series, and its figures by [..., year, series, region]; by default for the first years."""
     figures = [counts, ratios]
@@ -33,7 +33,7 @@ def with_rates(
 
 
 def long_table(
-    layout: Layout,
+    layout: OutputIndex,
     columns: Sequence[str],
     counts: np.ndarray,
     ratios: np.ndarray,

@@ -6,9 +6,9 @@ import pandas as pd
 from abm.jobs.projection.trials import Runner
 from abm.model.engine import Engine
 from abm.model.hazards import mean_hazard
-from abm.model.output_index import Layout, Series
-from abm.model.rate_arrays import Factor, blended
-from abm.model.rates import as_tabled, of_general_population, with_outlook
+from abm.model.output_index import OutputIndex, Series
+from abm.model.rate_arrays import RateArray, interpolate
+from abm.model.rates import as_tabled, of_general_population, with_future_trend
 from abm.parallel.progress import progress_bar
 from abm.tables.values import ALL
 
@@ -26,7 +26,7 @@ def compare_forms(engine: Engine, runner: Runner) -> pd.DataFrame | None:
     n_replicates = min(max(engine.study.run.replicates // 25, _FEWEST_REPLICATES), _MOST_REPLICATES)
     replicates = range(min(n_replicates, engine.study.run.replicates))
     first, found = max(inputs.first_future_year - years[0], 0), {}
-    engine = engine.with_scenarios().reporting(Layout(inputs, [inputs.geography.total], (0, 65), ()))
+    engine = engine.with_scenarios().reporting(OutputIndex(inputs, [inputs.geography.total], (0, 65), ()))
     with progress_bar("Forms of mortality", len(replicates), runner.progress) as on_progress:
 
         def take(replicate: int, result: tuple[np.ndarray, np.ndarray]) -> None:
@@ -59,11 +59,11 @@ def _run_each_form(shared: tuple[Engine, int], replicate: int) -> tuple[np.ndarr
     run.advance(first + 1, engine.n_years)
     smr, excess = own / others if others else np.nan, own - others
 
-    is_future = Factor.by_year(np.arange(engine.n_years) >= first)
+    is_future = RateArray.by_year(np.arange(engine.n_years) >= first)
     for future, run in zip((general.values * smr, (general.values + excess).clip(0)), runs, strict=True):
-        rates = blended(studied, general._replace(values=np.nan_to_num(future)), is_future)
+        rates = interpolate(studied, general._replace(values=np.nan_to_num(future)), is_future)
         run.world = run.world._replace(
-            death=engine.extent.hazard(with_outlook("mortality", rates, run.settings))
+            death=engine.extent.hazard(with_future_trend("mortality", rates, run.settings))
         )
         run.advance(0, engine.n_years)
     return np.array([np.nan, smr, excess]), counts[:, 0, :, :, 0][

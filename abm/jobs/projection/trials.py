@@ -10,7 +10,7 @@ from scipy import sparse
 from abm.faults import InputError
 from abm.jobs.projection.long_table import all_series, with_rates
 from abm.model.engine import Engine
-from abm.model.output_index import Layout
+from abm.model.output_index import OutputIndex
 from abm.parallel.checkpoints import run_blocks
 from abm.parallel.progress import progress_bar
 from abm.parallel.workers import Workers
@@ -30,7 +30,7 @@ class Term(NamedTuple):
 class Measures:
     """Weighted sums of a replicate's figures."""
 
-    def __init__(self, layout: Layout, terms: list[Term]) -> None:
+    def __init__(self, layout: OutputIndex, terms: list[Term]) -> None:
         measure, year, series, region, weight, scenario = map(np.array, zip(*terms, strict=True))
         self._layout, (self._years, year) = layout, np.unique(year - layout.years[0], return_inverse=True)
         shape = (len(self._years), len(all_series(layout)), len(layout.regions))

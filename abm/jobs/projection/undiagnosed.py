@@ -9,16 +9,16 @@ import pandas as pd
 from abm.faults import InputError, year_span
 from abm.inputs.loader import Inputs
 from abm.jobs.backcalc.equations import DIAGNOSES, INFECTIONS, UNDIAGNOSED, solve
-from abm.jobs.backcalc.estimation import fitted, fitted_again
+from abm.jobs.backcalc.estimation import bootstrap_fit, fitted
 from abm.jobs.backcalc.fitting import Fit
 from abm.jobs.backcalc.stages import AIDS_DIAGNOSIS
-from abm.jobs.surveillance.bootstrap import random_for, steady_sums
-from abm.jobs.surveillance.data_window import doubts_about_the_diagnosed
-from abm.jobs.surveillance.diagnostics import converged, each_that_can_be
+from abm.jobs.surveillance.bootstrap import bootstrap_rng, single_thread_blas
+from abm.jobs.surveillance.data_window import warnings_about_missing_diagnoses
+from abm.jobs.surveillance.diagnostics import converged, fit_strata
 from abm.jobs.surveillance.notifications import Notifications, notifications_of
-from abm.jobs.surveillance.registries import Registries
+from abm.jobs.surveillance.registries import ImputedRegistries
 from abm.jobs.surveillance.tables import EVERYONE
-from abm.model.rate_arrays import Factor, applied, combined, compounded
+from abm.model.rate_arrays import RateArray, broadcast, combined, compounded
 from abm.model.settings import Settings
 from abm.study import indicators as names
 
@@ -26,7 +26,7 @@ _YEARS_AHEAD = 5  # the undiagnosed are taken to live where the next years' diag
 _MOST_MISMATCH = 0.15
 
 
-class Outlook(NamedTuple):
+class UndiagnosedForecast(NamedTuple):
     """A region's diagnoses are those that the whole study area would have if it were like that region."""
 
     diagnoses: np.ndarray  # expected, by [year, stage, region]; none until the registry ends
@@ -34,14 +34,14 @@ class Outlook(NamedTuple):
     figures: dict[str, np.ndarray]  # by indicator: [cell, year]
 
 
-class Undiagnosed:
+class UndiagnosedModel:
     def __init__(self, inputs: Inputs) -> None:
         self._inputs, study, findings = inputs, inputs.study, inputs.findings
-        source = Registries(study, inputs, ())
+        source = ImputedRegistries(study, inputs, ())
         whole = study.model_copy(update={"surveillance": study.surveillance.model_copy(update={"by": ()})})
         notifications = notifications_of(whole, inputs, inputs.counts, findings)
-        with steady_sums():
-            self._fits = next(each_that_can_be([EVERYONE], lambda _: self._fitted(notifications), findings))
+        with single_thread_blas():
+            self._fits = next(fit_strata([EVERYONE], lambda _: self._fitted(notifications), findings))
         self._design, self.is_local = self._fits[0].design, source.is_local
         self._has_aids = self._design.knows_aids and not np.isnan(inputs.registry.aids).all()
         by_cell = self._diagnoses_by_cell(source)
@@ -53,11 +53,11 @@ class Undiagnosed:
         findings, seed = self._inputs.findings, self._inputs.study.run.seed
         main = fitted(notifications, EVERYONE, findings)
         refits = [
-            fitted_again(main, random_for(seed, EVERYONE, n)) for n in range(notifications.n_bootstraps)
+            bootstrap_fit(main, bootstrap_rng(seed, EVERYONE, n)) for n in range(notifications.n_bootstraps)
         ]
         return converged(refits, EVERYONE, findings) or [main]
 
-    def _diagnoses_by_cell(self, source: Registries) -> np.ndarray:
+    def _diagnoses_by_cell(self, source: ImputedRegistries) -> np.ndarray:
         """By [year, cell], where there is a cell for each area in each combination of groups."""
         registry, n_areas = source.registry, self._inputs.geography.n_areas
         counts = np.zeros((len(source.years), len(registry.group_values), n_areas))
@@ -91,7 +91,7 @@ class Undiagnosed:
                 "diagnoses will jump. If the counts leave out people first diagnosed overseas, mark those in "
                 "the registry."
             )
-        inputs.findings.warnings += self._doubts(pd.Series(by_cell.sum(axis=1), years))
+        inputs.findings.warnings += self._warnings(pd.Series(by_cell.sum(axis=1), years))
         inputs.findings.notes.append(
             f"Diagnoses after {inputs.last_known_year} come from the undiagnosed, at that year's rates. "
             "Infections "
@@ -103,10 +103,10 @@ class Undiagnosed:
             + " diagnoses.future sets only the number who were first diagnosed overseas."
         )
 
-    def _doubts(self, diagnoses: pd.Series) -> Iterator[str]:
+    def _warnings(self, diagnoses: pd.Series) -> Iterator[str]:
         inputs, last_known = self._inputs, self._inputs.last_known_year
         if not inputs.study.prevalent:
-            yield from doubts_about_the_diagnosed(diagnoses)
+            yield from warnings_about_missing_diagnoses(diagnoses)
         for change in inputs.changes:
             sections = {name.partition(".")[0] for name in change.steps}
             if (
@@ -133,8 +133,12 @@ class Undiagnosed:
             shares.append(own / own.sum())
         return np.array(shares).T
 
-    def outlook(self, settings: Settings, chance: int) -> Outlook:
-        fit, design, years = self._fits[chance % len(self._fits)], self._design, self._inputs.coverage.years
+    def forecast(self, settings: Settings, stream_id: int) -> UndiagnosedForecast:
+        fit, design, years = (
+            self._fits[stream_id % len(self._fits)],
+            self._design,
+            self._inputs.coverage.years,
+        )
         incidence, rates = fit.curves.incidence(fit.parameters), fit.curves.rates(fit.parameters)
         ahead = np.array(range(design.years.stop, max(years.stop, design.years.stop)))
         infections, testing, region_of_area = self._assumed(
@@ -164,7 +168,7 @@ class Undiagnosed:
             names.UNDIAGNOSED: solution[..., UNDIAGNOSED].sum(-1),
             names.INFECTIONS: solution[..., INFECTIONS],
         }
-        return Outlook(
+        return UndiagnosedForecast(
             diagnoses, region_of_area, {name: own[region_of_cell] * shares for name, own in totals.items()}
         )
 
@@ -176,11 +180,11 @@ class Undiagnosed:
         if "undiagnosed.infections" in inputs.rates:
             level = settings["undiagnosed.infections"]
         else:
-            level = Factor.by_year(fit.solution[np.isin(fit.design.years, like_years), INFECTIONS].mean())
+            level = RateArray.by_year(fit.solution[np.isin(fit.design.years, like_years), INFECTIONS].mean())
         years_ahead = np.array(inputs.coverage.years) - inputs.last_known_year
         scale = combined([level, settings["undiagnosed.infections_scale"]])
         infections = compounded(scale, settings["undiagnosed.infections_trend"], years_ahead)
-        both = applied(
+        both = broadcast(
             lambda *own: np.stack(np.broadcast_arrays(*own)),
             infections,
             settings["undiagnosed.testing_scale"],

@@ -24,13 +24,13 @@ _WIDE_INTERVAL = 0.25  # for an index that runs from 0 to 1
 _FOLDS = 10
 
 
-def analysis_by(engine: Engine, method: str, n_samples: int | None) -> "Analysis | OneWay":
+def analysis_by(engine: Engine, method: str, n_samples: int | None) -> "GlobalAnalysis | OneWay":
     if method not in (known := (*METHODS, ONE_WAY)):
         raise InputError(f"{method!r} is not a method. {suggest(method, known)}")
-    return OneWay(engine, n_samples) if method == ONE_WAY else Analysis(engine, method, n_samples)
+    return OneWay(engine, n_samples) if method == ONE_WAY else GlobalAnalysis(engine, method, n_samples)
 
 
-class Analysis:
+class GlobalAnalysis:
     """Made before any run, so that its faults are reported at once."""
 
     tables = ("sensitivity", "samples")
@@ -66,10 +66,12 @@ class Analysis:
         for factor, position in zip(self._factors, design.positions.T, strict=True):
             drawn |= factor.draw(inputs, position, position if design.salts is None else design.salts)
         self._engine = self._outcomes.engine.with_parameters(
-            Parameters(inputs, drawn, len(design.chances), design.chances)
+            Parameters(inputs, drawn, len(design.stream_ids), design.stream_ids)
         )
         self.command = f"sensitivity --method {method} --samples {n_samples}"
-        self.description = f"{method}, {counted(n_samples, 'sample')}, {counted(len(design.chances), 'run')}"
+        self.description = (
+            f"{method}, {counted(n_samples, 'sample')}, {counted(len(design.stream_ids), 'run')}"
+        )
         self._findings.notes.append(f"Sensitivity analysis: {self.description}.")
 
     def run(self, runner: Runner) -> tuple[dict[str, pd.DataFrame], Engine]:
@@ -87,8 +89,8 @@ class Analysis:
         indices = pd.DataFrame(rows, columns=[*Outcome._fields, *Index._fields]).round(9)
         self._warn_if_wide(indices)
         by_outcome = pd.DataFrame(by_run.round(9), columns=list(map(str, outcomes)))
-        chances = pd.DataFrame({CHANCE: self._design.chances.astype(float)})
-        samples = pd.concat([samples, chances, by_outcome], axis=1)
+        stream_ids = pd.DataFrame({CHANCE: self._design.stream_ids.astype(float)})
+        samples = pd.concat([samples, stream_ids, by_outcome], axis=1)
         return {"sensitivity": indices, "samples": samples}, self._for_projection(self._as_given)
 
     def _for_projection(self, engine: Engine) -> Engine:

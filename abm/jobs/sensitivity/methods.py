@@ -26,11 +26,11 @@ class Index(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Design:
+class SamplingDesign:
     """Runs come in sets, of which a method can lose one but not part of one."""
 
     positions: np.ndarray  # [run, factor], from 0 to 1
-    chances: np.ndarray  # runs with the same number have the same random numbers
+    stream_ids: np.ndarray  # runs with the same number have the same random numbers
     salts: np.ndarray | None  # see `Factor.draw`; None for a fresh draw of a group at each position
     sets: np.ndarray  # [set, run in it]
     pairs: np.ndarray  # [pair, 2]: runs that differ by chance alone
@@ -52,22 +52,22 @@ def _problem(n_factors: int) -> dict[str, Any]:
     }
 
 
-def _with_pairs(positions: np.ndarray, sets: np.ndarray, twins: np.ndarray) -> Design:
+def _with_pairs(positions: np.ndarray, sets: np.ndarray, twins: np.ndarray) -> SamplingDesign:
     """Each set has its own chance. Each of the `twins` among the runs is run again with another."""
-    chances = np.arange(len(positions)) + len(sets)
-    chances[sets] = np.arange(len(sets))[:, None]
+    stream_ids = np.arange(len(positions)) + len(sets)
+    stream_ids[sets] = np.arange(len(sets))[:, None]
     again = len(positions) + np.arange(len(twins))
-    salts = np.append(chances, chances[twins])
-    return Design(
+    salts = np.append(stream_ids, stream_ids[twins])
+    return SamplingDesign(
         np.vstack([positions, positions[twins]]),
-        np.append(chances, again + len(sets)),
+        np.append(stream_ids, again + len(sets)),
         salts,
         sets,
         np.column_stack([twins, again]),
     )
 
 
-def _latin_design(n_factors: int, n_samples: int, seed: int) -> Design:
+def _latin_design(n_factors: int, n_samples: int, seed: int) -> SamplingDesign:
     from SALib.sample import latin
 
     runs = np.arange(n_samples)
@@ -76,7 +76,7 @@ def _latin_design(n_factors: int, n_samples: int, seed: int) -> Design:
     )
 
 
-def _morris_design(n_factors: int, n_samples: int, seed: int) -> Design:
+def _morris_design(n_factors: int, n_samples: int, seed: int) -> SamplingDesign:
     from SALib.sample import latin, morris
 
     grid = morris.sample(_problem(n_factors), n_samples, _MORRIS_LEVELS, seed=seed)
@@ -88,17 +88,17 @@ def _morris_design(n_factors: int, n_samples: int, seed: int) -> Design:
     return _with_pairs(np.vstack([middles, others]), sets, len(grid) + np.arange(len(others)))
 
 
-def _sobol_design(n_factors: int, n_samples: int, seed: int) -> Design:
+def _sobol_design(n_factors: int, n_samples: int, seed: int) -> SamplingDesign:
     """Chance is one more factor, the last."""
     from SALib.sample import sobol
 
     with warnings.catch_warnings(action="ignore"):  # that a power of two is best, which the docs say
         points = sobol.sample(_problem(n_factors + 1), n_samples, calc_second_order=False, seed=seed)
-    sets, chances = (
+    sets, stream_ids = (
         np.arange(len(points)).reshape(n_samples, -1),
         np.unique(points[:, -1], return_inverse=True)[1],
     )
-    return Design(points[:, :-1], chances, None, sets, sets[:, [0, -2]])
+    return SamplingDesign(points[:, :-1], stream_ids, None, sets, sets[:, [0, -2]])
 
 
 def _latin_indices(sample: Sample) -> Iterator[Index]:
@@ -108,7 +108,7 @@ def _latin_indices(sample: Sample) -> Iterator[Index]:
     ranks = stats.rankdata(np.column_stack([sample.scores, outcome]), axis=0)
     precision = np.linalg.inv(np.cov(ranks, rowvar=False) + 1e-9 * np.eye(n_factors + 1))
     prcc = (-precision[-1] / np.sqrt(precision[-1, -1] * precision.diagonal())).clip(-1 + 1e-12, 1 - 1e-12)
-    reach = Z_95 * np.sqrt(1.06 / (len(outcome) - n_factors - 2))  # Fisher's, widened for ranks
+    half_width = Z_95 * np.sqrt(1.06 / (len(outcome) - n_factors - 2))  # Fisher's, widened for ranks
     # Densities need values that differ, so whole counts are spread over their own unit.
     step = np.diff(np.unique(outcome)).min() * np.random.default_rng(sample.seed).uniform(
         -0.5, 0.5, len(outcome)
@@ -125,7 +125,9 @@ def _latin_indices(sample: Sample) -> Iterator[Index]:
     )
     key = "delta_raw" if "delta_raw" in found else "delta"
     for n, name in enumerate(sample.names):
-        yield Index(name, "prcc", prcc[n], *np.tanh(np.arctanh(prcc[n]) + np.array([-reach, reach])))
+        yield Index(
+            name, "prcc", prcc[n], *np.tanh(np.arctanh(prcc[n]) + np.array([-half_width, half_width]))
+        )
         if np.isfinite(found[f"{key}_conf"][n]):
             yield _around(name, "delta", found[key][n], found[f"{key}_conf"][n])
         else:  # too few samples to resample, so the plain estimate, which could be anything
@@ -154,13 +156,13 @@ def _morris_indices(sample: Sample) -> Iterator[Index]:
         return np.array([found["mu_star"], found["sigma"]]) * _MORRIS_LEVELS / (_MORRIS_LEVELS - 1)
 
     resamples = np.random.default_rng(sample.seed).integers(n_sets, size=(_RESAMPLES // 2, n_sets))
-    values, reaches = (
+    values, half_widths = (
         measures(np.arange(n_sets)),
         Z_95 * np.std(list(map(measures, resamples)), axis=0, ddof=1),
     )
     for n, name in enumerate(sample.names):
         for row, measure in enumerate(("mu_star", "sigma")):
-            index = _around(name, measure, values[row, n], reaches[row, n])
+            index = _around(name, measure, values[row, n], half_widths[row, n])
             yield index._replace(lower=max(index.lower, 0))
 
 
@@ -174,8 +176,8 @@ def _sobol_indices(sample: Sample) -> Iterator[Index]:
             yield _around(name, measure, found[measure][n], found[f"{measure}_conf"][n])
 
 
-def _around(name: str, measure: str, value: float, reach: float) -> Index:
-    return Index(name, measure, value, value - reach, value + reach)
+def _around(name: str, measure: str, value: float, half_width: float) -> Index:
+    return Index(name, measure, value, value - half_width, value + half_width)
 
 
 def variance_shares(pairs: np.ndarray, seed: int) -> Iterator[Index]:
@@ -193,7 +195,7 @@ def variance_shares(pairs: np.ndarray, seed: int) -> Iterator[Index]:
 
 
 class Method(NamedTuple):
-    design: Callable[[int, int, int], Design]
+    design: Callable[[int, int, int], SamplingDesign]
     indices: Callable[[Sample], Iterator[Index]]
     measures: tuple[str, str]  # the first is the one to rank by
     usual_samples: int

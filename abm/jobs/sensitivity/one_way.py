@@ -93,7 +93,7 @@ def _central(inputs: Inputs, cell: Cell) -> float:
     """The study's own value, unless its distribution makes that unlikely: then the median."""
     own = inputs.uncertainty.fixed.get(cell, inputs.rates[cell.setting].values[cell.row])
     if cell in inputs.uncertainty.fixed or not (
-        cell in inputs.uncertainty.laws or cell in inputs.uncertainty.joint
+        cell in inputs.uncertainty.distributions or cell in inputs.uncertainty.joint
     ):
         return float(own)
     lowest, median, highest = _quantiles(inputs, cell, np.array([0.001, 0.5, 0.999]))

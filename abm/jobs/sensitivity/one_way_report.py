@@ -9,16 +9,16 @@ import plotly.graph_objects as go
 from abm.jobs.sensitivity.outcomes import Outcome
 from abm.jobs.sensitivity.report import MOST_OUTCOMES, setting_label, title_of, with_unit
 from abm.report.figures import BLUE, ORANGE, new_figure
-from abm.report.section import Section
+from abm.report.section import ReportSection
 from abm.results.projection import Projection
 
 _MOST_BARS = 12
 
 
-def sections(projection: Projection) -> Iterator[Section]:
+def sections(projection: Projection) -> Iterator[ReportSection]:
     if projection.one_way is None:
         return
-    section = Section("One setting at a time")
+    section = ReportSection("One setting at a time")
     section.aside("The other settings stay at their central values. The workbook has every outcome.")
     outcomes = list(projection.one_way.groupby(list(Outcome._fields), sort=False))
     for number, (key, rows) in enumerate(outcomes[:MOST_OUTCOMES], 1):

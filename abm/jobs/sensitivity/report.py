@@ -12,8 +12,8 @@ from abm.jobs.sensitivity.factors import CHANCE
 from abm.jobs.sensitivity.methods import METHODS, VARIANCE_SHARE
 from abm.jobs.sensitivity.outcomes import Outcome
 from abm.report.figures import BLUE, INK, ORANGE, new_figure, panels, plain
-from abm.report.section import Section
-from abm.report.wording import Words
+from abm.report.section import ReportSection
+from abm.report.wording import Wording
 from abm.results.projection import Projection
 from abm.study.indicators import ECONOMIC_MEASURES
 from abm.study.planning import BASELINE
@@ -41,7 +41,7 @@ def title_of(outcome: Outcome) -> str:
 
 def with_unit(projection: Projection, outcome: Outcome) -> str:
     """For an axis."""
-    unit = "" if outcome.indicator in ECONOMIC_MEASURES else Words(projection.study).unit(outcome.indicator)
+    unit = "" if outcome.indicator in ECONOMIC_MEASURES else Wording(projection.study).unit(outcome.indicator)
     unit = {"Per cent": "a share, from 0 to 1"}.get(unit, unit.lower())
     return "<br>".join(map(plain, textwrap.wrap(title_of(outcome) + f" ({unit})" * bool(unit), 36)))
 
@@ -52,7 +52,7 @@ def setting_label(name: str) -> str:
     return "<br>".join(plain(line.replace(". ", ".").replace(" [", "[")) for line in lines)
 
 
-class Finding(NamedTuple):
+class RankedIndices(NamedTuple):
     outcome: Outcome
     indices: pd.DataFrame  # by parameter, the most important first; a column for each measure and statistic
     measures: tuple[str, str]
@@ -87,7 +87,7 @@ class Finding(NamedTuple):
         ]
 
 
-def findings(projection: Projection) -> list[Finding]:
+def findings(projection: Projection) -> list[RankedIndices]:
     if (table := projection.sensitivity) is None or not len(table):
         return []
     measures = next(
@@ -101,12 +101,14 @@ def findings(projection: Projection) -> list[Finding]:
         )
         ranked = indices.sort_values(("value", measures[0]), key=abs, ascending=False, kind="stable")
         found.append(
-            Finding(Outcome(*key), ranked, measures, rows[is_share & (rows["parameter"] == CHANCE)].iloc[0])
+            RankedIndices(
+                Outcome(*key), ranked, measures, rows[is_share & (rows["parameter"] == CHANCE)].iloc[0]
+            )
         )
     return found
 
 
-def tornado(projection: Projection, finding: Finding) -> go.Figure:
+def tornado(projection: Projection, finding: RankedIndices) -> go.Figure:
     shown = finding.indices[:_MOST_BARS][::-1]
     figure = new_figure(projection.study, height=190 + 40 * len(shown))
     for measure in finding.measures[::-1] if finding.measures[0] == "ST" else finding.measures[:1]:
@@ -133,7 +135,7 @@ def tornado(projection: Projection, finding: Finding) -> go.Figure:
     )
 
 
-def scatter_plots(projection: Projection, finding: Finding) -> go.Figure:
+def scatter_plots(projection: Projection, finding: RankedIndices) -> go.Figure:
     """For the settings that matter most. A group is shown by the cell closest to the outcome."""
     assert projection.samples is not None
     runs = projection.samples.dropna(subset=str(finding.outcome))
@@ -163,10 +165,10 @@ def scatter_plots(projection: Projection, finding: Finding) -> go.Figure:
     )
 
 
-def sections(projection: Projection) -> Iterator[Section]:
+def sections(projection: Projection) -> Iterator[ReportSection]:
     if not (found := findings(projection)):
         return
-    section = Section("What it depends on")
+    section = ReportSection("What it depends on")
     section.aside(
         "Each uncertain setting was varied over its range, all at once. A longer bar means that it matters "
         "more, and the lines are 95% intervals. A table's intervals count as one setting, and are plotted by "

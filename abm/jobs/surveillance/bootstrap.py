@@ -19,12 +19,12 @@ Task = Callable[[Any, np.random.Generator], T]
 _FITS_AT_ONCE, _MOST_PROCESSES, _WORTH_PROCESSES_SECONDS = 5, 20, 5.0
 
 
-def steady_sums() -> threadpool_limits:
+def single_thread_blas() -> threadpool_limits:
     """Threads add up in an order that depends on their number, and an optimiser magnifies the difference."""
     return threadpool_limits(1, "blas")
 
 
-def random_for(seed: int, stratum: Stratum, number: int) -> np.random.Generator:
+def bootstrap_rng(seed: int, stratum: Stratum, number: int) -> np.random.Generator:
     """Each fit has its own, so that neither the cores nor the other groups change a result."""
     name = int.from_bytes(hashlib.sha256(str(stratum).encode(errors="replace")).digest()[:8])
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(5, name, number)))
@@ -55,5 +55,5 @@ class Bootstrap:
 
 
 def _each(task: Task[T], shared: Any, seed: int, stratum: Stratum, numbers: range) -> list[T]:
-    with steady_sums():
-        return [task(shared, random_for(seed, stratum, number)) for number in numbers]
+    with single_thread_blas():
+        return [task(shared, bootstrap_rng(seed, stratum, number)) for number in numbers]

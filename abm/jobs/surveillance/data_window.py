@@ -20,12 +20,12 @@ def first_year(diagnoses: pd.Series) -> int:
     return int(later[-1]) if len(later) else first
 
 
-def doubts_about_the_start(diagnoses: pd.Series) -> Iterator[str]:
+def warnings_about_first_year(diagnoses: pd.Series) -> Iterator[str]:
     if (first := first_year(diagnoses)) > diagnoses.gt(0).idxmax():
         yield f"There are so few diagnoses before {first} that the records are taken to begin then."
 
 
-def doubts_about_the_diagnosed(diagnoses: pd.Series) -> Iterator[str]:
+def warnings_about_missing_diagnoses(diagnoses: pd.Series) -> Iterator[str]:
     if (first := first_year(diagnoses)) > LATEST_FULL_START:
         yield (
             f"The records begin in {first}, so people diagnosed earlier are missing, and the first 95 is too "

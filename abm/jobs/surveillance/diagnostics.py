@@ -19,7 +19,7 @@ class NoEstimate(Exception):
     """Its words follow a colon, and say why and what to do."""
 
 
-def each_that_can_be(
+def fit_strata(
     strata: Sequence[Stratum], estimate: Callable[[Stratum], T], findings: Findings
 ) -> Iterator[T]:
     """Without an estimate for everyone there are no results. A group without one is left out."""
@@ -49,7 +49,7 @@ def converged(bootstraps: Sequence[T | None], stratum: Stratum, findings: Findin
     return found
 
 
-def doubt_wide_ranges(figures: Figures, stratum: Stratum, findings: Findings) -> None:
+def warn_if_ranges_are_wide(figures: Figures, stratum: Stratum, findings: Findings) -> None:
     """Judged on the five years before the last ones, which are always uncertain."""
     _, lower, upper = figures["infections"][:, -5 - UNCERTAIN_YEARS : -UNCERTAIN_YEARS].sum(axis=1)
     if np.isfinite(upper) and upper > _WIDEST * lower:

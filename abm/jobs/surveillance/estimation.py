@@ -7,12 +7,12 @@ from typing import Any, Literal, Self
 import pandas as pd
 
 from abm._version import __version__
-from abm.inputs.people_loader import PeopleGathering
+from abm.inputs.people_loader import PeopleLoader
 from abm.jobs.backcalc.estimation import back_calculate
 from abm.jobs.backproject.estimation import back_project
 from abm.jobs.cascade.estimation import cascade
-from abm.jobs.surveillance.bootstrap import Bootstrap, steady_sums
-from abm.jobs.surveillance.inputs import gather_surveillance
+from abm.jobs.surveillance.bootstrap import Bootstrap, single_thread_blas
+from abm.jobs.surveillance.inputs import load_surveillance
 from abm.jobs.surveillance.notifications import notifications_of
 from abm.parallel.progress import progress_bar
 from abm.results import stored
@@ -43,10 +43,10 @@ class Estimation:
 
     @classmethod
     def _estimate(cls, method: Method, study: Study, jobs: int | None, progress: bool) -> Self:
-        inputs = gather_surveillance(PeopleGathering(study), for_cascade=method == "cascade")
+        inputs = load_surveillance(PeopleLoader(study), for_cascade=method == "cascade")
         findings = inputs.findings
         bootstrap = Bootstrap(study.run.seed, jobs, lambda what, total: progress_bar(what, total, progress))
-        with steady_sums():
+        with single_thread_blas():
             if method == "cascade":
                 tables = cascade(inputs, bootstrap)
             else:

@@ -7,7 +7,7 @@ from abm.jobs.surveillance.estimation import Estimation
 from abm.jobs.surveillance.tables import EVERYONE, FITTED
 from abm.jobs.surveillance.view import MOST_PANELS, by_stratum
 from abm.report.figures import BLUE, ORANGE, by_year, panels, plain
-from abm.report.section import Section
+from abm.report.section import ReportSection
 from abm.report.wording import BANDS, group_label
 from abm.study.schema import Study
 
@@ -21,8 +21,8 @@ _TITLES = BANDS | {
 }
 
 
-def section(estimation: Estimation) -> Section:
-    found, strata = Section("The fit beside the data"), by_stratum(estimation.fit)
+def section(estimation: Estimation) -> ReportSection:
+    found, strata = ReportSection("The fit beside the data"), by_stratum(estimation.fit)
     everyone = {_TITLES[name]: rows for name, rows in strata.pop(EVERYONE).groupby("indicator", sort=False)}
     found.figure("fit", "Each series of counts beside the model", _plots(estimation.study, everyone))
     found.aside("A run of points on one side of the line shows where the model is wrong.")

@@ -8,7 +8,7 @@ import pandas as pd
 from abm.faults import Findings
 from abm.inputs.geography import Geography
 from abm.inputs.people.quality import last_complete_year
-from abm.inputs.people_loader import Counts, People, PeopleGathering
+from abm.inputs.people_loader import ImputedPeople, PeopleLoader, SurveillanceCounts
 from abm.inputs.population import schema_of_population
 from abm.jobs.cascade.denominators import Denominators, read_denominators, read_standard
 from abm.jobs.cascade.series_tables import constant_series, read_series, schema_of_series
@@ -28,53 +28,53 @@ class CascadeInputs:
 @dataclass(frozen=True)
 class SurveillanceInputs:
     study: Study
-    people: People | None
-    counts: Counts | None
+    people: ImputedPeople | None
+    counts: SurveillanceCounts | None
     findings: Findings
     sha256: dict[str, str] = field(default_factory=dict)
     cascade: CascadeInputs | None = None
 
 
-def gather_surveillance(work: PeopleGathering, *, for_cascade: bool = False) -> SurveillanceInputs:
-    study, counts, people = work.study, work.read_counts(), None
+def load_surveillance(loader: PeopleLoader, *, for_cascade: bool = False) -> SurveillanceInputs:
+    study, counts, people = loader.study, loader.read_counts(), None
     whole, kept = (
-        work.read_regions() if for_cascade or not study.surveillance.counts else (None, np.arange(1))
+        loader.read_regions() if for_cascade or not study.surveillance.counts else (None, np.arange(1))
     )
     is_wanted = study.diagnoses.file and not study.surveillance.counts
-    if whole and is_wanted and (registry := work.read_people(whole, kept)):
-        people = work.imputed(registry, whole, kept, work.impute_within(whole))
-    cascade = gather_cascade(work, whole, kept) if for_cascade and whole else None
-    if work.findings.faults:
-        raise work.findings.error()
-    _warn_if_last_year_is_short(work, counts)
-    return SurveillanceInputs(study, people, counts, work.findings, work.reader.sha256, cascade)
+    if whole and is_wanted and (registry := loader.read_people(whole, kept)):
+        people = loader.imputed(registry, whole, kept, loader.impute_within(whole))
+    cascade = load_cascade(loader, whole, kept) if for_cascade and whole else None
+    if loader.findings.faults:
+        raise loader.findings.error()
+    _warn_if_last_year_is_short(loader, counts)
+    return SurveillanceInputs(study, people, counts, loader.findings, loader.reader.sha256, cascade)
 
 
-def _warn_if_last_year_is_short(work: PeopleGathering, counts: Counts | None) -> None:
-    study = work.study
+def _warn_if_last_year_is_short(loader: PeopleLoader, counts: SurveillanceCounts | None) -> None:
+    study = loader.study
     if counts and study.surveillance.counts:
         source, yearly = str(study.surveillance.counts.path), counts.by_group[ALL]["diagnoses"]
         entries = pd.DataFrame({"entry": yearly.index, "count": yearly, "exact_diagnosis": False})
-    elif work.assembly and work.assembly.entries is not None:
-        source = work.source_of_people
-        entries = work.assembly.entries[~work.assembly.entries["by_address"]]
+    elif loader.assembly and loader.assembly.entries is not None:
+        source = loader.source_of_people
+        entries = loader.assembly.entries[~loader.assembly.entries["by_address"]]
     else:
         return
     complete_until, sign = (
         last_complete_year(entries, int(entries["entry"].max())) if len(entries) else (0, "")
     )
     if sign:
-        work.findings.warnings.append(
+        loader.findings.warnings.append(
             f"{source}: the last year looks incomplete: {sign}. That would look like a fall in infections. "
             f"If it is incomplete, set diagnoses.until = {complete_until}."
         )
 
 
-def gather_cascade(work: PeopleGathering, whole: Geography, kept: np.ndarray) -> CascadeInputs:
-    given, series = work.study.cascade or Cascade(), {}
+def load_cascade(loader: PeopleLoader, whole: Geography, kept: np.ndarray) -> CascadeInputs:
+    given, series = loader.study.cascade or Cascade(), {}
     for name in Cascade.series():
         if isinstance(value := getattr(given, name), Table):
-            series[name] = work.read(
+            series[name] = loader.read(
                 f"cascade.{name}",
                 schema_of_series(name in COUNTED),
                 read_series,
@@ -84,11 +84,11 @@ def gather_cascade(work: PeopleGathering, whole: Geography, kept: np.ndarray) ->
         elif value is not None:
             series[name] = constant_series(value)
     schema = schema_of_population(whole)
-    denominators = work.read("cascade.population", schema, read_denominators, whole, kept)
-    if not given.population and work.study.regions and work.study.regions.population:
-        denominators = work.read("regions.population", schema, read_denominators, whole, kept)
+    denominators = loader.read("cascade.population", schema, read_denominators, whole, kept)
+    if not given.population and loader.study.regions and loader.study.regions.population:
+        denominators = loader.read("regions.population", schema, read_denominators, whole, kept)
     return CascadeInputs(
         {name: table for name, table in series.items() if table is not None},
         denominators,
-        work.read("cascade.standard", schema_of_population(Geography()), read_standard),
+        loader.read("cascade.standard", schema_of_population(Geography()), read_standard),
     )

@@ -19,7 +19,7 @@ def variance(expected: np.ndarray, size: np.ndarray | float = POISSON) -> np.nda
     return expected + expected**2 / size
 
 
-def likeliest_size(observed: np.ndarray, expected: np.ndarray) -> float:
+def fitted_size(observed: np.ndarray, expected: np.ndarray) -> float:
     def score(log_size: float) -> float:
         size = np.exp(log_size)
         shrinking = -np.log1p(expected / size) + (expected - observed) / (size + expected)

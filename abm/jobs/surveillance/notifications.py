@@ -8,9 +8,9 @@ import pandas as pd
 from abm.faults import Findings, InputError, counted
 from abm.inputs.people.quality import is_concurrent
 from abm.inputs.people.registry import Registry
-from abm.inputs.people_loader import Counts, People
+from abm.inputs.people_loader import ImputedPeople, SurveillanceCounts
 from abm.inputs.yearly_counts import CD4_BANDS, COUNTS
-from abm.jobs.surveillance.registries import Registries
+from abm.jobs.surveillance.registries import ImputedRegistries
 from abm.jobs.surveillance.tables import Stratum
 from abm.study.schema import Study
 from abm.study.surveillance import Backcalc
@@ -27,7 +27,7 @@ class Notifications:
     counts: dict[str, np.ndarray]  # each of COUNTS by [copy, stratum, year]; NaN if it is not on record
     backcalc: Backcalc
     n_bootstraps: int
-    source: Registries | None = None
+    source: ImputedRegistries | None = None
 
     def of(self, stratum: Stratum) -> pd.DataFrame:
         """By [year, count], as the mean of the imputed registries."""
@@ -52,7 +52,7 @@ class Notifications:
 
 
 def notifications_of(
-    study: Study, people: People | None, counts: Counts | None, findings: Findings
+    study: Study, people: ImputedPeople | None, counts: SurveillanceCounts | None, findings: Findings
 ) -> Notifications:
     given, by, settings = study.surveillance.bootstraps, study.surveillance.by, study.backcalc
     n_bootstraps = (counts and counts.bootstraps) or _USUAL_BOOTSTRAPS if given is None else given
@@ -74,7 +74,7 @@ def notifications_of(
         raise InputError(
             "This needs diagnoses by year. Add diagnoses.file, or surveillance.counts, to the study."
         )
-    source = Registries(study, people, study.run.groups if by is None else by)
+    source = ImputedRegistries(study, people, study.run.groups if by is None else by)
     if n_left_out := np.sum(source.is_new & ~source.is_local):
         findings.notes.append(
             f"Left out of the diagnoses, as first diagnosed overseas or outside the study area: "
@@ -92,7 +92,7 @@ def has_aids_at_diagnosis(registry: Registry) -> np.ndarray:
     return is_concurrent(registry.aids, registry.diagnosis)
 
 
-def _counted(registries: Registries, deaths_known_until: int) -> dict[str, np.ndarray]:
+def _counted(registries: ImputedRegistries, deaths_known_until: int) -> dict[str, np.ndarray]:
     """Only measured CD4 counts are used: the fit allows for the rest."""
     registry, is_counted = registries.registry, registries.is_local
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.faults import InputError, suggest
-from abm.inputs.people.imputation import Urns
-from abm.inputs.people_loader import People
+from abm.inputs.people.imputation import DonorPools
+from abm.inputs.people_loader import ImputedPeople
 from abm.jobs.surveillance.tables import EVERYONE, Stratum
 from abm.study.schema import Study
 from abm.tables.values import SEXES, heading
@@ -19,8 +19,8 @@ class Completed(NamedTuple):
     area: np.ndarray  # -1 if outside the study area
 
 
-class Registries:
-    def __init__(self, study: Study, people: People, by: tuple[str, ...]) -> None:
+class ImputedRegistries:
+    def __init__(self, study: Study, people: ImputedPeople, by: tuple[str, ...]) -> None:
         self._people, self.registry, plan = people, (registry := people.registry), people.imputation
         self.is_new = is_new = ~registry.prevalent & ~registry.elsewhere
         is_from_overseas = registry.immigrant | registry.diagnosed_overseas
@@ -47,7 +47,7 @@ class Registries:
             known = getattr(plan, field).astype(np.int64)
             if plan.completed:
                 known[plan.incomplete] = plan.completed[field][number]
-            drawn.append(_drawn(known, plan.urns, random))
+            drawn.append(_drawn(known, plan.donor_pools, random))
         since_diagnosis = registry.years_since_diagnosis
         age = np.maximum((registry.age - since_diagnosis)[drawn[0]] + since_diagnosis, 0)
         return Completed(age.astype(np.int16), drawn[1].astype(np.int8), self._people.study_area_of[drawn[2]])
@@ -103,15 +103,22 @@ class Registries:
         return np.array([sum(of_copy(n)) for n in range(len(self.copies))], float).reshape(-1, *shape)
 
 
-def _drawn(values: np.ndarray, urns: Urns, random: np.random.Generator) -> np.ndarray:
+def _drawn(values: np.ndarray, pools: DonorPools, random: np.random.Generator) -> np.ndarray:
     """As the projection draws them, each copy from its own resample of the donors."""
-    resample, starts = random.random(len(urns.balls)), urns.weights_start[urns.weights_start >= 0]
-    # Each weighted urn's running shares are lifted above those of the one before.
-    ladder = urns.weights + np.searchsorted(starts, np.arange(len(urns.weights)), "right") - 1
+    resample, starts = (
+        random.random(len(pools.donors)),
+        pools.weights_start[pools.weights_start >= 0],
+    )
+    # Each weighted pool's running shares are lifted above those of the one before.
+    ladder = pools.weights + np.searchsorted(starts, np.arange(len(pools.weights)), "right") - 1
     while (is_blank := values < 0).any():
-        urn, share = ~values[is_blank], random.random(is_blank.sum())
-        start, size, weights = urns.start[urn], (urns.stop - urns.start)[urn], urns.weights_start[urn]
+        pool, share = ~values[is_blank], random.random(is_blank.sum())
+        start, size, weights = (
+            pools.start[pool],
+            (pools.stop - pools.start)[pool],
+            pools.weights_start[pool],
+        )
         by_weight = np.searchsorted(ladder, np.searchsorted(starts, weights) + share, "right") - weights
         evenly = (resample[start + (share * size).astype(int)] * size).astype(int)
-        values[is_blank] = urns.balls[start + np.where(weights >= 0, by_weight.clip(0, size - 1), evenly)]
+        values[is_blank] = pools.donors[start + np.where(weights >= 0, by_weight.clip(0, size - 1), evenly)]
     return values

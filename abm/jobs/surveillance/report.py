@@ -5,8 +5,8 @@ from abm.jobs.backproject import report as backproject
 from abm.jobs.cascade import report as cascade
 from abm.jobs.surveillance import fit_report as fit
 from abm.jobs.surveillance.estimation import Estimation
-from abm.jobs.surveillance.view import Reading
-from abm.report.section import Section
+from abm.jobs.surveillance.view import EstimatesView
+from abm.report.section import ReportSection
 
 NAMES = {
     "backcalc": "Back-calculation",
@@ -17,11 +17,11 @@ _METHODS = {"backcalc": backcalc, "backproject": backproject, "cascade": cascade
 
 
 def findings(estimation: Estimation) -> list[str]:
-    return _METHODS[estimation.method].findings(Reading(estimation))
+    return _METHODS[estimation.method].findings(EstimatesView(estimation))
 
 
-def sections(estimation: Estimation) -> list[Section]:
+def sections(estimation: Estimation) -> list[ReportSection]:
     method = _METHODS[estimation.method]
-    sure = Section("Assumptions")
+    sure = ReportSection("Assumptions")
     sure.text(method.ABOUT_RANGES)
-    return [*method.sections(Reading(estimation)), fit.section(estimation), sure]
+    return [*method.sections(EstimatesView(estimation)), fit.section(estimation), sure]

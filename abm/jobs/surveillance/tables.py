@@ -33,7 +33,7 @@ class Stratum(NamedTuple):
 EVERYONE = Stratum()
 
 
-class Tables(NamedTuple):
+class EstimateTables(NamedTuple):
     estimates: pd.DataFrame
     fit: pd.DataFrame
 
@@ -70,5 +70,5 @@ def fit_rows(
     return rows.dropna(subset=list(figures))
 
 
-def joined(parts: Iterable[Tables]) -> Tables:
-    return Tables(*(pd.concat(tables, ignore_index=True) for tables in zip(*parts, strict=True)))
+def joined(parts: Iterable[EstimateTables]) -> EstimateTables:
+    return EstimateTables(*(pd.concat(tables, ignore_index=True) for tables in zip(*parts, strict=True)))

@@ -9,8 +9,8 @@ import plotly.graph_objects as go
 from abm.jobs.surveillance.estimation import Estimation
 from abm.jobs.surveillance.tables import COHORT, EVERYONE, UNCERTAIN_YEARS, Stratum
 from abm.report.figures import BLUE, GREY, OTHER_LINES, band, by_year, line, panels, plain, stacked
-from abm.report.section import Section
-from abm.report.wording import Words, group_label
+from abm.report.section import ReportSection
+from abm.report.wording import Wording, group_label
 
 MOST_PANELS, _YEARS_SHOWN = 12, 6
 _MOST_RANGES = 3  # more would hide one another, so then only the first has one
@@ -20,14 +20,14 @@ def by_stratum(table: pd.DataFrame) -> dict[Stratum, pd.DataFrame]:
     return {Stratum(*keys): rows for keys, rows in table.groupby(list(Stratum._fields), sort=False)}
 
 
-class Reading:
+class EstimatesView:
     def __init__(self, estimation: Estimation) -> None:
         self.study, rows = estimation.study, by_stratum(estimation.table)
         self.cohorts = {
             one.group.removeprefix(COHORT): own for one, own in rows.items() if one.group.startswith(COHORT)
         }
         self._rows = {one: own for one, own in rows.items() if not one.group.startswith(COHORT)}
-        self._words = words = Words(self.study)
+        self._words = words = Wording(self.study)
         self.label, self.with_range = words.label, words.with_range
         self.last_year = int(self._rows[EVERYONE]["year"].max())
         self.uncertain_from = self.last_year - UNCERTAIN_YEARS + 1
@@ -61,11 +61,13 @@ class Reading:
             | {self.label(name): [self.words(name, year) for year in years] for name in indicators}
         )
 
-    def groups(self, indicators: Sequence[str], year: int, drawn: Sequence[str], unit: str) -> list[Section]:
+    def groups(
+        self, indicators: Sequence[str], year: int, drawn: Sequence[str], unit: str
+    ) -> list[ReportSection]:
         """A section, if there are any."""
         if not (strata := [stratum for stratum in self._rows if stratum != EVERYONE]):
             return []
-        section = Section("By group")
+        section = ReportSection("By group")
         section.figure("groups", "Each group over time", self.over_time(drawn, unit, strata[:MOST_PANELS]))
         cells = {
             self.label(name): [self.words(name, year, one) for one in strata]

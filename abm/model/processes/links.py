@@ -7,7 +7,7 @@ import numpy as np
 from abm.faults import InputError
 from abm.inputs.loader import Inputs
 from abm.model.parameters import Parameters
-from abm.model.rate_arrays import STATUS, Factor, combined
+from abm.model.rate_arrays import STATUS, RateArray, combined
 from abm.model.settings import Settings
 
 _ROUNDING = 0.011  # published shares seldom add up exactly
@@ -83,7 +83,7 @@ def _faults_in_shares(inputs: Inputs) -> list[str]:
     return faults
 
 
-def _problem_in(shares: list[Factor], is_whole: bool) -> str | None:
+def _problem_in(shares: list[RateArray], is_whole: bool) -> str | None:
     try:
         totals = combined(shares, np.add).values
     except InputError as error:

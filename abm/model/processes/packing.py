@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from abm.model.processes.arrays import BY_AGE_AND_STATE, BY_ANYTHING, BY_YEAR, STEADY, TABLE
-from abm.model.rate_arrays import AGE, Factor
+from abm.model.rate_arrays import AGE, RateArray
 from abm.model.settings import Settings
 
 
@@ -19,7 +19,7 @@ class Piece(NamedTuple):
     form: int
 
 
-def over_a_year(factor: Factor) -> Factor:
+def over_a_year(factor: RateArray) -> RateArray:
     """By the age at a year's close: the mean of that age's value and the one before."""
     values = factor.values
     if values.shape[AGE] == 1:
@@ -27,7 +27,7 @@ def over_a_year(factor: Factor) -> Factor:
     return factor._replace(values=(values + np.concatenate([values[..., :1], values[..., :-1]], AGE)) / 2)
 
 
-def piece_of(factor: Factor) -> Piece:
+def piece_of(factor: RateArray) -> Piece:
     values = np.ascontiguousarray(factor.values if factor.process else factor.values[None], np.float32)
     strides = tuple(
         step // values.itemsize * (n > 1) for step, n in zip(values.strides, values.shape, strict=True)
@@ -52,7 +52,7 @@ class Packing:
             name, (name,), lambda: settings[name] if at_an_age else over_a_year(settings[name])
         )
 
-    def derive(self, key: str, sources: tuple[str, ...], make: Callable[[], Factor]) -> int:
+    def derive(self, key: str, sources: tuple[str, ...], make: Callable[[], RateArray]) -> int:
         piece = self._settings.once(("piece", key), sources, lambda: piece_of(make()))
         # Steady terms are summed in another order, and scenarios must not differ even by rounding.
         is_changed = not self._settings.changed.isdisjoint(sources)

@@ -12,7 +12,7 @@ from abm.model.processes import arrays
 from abm.model.processes.arrays import STEADY, YEARS_OF_A_CAP, Rules
 from abm.model.processes.links import Links
 from abm.model.processes.packing import Packing, over_a_year
-from abm.model.rate_arrays import AGE, REGION, SEX, STATUS, YEAR, Factor
+from abm.model.rate_arrays import AGE, REGION, SEX, STATUS, YEAR, RateArray
 from abm.model.settings import Settings
 from abm.model.shortlist import FULL_CAP
 from abm.study.indicators import amounts_of, causes_of, counts_of, states_of
@@ -129,16 +129,16 @@ def _steady_last(terms: np.ndarray) -> np.ndarray:
     return terms[np.argsort(terms["form"] == STEADY, kind="stable")]
 
 
-def _cap(settings: Settings, sources: tuple[str, ...]) -> Factor:
+def _cap(settings: Settings, sources: tuple[str, ...]) -> RateArray:
     """The most that the chance of leaving a state can soon be, by year, age and at most one other process."""
     factors = [over_a_year(settings[name]) for name in sources]
     process = next((factor.process for factor in (*factors[1:], factors[0]) if factor.process), None)
 
-    def highest(factor: Factor) -> np.ndarray:
+    def highest(factor: RateArray) -> np.ndarray:
         values = factor.values.max(axis=(REGION, STATUS, SEX), keepdims=True)
         return values.max(axis=0) if factor.process not in (None, process) else values
 
     hazard = highest(factors[0]) * sum(map(highest, factors[1:]))
     for axis in (axis for axis in (YEAR, AGE) if hazard.shape[axis] > 1):
         hazard = maximum_filter1d(hazard, YEARS_OF_A_CAP, axis, mode="nearest", origin=-(YEARS_OF_A_CAP // 2))
-    return Factor(np.minimum(-np.expm1(-1.001 * hazard) + (hazard > 0) * 2 / FULL_CAP, 1), None, process)
+    return RateArray(np.minimum(-np.expm1(-1.001 * hazard) + (hazard > 0) * 2 / FULL_CAP, 1), None, process)

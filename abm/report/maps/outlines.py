@@ -32,13 +32,13 @@ def with_insets(layout: MapLayout) -> Atlas:
     for number, (name, own) in enumerate(list(cities.items())[:_MOST_INSETS]):
         middles = shapely.total_bounds(shapely.centroid(own))
         middle = (middles[:2] + middles[2:]) / 2
-        reach = max(middles[2:] - middles[:2]) / 2 + np.median(np.sqrt(shapely.area(own))) * (
+        half_width = max(middles[2:] - middles[:2]) / 2 + np.median(np.sqrt(shapely.area(own))) * (
             1 if len(own) < 3 else 0.5
         )
         row, column = divmod(number, _INSETS_ACROSS)
         corner = np.array([column * (width + _GAP), -(row + 1) * (width + _TITLE_ROOM)])
-        window = np.r_[middle - reach, middle + reach]
-        _draw(atlas, regions, outlines, window, corner, width / (2 * reach))
+        window = np.r_[middle - half_width, middle + half_width]
+        _draw(atlas, regions, outlines, window, corner, width / (2 * half_width))
         on_the_map = (window.reshape(2, 2) - bounds[:2]) * PAGE_WIDTH / extent
         for frame in (shapely.box(*corner, *(corner + width)), shapely.box(*on_the_map.ravel())):
             atlas.lines.append(shapely.get_coordinates(frame))

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from abm.report.wording import Words
-from abm.results.disclosure.rules import Rules
+from abm.report.wording import Wording
+from abm.results.disclosure.rules import DisclosureRules
 from abm.results.stored import Finished
 from abm.study.settings import tables
 
@@ -20,7 +20,7 @@ _TELLING = re.compile(r" \([\d.]+%\)|, and has \d+")
 
 
 def shareable_messages(run: Finished) -> dict[str, Any]:
-    rules, words = Rules(run.study), Words(run.study)
+    rules, words = DisclosureRules(run.study), Wording(run.study)
 
     def count(found: re.Match[str]) -> str:
         return words.number(float(rules.counts(np.array(float(found[0].replace(",", ""))))))

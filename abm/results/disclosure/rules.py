@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from abm.parallel.percentiles import STATISTICS
-from abm.report.wording import Kind, measure_of, smallest_shown
+from abm.report.wording import Unit, measure_of, smallest_shown
 from abm.study.indicators import ECONOMIC_MEASURES
 from abm.study.planning import BASELINE
 from abm.study.schema import Study
@@ -23,14 +23,14 @@ def three_figures(values: np.ndarray) -> np.ndarray:
     return ((values / step).round() * step).round(3) + 0.0
 
 
-class Basis(NamedTuple):
+class Denominator(NamedTuple):
     """As the results show them: a figure of the baseline, and the number of people that it describes."""
 
     figure: float
     people: float
 
 
-class Rules:
+class DisclosureRules:
     """A hidden figure becomes NaN."""
 
     def __init__(self, study: Study) -> None:
@@ -73,23 +73,23 @@ class Rules:
         keys = own.loc[is_whole, [key for key in ("scenario", *PLACE) if key in own]]
         return pd.Series(rows[is_whole], pd.MultiIndex.from_frame(keys))
 
-    def _described(self, values: np.ndarray, kind: Kind, people: np.ndarray) -> np.ndarray:
+    def _described(self, values: np.ndarray, kind: Unit, people: np.ndarray) -> np.ndarray:
         """Figures that describe so many people."""
-        if kind is Kind.SHARE:
+        if kind is Unit.SHARE:
             central, size = values[:, :-2], people[:, :-2]
             fewer = np.minimum(central, abs(1 - central)) * np.minimum(size, 1e12)
             is_telling = (np.isfinite(size) & (fewer < self._least - 1e-6)).any(axis=1, keepdims=True)
             is_fine = (size >= _FINE_SHARES_FROM).all(axis=1, keepdims=True) | (self._step == 1)
             return np.where(is_telling, np.nan, np.where(is_fine, values.round(3), values.round(2)))
-        if kind is Kind.PER_100K:  # populations are public, so a rate must tell only the rounded count
+        if kind is Unit.PER_100K:  # populations are public, so a rate must tell only the rounded count
             is_known = np.isfinite(people) & (people > 0)
             size = np.where(is_known, people, 1)
             return (
                 values * np.where(is_known, self.counts(size) / size, np.where(self._least, np.nan, 1))
             ).round(1)
-        if kind in (Kind.MONEY, Kind.HOURS):
+        if kind in (Unit.MONEY, Unit.HOURS):
             return three_figures(values)
-        return values.round(3 if kind is Kind.PER_YEAR else 1)
+        return values.round(3 if kind is Unit.PER_YEAR else 1)
 
     def differences(self, table: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
         """Each is hidden with the baseline's figure, whose rows come first and in the same order."""
@@ -100,7 +100,7 @@ class Rules:
         shown[np.resize(baseline["median"].isna().to_numpy(), len(table))] = np.nan
         return table.assign(**dict(zip(STATISTICS, shown.T, strict=True)))
 
-    def like(self, values: np.ndarray, indicator: str, is_change: bool, basis: Basis) -> np.ndarray:
+    def like(self, values: np.ndarray, indicator: str, is_change: bool, basis: Denominator) -> np.ndarray:
         """Other values of a figure in the results, such as its target or those of a sensitivity analysis."""
         if indicator in ECONOMIC_MEASURES:
             return self.changes(values) if indicator == "deaths_averted" else three_figures(values)
@@ -108,9 +108,9 @@ class Rules:
             return self.changes(values) if is_change else self.counts(values)
         if np.isnan(basis.figure):
             return np.full_like(values, np.nan)
-        if measure.kind is Kind.SHARE:
+        if measure.kind is Unit.SHARE:
             return values.round(2 if basis.people < _FINE_SHARES_FROM and self._step > 1 else 3)
-        if measure.kind is Kind.PER_100K and 0 < basis.figure < np.inf:
+        if measure.kind is Unit.PER_100K and 0 < basis.figure < np.inf:
             for_each_person = basis.figure / basis.people
             return (self._rounded(values / for_each_person) * for_each_person).round(1)
         return three_figures(values)

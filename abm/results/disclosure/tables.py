@@ -13,7 +13,7 @@ from abm.jobs.surveillance.estimation import Estimation
 from abm.parallel.percentiles import STATISTICS
 from abm.report.wording import measure_of
 from abm.results.disclosure.messages import shareable_messages
-from abm.results.disclosure.rules import PLACE, Basis, Rules, three_figures
+from abm.results.disclosure.rules import PLACE, Denominator, DisclosureRules, three_figures
 from abm.results.projection import Projection
 from abm.study.indicators import ECONOMIC_MEASURES
 from abm.study.planning import BASELINE
@@ -26,7 +26,7 @@ _ERRORS = ["error", "straight_line_error", "bias"]
 
 
 def shareable(exact: P) -> P:
-    rules = Rules(exact.study)
+    rules = DisclosureRules(exact.study)
     # Each later step finds the results already hidden, and its own tables still exact.
     run = replace(exact, table=rules.figures(exact.table, list(STATISTICS)), **shareable_messages(exact))
     for step in (_counts, _economics, _calibration, _one_way, _sensitivity):
@@ -35,7 +35,7 @@ def shareable(exact: P) -> P:
 
 
 def shareable_estimates(exact: Estimation) -> Estimation:
-    rules, fit = Rules(exact.study), exact.fit
+    rules, fit = DisclosureRules(exact.study), exact.fit
     table = rules.figures(exact.table, ["value", "lower", "upper"])
     # These have a row only in a year in which someone was diagnosed, so even a hidden one would tell that.
     is_telling = table["indicator"].isin(["share_late", "share_advanced"]) & table["value"].isna()
@@ -47,7 +47,7 @@ def shareable_estimates(exact: Estimation) -> Estimation:
     )
 
 
-def _counts(run: Projection, rules: Rules) -> dict[str, Any]:
+def _counts(run: Projection, rules: DisclosureRules) -> dict[str, Any]:
     changes = {}
     if run.differences is not None:
         changes["differences"] = rules.differences(run.differences, run.table)
@@ -63,7 +63,7 @@ def _counts(run: Projection, rules: Rules) -> dict[str, Any]:
     return changes
 
 
-def _by_period(quality: pd.DataFrame, rules: Rules) -> pd.DataFrame:
+def _by_period(quality: pd.DataFrame, rules: DisclosureRules) -> pd.DataFrame:
     """Each is named by its first year, and ends in its `year`. They are fixed, so as to date no diagnosis."""
     starts, last = quality["year"] // _PERIOD_YEARS * _PERIOD_YEARS, quality["year"].max()
     sums = quality.groupby(starts).sum().reindex(range(starts.min(), last + 1, _PERIOD_YEARS), fill_value=0)
@@ -71,7 +71,7 @@ def _by_period(quality: pd.DataFrame, rules: Rules) -> pd.DataFrame:
     return sums.assign(year=np.minimum(sums.index + _PERIOD_YEARS - 1, last), **counts).rename_axis(None)
 
 
-def _economics(run: Projection, rules: Rules) -> dict[str, Any]:
+def _economics(run: Projection, rules: DisclosureRules) -> dict[str, Any]:
     if (table := run.economics) is None:
         return {}
     if ALL not in _priced_places(run).get_level_values("region"):
@@ -81,7 +81,7 @@ def _economics(run: Projection, rules: Rules) -> dict[str, Any]:
     return {"economics": table.assign(**dict(zip(STATISTICS, shown.T, strict=True)))}
 
 
-def _calibration(run: Projection, rules: Rules) -> dict[str, Any]:
+def _calibration(run: Projection, rules: DisclosureRules) -> dict[str, Any]:
     if run.fit is None or run.scores is None:
         return {}
     figures = [name for name in run.fit.select_dtypes(float) if name not in ("year_from", "misfit")]
@@ -92,7 +92,7 @@ def _calibration(run: Projection, rules: Rules) -> dict[str, Any]:
     return {"fit": fit, "scores": run.scores.assign(**errors)}
 
 
-def _one_way(run: Projection, rules: Rules) -> dict[str, Any]:
+def _one_way(run: Projection, rules: DisclosureRules) -> dict[str, Any]:
     if run.one_way is None:
         return {}
     rows, warnings = _without_the_hidden(run.one_way, run)
@@ -100,7 +100,7 @@ def _one_way(run: Projection, rules: Rules) -> dict[str, Any]:
     return {"one_way": shown if len(shown) else None, "warnings": warnings}
 
 
-def _sensitivity(run: Projection, rules: Rules) -> dict[str, Any]:
+def _sensitivity(run: Projection, rules: DisclosureRules) -> dict[str, Any]:
     if run.sensitivity is None or run.samples is None:
         return {}
     indices, warnings = _without_the_hidden(run.sensitivity, run)
@@ -128,7 +128,9 @@ def _without_the_hidden(rows: pd.DataFrame, run: Projection) -> tuple[pd.DataFra
     return rows[~is_hidden], [*run.warnings, warning]
 
 
-def _like_the_results(rows: pd.DataFrame, columns: list[str], run: Projection, rules: Rules) -> pd.DataFrame:
+def _like_the_results(
+    rows: pd.DataFrame, columns: list[str], run: Projection, rules: DisclosureRules
+) -> pd.DataFrame:
     shown, scenarios = rows[columns].to_numpy(float, copy=True), rows.get("scenario", [BASELINE] * len(rows))
     for n, (name, scenario, basis) in enumerate(
         zip(rows["indicator"], scenarios, _bases(rows, run), strict=True)
@@ -137,7 +139,7 @@ def _like_the_results(rows: pd.DataFrame, columns: list[str], run: Projection, r
     return rows.assign(**dict(zip(columns, shown.T, strict=True)))
 
 
-def _bases(rows: pd.DataFrame, run: Projection) -> list[Basis]:
+def _bases(rows: pd.DataFrame, run: Projection) -> list[Denominator]:
     """For each row's indicator, year and place. What the results lack is infinite, and so never too small."""
     keys, table = ["indicator", *PLACE, "sex", "age_group"], run.table
     rows = rows.assign(**{key: ALL for key in keys if key not in rows})[keys]
@@ -145,7 +147,7 @@ def _bases(rows: pd.DataFrame, run: Projection) -> list[Basis]:
     is_wanted = table["indicator"].isin({*rows["indicator"], *people["indicator"]})
     medians = table[is_wanted & (table["scenario"] == BASELINE)].set_index(keys)["median"].to_dict()
     figures, sizes = ([medians.get(key, np.inf) for key in own.itertuples(False)] for own in (rows, people))
-    return list(map(Basis, figures, sizes))
+    return list(map(Denominator, figures, sizes))
 
 
 def _is_hidden(rows: pd.DataFrame, run: Projection) -> np.ndarray:

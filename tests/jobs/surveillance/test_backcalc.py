@@ -4,7 +4,7 @@ import pytest
 
 import abm
 from abm.jobs.backcalc import equations, fitting, stages
-from abm.jobs.surveillance.negative_binomial import likeliest_size
+from abm.jobs.surveillance.negative_binomial import fitted_size
 from tests.jobs.surveillance.helpers import (
     EPIDEMIC,
     INFECTIONS,
@@ -41,7 +41,7 @@ def test_the_equations_keep_everyone_and_reach_the_steady_state():
 def test_the_negative_binomials_size_is_recovered():
     expected = np.full(4000, 200.0)
     observed = np.random.default_rng(1).negative_binomial(30, 30 / (30 + expected))
-    assert likeliest_size(observed, expected) == pytest.approx(30, rel=0.1)
+    assert fitted_size(observed, expected) == pytest.approx(30, rel=0.1)
 
 
 def test_an_epidemic_simulated_person_by_person_is_recovered(study):

@@ -5,28 +5,30 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from abm.jobs.projection.report.series import Series
-from abm.report.section import Section
+from abm.jobs.projection.report.series import IndicatorSeries
+from abm.report.section import ReportSection
 from abm.results.projection import Projection
 from abm.study import indicators as names
 from abm.study.planning import BASELINE
 
 
-def sections(projection: Projection) -> Iterator[Section]:
+def sections(projection: Projection) -> Iterator[ReportSection]:
     study = projection.study
     if not (demand := study.demand):
         return
-    section, last, demands = Section("Services needed"), study.run.years[1], names.demands_of(study)
-    series = Series(projection, demands)
+    section, last, demands = ReportSection("Services needed"), study.run.years[1], names.demands_of(study)
+    series = IndicatorSeries(projection, demands)
     plotted = [name for name in demands if name != names.CLINICIAN_HOURS or not demand.hours_per_clinician]
-    section.figure("services", "Services needed in each year", Series(projection, plotted).over_time())
+    section.figure(
+        "services", "Services needed in each year", IndicatorSeries(projection, plotted).over_time()
+    )
     section.table("Services in a year, with 95% ranges", series.then_and_now(), is_headline=True)
     if demand.hours_per_clinician:
         section.aside(f"A clinician is taken to give {demand.hours_per_clinician:,g} of these hours a year.")
     for level in series.levels:
         section.table(f"Services in {last}, by {level} of residence", series.regions_by_indicator(level))
         if names.has_attendance(study):
-            met = Series(projection, [names.AT_PLACE_OF_CARE.format(name) for name in demands])
+            met = IndicatorSeries(projection, [names.AT_PLACE_OF_CARE.format(name) for name in demands])
             table = met.regions_by_indicator(level).set_axis(["Region", *map(series.label, demands)], axis=1)
             section.table(f"Services in {last}, by {level} of care", table)
     if projection.capacity is not None:
@@ -41,7 +43,7 @@ def sections(projection: Projection) -> Iterator[Section]:
     yield section
 
 
-def _capacity(rows: pd.DataFrame, series: Series) -> pd.DataFrame:
+def _capacity(rows: pd.DataFrame, series: IndicatorSeries) -> pd.DataFrame:
     def worded(first_year: float) -> str:
         return f"not by {last}" if math.isnan(first_year) else f"{first_year:.0f}"
 

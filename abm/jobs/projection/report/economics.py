@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from abm.jobs.projection.report.series import Series, lines_of
+from abm.jobs.projection.report.series import IndicatorSeries, lines_of
 from abm.report.figures import GREY, new_figure, plain
-from abm.report.section import Section
+from abm.report.section import ReportSection
 from abm.report.wording import money
 from abm.results.disclosure.rules import three_figures
 from abm.results.projection import Projection
@@ -30,16 +30,16 @@ _MEASURES = {
 _MONEY = ("extra_cost", "net_benefit", "icer", "icer_on_frontier")
 
 
-def sections(projection: Projection) -> Iterator[Section]:
+def sections(projection: Projection) -> Iterator[ReportSection]:
     if not (economics := projection.study.economics):
         return
-    budget, series = Section("Budgets"), Series(projection, [COST])
+    budget, series = ReportSection("Budgets"), IndicatorSeries(projection, [COST])
     budget.aside("The cost in each year, not discounted, by where people live.")
     for level in ("total", *series.levels):
         by = "" if level == "total" else f", by {level}"
         budget.table(f"{series.label(COST)}{by}", series.regions_by_year(level, COST))
     if projection.study.scenarios:
-        extra, last = Series(projection, [COST], differences=True), projection.study.run.years[1]
+        extra, last = IndicatorSeries(projection, [COST], differences=True), projection.study.run.years[1]
         for level in extra.levels or ["total"]:
             by = "" if level == "total" else f", by {level}"
             caption = f"{extra.label(COST)}: difference from the baseline in {last}{by}"
@@ -49,8 +49,8 @@ def sections(projection: Projection) -> Iterator[Section]:
         yield _worth(projection, economics)
 
 
-def _worth(projection: Projection, economics: Economics) -> Section:
-    section, (first, last) = Section("Value for money"), projection.study.run.years
+def _worth(projection: Projection, economics: Economics) -> ReportSection:
+    section, (first, last) = ReportSection("Value for money"), projection.study.run.years
     if projection.economics is None:
         section.text("There are too few people for this to be shown.")
         return section
@@ -136,9 +136,9 @@ def _plane(projection: Projection, economics: Economics, choices: list[str]) -> 
         figure.add_scatter(x=x, y=y, mode="markers", marker=marker, name=plain(name), showlegend=False)
     everything = pd.concat(extras.values())
     # The line stops at the edge of the dots, or it would squeeze them into a corner.
-    reach = everything["cost"].abs().max() / economics.threshold
+    limit = everything["cost"].abs().max() / economics.threshold
     ends = [
-        float(three_figures(np.clip(end, -reach, reach)))
+        float(three_figures(np.clip(end, -limit, limit)))
         for end in (min(everything["qalys"].min(), 0), max(everything["qalys"].max(), 0))
     ]
     name = plain(f"{economics.currency}{economics.threshold:,.0f} for a QALY")

@@ -5,20 +5,20 @@ from collections.abc import Iterator
 from typing import Any
 
 from abm.jobs.projection.report.headlines import is_whole
-from abm.jobs.projection.report.view import View
+from abm.jobs.projection.report.view import ProjectionView
 from abm.jobs.sensitivity import report as sensitivity
 from abm.jobs.sensitivity.factors import CHANCE
-from abm.report.wording import Words
+from abm.report.wording import Wording
 from abm.study import indicators as names
 
 _MOST_SCENARIOS = 2
 
 
-def findings(view: View) -> list[str]:
-    return [sentence for source in (_people, _places, _plans, _doubts) for sentence in source(view)]
+def findings(view: ProjectionView) -> list[str]:
+    return [sentence for source in (_people, _places, _plans, _sensitivity) for sentence in source(view)]
 
 
-def _people(view: View) -> Iterator[str]:
+def _people(view: ProjectionView) -> Iterator[str]:
     words, (base, last) = view.words, (view.base, view.last)
     then, now = (view.total("living", year) for year in (base, last))
     verb = "there will be" if last > view.projection._last_known_year else "there were"
@@ -43,7 +43,7 @@ def _people(view: View) -> Iterator[str]:
         yield f"A further {words.with_range(unseen)} are undiagnosed."
 
 
-def _places(view: View) -> Iterator[str]:
+def _places(view: ProjectionView) -> Iterator[str]:
     if not (level := view.state_level):
         return
     then, now = (view.of("living", level, year) for year in (view.base, view.last))
@@ -60,7 +60,7 @@ def _places(view: View) -> Iterator[str]:
     yield text
 
 
-def _plans(view: View) -> Iterator[str]:
+def _plans(view: ProjectionView) -> Iterator[str]:
     study, words = view.study, view.words
     if demands := names.demands_of(study):
         name = names.CLINICIANS if names.CLINICIANS in demands else demands[0]
@@ -77,13 +77,13 @@ def _plans(view: View) -> Iterator[str]:
         largest = rows[rows["median"] != 0].sort_values("median", key=abs, ascending=False, kind="stable")
         what = "the number undiagnosed" if study.undiagnosed else "the number living"
         sentences = (
-            f"With “{row.scenario}”, {what} in {view.last} changes by {Words(study, True).with_range(row)}."
+            f"With “{row.scenario}”, {what} in {view.last} changes by {Wording(study, True).with_range(row)}."
             for row in largest[:_MOST_SCENARIOS].itertuples()
         )
         yield from filter(None, [" ".join(sentences)])
 
 
-def _doubts(view: View) -> Iterator[str]:
+def _sensitivity(view: ProjectionView) -> Iterator[str]:
     for finding in sensitivity.findings(view.projection)[:1]:
         if (setting := finding.indices.index[0]) != CHANCE and finding.indices["value"].any(axis=None):
             yield f"Of the uncertain settings, {finding.title} depends most on {setting}."

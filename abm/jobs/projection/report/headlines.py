@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from abm.report.wording import Words
+from abm.report.wording import Wording
 from abm.results.projection import Projection
 from abm.study.planning import BASELINE
 from abm.tables.values import ALL
@@ -37,7 +37,7 @@ def round_years(projection: Projection) -> list[int]:
 
 def totals(projection: Projection) -> pd.DataFrame:
     """Text, for a handful of years."""
-    words, years = Words(projection.study), round_years(projection)
+    words, years = Wording(projection.study), round_years(projection)
     rows = projection.table[projection.table["year"].isin(years) & (projection.table["level"] == "total")]
     rows = rows[is_whole(rows) & (rows["scenario"] == BASELINE)]
     of = {(row.indicator, row.year): row for row in rows.itertuples()}

@@ -7,7 +7,7 @@ import plotly.graph_objects as go
 
 from abm.jobs.projection.mortality_forms import AS_STUDIED, OLDER, ONE_EXCESS, ONE_SMR
 from abm.report.figures import BLUE, ORANGE, by_year, panels
-from abm.report.section import Section
+from abm.report.section import ReportSection
 from abm.results.projection import Projection
 from abm.tables.values import ALL
 
@@ -22,10 +22,10 @@ def _label(form: str, matched: float) -> str:
     return labels.get(form, "As in this study")
 
 
-def sections(projection: Projection) -> Iterator[Section]:
+def sections(projection: Projection) -> Iterator[ReportSection]:
     if projection.mortality_forms is None:
         return
-    section = Section("If death rates rise differently")
+    section = ReportSection("If death rates rise differently")
     section.text(
         "A standardised mortality ratio (SMR) multiplies the general population's death rate, so the extra "
         "deaths grow as people age. An excess rate is added to it, so they do not. Each form here has one "

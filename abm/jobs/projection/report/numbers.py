@@ -8,17 +8,17 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from abm.jobs.projection.report.headlines import totals
-from abm.jobs.projection.report.view import View
+from abm.jobs.projection.report.view import ProjectionView
 from abm.report.figures import INK, OTHER_LINES, SEXES, band, by_year, line, new_figure, plain, stacked
-from abm.report.section import Section
+from abm.report.section import ReportSection
 from abm.report.wording import group_label
 from abm.tables.values import ALL
 
 _MOST_LINES = 10
 
 
-def how_many(view: View) -> Iterator[Section]:
-    section, people = Section("How many"), view.study.people
+def how_many(view: ProjectionView) -> Iterator[ReportSection]:
+    section, people = ReportSection("How many"), view.study.people
     section.figure("living", people[:1].upper() + people[1:], trend(view, view.of("living")))
     section.table("In selected years", totals(view.projection))
     section.aside(
@@ -38,8 +38,8 @@ def how_many(view: View) -> Iterator[Section]:
     yield section
 
 
-def how_old(view: View) -> Iterator[Section]:
-    section, rows = Section("How old"), view.by_age[view.by_age["level"] == "total"]
+def how_old(view: ProjectionView) -> Iterator[ReportSection]:
+    section, rows = ReportSection("How old"), view.by_age[view.by_age["level"] == "total"]
     section.figure("ages", "People by age in each year", ages_over_time(view, rows))
     section.figure("pyramid", "People by age and sex", pyramid(view, rows, view.last))
     section.aside(
@@ -48,7 +48,7 @@ def how_old(view: View) -> Iterator[Section]:
     yield section
 
 
-def women(view: View) -> Iterator[Section]:
+def women(view: ProjectionView) -> Iterator[ReportSection]:
     rows, level = view.of("share_female"), view.state_level
     if rows["median"].isna().all():
         return
@@ -64,14 +64,14 @@ def women(view: View) -> Iterator[Section]:
         )
     figure.add_scatter(name="All", line_width=3.5, **line(rows, "median", INK))
     figure.update_yaxes(title="Women, per cent of people", tickformat=".0%", rangemode="tozero")
-    section = Section("Women")
+    section = ReportSection("Women")
     section.figure("share_female", f"The share who are women{f', by {level}' if level else ''}", figure)
     if level and view.sizes[level] > _MOST_LINES:
         section.aside(f"These are the {_MOST_LINES} with most people. The workbook has all of them.")
     yield section
 
 
-def trend(view: View, rows: pd.DataFrame, height: int = 420) -> go.Figure:
+def trend(view: ProjectionView, rows: pd.DataFrame, height: int = 420) -> go.Figure:
     """One indicator in one region."""
     indicator = rows["indicator"].iloc[0]
     figure = by_year(new_figure(view.study, height), rows["year"], view.projection._last_known_year)
@@ -89,13 +89,13 @@ def trend(view: View, rows: pd.DataFrame, height: int = 420) -> go.Figure:
     )
 
 
-def ages_over_time(view: View, rows: pd.DataFrame) -> go.Figure:
+def ages_over_time(view: ProjectionView, rows: pd.DataFrame) -> go.Figure:
     figure = by_year(new_figure(view.study, 480), rows["year"], view.projection._last_known_year)
     groups = dict(list(rows[rows["sex"] == ALL].groupby("age_group", sort=False)))
     return stacked(figure, groups, "mean", "Age, years").update_yaxes(title="People")
 
 
-def pyramid(view: View, rows: pd.DataFrame, year: int) -> go.Figure:
+def pyramid(view: ProjectionView, rows: pd.DataFrame, year: int) -> go.Figure:
     """Every year's bars are in its `meta`, for the page's slider."""
     ages, years = rows["age_group"].unique().tolist(), sorted(rows["year"].unique().tolist())
     figure, by_sex = new_figure(view.study, 130 + 17 * max(len(ages), 8)), []

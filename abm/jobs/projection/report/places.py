@@ -6,12 +6,12 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from abm.jobs.projection.report.regions import region_table
-from abm.jobs.projection.report.view import View
+from abm.jobs.projection.report.view import ProjectionView
 from abm.report.figures import BLUE, ORANGE, OTHER_LINES, new_figure, plain
 from abm.report.maps.atlas import Atlas
 from abm.report.maps.choosing import NEEDS, atlas_of
 from abm.report.maps.colouring import Classes, coloured
-from abm.report.section import Block, Section
+from abm.report.section import Block, ReportSection
 from abm.study.indicators import PER_100K
 from abm.tables.values import ALL
 
@@ -22,10 +22,10 @@ MAPS = {
 }
 
 
-def where(view: View) -> Iterator[Section]:
+def where(view: ProjectionView) -> Iterator[ReportSection]:
     if not view.sizes:
         return
-    section = Section("Where")
+    section = ReportSection("Where")
     if atlas := atlas_of(view.layout, view.sizes, view.state_level):
         for indicator in ("median_age", PER_100K if view.has(PER_100K) else "living"):
             for year in view.years:
@@ -47,12 +47,12 @@ def where(view: View) -> Iterator[Section]:
         )
         section.aside("Growth is that of the replicates' mean, before rounding. Hidden counts have no bar.")
     yield section
-    regions = Section("Each region", [Block("regions", region_table(view))])
+    regions = ReportSection("Each region", [Block("regions", region_table(view))])
     regions.aside("Medians of regions need not add up to the total.")
     yield regions
 
 
-def region_map(view: View, atlas: Atlas, indicator: str, year: int) -> go.Figure:
+def region_map(view: ProjectionView, atlas: Atlas, indicator: str, year: int) -> go.Figure:
     rows = view.of(indicator, atlas.level)
     classes, rows = (
         Classes(rows.loc[rows["year"].isin([*view.years, year]), "median"]),
@@ -65,7 +65,7 @@ def region_map(view: View, atlas: Atlas, indicator: str, year: int) -> go.Figure
     return coloured(atlas, view.study, rows.set_index("region")["median"], words, classes, unit)
 
 
-def _growth(view: View, people: pd.DataFrame) -> go.Figure:
+def _growth(view: ProjectionView, people: pd.DataFrame) -> go.Figure:
     states = people[view.last].groupby("state", sort=False).sum().sort_values().index
     names = view.of("living", str(view.state_level), view.last).set_index("region")["region_name"]
     parts = list(people.groupby("part"))

@@ -4,11 +4,11 @@ from collections.abc import Iterator, Sequence
 
 from abm.jobs.projection.report import demand, economics, scenarios, states, undiagnosed
 from abm.jobs.sensitivity import one_way_report as one_way
-from abm.report.section import Section
+from abm.report.section import ReportSection
 from abm.results.projection import Projection
 
 
-def sections(projection: Projection, unchanging: Sequence[str]) -> Iterator[Section]:
+def sections(projection: Projection, unchanging: Sequence[str]) -> Iterator[ReportSection]:
     for maker in (undiagnosed, states, demand):
         yield from maker.sections(projection)
     yield from scenarios.sections(projection, unchanging)

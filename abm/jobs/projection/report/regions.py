@@ -6,7 +6,7 @@ import numpy as np
 import plotly.graph_objects as go
 
 from abm.jobs.projection.report.numbers import trend
-from abm.jobs.projection.report.view import View
+from abm.jobs.projection.report.view import ProjectionView
 from abm.report.figures import BLUE, ORANGE, new_figure
 from abm.study import indicators as names
 from abm.tables.values import ALL
@@ -31,7 +31,7 @@ class RegionTable(NamedTuple):
     has_services: bool
 
 
-def region_table(view: View) -> RegionTable:
+def region_table(view: ProjectionView) -> RegionTable:
     study, levels = view.study, list(view.sizes)[::-1]
     later = [name for name in ("median_age", "share_55_plus", names.PER_100K) if view.has(name)]
     columns = [*(("living", year) for year in view.years), *((name, view.last) for name in later)]
@@ -95,7 +95,7 @@ def region_table(view: View) -> RegionTable:
     )
 
 
-def _ages(view: View, ages: list[str], people: Any) -> go.Figure:
+def _ages(view: ProjectionView, ages: list[str], people: Any) -> go.Figure:
     figure = new_figure(view.study, 330)
     for year, own, colour in zip(view.years, people, (ORANGE, BLUE)[-len(view.years) :], strict=True):
         figure.add_bar(x=ages, y=own, name=str(year), marker_color=colour)

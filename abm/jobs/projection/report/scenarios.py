@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
-from abm.jobs.projection.report.series import Series
-from abm.report.section import Section
+from abm.jobs.projection.report.series import IndicatorSeries
+from abm.report.section import ReportSection
 from abm.results.projection import Projection
 from abm.study import indicators as names
 from abm.study.planning import Scenario
@@ -16,11 +16,11 @@ _ABOUT_TESTING = (
 )
 
 
-def sections(projection: Projection, unchanging: Sequence[str]) -> Iterator[Section]:
+def sections(projection: Projection, unchanging: Sequence[str]) -> Iterator[ReportSection]:
     study = projection.study
     if not study.scenarios:
         return
-    section, last = Section("What if"), study.run.years[1]
+    section, last = ReportSection("What if"), study.run.years[1]
     for name, scenario in study.scenarios.items():
         section.text(f"{name}: {_described(scenario, study.run.years[0])}")
     for name in unchanging:
@@ -38,9 +38,11 @@ def sections(projection: Projection, unchanging: Sequence[str]) -> Iterator[Sect
     section.figure(
         "scenarios",
         "Each scenario's difference from the baseline over time",
-        Series(projection, drawn, differences=True).over_time(),
+        IndicatorSeries(projection, drawn, differences=True).over_time(),
     )
-    series = Series(projection, ["living", *unseen, "deaths", *study.indicators, *amounts], differences=True)
+    series = IndicatorSeries(
+        projection, ["living", *unseen, "deaths", *study.indicators, *amounts], differences=True
+    )
     section.table(
         f"Difference from the baseline in {last}, with 95% ranges", series.by_scenario(), is_headline=True
     )

@@ -9,7 +9,7 @@ import plotly.graph_objects as go
 
 from abm.jobs.projection.report.headlines import base_year, is_whole, round_years
 from abm.report.figures import BLUE, GREY, OTHER_LINES, band, by_year, line, panels, plain
-from abm.report.wording import Words
+from abm.report.wording import Wording
 from abm.results.projection import Projection
 from abm.study.planning import BASELINE
 from abm.tables.values import ALL
@@ -23,7 +23,7 @@ def lines_of(projection: Projection) -> dict[str, dict[str, str]]:
     return {name: {"color": colour, "dash": dash} for name, (colour, dash) in styles.items()}
 
 
-class Series:
+class IndicatorSeries:
     """Those of results.csv; or of differences.csv, whose figures have a sign."""
 
     def __init__(
@@ -34,7 +34,7 @@ class Series:
         table = table[table["indicator"].isin(indicators)]
         self._rows, self._projection, self._study = table[is_whole(table)], projection, projection.study
         self._indicators, self._differences = indicators, differences
-        self._words = words = Words(projection.study, differences)
+        self._words = words = Wording(projection.study, differences)
         self.label, self.number, self.with_range = words.label, words.number, words.with_range
         self._totals = self._rows[self._rows["level"] == "total"]
 

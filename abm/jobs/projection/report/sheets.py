@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import pandas as pd
 
 from abm.jobs.projection.report.headlines import is_whole
-from abm.jobs.projection.report.view import View
+from abm.jobs.projection.report.view import ProjectionView
 from abm.jobs.surveillance.estimation import Estimation
 from abm.report.closing import BLANKS, uncertain_settings
-from abm.report.wording import Words
-from abm.report.workbook import Sheet
+from abm.report.wording import Wording
+from abm.report.workbook import Worksheet
 from abm.study import indicators as names
 from abm.study.schema import Study
 from abm.tables.values import ALL
@@ -41,7 +41,7 @@ _OF_AN_INDICATOR = {
 }
 
 
-def of_projection(view: View) -> Iterator[Sheet]:
+def of_projection(view: ProjectionView) -> Iterator[Worksheet]:
     projection, study = view.projection, view.study
 
     def thinned(rows: pd.DataFrame, per_line: int = 1) -> pd.DataFrame:
@@ -98,21 +98,23 @@ def of_projection(view: View) -> Iterator[Sheet]:
             indicators = dict.fromkeys(map(_heading, figures), rows.get("indicator"))
             if "straight_line" in figures:  # only some targets have one, so a blank need not be small
                 indicators["Straight line"] = rows["indicator"].where(rows["straight_line"].notna(), "")
-            yield Sheet(name, note, rows.rename(columns=_heading), indicators)
+            yield Worksheet(name, note, rows.rename(columns=_heading), indicators)
     if (quality := projection.quality) is not None:
         counts = quality.rename(columns={"people": "Records", **BLANKS})[["Records", *BLANKS.values()]]
         cells = pd.concat([pd.DataFrame({"From": quality.index, "To": quality["year"]}), counts], axis=1)
-        yield Sheet(
+        yield Worksheet(
             "Data quality",
             "The registry's records and their blanks, by years of diagnosis.",
             cells,
             dict.fromkeys(counts, "diagnoses"),
         )
     if len(drawn := uncertain_settings(projection)):
-        yield Sheet("Uncertain settings", f"The values that the replicates drew. {_ABOUT_RANGES}", drawn, {})
+        yield Worksheet(
+            "Uncertain settings", f"The values that the replicates drew. {_ABOUT_RANGES}", drawn, {}
+        )
 
 
-def of_estimates(estimation: Estimation) -> Iterator[Sheet]:
+def of_estimates(estimation: Estimation) -> Iterator[Worksheet]:
     keys, study = ["level", "region", "group", "indicator", "year"], estimation.study
     figures = {"value": "Estimate", "lower": "Lower", "upper": "Upper"}
     yield _long(
@@ -135,18 +137,18 @@ def _heading(column: str) -> str:
 
 def _long(
     name: str, note: str, study: Study, rows: pd.DataFrame, keys: list[str], figures: dict[str, str] = _RANGE
-) -> Sheet:
+) -> Worksheet:
     cells = rows[[*keys, *figures]].rename(columns=figures)
     if "indicator" in keys:
         cells["indicator"] = cells["indicator"].map(
-            {own: Words(study).label(own) for own in rows["indicator"].unique()}
+            {own: Wording(study).label(own) for own in rows["indicator"].unique()}
         )
-    return Sheet(
+    return Worksheet(
         name, note, cells.rename(columns=_heading), dict.fromkeys(figures.values(), rows["indicator"])
     )
 
 
-def _regions(view: View, rows: pd.DataFrame, others: list[str]) -> Sheet:
+def _regions(view: ProjectionView, rows: pd.DataFrame, others: list[str]) -> Worksheet:
     keys, of = ["level", "region", "region_name", "year"], dict(list(rows.groupby("indicator")))
     living = {"median": "Living", "lower": "Lower", "upper": "Upper"}
     cells, indicators = (
@@ -160,7 +162,7 @@ def _regions(view: View, rows: pd.DataFrame, others: list[str]) -> Sheet:
             name,
         )
     order = cells.groupby(["Level", "Code"], sort=False).ngroup().to_numpy().argsort(kind="stable")
-    return Sheet(
+    return Worksheet(
         "Regions",
         f"The baseline's medians. {_ABOUT_RANGES} They are for the people living.",
         cells.iloc[order],

@@ -2,19 +2,19 @@
 
 from collections.abc import Iterator
 
-from abm.jobs.projection.report.series import Series
-from abm.report.section import Section
+from abm.jobs.projection.report.series import IndicatorSeries
+from abm.report.section import ReportSection
 from abm.results.projection import Projection
 from abm.study.indicators import causes_of, shares_of, states_of
 
 
-def sections(projection: Projection) -> Iterator[Section]:
+def sections(projection: Projection) -> Iterator[ReportSection]:
     study = projection.study
     if not (study.processes or study.indicators):
         return
-    section, last = Section("Care and conditions"), study.run.years[1]
+    section, last = ReportSection("Care and conditions"), study.run.years[1]
     if study.indicators:
-        own = Series(projection, list(study.indicators))
+        own = IndicatorSeries(projection, list(study.indicators))
         section.figure("indicators", "The study's indicators over time", own.over_time())
         section.table("Indicators, with 95% ranges", own.then_and_now(), is_headline=True)
         for level in own.levels:
@@ -23,10 +23,12 @@ def sections(projection: Projection) -> Iterator[Section]:
     # Of two states such as "no" and "yes", the first says nothing more.
     states = [state for state in states_of(study) if not state.casefold().endswith(":no")]
     if counts := [*states, *causes_of(study).values()]:
-        section.table("People in each state, with 95% ranges", Series(projection, counts).then_and_now())
+        section.table(
+            "People in each state, with 95% ranges", IndicatorSeries(projection, counts).then_and_now()
+        )
     conditions = [state for state in states if state.casefold().endswith(":yes")]
     if regional := [*(name for name in study.indicators if name not in shares_of(study)), *conditions]:
-        series = Series(projection, regional)
+        series = IndicatorSeries(projection, regional)
         for level in series.levels:
             section.table(f"People in {last}, by {level}", series.regions_by_indicator(level))
     yield section

@@ -2,16 +2,16 @@
 
 from collections.abc import Iterator
 
-from abm.jobs.projection.report.series import Series
-from abm.report.section import Section
+from abm.jobs.projection.report.series import IndicatorSeries
+from abm.report.section import ReportSection
 from abm.results.projection import Projection
 from abm.study import indicators as names
 
 
-def sections(projection: Projection) -> Iterator[Section]:
+def sections(projection: Projection) -> Iterator[ReportSection]:
     if not (indicators := names.undiagnosed_of(projection.study)):
         return
-    section, series = Section("Diagnosed or not"), Series(projection, indicators)
+    section, series = ReportSection("Diagnosed or not"), IndicatorSeries(projection, indicators)
     section.figure(
         "undiagnosed",
         "Everyone living with HIV, the undiagnosed and infections over time",

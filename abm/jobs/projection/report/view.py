@@ -7,8 +7,8 @@ import pandas as pd
 
 from abm.jobs.projection.report.headlines import base_year, is_whole, then_and_now
 from abm.jobs.projection.report.scenarios import unchanging_scenarios
-from abm.report.wording import Words
-from abm.results.disclosure.rules import Rules
+from abm.report.wording import Wording
+from abm.results.disclosure.rules import DisclosureRules
 from abm.results.disclosure.tables import shareable
 from abm.results.projection import Projection
 from abm.study.planning import BASELINE
@@ -17,9 +17,9 @@ from abm.tables.values import ALL, heading
 _MOST_STATES = 60
 
 
-class View:
+class ProjectionView:
     def __init__(self, exact: Projection) -> None:
-        self.study, self.words, self.layout = exact.study, Words(exact.study), exact._map_layout
+        self.study, self.words, self.layout = exact.study, Wording(exact.study), exact._map_layout
         self.projection = shareable(exact)
         self.base, self.last, self.years = base_year(exact), exact.study.run.years[1], then_and_now(exact)
         table = self.projection.table
@@ -88,6 +88,6 @@ class View:
             state=rows["region"] if state_of is None else state_of, part=ALL if part_of is None else part_of
         )
         means = rows.pivot_table("mean", ["state", "part"], "year", "sum", sort=False)
-        shown = pd.DataFrame(Rules(self.study).counts(means.to_numpy()), means.index, means.columns)
+        shown = pd.DataFrame(DisclosureRules(self.study).counts(means.to_numpy()), means.index, means.columns)
         change = means[self.last] / means[self.base].where(means[self.base] > 0) - 1
         return shown.assign(change=change.round(2).where(shown.notna().all(axis=1)))
