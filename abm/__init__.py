@@ -7,8 +7,18 @@ from abm._version import __version__
 from abm.faults import InputError
 
 if TYPE_CHECKING:
-    from abm.api import Results, calibrate, load_results, load_study, run, sensitivity
-    from abm.estimating import Estimates, backcalc, backproject, cascade
+    from abm.api import (
+        Estimates,
+        Results,
+        backcalc,
+        backproject,
+        calibrate,
+        cascade,
+        load_results,
+        load_study,
+        run,
+        sensitivity,
+    )
     from abm.explorer.mesa_model import HIVModel
     from abm.study.schema import Study
 
@@ -31,7 +41,6 @@ __all__ = [
 
 # Imported on first use: numba, pandas and Mesa take seconds to load.
 _HOMES = {"HIVModel": "abm.explorer.mesa_model", "Study": "abm.study.schema"}
-_HOMES |= dict.fromkeys(("Estimates", "backcalc", "backproject", "cascade"), "abm.estimating")
 
 
 def __getattr__(name: str) -> Any:

@@ -1,96 +1,141 @@
-"""The public functions, and `Results`."""
+"""The public functions, and the `Results` and `Estimates` that they return."""
 
-import tempfile
-from collections.abc import Callable, Mapping
-from contextlib import ExitStack
-from dataclasses import replace
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 import pandas as pd
 from plotly.graph_objects import Figure
 
-from abm.estimating import AnyPath, Estimates
-from abm.faults import InputError
-from abm.inputs.loader import load_inputs
-from abm.jobs.calibration.calibration import Calibration
-from abm.jobs.projection.mortality_forms import compare_forms
-from abm.jobs.projection.planning import planning_table_names, planning_tables
-from abm.jobs.projection.trials import Runner
-from abm.jobs.sensitivity.analysis import analysis_by
-from abm.model.engine import Engine
-from abm.parallel.placement import workers_for
-from abm.report.files import files_to_share
-from abm.report.notebook import figure_of, selected, summary
-from abm.results.folder import check_folder, publishing
-from abm.results.projection import Projection
-from abm.results.stored import checked_record, file_names, further_tables, read_files, write_files
-from abm.results.work_folder import explained, lock_folder, resumable
+from abm.faults import warn_the_caller
+from abm.jobs import FOLDERS, job_of
+from abm.report.notebook import html_summary
+from abm.results.result import Result
+from abm.results.selection import selected_rows
+from abm.running import AnyPath, RunOptions, run_job, study_for
+from abm.stored import load_result, save_result
 from abm.study.bundled import DEFAULT_STUDY
-from abm.study.load import StudyError, read_study, with_settings
 from abm.study.schema import Study
+from abm.study.settings import synthetic_notice
 
 
-class _Job(Protocol):
-    """Work that comes before the projection, and may change the values that it runs on."""
+class _AnyResults:
+    """What the results of every job have. Each of a job's tables is an attribute."""
 
-    description: str
-    command: str
+    def __init__(self, result: Result) -> None:
+        self._result = result
 
     @property
-    def tables(self) -> tuple[str, ...]: ...
-    def run(self, runner: Runner) -> tuple[dict[str, pd.DataFrame], Engine]: ...
+    def study(self) -> Study:
+        return self._result.study
 
+    @property
+    def table(self) -> pd.DataFrame:
+        return self._result.table
 
-class Results(Projection):
-    """A finished run.
+    @property
+    def warnings(self) -> list[str]:
+        return self._result.warnings
 
-    `table` is results.csv and `parameters` is parameters.csv, as pandas tables. So is every other CSV file
-    of the job, such as `sensitivity` or `posterior`. `study` holds the settings, and `warnings` and `notes`
-    say how the inputs were read.
-    """
+    @property
+    def notes(self) -> list[str]:
+        return self._result.notes
 
-    def select(self, indicator: Any = "living", **keys: Any) -> pd.DataFrame:
-        """Exact rows of `table`. Each keyword is a column, with a value, a list, or None for all of them.
+    def __getattr__(self, name: str) -> Any:
+        if not name.startswith("_"):
+            if name in self._result:
+                return self._result[name]
+            if name in self._table_names():
+                return None
+        raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
 
-        By default they are the baseline's, for the whole area and for all groups, sexes and ages.
-        """
-        return selected(self.table, indicator, keys)
+    def __dir__(self) -> list[str]:
+        return sorted({*super().__dir__(), *self._table_names()})
 
-    def plot(self, name: str = "living", *, region: str | None = None, year: int | None = None) -> Figure:
-        """One of the report's figures, or any indicator over time, with small counts hidden as there."""
-        return figure_of(self, name, region, year)
+    def _table_names(self) -> set[str]:
+        """Return the names of the further tables of all the jobs that return this class."""
+        jobs = [job for job in map(job_of, FOLDERS) if job.projects == isinstance(self, Results)]
+        return {output.name for job in jobs for output in job.outputs[1:] if output.is_table}
 
     def _repr_html_(self) -> str:
-        return summary(self)
+        return html_summary(self.study, job_of(self._result.job).report(self._result.excerpt()).summary())
+
+    def _described(self, about: str) -> str:
+        return (
+            f"<{'. '.join(filter(None, [f'{type(self).__name__} {about}', synthetic_notice(self.study)]))}>"
+        )
 
     def save(self, folder: AnyPath, *, report: bool = True) -> None:
         """Write a results folder. An earlier run's files are replaced together or not at all."""
-        with lock_folder(Path(folder)) as work:
-            self._publish(work, report)
+        save_result(self._result, Path(folder), report)
 
-    def _publish(self, work: Path, report: bool) -> None:
-        with publishing(work, file_names(report, further_tables(self)), self.study) as new:
-            write_files(self, lambda: files_to_share(self) if report else {}, new, work.parent)
+
+class Results(_AnyResults):
+    """A finished run.
+
+    `table` is results.csv and `parameters` is parameters.csv, as pandas tables. So is every other CSV file
+    of the job, such as `sensitivity` or `posterior`; one that the job did not give is None. `study` holds the
+    settings, and `warnings` and `notes` say how the inputs were read.
+    """
+
+    def select(self, indicator: Any = "living", **keys: Any) -> pd.DataFrame:
+        """Return exact rows of `table`. Each keyword is a column, with a value, a list, or None for all.
+
+        By default they are the baseline's, for the whole area and for all groups, sexes and ages.
+        """
+        return selected_rows(self._result, indicator, keys)
+
+    def plot(self, name: str = "living", *, region: str | None = None, year: int | None = None) -> Figure:
+        """Return one of the report's figures, or any indicator over time, with small counts hidden."""
+        return job_of(self._result.job).report.figure(self._result, name, region=region, year=year)
+
+    def __repr__(self) -> str:
+        (first, last), n_replicates = self.study.run.years, self.study.run.replicates
+        return self._described(f"of {self.study.title!r}, {first} to {last}, {n_replicates:,} replicates")
+
+
+class Estimates(_AnyResults):
+    """Estimates from the registry.
+
+    `table` is estimates.csv and `fit` is fit.csv, as pandas tables. `study` holds the settings, and
+    `warnings` and `notes` say how the inputs were read and which settings were chosen.
+    """
+
+    @property
+    def method(self) -> str:
+        """The name of the job, such as "backcalc"."""
+        return self._result.job
+
+    def select(self, indicator: Any = None, **keys: Any) -> pd.DataFrame:
+        """Return exact rows of `table`, by default for everyone.
+
+        Each keyword is a column, as for `Results`.
+        """
+        return selected_rows(self._result, indicator, keys)
+
+    def plot(self, name: str | None = None) -> Figure:
+        """Return one of the report's figures, by default the first."""
+        return job_of(self._result.job).report.figure(self._result, name)
+
+    def __repr__(self) -> str:
+        return self._described(f"by {self.method} of {self.study.title!r}")
 
 
 def load_study(study: AnyPath | Study = DEFAULT_STUDY, settings: Mapping[str, Any] | None = None) -> Study:
     """Read a study file or a bundled study, or copy a loaded one, changing `settings` by dotted name."""
-    try:
-        if isinstance(study, Study):
-            return with_settings(study, settings or {})
-        return read_study(study, settings or {})
-    except StudyError as error:
-        raise InputError(*error.faults, *_faults_in_tables(error.remainder)) from None
+    return study_for("run", study, settings or {})
 
 
-def _faults_in_tables(study: Study | None) -> tuple[str, ...]:
-    try:
-        if study and (study.diagnoses.file or study.prevalent):
-            load_inputs(study)
-    except InputError as error:
-        return error.faults
-    return ()
+def load_results(folder: AnyPath) -> Results | Estimates:
+    """Open a folder that `plhiv` or `save` wrote."""
+    result = load_result(Path(folder))
+    return Results(result) if job_of(result.job).projects else Estimates(result)
+
+
+def _run(name: str, study: AnyPath | Study, options: RunOptions, **arguments: Any) -> Result:
+    return run_job(
+        name, study_for(name, study, {}), arguments, options, lambda _, warnings: warn_the_caller(warnings)
+    )
 
 
 def run(
@@ -108,9 +153,8 @@ def run(
     With `output`, the results are saved there, and a run that was stopped carries on where it was.
     """
     given = {"run.replicates": replicates, "run.seed": seed}
-    engine = Engine(load_inputs(load_study(study, {name: v for name, v in given.items() if v is not None})))
-    engine.inputs.findings.warn_the_caller()
-    return _carry_out(engine, None, output, jobs, scheduler, progress)
+    study = load_study(study, {name: value for name, value in given.items() if value is not None})
+    return Results(_run("run", study, RunOptions(output, jobs, scheduler, progress)))
 
 
 def sensitivity(
@@ -127,10 +171,8 @@ def sensitivity(
 
     The method is "lhs", "morris", "sobol" or "oneway".
     """
-    engine = Engine(load_inputs(load_study(study)))
-    results = _carry_out(engine, analysis_by(engine, method, samples), output, jobs, scheduler, progress)
-    engine.inputs.findings.warn_the_caller()
-    return results
+    options = RunOptions(output, jobs, scheduler, progress)
+    return Results(_run("sensitivity", study, options, method=method, samples=samples))
 
 
 def calibrate(
@@ -144,54 +186,45 @@ def calibrate(
 ) -> Results:
     """Fit settings to the targets in [calibrate], and `run` on them. Those after `until` are predicted."""
     study = load_study(study)
-    engine = Engine(
-        load_inputs(load_study(study, {"calibrate.until": until} if until and study.calibrate else {}))
-    )
-    results = _carry_out(engine, Calibration(engine), output, jobs, scheduler, progress)
-    engine.inputs.findings.warn_the_caller()
-    return results
+    if until and study.calibrate:
+        study = load_study(study, {"calibrate.until": until})
+    return Results(_run("calibrate", study, RunOptions(output, jobs, scheduler, progress)))
 
 
-def _carry_out(
-    engine: Engine,
-    job: _Job | None,
-    output: AnyPath | None,
-    jobs: int | None,
-    scheduler: str | None,
-    progress: bool,
-    report: bool = True,
-    on_start: Callable[[], None] = lambda: None,
-) -> Results:
-    compares_forms = bool(engine.study.mortality and engine.study.mortality.compare_forms)
-    with ExitStack() as stack:
-        work = own = None
-        if output is None:
-            stack.enter_context(explained(Path(tempfile.tempdir or "The temporary folder")))
-        else:
-            work = stack.enter_context(lock_folder(Path(output)))
-            names = [*(job.tables if job else ()), *["mortality_forms"] * compares_forms]
-            names += planning_table_names(engine.study) + ["quality"] * (engine.inputs.quality is not None)
-            check_folder(Path(output), file_names(report, names), engine.study)
-        workers = stack.enter_context(workers_for(jobs, scheduler))
-        if work:
-            what = engine.study.model_dump(mode="json"), engine.inputs.sha256, job and job.description
-            own = stack.enter_context(resumable(work, *what))
-        on_start()
-        runner, tables = Runner(workers, own, progress), dict[str, Any]()
-        if job:
-            tables, engine = job.run(runner)
-        results = Results._simulate(engine, workers, own, progress)
-        results = replace(results, _command=job.command) if job else results
-        tables |= planning_tables(results, engine.inputs)
-        results = replace(
-            results, **tables, mortality_forms=compare_forms(engine, runner) if compares_forms else None
-        )
-        if work:
-            results._publish(work, report)
-    return results
+def backcalc(
+    study: AnyPath | Study = DEFAULT_STUDY,
+    *,
+    output: AnyPath | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> Estimates:
+    """Estimate infections, the undiagnosed and the time to diagnosis, by the ECDC incidence method.
+
+    In place of a study, give a table of yearly counts, or the ECDC tool's own folder or zip.
+    """
+    return Estimates(_run("backcalc", study, RunOptions(output, jobs, scheduler, progress)))
 
 
-def load_results(folder: AnyPath) -> Results | Estimates:
-    """Open a folder that `plhiv` or `save` wrote."""
-    record = checked_record(path := Path(folder))
-    return Estimates._read(path, record) if "method" in record else read_files(Results, path, record)
+def backproject(
+    study: AnyPath | Study = DEFAULT_STUDY,
+    *,
+    output: AnyPath | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> Estimates:
+    """Estimate infections by year and birth cohort, without CD4 counts. It takes what `backcalc` does."""
+    return Estimates(_run("backproject", study, RunOptions(output, jobs, scheduler, progress)))
+
+
+def cascade(
+    study: AnyPath | Study = DEFAULT_STUDY,
+    *,
+    output: AnyPath | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> Estimates:
+    """Estimate the diagnosis and care cascade of a study that has a section [cascade]."""
+    return Estimates(_run("cascade", study, RunOptions(output, jobs, scheduler, progress)))

@@ -2,7 +2,6 @@
 
 import hashlib
 import os
-import tempfile
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -67,7 +66,7 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
 
 @cache
 def source_fingerprint(part: str = "") -> str:
-    """Of the package's source, or of one part's. Results may differ wherever this does."""
+    """Return a hash of the package's source, or of one part's. Results may differ wherever this does."""
     here = Path(__file__)
     sources = sorted({here, *(here.parent / part).rglob("*.py")}, key=Path.as_posix)
     return hashlib.sha256("".join(path.read_text("utf-8") for path in sources).encode()).hexdigest()[:16]
@@ -75,7 +74,7 @@ def source_fingerprint(part: str = "") -> str:
 
 @cache
 def _cache_folder(part: str) -> Path | None:
-    """Named after the part's source, since numba alone misses an edit to a callee in another file."""
+    """Return where to keep a part's kernels, named by its source: numba misses edits to a callee's file."""
     here, name = Path(__file__).parent, f"kernels-{source_fingerprint(part)}"
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     for parent in (numba.config.CACHE_DIR, here / "__pycache__", Path(user_cache, "plhiv-abm")):
@@ -87,7 +86,8 @@ def _cache_folder(part: str) -> Path | None:
 def _is_writable(folder: Path) -> bool:
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        # One fixed name: on Windows, tempfile tries new names almost for ever where an ACL denies writing.
+        (folder / "writable").write_bytes(b"")
     except OSError:
         return False
     return True

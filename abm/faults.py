@@ -1,10 +1,12 @@
 """Faults in the user's input, gathered so that one pass reports them all."""
 
+import inspect
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from enum import Enum
+from pathlib import Path
 from typing import Self
 
 
@@ -50,20 +52,26 @@ class Findings:
     def error(self) -> InputError:
         return InputError(*dict.fromkeys(self.faults))
 
-    def warn_the_caller(self) -> None:
-        for warning in self.warnings:
-            warnings.warn(warning, stacklevel=3)
+
+def warn_the_caller(messages: Iterable[str]) -> None:
+    """Give each message as a Python warning, at the line of the user's code that led to it."""
+    package = Path(__file__).parent
+    depth = next(
+        (n for n, call in enumerate(inspect.stack(0), 1) if package not in Path(call.filename).parents), 1
+    )
+    for message in dict.fromkeys(messages):
+        warnings.warn(message, stacklevel=depth)
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:
-    """Join items for a message, cutting a long list short."""
+    """Return items joined for a message, with a long list cut short."""
     texts = [str(item) for item in items]
     rest = f" and {len(texts) - most:,} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + rest
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest known word, or else lists some."""
+    """Return a sentence that offers the nearest known word, or else lists some."""
     by_folded = {name.casefold(): name for name in known}
     if nearest := get_close_matches(word.casefold(), by_folded, n=1):
         return f"Did you mean {by_folded[nearest[0]]!r}?"
@@ -71,6 +79,7 @@ def suggest(word: str, known: Iterable[str]) -> str:
 
 
 def counted(number: int, noun: str) -> str:
+    """Return such as "3 columns". In a warning or a note, people and their records take `messages.Count`."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 

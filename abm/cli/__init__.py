@@ -5,38 +5,20 @@ import gc
 import signal
 import sys
 import tomllib
-from collections.abc import Mapping
-from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated
 
 import typer
 
 from abm._version import __version__
 from abm.cli.messages import say, say_aside, say_faults
+from abm.cli.options import Settings, StudyName, parse_settings
+from abm.cli.run_job import job_command
 from abm.faults import InputError
+from abm.jobs import FOLDERS
 from abm.study.bundled import DEFAULT_STUDY, bundled_studies
 
 BAD_INPUT = 2
-StudyName = Annotated[str, typer.Argument(help="A study file, or a name from `plhiv list`.")]
-Output = Annotated[
-    Path | None, typer.Option("--output", "-o", metavar="DIR", help="By default, a folder in results/.")
-]
-Replicates = Annotated[int | None, typer.Option(min=1, metavar="N", help="In place of the study's.")]
-Seed = Annotated[int | None, typer.Option(min=0, metavar="N", help="In place of the study's.")]
-Jobs = Annotated[int | None, typer.Option(min=1, metavar="N", help="Cores to use; by default, all.")]
-Scheduler = Annotated[
-    str | None,
-    typer.Option(metavar="ADDRESS", help="Run on this Dask cluster. The records travel to its workers."),
-]
-NoReport = Annotated[bool, typer.Option("--no-report", help="Write neither report.html nor results.xlsx.")]
-Settings = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--set", metavar="NAME=VALUE", help="Fix a setting, such as migration.scale=0.5. Repeatable."
-    ),
-]
-
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
@@ -57,134 +39,8 @@ def _root(
     """Project people living with HIV by region and age, from a registry of diagnoses."""
 
 
-@app.command()
-def run(
-    study: StudyName = DEFAULT_STUDY,
-    output: Output = None,
-    replicates: Replicates = None,
-    seed: Seed = None,
-    jobs: Jobs = None,
-    scheduler: Scheduler = None,
-    settings: Settings = None,
-    no_report: NoReport = False,
-) -> None:
-    """Simulate a study, and write its results and a report. If it is stopped, the same command carries on."""
-    from abm.cli.run_study import run_study
-
-    given = _settings(settings, {"run.replicates": replicates, "run.seed": seed})
-    run_study(study, given, output, jobs, scheduler, not no_report)
-
-
-@app.command()
-def sensitivity(
-    study: StudyName = DEFAULT_STUDY,
-    output: Output = None,
-    method: Annotated[
-        str, typer.Option(metavar="lhs|morris|sobol|oneway", help="Sobol's takes the most runs.")
-    ] = "lhs",
-    samples: Annotated[
-        int | None, typer.Option(metavar="N", help="By default 1000, 50, 1024 or 10, by method.")
-    ] = None,
-    indicator: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="By default, living. Repeatable.")
-    ] = None,
-    year: Annotated[
-        list[int] | None, typer.Option(metavar="N", help="By default, the last. Repeatable.")
-    ] = None,
-    region: Annotated[
-        list[str] | None,
-        typer.Option(metavar="NAME", help="A region or a level; by default, the whole area. Repeatable."),
-    ] = None,
-    replicates: Replicates = None,
-    seed: Seed = None,
-    jobs: Jobs = None,
-    scheduler: Scheduler = None,
-    settings: Settings = None,
-    no_report: NoReport = False,
-) -> None:
-    """As `run`, and also find which uncertain settings the results depend on."""
-    from abm.cli.run_study import run_study
-    from abm.jobs.sensitivity.analysis import analysis_by
-
-    flags = {"run.replicates": replicates, "run.seed": seed}
-    outcomes = {"sensitivity.indicators": indicator, "sensitivity.years": year, "sensitivity.regions": region}
-    given = _settings(settings, flags | {name: values or None for name, values in outcomes.items()})
-    run_study(
-        study,
-        given,
-        output,
-        jobs,
-        scheduler,
-        not no_report,
-        partial(analysis_by, method=method, n_samples=samples),
-        method,
-    )
-
-
-@app.command()
-def calibrate(
-    study: Annotated[str, typer.Argument(help="A study file with a section [calibrate].")],
-    output: Output = None,
-    until: Annotated[
-        int | None, typer.Option(metavar="YEAR", help="Fit to this year, and score the targets after it.")
-    ] = None,
-    replicates: Replicates = None,
-    seed: Seed = None,
-    jobs: Jobs = None,
-    scheduler: Scheduler = None,
-    settings: Settings = None,
-    no_report: NoReport = False,
-) -> None:
-    """Fit uncertain settings to observed figures, and run the study on the fitted values."""
-    from abm.cli.run_study import run_study
-    from abm.jobs.calibration.calibration import Calibration
-
-    given = _settings(settings, {"run.replicates": replicates, "run.seed": seed, "calibrate.until": until})
-    suffix = f"until-{until}" if until else "calibration"
-    run_study(study, given, output, jobs, scheduler, not no_report, Calibration, suffix)
-
-
-def _add_method(method: Literal["backcalc", "backproject", "cascade"], summary: str) -> None:
-    @app.command(method, help=summary)
-    def estimate(
-        source: Annotated[
-            str,
-            typer.Argument(
-                metavar="[INPUT]", help="A study, a table of yearly counts, or the ECDC tool's folder or zip."
-            ),
-        ] = DEFAULT_STUDY,
-        output: Output = None,
-        bootstraps: Annotated[
-            int | None, typer.Option(min=0, metavar="N", help="Fits behind each range; by default 100.")
-        ] = None,
-        seed: Seed = None,
-        jobs: Jobs = None,
-        settings: Settings = None,
-        no_report: NoReport = False,
-    ) -> None:
-        from abm.cli.estimate import run_method
-
-        given = _settings(settings, {"surveillance.bootstraps": bootstraps, "run.seed": seed})
-        run_method(method, source, given, output, jobs, not no_report)
-
-
-_add_method("backcalc", "Estimate infections and the undiagnosed from CD4 counts, by the ECDC method.")
-_add_method("backproject", "Estimate infections by year and birth cohort, without CD4 counts.")
-_add_method("cascade", "Estimate the care cascade, 95-95-95, late diagnosis and notification rates.")
-
-
-def _settings(texts: list[str] | None, flags: Mapping[str, Any]) -> dict[str, Any]:
-    return dict(map(_parse_setting, texts or [])) | {name: v for name, v in flags.items() if v is not None}
-
-
-def _parse_setting(text: str) -> tuple[str, Any]:
-    name, equals, value = (part.strip() for part in text.partition("="))
-    if not (name and equals):
-        raise InputError(f"--set {text!r}: write it as NAME=VALUE, such as --set migration.scale=0.5.")
-    try:
-        return name, tomllib.loads(f"value = {value}")["value"]
-    except tomllib.TOMLDecodeError:
-        return name, value
+for _name in FOLDERS:
+    app.command(_name)(job_command(_name))
 
 
 @app.command()
@@ -201,7 +57,7 @@ def check(
     """Without simulating, show how each table is read, the registry's quality, and every fault."""
     from abm.cli.check_study import check_study
 
-    if not check_study(study, _settings(settings, {}), options):
+    if not check_study(study, parse_settings(settings), options):
         raise typer.Exit(BAD_INPUT)
 
 
@@ -214,9 +70,12 @@ def report(
     ] = None,
 ) -> None:
     """Make report.html and results.xlsx again from a folder's results, without simulating."""
-    from abm.cli.rebuild import rebuild
+    from abm.results.record import REPORT, WORKBOOK
+    from abm.stored import rebuild_report
 
-    rebuild(folder, _settings(settings, {}))
+    for warning in rebuild_report(folder, parse_settings(settings)):
+        say_aside(f"Warning: {warning}")
+    say(f"Report:   {folder / REPORT}\nWorkbook: {folder / WORKBOOK}")
 
 
 @app.command()
@@ -231,7 +90,7 @@ def explore(
     """Watch one replicate year by year in your browser, and change mortality, migration and diagnoses."""
     from abm.explorer.server import serve
 
-    serve(study, _settings(settings, {}), port, not no_browser, say)
+    serve(study, parse_settings(settings), port, not no_browser, say)
 
 
 @app.command()
@@ -273,5 +132,8 @@ def main() -> None:
         say_faults(error.faults)
         sys.exit(BAD_INPUT)
     except MemoryError:
-        say_aside("Out of memory. Use fewer replicates, or fewer levels in regions.report.")
+        say_aside(
+            "Out of memory. Close other programs, or use fewer --jobs, fewer scenarios, or fewer levels in "
+            "regions.report."
+        )
         sys.exit(1)

@@ -13,15 +13,14 @@ from abm.faults import InputError, counted
 from abm.inputs.loader import InputLoader
 from abm.inputs.people.duplicates import describe_repeats, estimate_from_birthdays
 from abm.inputs.people.quality import ADVANCED_CD4, LATE_CD4, yearly_quality
-from abm.jobs.surveillance.inputs import load_cascade
-from abm.model.engine import Engine
+from abm.jobs import FOLDERS, job_of
 from abm.study.layers import holds_counts
 from abm.study.load import StudyError, read_study, study_of_counts
 from abm.study.settings import synthetic_notice
 
 
 def check_study(name: str, settings: dict[str, Any], as_options: bool = False) -> bool:
-    """Whether the study is ready to run."""
+    """Print how a study is read, and return whether it is ready to run."""
     faults: tuple[str, ...] = ()
     try:
         study = (study_of_counts if holds_counts(name) else read_study)(name, settings)
@@ -59,13 +58,11 @@ def check_study(name: str, settings: dict[str, Any], as_options: bool = False) -
 
 
 def _steps(loader: InputLoader) -> Iterator[Callable[[], object]]:
-    study = loader.study
-    if study.diagnoses.file or study.prevalent:
-        yield lambda: Engine(loader.inputs())
-    yield loader.read_counts
-    whole, kept = loader.read_regions()
-    if study.cascade and whole:
-        yield partial(load_cascade, loader, whole, kept)
+    """Yield each piece of reading. A fault in one does not stop the others."""
+    for job in map(job_of, FOLDERS):
+        if job.check:
+            yield partial(job.check, loader)
+    yield loader.read_regions
 
 
 def _say_what_was_read(loader: InputLoader) -> None:
@@ -114,7 +111,7 @@ def _say_quality(people: pd.DataFrame) -> None:
 def _say_duplicates(records: pd.DataFrame, n_repeats: int | None) -> None:
     found = [] if n_repeats is None else [describe_repeats(n_repeats)]
     if (records["count"] == 1).all() and len((estimate := estimate_from_birthdays(records)).usable):
-        found.append(str(estimate))
+        found.append(estimate.in_words)
     say("\nLikely duplicates")
     for line in found or ["not known: that needs an identifier or whole dates of birth"]:
         say(f"  {line}")

@@ -1,6 +1,5 @@
-"""What the commands share: where results go, and how a report's headlines look in the terminal."""
+"""What a job's command prints when it is done, and where its results go."""
 
-from collections.abc import Iterable
 from pathlib import Path
 
 import pandas as pd
@@ -8,8 +7,13 @@ import pandas as pd
 from abm.cli.messages import say
 from abm.faults import counted
 from abm.report.section import ReportSection
-from abm.results.stored import CALIBRATED
+from abm.results.files import files_of
+from abm.results.record import RECORD, REPORT, WORKBOOK
+from abm.results.result import Result
 from abm.study.layers import find_study, holds_counts
+from abm.study.schema import Study
+from abm.study.settings import synthetic_notice
+from abm.study.writing import CALIBRATED
 
 _ROWS_SHOWN, _WIDEST = 15, 125
 
@@ -20,23 +24,34 @@ def default_folder(name: str, suffix: str) -> Path:
     return Path("results", "-".join(filter(None, [names.get(path.name, path.stem), suffix])))
 
 
-def say_headlines(sections: Iterable[ReportSection]) -> None:
-    for block in (block for section in sections for block in section.blocks):
-        if block.is_headline and block.kind == "notice":
-            say(f"{block.content}\n")
-        elif block.is_headline:
+def say_summary(study: Study, summary: ReportSection) -> None:
+    say("\n".join(filter(None, [summary.heading, synthetic_notice(study)])) + "\n")
+    for block in summary.blocks:
+        if isinstance(block.content, pd.DataFrame):
             table, n_more = block.content[:_ROWS_SHOWN], len(block.content) - _ROWS_SHOWN
             say("\n".join([f"{block.caption}:", *_within_the_screen(table)]))
             say(f"and {counted(n_more, 'more row')}\n" if n_more > 0 else "")
+        else:
+            say(f"{block.content}\n", indent=2 if block.kind == "text" else 0)
+
+
+def say_files(result: Result, folder: Path, with_report: bool) -> None:
+    """Print where the main files are."""
+    files = {"Report": REPORT, "Workbook": WORKBOOK} if with_report else {}
+    for output in result.outputs:
+        if output.label and (output.name in result or output.render):
+            files[output.label] = next(iter(files_of([output], result.study, with_report=False)))
+    for label, name in (files | {"Settings": RECORD}).items():
+        say(f"{label + ':':13}{folder / name}")
 
 
 def _within_the_screen(table: pd.DataFrame) -> list[str]:
-    """A wide table is cut into several, each with the first column."""
+    """Return a table as text. A wide one is cut into several, each with the first column."""
 
     def text(columns: list[int]) -> str:
         return table.iloc[:, columns].to_string(index=False)
 
-    parts = [[0, 1]]
+    parts = [[0, 1][: table.shape[1]]]
     for column in range(2, table.shape[1]):
         if len(text([*parts[-1], column]).splitlines()[0]) <= _WIDEST:
             parts[-1].append(column)

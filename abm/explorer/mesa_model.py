@@ -7,15 +7,19 @@ import mesa
 import numpy as np
 import pandas as pd
 
-from abm.faults import InputError
+from abm.faults import InputError, warn_the_caller
 from abm.inputs.clinical import STATUSES
 from abm.inputs.loader import load_inputs
-from abm.jobs.projection.long_table import long_table, with_rates
-from abm.model.engine import Engine
+from abm.jobs.projection.long_table import ProjectionTable, with_rates
+from abm.jobs.projection.undiagnosed import engine_for, fit_undiagnosed
 from abm.model.output_index import Series
 from abm.model.state import LIVING, NEVER
+from abm.parallel.executor import Executor
+from abm.parallel.local import LocalWorkers
+from abm.results.long_tables import rows_of
 from abm.study.bundled import DEFAULT_STUDY
 from abm.study.load import read_study, with_settings
+from abm.study.planning import BASELINE
 from abm.study.schema import Study
 from abm.study.settings import synthetic_notice
 from abm.tables.values import SEXES
@@ -28,11 +32,12 @@ class Person(mesa.Agent):
 
     def __init__(self, model: "HIVModel", number: int) -> None:
         super().__init__(model)
-        self.unique_id = number
+        # Mesa 3.5 renumbers an agent whenever it is registered, so the row is kept apart from the id.
+        self.unique_id = self._number = number
 
     @property
     def _row(self) -> np.record:
-        return self.model._world.people.rows[self.unique_id]
+        return self.model._world.people.rows[self._number]
 
     def _calendar(self, field: str) -> float:
         return self.model._first_year + float(self._row[field])
@@ -56,7 +61,7 @@ class Person(mesa.Agent):
 
     @property
     def cd4(self) -> int | None:
-        """At diagnosis, as recorded or imputed."""
+        """The count at diagnosis, as recorded or imputed."""
         return None if self._row["cd4"] < 0 else int(self._row["cd4"])
 
     @property
@@ -66,10 +71,12 @@ class Person(mesa.Agent):
 
     @property
     def states(self) -> dict[str, str]:
-        """By process."""
+        """The state of each process."""
         course, processes = self.model._replicate.course, self.model.study.processes
-        own = course.roll.states[:, self.unique_id] if course else ()
-        return {name: process.states[n] for (name, process), n in zip(processes.items(), own, strict=False)}
+        states = course.roll.states[:, self._number] if course else ()
+        return {
+            name: process.states[n] for (name, process), n in zip(processes.items(), states, strict=False)
+        }
 
     @property
     def fate(self) -> str:
@@ -79,15 +86,15 @@ class Person(mesa.Agent):
     @property
     def entry_year(self) -> int:
         first_of_year = self.model._world.people.first_of_year
-        return self.model._first_year + int(np.searchsorted(first_of_year, self.unique_id, "right")) - 1
+        return self.model._first_year + int(np.searchsorted(first_of_year, self._number, "right")) - 1
 
     @property
     def exit_time(self) -> float | None:
-        """In calendar years: 2001.5 is the middle of 2001."""
+        """When they left, in calendar years: 2001.5 is the middle of 2001."""
         return None if self._row["exit"] == NEVER else self._calendar("exit")
 
     def __repr__(self) -> str:
-        return f"<Person {self.unique_id}: {self.sex}, {self.age}, {self.area}, {self.status}, {self.fate}>"
+        return f"<Person {self._number}: {self.sex}, {self.age}, {self.area}, {self.status}, {self.fate}>"
 
 
 class HIVModel(mesa.Model):
@@ -113,8 +120,9 @@ class HIVModel(mesa.Model):
                 f"replicate = {replicate}: use 0 to {self.study.run.replicates - 1}, or raise run.replicates."
             )
         super().__init__(rng=self.study.run.seed)
-        self._engine, self._first_year = Engine(load_inputs(self.study)), self.study.run.years[0]
-        self._engine.inputs.findings.warn_the_caller()
+        self._engine, self._first_year = engine_for(load_inputs(self.study)), self.study.run.years[0]
+        fit_undiagnosed(self._engine, Executor(LocalWorkers(1)))
+        warn_the_caller(self._engine.inputs.findings.warnings)
         self._replicate = next(self._engine.start_each([replicate], *self._engine.new_figures(1)))
         self._world = self._replicate.world = self._replicate.world._replace(times_deaths=True)
         self._people: list[Person] = []
@@ -146,7 +154,7 @@ class HIVModel(mesa.Model):
         self.datacollector.collect(self)
 
     def person(self, number: int) -> Person:
-        """Anyone who has entered so far, even if they have left, numbered from 0 in order of entry."""
+        """Return anyone who has entered so far, even if they have left, numbered from 0 in order of entry."""
         if not 0 <= number < len(self._people):
             raise IndexError(
                 f"There is no person {number}: {len(self._people):,} have entered by {self.year}."
@@ -157,8 +165,11 @@ class HIVModel(mesa.Model):
     def table(self) -> pd.DataFrame:
         """The years so far, laid out as results.csv but with one column, `value`, for its four statistics."""
         tally, so_far = self._world.tally, slice(self._years_done)
-        return long_table(
-            self._engine.layout, ["value"], tally.counts[None, so_far], tally.ratios[None, so_far]
+        figures = with_rates(self._engine.layout, tally.counts[so_far], tally.ratios[so_far])[1]
+        return rows_of(
+            ProjectionTable(
+                self._engine.layout, ["value"], {BASELINE: list(figures[:, None])}, self._first_year
+            )
         )
 
     def _update_agents(self) -> None:
@@ -169,6 +180,7 @@ class HIVModel(mesa.Model):
         is_living = people.rows["fate"][:n_now] == LIVING
         for number in np.flatnonzero(self._present[:n_now] != is_living):
             (self.register_agent if is_living[number] else self.deregister_agent)(self._people[number])
+            self._people[number].unique_id = int(number)
         self._present[:n_now] = is_living
 
     def _latest_totals(self) -> dict[str, Any]:

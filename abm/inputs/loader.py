@@ -15,6 +15,7 @@ from abm.inputs.map_layout import MapLayout
 from abm.inputs.map_loader import map_layout
 from abm.inputs.moves import Moves, read_moves
 from abm.inputs.moves_table import schema_of_moves
+from abm.inputs.partial_regions import partly_studied, warnings_about_parts
 from abm.inputs.people.imputation import Imputation
 from abm.inputs.people.quality import quality_table
 from abm.inputs.people.reference_years import reference_years
@@ -26,7 +27,7 @@ from abm.inputs.rates import RateTable, read_rate, schema_of_rates
 from abm.inputs.targets import read_targets, schema_of_targets
 from abm.inputs.uncertainty import Uncertainty, uncertainty_of
 from abm.study.indicators import demands_of, has_attendance
-from abm.study.scenarios import variant_tree, warnings_about_choices
+from abm.study.scenarios import variant_tree, warnings_about_choices, warnings_about_recorded_deaths
 from abm.study.schema import Study
 from abm.study.section import Table
 from abm.study.settings import settings
@@ -51,6 +52,7 @@ class Inputs(ImputedPeople):
     targets: pd.DataFrame | None
     counts: SurveillanceCounts | None  # for [undiagnosed], in place of the registry's
     map_layout: MapLayout
+    partial_regions: dict[str, list[str]]  # by level, those that reach beyond regions.only
     quality: pd.DataFrame | None  # of the registry, by year
     findings: Findings
     sha256: dict[str, str]
@@ -61,7 +63,10 @@ class Inputs(ImputedPeople):
 
     @property
     def first_priced_year(self) -> int:
-        """By default, the first in which a scenario begins, or else the first of the future."""
+        """The year that costs are discounted to.
+
+        By default, the first in which a scenario begins, or else the first of the future.
+        """
         years, scenarios = self.coverage.years, self.study.scenarios.values()
         if self.study.economics and self.study.economics.from_year:
             return self.study.economics.from_year
@@ -100,7 +105,7 @@ class InputLoader(PeopleLoader):
             findings.warnings.append(
                 "The processes' costs and utilities are not used. To use them, add [economics]."
             )
-        findings.warnings += warnings_about_choices(study)
+        findings.warnings += [*warnings_about_choices(study), *warnings_about_recorded_deaths(study)]
         if not (whole and geography):
             raise findings.error()
         levels = tuple(whole.levels)
@@ -145,6 +150,9 @@ class InputLoader(PeopleLoader):
         ]
         if findings.faults:
             raise findings.error()
+        all_targets = pd.concat(targets, ignore_index=True) if targets else None
+        partial_regions = partly_studied(whole, kept)
+        findings.warnings += warnings_about_parts(partial_regions, capacities, all_targets)
         return Inputs(
             **vars(people),
             study=study,
@@ -160,7 +168,8 @@ class InputLoader(PeopleLoader):
             attendance=attendance,
             capacities=capacities,
             changes=[change for change in changes if change],
-            targets=pd.concat(targets, ignore_index=True) if targets else None,
+            targets=all_targets,
+            partial_regions=partial_regions,
             counts=counts,
             map_layout=layout or MapLayout(),
             quality=quality_table(self.assembly.as_read, self.assembly.places.places),
@@ -205,7 +214,7 @@ class InputLoader(PeopleLoader):
     def _capacities(
         self, geography: Geography, coverage: Coverage
     ) -> tuple[dict[str, Capacity], dict[str, dict[str, Capacity]]]:
-        """The baseline's, and each scenario's own."""
+        """Return the baseline's capacities, and each scenario's own."""
         schema = schema_of_capacity(services := demands_of(self.study), geography)
 
         def read(setting: str, baseline: dict[str, Capacity] | None = None) -> dict[str, Capacity]:

@@ -6,12 +6,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from abm.faults import FaultKind, counted, listing
+from abm.faults import FaultKind, listing
 from abm.inputs import clinical, life_tables
 from abm.inputs.geography import Geography, Level, name_place_columns
 from abm.inputs.rate_grid import Axis, Coverage, Grid, Span, lay_out
 from abm.inputs.rate_spans import read_span
 from abm.inputs.states import state_parser
+from abm.messages import Count
 from abm.study.planning import OTHER_STATES, Process
 from abm.study.section import Quantity
 from abm.tables import values
@@ -272,7 +273,7 @@ def _regions(sheet: Sheet, geography: Geography) -> tuple[Axis, np.ndarray]:
     codes = regions.get_indexer(pd.MultiIndex.from_arrays(of_rows))
     if (foreign := codes < 0).any():
         names = listing(pd.unique(sheet.text(levels[0].name)[foreign]))
-        sheet.note(f"{counted(foreign.sum(), 'row')} ignored, for regions outside the study: {names}.")
+        sheet.note(Count(foreign.sum(), "row"), f" ignored, for regions outside the study: {names}.")
     words = [",".join(lv.regions[code] for lv, code in zip(levels, r, strict=True)) for r in regions]
     return Axis(levels[0].name, codes, words), region_of_area
 

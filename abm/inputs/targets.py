@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from abm.faults import FaultKind, listing
+from abm.indicators import Unit
 from abm.inputs.geography import Geography, Level, name_place_columns
 from abm.inputs.people.registry import Registry
 from abm.inputs.people.schema import REGISTRY
 from abm.inputs.rates import check_intervals
-from abm.study.indicators import FIRST_95, PER_100K, counts_of, ratios_of, shares_of
+from abm.study.indicators import PER_100K, counts_of, indicators_of
 from abm.study.schema import Study
 from abm.tables import values
 from abm.tables.ages import age_range
@@ -33,7 +34,7 @@ _KEY_COLUMNS = ("year", "year_from", "year_to", "age", "age_group", "age_from", 
 
 
 def _indicators(study: Study) -> list[str]:
-    return [*counts_of(study), *ratios_of(study), PER_100K]
+    return [indicator.name for indicator in indicators_of(study, {})]
 
 
 def _indicator_parser(indicators: list[str]) -> values.Parser:
@@ -90,7 +91,8 @@ def read_targets(
 
     is_split = (targets["sex"] != ALL) | (targets["age_from"] > 0) | (targets["age_to"] < np.inf)
     fault(is_split & ~is_count, "indicator", "is not given by sex or age. Use counts of `living` instead.")
-    is_share = targets["indicator"].isin(["share_55_plus", "share_female", FIRST_95, *shares_of(study)])
+    shares = [indicator.name for indicator in indicators_of(study, {}) if indicator.unit is Unit.SHARE]
+    is_share = targets["indicator"].isin(shares)
     fault(is_share & (targets["value"] > 1), column, "is a share, so write it as 0.25 or 25%.")
     lacks_population = (targets["group"] != ALL) | (not has_population)
     problem = "needs populations, which groups never have. Add them to [regions], or use `living`."

@@ -9,6 +9,7 @@ import pandas as pd
 from abm.faults import FaultKind, InputError, listing
 from abm.inputs.people.quality import people_by_year
 from abm.inputs.people.schema import REGISTRY
+from abm.messages import Confidential
 from abm.tables import values
 from abm.tables.cumulative import counts_of_each_period
 from abm.tables.schema import TableSchema, common
@@ -90,9 +91,11 @@ def read_yearly_counts(sheet: Sheet) -> CountsByGroup:
     groups = {}
     for name, own in rows.groupby("group", sort=False):
         if absent := sorted(set(years) - set(own["year"])):
-            whose = f" for {name!r}" * (name != values.ALL)
-            sheet.findings.warnings.append(
-                f"{sheet.source}: has no row{whose} in {listing(absent)}, read as no diagnoses."
+            whose = "" if name == values.ALL else f" for {name!r}"
+            sheet.warn_of_table(
+                f"has no row{whose} in ",
+                Confidential(listing(absent), "some years"),
+                ", read as no diagnoses.",
             )
         groups[str(name)] = filled(own.set_index("year")[list(COUNTS)], years)
     if values.ALL not in groups:

@@ -15,6 +15,8 @@ Amounts = dict[str, np.ndarray]  # by indicator: [area, combination of groups, y
 
 
 class DerivedIndicators:
+    """Works out the indicators that the kernels do not count, from those that they do."""
+
     def __init__(self, inputs: Inputs, layout: OutputIndex) -> None:
         study, self._inputs, self._layout = inputs.study, inputs, layout
         derived = (names.CLINICIAN_HOURS, names.CLINICIANS)
@@ -71,7 +73,7 @@ class DerivedIndicators:
         )
 
     def _costs(self, settings: Settings, amounts: Amounts) -> Amounts:
-        """A programme's cost is spread over the people whom it reaches."""
+        """Return the costs and QALYs, with a programme's cost spread over the people whom it reaches."""
         person_years, name = amounts[names.PERSON_YEARS], "economics.programme_cost"
         in_area = settings.change and settings.change.in_area
         is_reached = np.ones(len(person_years), bool) if in_area is None else np.asarray(in_area)
@@ -136,7 +138,7 @@ class DerivedIndicators:
     def _shortfall(
         self, settings: Settings, service: str, capacity: Capacity, demand: np.ndarray
     ) -> np.ndarray:
-        """Room in one region does not make up for another. Within a region, all go short alike."""
+        """Return the demand that exceeds its region's capacity. Within a region, all go short alike."""
         region = capacity.level.region_of_area
         in_region = np.zeros((len(capacity.is_known), 1, demand.shape[-1]))
         np.add.at(in_region, region, demand.sum(axis=1, keepdims=True))
@@ -151,7 +153,7 @@ class DerivedIndicators:
 
 
 def _scenario_weight(change: ScenarioChanges) -> np.ndarray:
-    """How much of a change has come, shaped like an amount."""
+    """Return how far a scenario is phased in, from 0 to 1, shaped like an amount."""
     return change.by_year * (1 if change.in_area is None else change.in_area[:, None, None])
 
 

@@ -9,11 +9,10 @@ import numpy as np
 from abm.faults import InputError
 from abm.inputs.clinical import STATUSES
 from abm.inputs.loader import Inputs
-from abm.jobs.projection.undiagnosed import UndiagnosedForecast, UndiagnosedModel
 from abm.model.chance import replicate_key
 from abm.model.derived_indicators import DerivedIndicators
 from abm.model.entrants import lay_out_registry, with_imputation
-from abm.model.future_diagnoses import FutureDiagnoses
+from abm.model.future_diagnoses import FutureDiagnoses, UndiagnosedForecast, UndiagnosedSource
 from abm.model.hazards import Extent
 from abm.model.mobility import Mobility, Stage
 from abm.model.output_index import COUNTS, OutputIndex
@@ -48,9 +47,9 @@ class _Drawn(NamedTuple):
 
 
 class Engine:
-    """Never changed once made, so threads can share one."""
+    """A study compiled to arrays, from which any replicate can be simulated. Threads can share one."""
 
-    def __init__(self, inputs: Inputs) -> None:
+    def __init__(self, inputs: Inputs, undiagnosed: UndiagnosedSource | None = None) -> None:
         self.inputs, self.study = inputs, inputs.study
         self.layout, self.parameters = OutputIndex(inputs), Parameters.by_latin_hypercube(inputs)
         self.n_years = len(self.layout.years)
@@ -58,31 +57,29 @@ class Engine:
             self.n_years, inputs.geography.n_areas, len(self.layout.sexes), self.layout.n_ages
         )
         self._entrants, self._mobility = lay_out_registry(inputs), Mobility(inputs)
-        self._undiagnosed = UndiagnosedModel(inputs) if self.study.undiagnosed else None
+        self.undiagnosed = undiagnosed
         self._first_counted = 0
         self._links, self._derived = Links(inputs), DerivedIndicators(inputs, self.layout)
         self._scenario_settings = [
             Settings(inputs, self.parameters, change) for change in (None, *inputs.changes)
         ]
         for name in {name for change in inputs.changes for name in change.steps}:
-            for (
-                scenario
-            ) in self._scenario_settings:  # so that tables which do not go together are a fault now
-                scenario[name]
+            for settings in self._scenario_settings:
+                settings[name]  # so that tables which do not go together are a fault now
 
     @property
     def scenarios(self) -> list[str]:
-        """The baseline first."""
+        """The names of the scenarios, the baseline first."""
         return [scenario.change.name if scenario.change else BASELINE for scenario in self._scenario_settings]
 
     def reporting(self, layout: OutputIndex) -> Self:
-        """The same people and the same chance, counted another way."""
+        """Return an engine with the same people and random numbers, which counts them another way."""
         other = copy(self)
         other.layout, other._derived = layout, DerivedIndicators(self.inputs, layout)
         return other
 
     def counting_from(self, year: int) -> Self:
-        """Time is saved by leaving the states and amounts of earlier years at zero."""
+        """Return an engine that saves time by leaving the states and amounts of earlier years at zero."""
         other = copy(self)
         other._first_counted = year - self.layout.years[0]
         return other
@@ -96,7 +93,7 @@ class Engine:
         return other
 
     def with_scenarios(self, names: Sequence[str] = ()) -> Self:
-        """The baseline is always among them."""
+        """Return an engine with only the baseline and these scenarios."""
         other = copy(self)
         other._scenario_settings = [
             scenario
@@ -106,7 +103,7 @@ class Engine:
         return other
 
     def new_figures(self, n_replicates: int) -> tuple[np.ndarray, np.ndarray]:
-        """Counts and ratios, by [replicate, scenario, year, series, region]."""
+        """Return empty arrays for counts and ratios, by [replicate, scenario, year, series, region]."""
         leading = n_replicates, len(self._scenario_settings)
         return self.layout.new_counts(*leading), self.layout.new_ratios(*leading)
 
@@ -117,7 +114,7 @@ class Engine:
         ratios: np.ndarray,
         after: Replicate | None = None,
     ) -> Iterator[Replicate]:
-        """Each scenario of each replicate, on the eve of the first year. Its steps fill in its figures.
+        """Yield each scenario of each replicate, on the eve of the first year. Its steps fill its figures.
 
         Each takes over the memory of the one before, or of `after`, which must have been run by then.
         """
@@ -191,11 +188,11 @@ class Engine:
         settings = self._scenario_settings[scenario].of(replicate)
         key = replicate_key(self.study.run.seed, stream_id := self.parameters.stream_id(replicate))
         like_years = (settings.change or self.inputs).like_years
-        is_local = self._undiagnosed.is_local if self._undiagnosed else None
+        is_local = self.undiagnosed.is_local if self.undiagnosed else None
         future_diagnoses = settings.once(
             "intake", (), lambda: FutureDiagnoses(self.inputs, like_years, is_local)
         )
-        forecast = self._undiagnosed.forecast(settings, stream_id) if self._undiagnosed else None
+        forecast = self.undiagnosed.forecast(settings, stream_id) if self.undiagnosed else None
         numbers = future_diagnoses.draw(
             key, settings["diagnoses.future.scale"], settings["diagnoses.future.trend"], forecast
         )

@@ -1,6 +1,6 @@
 """How many enter in each year, and whom those of the future resemble."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.special import gammaincinv
@@ -9,10 +9,10 @@ from scipy.stats import poisson
 from abm.faults import InputError
 from abm.inputs.loader import Inputs
 from abm.inputs.people.records import MAX_PEOPLE
-from abm.jobs.projection.undiagnosed import UndiagnosedForecast
 from abm.model.chance import Decision, fill_yearly
 from abm.model.entrants import records_entering
 from abm.model.rate_arrays import RateArray, compounded
+from abm.model.settings import Settings
 from abm.model.state import POOL
 
 _NO_LIMITS = np.zeros((0, 0, 0), np.int64)
@@ -20,8 +20,27 @@ _NO_LIMITS = np.zeros((0, 0, 0), np.int64)
 _STAGES = (500, 500, 0), (350, 150, 0), (200, 150, 0), (0, 200, 0), (0, 200, 1)
 
 
+class UndiagnosedForecast(NamedTuple):
+    """The diagnoses that the undiagnosed will give in one replicate, and their own indicators.
+
+    A region's diagnoses are those that the whole study area would have if it were like that region.
+    """
+
+    diagnoses: np.ndarray  # expected, by [year, stage, region]; none until the registry ends
+    region_of_area: np.ndarray | None
+    figures: dict[str, np.ndarray]  # by indicator: [cell, year]
+
+
+class UndiagnosedSource(Protocol):
+    """A model of the undiagnosed, from which future diagnoses come."""
+
+    is_local: np.ndarray  # by record: whether it was first diagnosed in the study area
+
+    def forecast(self, settings: Settings, stream_id: int) -> UndiagnosedForecast: ...
+
+
 class EntrantCounts(NamedTuple):
-    """As in `Entrants`."""
+    """How many enter in each year of a replicate, and from which records: these fields of `Entrants`."""
 
     like_records: np.ndarray
     pools: np.ndarray
@@ -30,7 +49,10 @@ class EntrantCounts(NamedTuple):
 
 
 class FutureDiagnoses:
-    """With [undiagnosed], the records that are `is_local` stand for those who come from there."""
+    """Draws the number of future entrants, who resemble the records of `like_years`.
+
+    With [undiagnosed], the records that are `is_local` stand for those who come from there.
+    """
 
     def __init__(self, inputs: Inputs, like_years: range, is_local: np.ndarray | None = None) -> None:
         def yearly(records: np.ndarray, years: range) -> np.ndarray:
@@ -62,7 +84,7 @@ class FutureDiagnoses:
     def draw(
         self, key: np.uint64, scale: RateArray, trend: RateArray, forecast: UndiagnosedForecast | None = None
     ) -> EntrantCounts:
-        """Where a scenario makes regions differ, the most that any has are drawn, and each keeps its own."""
+        """Return a replicate's entrants. Where regions differ, the most are drawn and each keeps its own."""
         parts = [
             self._like_the_past(key, scale, trend),
             *([_from_the_undiagnosed(key, forecast)] if forecast else []),

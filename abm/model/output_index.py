@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from itertools import pairwise, product
-from typing import NamedTuple, get_args
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -13,13 +13,19 @@ from abm.inputs.geography import Level
 from abm.inputs.loader import Inputs
 from abm.inputs.people.registry import Registry
 from abm.model.state import PLACE, Tally
-from abm.study.indicators import counts_of, ratios_of, shortfalls_of, split_of
-from abm.study.schema import Count, Ratio
+from abm.study.indicators import (
+    BUILT_IN_COUNTS,
+    BUILT_IN_RATIOS,
+    counts_of,
+    ratios_of,
+    shortfalls_of,
+    split_of,
+)
 from abm.tables.values import ALL, SEXES
 
-COUNTS: tuple[str, ...] = get_args(Count)
+COUNTS = tuple(indicator.name for indicator in BUILT_IN_COUNTS)
 LIVING_PEOPLE, WITH_AIDS, DIAGNOSES, IMMIGRANTS, ARRIVALS, DEPARTURES, EMIGRANTS, DEATHS = range(len(COUNTS))
-RATIOS: tuple[str, ...] = get_args(Ratio)
+RATIOS = tuple(indicator.name for indicator in BUILT_IN_RATIOS)
 MEAN_AGE, MEDIAN_AGE, SHARE_55_PLUS, SHARE_FEMALE = range(len(RATIOS))
 _PEOPLE_IN_BATCH = 512
 MAX_FIGURES = 50_000_000
@@ -39,7 +45,7 @@ class Region(NamedTuple):
 
 
 def age_label(youngest: float, oldest: float) -> str:
-    """Such as "5 to 9", since a spreadsheet would turn "5-9" into a date."""
+    """Return an age group's name, such as "5 to 9". A spreadsheet would turn "5-9" into a date."""
     return f"{youngest:.0f} to {oldest:.0f}" if oldest < np.inf else f"{youngest:.0f}+"
 
 
@@ -48,6 +54,8 @@ def age_labels(bounds: tuple[int, ...]) -> list[str]:
 
 
 class OutputIndex:
+    """Where each year, series and region lies in the arrays of counts and ratios that a replicate fills."""
+
     def __init__(
         self,
         inputs: Inputs,
@@ -55,7 +63,7 @@ class OutputIndex:
         age_bounds: tuple[int, ...] | None = None,
         split: Iterable[str] | None = None,
     ) -> None:
-        """By default, as the study asks. An analysis that needs fewer figures runs faster with fewer."""
+        """The levels, ages and split are by default the study's. An analysis runs faster with fewer."""
         run = inputs.study.run
         self.years = inputs.coverage.years
         self.sexes = SEXES[: inputs.coverage.n_sexes]
@@ -108,7 +116,7 @@ class OutputIndex:
 
     @cached_property
     def regions_of_cells(self) -> sparse.csr_array:
-        """Adds up cells into regions. There is a cell for each area, in each combination of groups."""
+        """The matrix that adds cells into regions. A cell is an area in one combination of groups."""
         regions = self._starts[:, None, :, None] + self._by_level[:, None, :]
         regions = regions.reshape(len(self._starts) * len(self._by_level), -1)
         cells = np.arange(len(regions)).repeat(regions.shape[1])
@@ -150,7 +158,7 @@ class OutputIndex:
         return np.empty((*leading, len(self.years), len(self.ratios), len(self.regions)))
 
     def tally(self, counts: np.ndarray, ratios: np.ndarray) -> Tally:
-        """An empty tally, which will write its figures into these arrays."""
+        """Return an empty tally, which will write its figures into these arrays."""
         n_regions, n_cohorts = len(self.regions), self.n_ages + len(self.years)
         n_cells = len(self.sexes) * n_regions
         return Tally(

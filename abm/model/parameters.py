@@ -11,7 +11,7 @@ from abm.inputs.uncertainty import JOINT, Cell
 
 
 class Parameters:
-    """Each replicate's value for each uncertain cell; and whose random numbers it has, if not its own."""
+    """Each replicate's value of each uncertain cell. Those with the same stream id share random numbers."""
 
     def __init__(
         self,
@@ -55,7 +55,7 @@ class Parameters:
         return setting in self._rows_and_draws
 
     def values(self, setting: str, replicate: int) -> np.ndarray:
-        """One for each row of the setting's table."""
+        """Return a replicate's value for each row of the setting's table."""
         if not self.varies(setting):
             return self._given[setting]
         values, (rows, draws) = self._given[setting].copy(), self._rows_and_draws[setting]

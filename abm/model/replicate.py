@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from abm.jobs.projection.undiagnosed import UndiagnosedForecast
 from abm.model.derived_indicators import DerivedIndicators
 from abm.model.events import advance
+from abm.model.future_diagnoses import UndiagnosedForecast
 from abm.model.mobility import Stage
 from abm.model.processes.arrays import Books, Roll, Rules
 from abm.model.processes.step import advance_with_states
@@ -14,7 +14,7 @@ from abm.model.state import World
 
 
 class ProcessArrays(NamedTuple):
-    """What processes and accounts add to a world."""
+    """The arrays that processes and accounts need, beside those of the `World`."""
 
     rules: Rules
     roll: Roll
@@ -23,6 +23,8 @@ class ProcessArrays(NamedTuple):
 
 @dataclass
 class Replicate:
+    """The people, rates and figures of one scenario in one replicate."""
+
     world: World
     settings: Settings
     stages: list[Stage]
@@ -31,6 +33,7 @@ class Replicate:
     forecast: UndiagnosedForecast | None
 
     def advance(self, first_year: int, stop_year: int) -> None:
+        """Simulate from `first_year` up to `stop_year`, both counted from the study's first year."""
         stops = [*(stage.first_year for stage in self.stages[1:]), stop_year]
         for stage, stop in zip(self.stages, stops, strict=True):
             if (first := max(first_year, stage.first_year)) < (stop := min(stop, stop_year)):

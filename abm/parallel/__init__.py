@@ -1,1 +1,1 @@
-"""Many replicates: running them, summarising them, and the results folder."""
+"""Running blocks of work on threads, processes or a cluster, with progress and checkpoints."""

@@ -1,5 +1,6 @@
-"""Running blocks so that a run that is stopped can carry on where it was."""
+"""Saving what has been done so far, so that a job that is stopped can carry on."""
 
+import errno
 import os
 import time
 import zipfile
@@ -10,13 +11,12 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from abm.parallel.workers import Task, Workers
-
 _FEWEST_SECONDS_BETWEEN = 2
 _WORK_FOR_EACH_SAVE = 100  # times as long as the save took
+DISK_IS_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
-class Totals(Protocol):
+class Accumulator(Protocol):
     """What is kept of the blocks so far. The order in which they are added must not matter."""
 
     block_sizes: list[int]
@@ -26,67 +26,50 @@ class Totals(Protocol):
     def restore(self, state: Mapping[str, np.ndarray]) -> bool: ...
 
 
-class Progress(Protocol):
-    def __call__(self, n_done: int, resumed: bool = False) -> None: ...
+class Checkpoint:
+    """An accumulator, which of its blocks are `done`, and the file that keeps both, if there is one."""
 
+    def __init__(self, accumulator: Accumulator, path: Path | None) -> None:
+        self._accumulator, self._path = accumulator, path
+        self.done = self._restored()
+        self._due, self._can_be_saved = time.monotonic() + _FEWEST_SECONDS_BETWEEN, False
 
-def run_blocks(
-    task: Task,
-    shared: Any,
-    totals: Totals,
-    workers: Workers,
-    checkpoint: Path | None,
-    on_progress: Progress,
-    keep: bool = False,
-) -> None:
-    """With `keep`, there is a checkpoint at the end too, for a job that has more to do."""
-    done = _restore(totals, checkpoint)
-    if done.any():
-        on_progress(int(np.dot(done, totals.block_sizes)), resumed=True)
-    due, is_whole, is_saved = time.monotonic() + _FEWEST_SECONDS_BETWEEN, True, True
+    def add(self, block: int, result: Any) -> None:
+        """Add a block's result, and save if it is time."""
+        self._can_be_saved = False  # Ctrl-C may come halfway through adding it
+        self._accumulator.add(block, result)
+        self.done[block] = self._can_be_saved = True
+        if (start := time.monotonic()) > self._due:
+            self.save()
+            self._due = start + max(_FEWEST_SECONDS_BETWEEN, _WORK_FOR_EACH_SAVE * (time.monotonic() - start))
 
-    def take(block: int, result: Any) -> None:
-        nonlocal due, is_whole, is_saved
-        is_whole = is_saved = False
-        totals.add(block, result)
-        done[block] = is_whole = True
-        on_progress(totals.block_sizes[block])
-        if checkpoint and (now := time.monotonic()) > due:
-            _save(totals, done, checkpoint)
-            due, is_saved = (
-                now + max(_FEWEST_SECONDS_BETWEEN, _WORK_FOR_EACH_SAVE * (time.monotonic() - now)),
-                True,
-            )
-
-    try:
-        workers.each(task, shared, np.flatnonzero(~done).tolist(), take)
-    except BaseException:
-        if checkpoint and is_whole and not is_saved:  # Ctrl-C may have come halfway through adding a block
+    def save(self) -> None:
+        """Write the file, if there is anything new. Only a full disk is an error."""
+        if not (self._path and self._can_be_saved):
+            return
+        part = self._path.with_suffix(".part")
+        try:
+            with part.open("wb") as file:
+                np.savez(file, **{"done": self.done, **self._accumulator.state()})  # type: ignore[arg-type]
+                file.flush()
+                os.fsync(file.fileno())
+            part.replace(self._path)
+            self._can_be_saved = False
+        except OSError as error:
+            # A virus scanner or OneDrive may hold the file for a moment. The next checkpoint will do.
+            if error.errno in DISK_IS_FULL:
+                raise
+        finally:
             with suppress(OSError):
-                _save(totals, done, checkpoint)
-        raise
-    if checkpoint and keep:
-        _save(totals, done, checkpoint)
+                part.unlink()
 
-
-def _save(totals: Totals, done: np.ndarray, checkpoint: Path) -> None:
-    part = checkpoint.with_suffix(".part")
-    try:
-        with part.open("wb") as file:
-            np.savez(file, allow_pickle=False, done=done, **totals.state())
-            file.flush()
-            os.fsync(file.fileno())
-        part.replace(checkpoint)
-    finally:
-        part.unlink(missing_ok=True)
-
-
-def _restore(totals: Totals, checkpoint: Path | None) -> np.ndarray:
-    """Which blocks are done: none, if there is no checkpoint or it is damaged."""
-    with suppress(OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
-        if checkpoint and checkpoint.exists():
-            with checkpoint.open("rb") as file, np.load(file) as saved:
-                state = dict(saved)
-            if len(state["done"]) == len(totals.block_sizes) and totals.restore(state):
-                return state["done"]
-    return np.zeros(len(totals.block_sizes), bool)
+    def _restored(self) -> np.ndarray:
+        """Return which blocks are done: none, if there is no file or it is damaged."""
+        n_blocks = len(self._accumulator.block_sizes)
+        with suppress(OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+            if self._path and self._path.exists():
+                with self._path.open("rb") as file, np.load(file) as saved:
+                    state = dict(saved)
+                if len(done := state.pop("done")) == n_blocks and self._accumulator.restore(state):
+                    return done
+        return np.zeros(n_blocks, bool)

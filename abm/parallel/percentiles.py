@@ -23,7 +23,7 @@ def _percentiles(at_rank: Callable[[np.ndarray], np.ndarray], n_values: np.ndarr
 
 
 def summarise(values: np.ndarray) -> np.ndarray:
-    """From [replicate, cell] to [statistic, cell], leaving out the replicates in which a cell is NaN."""
+    """Return STATISTICS by [statistic, cell], from values by [replicate, cell]. NaNs are left out."""
     ordered = np.ascontiguousarray(values.T, dtype=float)  # which may be sorted in place
     ordered.sort()
     n_values, cells, sums = np.full(len(ordered), len(values)), np.arange(len(ordered)), ordered.sum(axis=1)
@@ -52,13 +52,15 @@ class Histograms:
 
     def __init__(self, n_cells: int, n_replicates: int) -> None:
         self._n_replicates, self._n_added = n_replicates, 0
-        low, width, least, most = np.zeros((4, n_cells), np.int32)
-        self._windows = _Windows(np.zeros(n_cells, np.int64), low, width, np.zeros(1, np.int64), least, most)
+        (low, width), none = np.zeros((2, n_cells), np.int32), np.empty(0, np.int32)
+        self._windows = _Windows(np.zeros(n_cells, np.int64), low, width, np.zeros(1, np.int64), none, none)
         self._pool = np.zeros(0, np.int32)
 
     def add(self, block: np.ndarray, year: int) -> None:
         """Add `block[:, year]`, from counts by [replicate, year, cell]."""
-        while needed := _add(self._windows, self._pool, block, year, self._n_added, self._n_replicates):
+        least, most = np.empty((2, block.shape[2]), np.int32)
+        windows = self._windows._replace(least=least, most=most)
+        while needed := _add(windows, self._pool, block, year, self._n_added, self._n_replicates):
             self._pool = np.append(self._pool, np.zeros(needed * 5 // 4 - len(self._pool), np.int32))
         self._n_added += len(block)
 
@@ -74,7 +76,7 @@ class Histograms:
         self._windows = self._windows._replace(**state)
 
     def summarise(self) -> np.ndarray:
-        """By [statistic, cell]."""
+        """Return STATISTICS by [statistic, cell]."""
         listed, n = self._windows.width == _LISTED, self._n_added
         start, low, width = (array[~listed] for array in self._windows[:3])
         before = np.append(0, np.cumsum(self._pool.clip(0)))  # a listed difference may be negative

@@ -2,16 +2,19 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Protocol
 
 from rich import progress
 from rich.console import Console
 
-from abm.parallel.checkpoints import Progress
+
+class Progress(Protocol):
+    def __call__(self, n_done: int, resumed: bool = False) -> None: ...
 
 
 @contextmanager
 def progress_bar(what: str, total: int, shown: bool) -> Iterator[Progress]:
-    """Give a function to call with each number that is newly done."""
+    """Yield a function to call with each number that is newly done."""
     if not shown:
         yield lambda n_done, resumed=False: None
         return

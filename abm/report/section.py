@@ -1,5 +1,6 @@
 """A part of the report, as blocks that the page and the terminal each set out in their own way."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
@@ -22,8 +23,8 @@ class ReportSection:
     heading: str
     blocks: list[Block] = field(default_factory=list)
 
-    def text(self, words: str) -> None:
-        self.blocks.append(Block("text", words))
+    def text(self, words: str, *, is_headline: bool = False) -> None:
+        self.blocks.append(Block("text", words, is_headline=is_headline))
 
     def aside(self, words: str) -> None:
         self.blocks.append(Block("aside", words))
@@ -42,6 +43,10 @@ class ReportSection:
         self.blocks.append(
             Block("folded" if len(cells) > _LONG_TABLE else "table", cells, caption, is_headline)
         )
+
+    def add_headlines(self, sections: Iterable["ReportSection"]) -> None:
+        """Add the blocks of other sections that the terminal shows."""
+        self.blocks += [block for section in sections for block in section.blocks if block.is_headline]
 
     def figure(self, name: str, caption: str, figure: go.Figure) -> None:
         self.blocks.append(Block("figure", figure, caption, name=name))

@@ -3,17 +3,21 @@
 import io
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from datetime import datetime
 from functools import cache
-from typing import Any, NamedTuple
+from itertools import repeat
+from typing import Any
 
 import pandas as pd
 import xlsxwriter
 
+from abm.indicators import Unit
 from abm.report.closing import about_disclosure
 from abm.report.figures import BLUE, GREY
-from abm.report.wording import Unit, Wording, measure_of
-from abm.results.stored import Finished
+from abm.report.sheets import Worksheet
+from abm.report.wording import Wording
+from abm.results.result import Result
 from abm.study.settings import synthetic_notice
 
 _FORMATS = {
@@ -24,40 +28,40 @@ _FORMATS = {
     Unit.PER_YEAR: "0.000",
 }
 _HEADING_ROW, _WIDEST, _NOTES_WIDTH = 3, 60, 95
+_MOST_ROWS = 2**20 - _HEADING_ROW - 1  # that a sheet of Excel's can hold
 _FIRST_WITH_COMMA = 2300  # so that no year has one
 _NO_DATE = datetime(2000, 1, 1)  # so that the same study gives the same bytes
 
 
-class Worksheet(NamedTuple):
-    name: str
-    note: str
-    cells: pd.DataFrame
-    indicators: dict[str, Any]  # for each column of figures: its indicator, or each row's
-    are_differences: bool = False
-
-
-def workbook(run: Finished, findings: list[str], sheets: Iterable[Worksheet]) -> bytes:
-    """Text is written only as text, so that none becomes a formula or a link."""
-    sheets, file = list(sheets), io.BytesIO()
+def workbook(result: Result, findings: list[str], sheets: Iterable[Worksheet]) -> bytes:
+    """Return the file. Text is written only as text, so that none becomes a formula or a link."""
+    sheets, file = list(map(_within_row_limit, sheets)), io.BytesIO()
     with xlsxwriter.Workbook(file, {"in_memory": True}) as book:
-        book.set_properties({"title": run.study.title, "created": _NO_DATE})
+        book.set_properties({"title": result.study.title, "created": _NO_DATE})
         style = cache(lambda **looks: book.add_format(looks))
-        _write_notes(book.add_worksheet("About"), run, findings, sheets, style)
+        _write_notes(book.add_worksheet("About"), result, findings, sheets, style)
         for sheet in sheets:
-            _write_table(book.add_worksheet(sheet.name), sheet, run, style)
+            _write_table(book.add_worksheet(sheet.name), sheet, result, style)
     return file.getvalue()
 
 
-def _write_notes(page: Any, run: Finished, findings: list[str], sheets: list[Worksheet], style: Any) -> None:
+def _within_row_limit(sheet: Worksheet) -> Worksheet:
+    if len(sheet.cells) <= _MOST_ROWS:
+        return sheet
+    warning = f"INCOMPLETE: a sheet holds only the first {_MOST_ROWS:,} of these {len(sheet.cells):,} rows."
+    return replace(sheet, cells=sheet.cells[:_MOST_ROWS], note=f"{warning} {sheet.note}")
+
+
+def _write_notes(page: Any, result: Result, findings: list[str], sheets: list[Worksheet], style: Any) -> None:
     parts = {
-        run.study.title: [run.study.description, synthetic_notice(run.study)],
+        result.study.title: [result.study.description, synthetic_notice(result.study)],
         "Findings": findings,
         "Sheets": [f"{sheet.name}: {sheet.note}" for sheet in sheets],
-        "Small counts": [about_disclosure(run.study)],
-        "Warnings": run.warnings,
+        "Small counts": [about_disclosure(result.study)],
+        "Warnings": result.warnings,
         "Source": [
-            f"plhiv-abm {run._package_version}, seed {run.study.run.seed}. The report has the assumptions, "
-            "and how to repeat the run."
+            f"plhiv-abm {result.package_version}, seed {result.study.run.seed}. The report has the "
+            "assumptions, and how to repeat the run."
         ],
     }
     page.set_column(0, 0, _NOTES_WIDTH)
@@ -75,15 +79,15 @@ def _write_notes(page: Any, run: Finished, findings: list[str], sheets: list[Wor
 
 
 def _format_for(value: float) -> str:
-    """Of a number that is no indicator, such as a year, an index or a cost."""
+    """Return the format of a number that is no indicator, such as a year, an index or a cost."""
     if value % 1 == 0 and abs(value) < _FIRST_WITH_COMMA:
         return "0"
     decimals = min(2 - math.floor(math.log10(abs(value))), 9)  # for three figures
     return f"0.{'0' * decimals}" if decimals > 0 else "#,##0"
 
 
-def _write_table(page: Any, sheet: Worksheet, run: Finished, style: Any) -> None:
-    study, cells = run.study, sheet.cells
+def _write_table(page: Any, sheet: Worksheet, result: Result, style: Any) -> None:
+    study, cells = result.study, sheet.cells
     page.write_string(0, 0, f"{sheet.name}: {study.title}", style(bold=True, font_size=13, font_color=BLUE))
     page.write_string(1, 0, sheet.note, style(font_color=GREY))
     page.write_string(
@@ -93,12 +97,11 @@ def _write_table(page: Any, sheet: Worksheet, run: Finished, style: Any) -> None
         style(font_color=GREY, italic=True),
     )
 
+    words = Wording(result, sheet.are_differences)
+
     @cache
-    def looks(indicator: str) -> tuple[Any, str]:
-        number_format = _FORMATS.get(measure_of(study, indicator).kind, "#,##0")
-        return style(num_format=number_format, align="right"), Wording(study, sheet.are_differences).number(
-            math.nan, indicator
-        )
+    def style_of(indicator: str) -> Any:
+        return style(num_format=_FORMATS.get(words.declared(indicator).unit, "#,##0"), align="right")
 
     for column, heading in enumerate(cells):
         values, is_text = cells[heading].tolist(), not pd.api.types.is_numeric_dtype(cells[heading])
@@ -114,18 +117,28 @@ def _write_table(page: Any, sheet: Worksheet, run: Finished, style: Any) -> None
         widest = set(values) if is_text else [f"{-cells[heading].abs().max():,.3f}"]
         longest = max((len(str(value)) for value in widest), default=0)
         page.set_column(column, column, min(max(longest, len(heading) + 3, 9) + 3, _WIDEST))
-        own = sheet.indicators.get(heading)
-        indicators = [own] * len(values) if own is None or isinstance(own, str) else own.tolist()
-        for row, (value, indicator) in enumerate(zip(values, indicators, strict=True), _HEADING_ROW + 1):
-            number_format, if_hidden = looks(indicator) if indicator else (None, "")
+        indicators, withheld = (_by_row(given.get(heading)) for given in (sheet.indicators, sheet.withheld))
+        for row, (value, indicator, is_withheld) in enumerate(
+            zip(values, indicators, withheld, strict=False), _HEADING_ROW + 1
+        ):
             if isinstance(value, str):
                 page.write_string(row, column, value, style(indent=1))
             elif value is not None and math.isfinite(value):
-                page.write_number(row, column, value, number_format or style(num_format=_format_for(value)))
-            elif if_hidden:
-                page.write_string(row, column, if_hidden, number_format)
+                page.write_number(
+                    row,
+                    column,
+                    value,
+                    style_of(indicator) if indicator else style(num_format=_format_for(value)),
+                )
+            elif indicator:
+                page.write_string(row, column, words.if_hidden(indicator, is_withheld), style_of(indicator))
     page.freeze_panes(_HEADING_ROW + 1, 0)
     page.autofilter(_HEADING_ROW, 0, _HEADING_ROW + len(cells), cells.shape[1] - 1)
     page.repeat_rows(_HEADING_ROW)
     page.set_landscape()
     page.fit_to_pages(1, 0)
+
+
+def _by_row(given: Any) -> Iterable[Any]:
+    """Return each row's value, from a column of them or from one that serves all."""
+    return given.tolist() if isinstance(given, pd.Series) else repeat(given)

@@ -1,1 +1,1 @@
-"""Results: their folder, and what of them may be shared."""
+"""What any job gives: its declared outputs, their folder, and what of them may be shared."""

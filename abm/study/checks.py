@@ -2,13 +2,12 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from typing import get_args
 
 from abm.faults import suggest
 from abm.study import indicators as names
 from abm.study.keys import Key
 from abm.study.planning import BASELINE, OTHER_STATES, Process
-from abm.study.schema import Count, Ratio, Study
+from abm.study.schema import Study
 
 Problem = tuple[Key, str]
 
@@ -30,15 +29,10 @@ _NOT_FOR_PROCESSES = (
     ),
     *("value", "rate", "ratio", "share", "cost", "utility"),
 )
-_BUILT_IN = (
-    *(*get_args(Count), *get_args(Ratio), *names.ECONOMIC_MEASURES, names.PER_100K, names.PERSON_YEARS),
-    *(names.QALYS, names.COST, names.DISCOUNTED_QALYS, names.DISCOUNTED_COST),
-    *(names.CLINICIAN_HOURS, names.CLINICIANS, "path", "dist"),
-)
 
 
 def problems_in(study: Study) -> Iterator[Problem]:
-    built_in = (*_BUILT_IN, *names.undiagnosed_of(study))
+    built_in = (*names.RESERVED, "path", "dist", *names.undiagnosed_of(study))
     if study.undiagnosed and not study.diagnoses.file:
         yield ("undiagnosed",), "needs a registry for future diagnoses to resemble. Add diagnoses.file."
     yield from _in_names(("processes",), study.processes, _NOT_FOR_PROCESSES)

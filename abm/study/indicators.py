@@ -1,9 +1,20 @@
-"""The names of the figures that a study gives."""
+"""The indicators that a projection of a study gives, each declared once."""
 
-from collections.abc import Iterable
-from typing import get_args
+from collections.abc import Iterable, Iterator
 
-from abm.study.schema import FLOWS, Count, Ratio, Study
+from abm.indicators import (
+    Amount,
+    AtPlaceOfCare,
+    Discounted,
+    Headcount,
+    Indicator,
+    PopulationRate,
+    Shortfall,
+    Unit,
+    average,
+    proportion,
+)
+from abm.study.schema import Study
 
 PERSON_YEARS, QALYS, COST = "person_years", "qalys", "cost"
 DISCOUNTED_QALYS, DISCOUNTED_COST = "discounted_qalys", "discounted_cost"
@@ -20,12 +31,115 @@ UNDIAGNOSED, LIVING_WITH_HIV, FIRST_95, INFECTIONS = (
 ECONOMIC_MEASURES = ("extra_cost", "extra_qalys", "deaths_averted", "net_benefit", "icer")
 
 
+def _flow(name: str, sign: int) -> Indicator:
+    return Indicator(name, derivation=Headcount(flow_of="living", sign=sign), is_flow=True)
+
+
+def _amount(name: str, unit: Unit, label: str = "") -> Indicator:
+    return Indicator(name, label, unit, PERSON_YEARS, Amount(), is_flow=True)
+
+
+# The kernels fill in these two lists by position.
+BUILT_IN_COUNTS = (
+    Indicator("living"),
+    Indicator("living_with_aids"),
+    *(_flow(name, +1) for name in ("diagnoses", "immigrants", "arrivals")),
+    *(_flow(name, -1) for name in ("departures", "emigrants", "deaths")),
+)
+BUILT_IN_RATIOS = (
+    average("mean_age", "living"),
+    average("median_age", "living"),
+    proportion("share_55_plus", "living", "Aged 55+"),
+    proportion("share_female", "living", "Female"),
+)
+WITH_THE_UNDIAGNOSED = (
+    Indicator(LIVING_WITH_HIV),
+    Indicator(UNDIAGNOSED),
+    proportion(FIRST_95, LIVING_WITH_HIV, "Diagnosed, of those living with HIV"),
+    Indicator(INFECTIONS, "New infections", is_flow=True),
+)
+_PREVALENCE = Indicator(PER_100K, "Per 100,000", Unit.PER_100K, "living", PopulationRate())
+RESERVED = (
+    *(indicator.name for indicator in (*BUILT_IN_COUNTS, *BUILT_IN_RATIOS, _PREVALENCE)),
+    *(*ECONOMIC_MEASURES, PERSON_YEARS, QALYS, COST, DISCOUNTED_QALYS, DISCOUNTED_COST),
+    *(CLINICIAN_HOURS, CLINICIANS),
+)
+
+
+def indicators_of(study: Study, capacity_levels: dict[str, str]) -> list[Indicator]:
+    """Return every indicator in the order of the results. `capacity_levels` has a level for each service."""
+    return [*_counts(study), *_ratios(study), *_shortfalls(study, capacity_levels), _PREVALENCE]
+
+
+def _counts(study: Study) -> Iterator[Indicator]:
+    yield Indicator("living", "Living, diagnosed") if study.undiagnosed else BUILT_IN_COUNTS[0]
+    yield from BUILT_IN_COUNTS[1:]
+    for state in states_of(study):
+        yield Indicator(state, derivation=Headcount(part_of="living"))
+    for name, custom in study.indicators.items():
+        if custom.states:
+            yield Indicator(name, custom.label)
+    for name in causes_of(study).values():
+        yield Indicator(name, is_flow=True)
+
+
+def _ratios(study: Study) -> Iterator[Indicator]:
+    yield from BUILT_IN_RATIOS
+    for name, custom in study.indicators.items():
+        if custom.share:
+            yield proportion(name, custom.of, custom.label)
+    if study.undiagnosed:
+        yield from WITH_THE_UNDIAGNOSED
+    yield from _amounts(study)
+
+
+def _amounts(study: Study) -> Iterator[Indicator]:
+    if study.economics or study.demand:
+        yield Indicator(PERSON_YEARS, people="living", is_flow=True)
+    if economics := study.economics:
+        yield _amount(QALYS, Unit.PEOPLE, "QALYs")
+        yield _amount(COST, Unit.MONEY, f"Cost, {economics.currency}" if economics.currency else "")
+        yield Indicator(
+            DISCOUNTED_QALYS, "Discounted QALYs", Unit.PEOPLE, PERSON_YEARS, Discounted(QALYS), True
+        )
+        yield Indicator(DISCOUNTED_COST, "", Unit.MONEY, PERSON_YEARS, Discounted(COST), True)
+    yield from _demands(study)
+    if has_attendance(study):
+        for demand in _demands(study):
+            name = AT_PLACE_OF_CARE.format(demand.name)
+            yield Indicator(name, "", demand.unit, PERSON_YEARS, AtPlaceOfCare(demand.name), True)
+
+
+def _demands(study: Study) -> Iterator[Indicator]:
+    if not (demand := study.demand):
+        return
+    for service in demand.services:
+        yield _amount(service, Unit.SERVICES)
+    if any(service.hours for service in demand.services.values()):
+        yield _amount(CLINICIAN_HOURS, Unit.HOURS)
+    if demand.hours_per_clinician:
+        yield _amount(CLINICIANS, Unit.CLINICIANS)
+
+
+def _shortfalls(study: Study, capacity_levels: dict[str, str]) -> Iterator[Indicator]:
+    units = {demand.name: demand.unit for demand in _demands(study)}
+    for service, level in capacity_levels.items():
+        met = AT_PLACE_OF_CARE.format(service) if has_attendance(study) else service
+        yield Indicator(SHORTFALL.format(service), "", units[service], PERSON_YEARS, Shortfall(met, level))
+        yield average(OVER_CAPACITY.format(service), PERSON_YEARS, unit=Unit.SHARE)
+
+
+def _names(indicators: Iterable[Indicator]) -> list[str]:
+    return [indicator.name for indicator in indicators]
+
+
 def states_of(study: Study) -> list[str]:
+    """Return the name of the count in each state, such as "diabetes:yes"."""
     return [f"{name}:{state}" for name, process in study.processes.items() for state in process.states]
 
 
 def causes_of(study: Study) -> dict[str, str]:
-    """The processes that are causes of death, in the baseline or in a scenario, and their indicators."""
+    """Return the indicator of each process that is a cause of death, in the baseline or in a scenario."""
     changed = [name for scenario in study.scenarios.values() for name in scenario.set]
     return {
         name: f"{name}:deaths"
@@ -35,65 +149,56 @@ def causes_of(study: Study) -> dict[str, str]:
 
 
 def counts_of(study: Study) -> list[str]:
-    """Numbers of people, which can be given by age and sex."""
-    own = [name for name, indicator in study.indicators.items() if indicator.states]
-    return [*get_args(Count), *states_of(study), *own, *causes_of(study).values()]
+    """Return the names of the counts of agents, which can be given by age and sex."""
+    return _names(_counts(study))
 
 
-def shares_of(study: Study) -> list[str]:
-    return [name for name, indicator in study.indicators.items() if indicator.share]
-
-
-def is_share(study: Study, indicator: str) -> bool:
-    return indicator in shares_of(study) or (indicator == FIRST_95 and bool(study.undiagnosed))
-
-
-def undiagnosed_of(study: Study) -> list[str]:
-    return [LIVING_WITH_HIV, UNDIAGNOSED, FIRST_95, INFECTIONS] if study.undiagnosed else []
-
-
-def demands_of(study: Study) -> list[str]:
-    if not (demand := study.demand):
-        return []
-    has_hours = any(service.hours for service in demand.services.values())
-    return [
-        *demand.services,
-        *[CLINICIAN_HOURS] * has_hours,
-        *[CLINICIANS] * bool(demand.hours_per_clinician),
-    ]
-
-
-def has_attendance(study: Study) -> bool:
-    in_scenario = any("demand.attendance" in scenario.set for scenario in study.scenarios.values())
-    return bool(study.demand and (study.demand.attendance or in_scenario))
+def ratios_of(study: Study) -> list[str]:
+    """Return the names of the figures that are not whole numbers, apart from shortfalls and rates."""
+    return _names(_ratios(study))
 
 
 def amounts_of(study: Study) -> list[str]:
-    """What is spent, gained or needed in the course of a year."""
-    demands = demands_of(study)
-    return [
-        *[PERSON_YEARS] * bool(study.economics or study.demand),
-        *([QALYS, COST, DISCOUNTED_QALYS, DISCOUNTED_COST] if study.economics else []),
-        *demands,
-        *(map(AT_PLACE_OF_CARE.format, demands) if has_attendance(study) else ()),
-    ]
+    """Return the names of what is spent, gained or needed in the course of a year."""
+    return _names(_amounts(study))
+
+
+def demands_of(study: Study) -> list[str]:
+    """Return the names of the services, and of the hours and clinicians that they take."""
+    return _names(_demands(study))
+
+
+def costs_of(study: Study) -> list[str]:
+    """Return the name of the yearly cost, if the study has one."""
+    return [COST] if study.economics else []
+
+
+def flows_of(study: Study) -> list[str]:
+    """Return the names of the indicators that add up over years."""
+    return _names(indicator for indicator in indicators_of(study, {}) if indicator.is_flow)
+
+
+def shares_of(study: Study) -> list[str]:
+    """Return the names of the study's own shares."""
+    return [name for name, indicator in study.indicators.items() if indicator.share]
+
+
+def undiagnosed_of(study: Study) -> list[str]:
+    """Return the names of the indicators that [undiagnosed] adds."""
+    return _names(WITH_THE_UNDIAGNOSED) if study.undiagnosed else []
 
 
 def shortfalls_of(services: Iterable[str]) -> list[str]:
     return [form.format(service) for service in services for form in (SHORTFALL, OVER_CAPACITY)]
 
 
-def ratios_of(study: Study) -> list[str]:
-    """The figures that are not whole numbers."""
-    return [*get_args(Ratio), *shares_of(study), *undiagnosed_of(study), *amounts_of(study)]
-
-
-def flows_of(study: Study) -> list[str]:
-    """Those that add up over years."""
-    return [*FLOWS, *causes_of(study).values(), *[INFECTIONS] * bool(study.undiagnosed), *amounts_of(study)]
+def has_attendance(study: Study) -> bool:
+    """Whether the baseline or a scenario has a table of who attends where."""
+    in_scenario = any("demand.attendance" in scenario.set for scenario in study.scenarios.values())
+    return bool(study.demand and (study.demand.attendance or in_scenario))
 
 
 def split_of(study: Study) -> list[str]:
-    """run.split, in which a process stands for all its states."""
+    """Return run.split, with all the states of each process that it names."""
     named = study.run.split
     return [*named, *(state for state in states_of(study) if state.partition(":")[0] in named)]

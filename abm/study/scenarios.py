@@ -111,3 +111,18 @@ def _refusal(study: Study, scenario: Scenario, how: str, name: str, value: objec
     if setting == "aids.scale" and scenario.regions:
         return "cannot differ between regions. Give it a scenario without regions."
     return None
+
+
+def warnings_about_recorded_deaths(study: Study) -> Iterator[str]:
+    """Yield a warning for each scenario that changes mortality in years whose deaths are all on record."""
+    known_until = study.diagnoses.deaths_known_until
+    for name, scenario in study.scenarios.items():
+        keys = [setting.split(".") for setting in (*scenario.set, *scenario.multiply)]
+        changes_mortality = any(
+            key[0] == "mortality" or {"mortality_ratio", "death_rate"} & set(key) for key in keys
+        )
+        if known_until and changes_mortality and scenario.from_year and scenario.from_year <= known_until:
+            yield (
+                f"In the scenario {name!r}, mortality changes only after {known_until} for the people in the "
+                "registry. Until then they die as recorded, as diagnoses.deaths_known_until asks."
+            )

@@ -1,7 +1,7 @@
 """Every key of the study file, with its type and default."""
 
 from itertools import pairwise
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -57,11 +57,6 @@ def _age_bounds(ages: tuple[int, ...]) -> tuple[int, ...]:
 
 ANY_RUN = {"years": [1900, 2099]}
 Age = Annotated[StrictInt, Field(ge=0, le=120)]
-Count = Literal[
-    "living", "living_with_aids", "diagnoses", "immigrants", "arrivals", "departures", "emigrants", "deaths"
-]
-Ratio = Literal["mean_age", "median_age", "share_55_plus", "share_female"]
-FLOWS: tuple[str, ...] = get_args(Count)[2:]  # the year's events; the living are counted on 31 December
 
 
 class Run(Section):
@@ -81,6 +76,8 @@ class Run(Section):
     """Earlier years are simulated, but left out of the results."""
     other_sex_rates: Literal["male", "female"] = "male"
     """Whose rates people of sex other take, where a table has none for them."""
+    csv: StrictBool = True
+    """Whether to write results.csv and differences.csv. Their Parquet files are always written."""
 
 
 class Regions(Section):

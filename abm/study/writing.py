@@ -10,6 +10,7 @@ from abm.study.bundled import BUNDLED, bundled_folder
 from abm.study.keys import cell_key
 from abm.study.schema import Study
 
+CALIBRATED = "calibrated.toml"
 _HEADING = "# The study with its fitted settings drawn together from {}. Run it with `plhiv run`.\n\n"
 
 

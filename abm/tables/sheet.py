@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from abm.faults import Fault, FaultKind, Findings, InputError, counted, listing
+from abm.messages import Confidential, Count, Message, Part
 from abm.study.section import Table
 from abm.tables import numbers, values
 from abm.tables.formats.cells import as_text
@@ -155,8 +156,9 @@ class Sheet:
 
     def note_left_out(self, where: np.ndarray, why: str, *, warn: bool = False) -> None:
         if where.any():
-            rows = counted(where.sum(), "figure" if self.headings_across else "row")
-            message = f"{self.source}: {rows} left out, {why}: {self.name_rows(where)}."
+            rows = Count(where.sum(), "figure" if self.headings_across else "row")
+            named = Confidential(f": {self.name_rows(where)}")
+            message = Message(f"{self.source}: ", rows, f" left out, {why}", named, ".")
             (self.findings.warnings if warn else self.findings.notes).append(message)
 
     def require(self, *choices: str, advice: str = "") -> str:
@@ -314,21 +316,24 @@ class Sheet:
         self._report(where, column, lambda _: problem, kind)
 
     def warn(self, where: np.ndarray, column: str, problem: str) -> None:
-        """Warn of some rows. Warnings are kept with the results, so they never say what a row holds."""
+        """Warn of some rows. Warnings are shared, so what a row holds must be marked as `Confidential`."""
         if where.any():
-            place = f"{self.source}, {self.name_rows(where)}, column {self.spelling(column)!r}"
-            self.findings.warnings.append(f"{place}: {problem}")
+            rows, heading = Confidential(self.name_rows(where), "some rows"), self.spelling(column)
+            self.findings.warnings.append(
+                Message(f"{self.source}, ", rows, f", column {heading!r}: ", problem)
+            )
 
     def fault_in_heading(self, problem: str, kind: FaultKind = FaultKind.COLUMNS) -> None:
         self.findings.faults.append(Fault(f"{self.source}, row {self.heading_row}: {problem}", kind))
 
-    def note(self, text: str) -> None:
-        if (note := f"{self.source}: {text}") not in self.findings.notes:  # one file may serve many settings
+    def note(self, *parts: Part) -> None:
+        """Note how the table is read: once, though one file may serve many settings."""
+        if (note := Message(f"{self.source}: ", *parts)) not in self.findings.notes:
             self.findings.notes.append(note)
 
-    def warn_of_table(self, text: str) -> None:
+    def warn_of_table(self, *parts: Part) -> None:
         """Warn of the table as a whole."""
-        if (warning := f"{self.source}: {text}") not in self.findings.warnings:
+        if (warning := Message(f"{self.source}: ", *parts)) not in self.findings.warnings:
             self.findings.warnings.append(warning)
 
     def stop(self, problem: str) -> InputError:

@@ -113,6 +113,6 @@ def test_the_guesses_written_out_as_options_give_the_same_reading_with_nothing_l
     (stated := tmp_path / "stated.toml").write_text(options, encoding="utf-8")
     after = load_inputs(abm.load_study(stated))
     assert before.population.tolist() == after.population.tolist() == [[pytest.approx(3500)] * 3] * 5
-    assert before.moves.chances.tolist() == after.moves.chances.tolist()
+    assert before.moves.probabilities.tolist() == after.moves.probabilities.tolist()
     assert before.registry.sex.tolist() == after.registry.sex.tolist() == [0, 1]
     assert not after.findings.warnings

@@ -125,7 +125,7 @@ def test_abs_interstate_flows():
     flows = {"path": f"{AUSTRALIA}migration/interstate_flows.csv", "where": {"year": 2010}}
     inputs = australian({"migration.file": flows, "migration.period_years": 1})
     states = inputs.geography.levels["state"]
-    to_nsw = inputs.moves.chances[area(inputs, "801"), :-1][states.region_of_area == states.find("NSW")]
+    to_nsw = inputs.moves.probabilities[area(inputs, "801"), :-1][states.region_of_area == states.find("NSW")]
     assert to_nsw.sum() * inputs.geography.population[area(inputs, "801")] == pytest.approx(9766)
 
 
@@ -188,7 +188,7 @@ def test_us_census_flows_and_populations(american):
             settings | {"migration.file": f"{USA}migration/state_to_state_migrations_table_2015.xls"},
         )
     )
-    people = inputs.moves.chances[:-1] * inputs.moves.at_risk[:, None]
+    people = inputs.moves.probabilities[:-1] * inputs.moves.at_risk[:, None]
     assert people[area(inputs, "Alabama"), area(inputs, "Alaska")] == pytest.approx(279)
     assert people[:, :-1].sum() - people.trace() == pytest.approx(7_530_129)
     assert people[:, :-1].sum(axis=1) == pytest.approx(
@@ -200,7 +200,7 @@ def test_us_census_flows_and_populations(american):
             american, settings | {"migration.file": f"{USA}migration/derived_state_flows_2010_2016.csv"}
         )
     )
-    assert np.median(1 - pooled.moves.chances.diagonal()[:-1]) == pytest.approx(0.026, abs=0.003)
+    assert np.median(1 - pooled.moves.probabilities.diagonal()[:-1]) == pytest.approx(0.026, abs=0.003)
 
 
 def test_the_aids_line_list_through_a_column_mapping(study):
@@ -226,7 +226,7 @@ def test_one_state_or_district_with_the_national_census(study, official_data):
     def chance_of_leaving(table, **settings):
         return load_inputs(
             abm.load_study(study(moves, regions=table, registry=registry), settings)
-        ).moves.chances[0, -1]
+        ).moves.probabilities[0, -1]
 
     assert chance_of_leaving(regions.query("state == 'NSW'")) == pytest.approx(0.049, abs=0.001)
     assert chance_of_leaving(regions, **{"regions.only.state": "New South Wales"}) == pytest.approx(

@@ -44,4 +44,4 @@ def test_interpolation_is_by_proportion(study):
 )
 def test_moves_at_any_level(study, moves, chances):
     inputs = read(study, 'migration.file = "moves.csv"', moves="origin,destination,people\n" + moves)
-    assert inputs.moves.chances[:3, :3] == pytest.approx(np.array(chances))
+    assert inputs.moves.probabilities[:3, :3] == pytest.approx(np.array(chances))

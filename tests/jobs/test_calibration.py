@@ -61,9 +61,13 @@ def test_calibrated_toml_gives_the_same_projection_even_after_a_move(fitted, tmp
     assert set(again.parameters["mortality.smr"]) <= set(fitted[0].posterior["mortality.smr"])
 
 
-def test_a_run_may_not_replace_the_posterior_that_it_reads(fitted):
-    with pytest.raises(abm.InputError, match=r"posterior\.csv: is an input"):
-        abm.run(fitted[1] / "out/calibrated.toml", output=fitted[1] / "out")
+def test_a_run_into_a_calibrations_folder_keeps_the_draws_that_studies_read(fitted, tmp_path):
+    out = shutil.copytree(fitted[1], tmp_path / "copy") / "out"
+    before = {name: (out / name).read_bytes() for name in ("posterior.csv", "calibrated.toml")}
+    for _ in range(2):
+        abm.run(out / "calibrated.toml", replicates=2, output=out)
+    assert {name: (out / name).read_bytes() for name in before} == before
+    assert not (out / "fit.csv").exists()
 
 
 def test_the_folder_opens_whole_and_one_core_gives_the_same_bytes(fitted):

@@ -11,7 +11,8 @@ from distributed import Client, LocalCluster
 import abm
 from abm.cli.example import write_example
 from abm.jobs.projection import replicates, trials
-from abm.parallel import cluster, workers
+from abm.parallel import cluster
+from abm.parallel.local import LocalWorkers
 from tests.cli.test_commands import contents
 
 JOBS = {
@@ -50,7 +51,7 @@ def test_losing_a_worker_part_way_changes_no_byte(client, tmp_path, monkeypatch,
         add(self, block, result)
 
     monkeypatch.setattr(totals, "add", add_after_a_kill)
-    monkeypatch.setattr(workers.Threads, "each", None)
+    monkeypatch.setattr(LocalWorkers, "each", None)
     carry_out(study, output=tmp_path / "remote", scheduler=client.scheduler.address, **options)
     assert killed[0] not in client.nthreads()
     assert not [

@@ -17,7 +17,7 @@ import abm
 from abm.cli import app
 from abm.cli.example import write_example
 from abm.jobs.projection import replicates
-from abm.results.work_folder import lock_folder
+from abm.results.lock import lock_folder
 from tests.cli.test_commands import COMMAND, contents, plhiv
 
 # The command, but slow enough to be stopped part-way on any machine, and saving after every block.
@@ -26,7 +26,7 @@ import signal, time
 import abm.parallel.checkpoints as checkpoints
 signal.signal(signal.SIGINT, signal.default_int_handler)
 checkpoints._FEWEST_SECONDS_BETWEEN = checkpoints._WORK_FOR_EACH_SAVE = 0
-checkpoints._save = lambda *arguments, save=checkpoints._save: (save(*arguments), time.sleep(0.5))
+checkpoints.Checkpoint.save = lambda self, save=checkpoints.Checkpoint.save: (save(self), time.sleep(0.5))
 from abm.cli import main
 main()
 """
@@ -85,7 +85,7 @@ def blocks_run(monkeypatch):
 
 
 def damage(pattern):
-    return lambda folder: (path := next(folder.glob(f"out/.work/*/{pattern}"))).write_bytes(
+    return lambda folder: (path := max(folder.glob(f"out/.work/*/{pattern}"))).write_bytes(
         path.read_bytes()[:999]
     )
 

@@ -107,10 +107,9 @@ def test_names_stay_text_and_a_region_shows_its_services(visit, folders):
     for name in (FORMULA, HOSTILE):
         page.locator("#regions .list tbody tr:visible").get_by_role("button", name=name, exact=True).click()
         assert page.inner_text("#region-name") == name
-    visits = exact(folders, "plans", indicator="visits", level="area", region=HOSTILE, year=2010)[
-        "median"
-    ].item()
-    assert f"\t{to_five(visits)} (" in page.locator("#region-needs tr", has_text="Visits").inner_text()
+    years = exact(folders, "plans", indicator="person_years", level="area", region=HOSTILE, year=2010)
+    visits = 2 * to_five(years["median"].item())  # two a year for each of the rounded people
+    assert f"\t{visits} (" in page.locator("#region-needs tr", has_text="Visits").inner_text()
     assert "Too few" not in page.text_content("#region_trend .plot")
     page.get_by_role("button", name="Tiny", exact=True).click()
     assert "Too few people to show" in page.text_content("#region_trend .plot")

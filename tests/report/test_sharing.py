@@ -5,15 +5,10 @@ import re
 import shutil
 import zipfile
 
-import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import abm
-from abm.results.disclosure.messages import shareable_messages
-from abm.results.disclosure.rules import DisclosureRules
 from tests.cli.test_commands import contents, plhiv
 from tests.jobs.surveillance.helpers import estimate
 from tests.report.studies import FORMULA, HOSTILE, WITH_PLANS, embedded, own_part, sheets_of, write
@@ -65,8 +60,8 @@ def test_the_workbook_hides_what_the_exact_file_keeps(out):
         "<5",
         *["hidden"] * 3,
     ]
-    assert first.loc["Beta", ["Living", "Median age", "Female"]].tolist() == [65, 30, "hidden"]
-    assert first.loc["Beta", "Per 100,000"] == pytest.approx(65 / 0.3, abs=0.05)
+    area = first.query("Level == 'area'").loc[FORMULA]
+    assert area[["Living", "Median age", "Female", "Per 100,000"]].tolist() == [410, 35, "hidden", 410 / 0.5]
     assert first.loc["Alpha", ["Living", "Female"]].tolist() == [1515, 0.205]
     for name, word in (("Age and sex", "<5"), ("Services", "hidden")):
         assert all(
@@ -138,41 +133,9 @@ def test_estimates_are_shared_by_the_same_rules(study, tmp_path):
     values = (
         sheets_of(tmp_path / "out/results.xlsx")["Estimates"].groupby("Indicator")["Estimate"].apply(list)
     )
-    assert (values["Diagnosed"], values["Late"]) == (["<5", 45, 80], [0.33])
+    assert (values["Diagnosed"], values["Late"]) == (["<5", 45, 80], [round(10 / 35, 2)])
     fit = embedded((tmp_path / "out/report.html").read_text())["fit"]
     assert fit["data"][0]["y"] == [None, 45, 35]
-
-
-def test_messages_lose_their_rows_and_small_counts(study):
-    results = abm.run(study(), replicates=1)
-    results.warnings[:] = [
-        "a.csv: 1 row left out, as elsewhere: row 7.",
-        "1,203 records; 2021 had 3 diagnoses, and 2020 had 12",
-        "about 3 among 14 records; imputed: area for 1 record (33.3%).",
-        "2 postcodes not known; it takes diagnoses in 8 years, and has 2.",
-    ]
-    assert shareable_messages(results)["warnings"] == [
-        "a.csv: <5 rows left out, as elsewhere.",
-        "1,205 records; 2021 had <5 diagnoses, and 2020 had 10",
-        "about <5 among 15 records; imputed: area for <5 records.",
-        "<5 postcodes not known; it takes diagnoses in 8 years.",
-    ]
-
-
-@settings(max_examples=60)
-@given(st.integers(0, 40), st.floats(0, 1), st.integers(1, 12))
-def test_no_share_or_age_tells_of_fewer_people_than_the_threshold(people, share, least):
-    women = round(people * share)
-    values = {"living": people, "share_female": women / people if people else np.nan, "mean_age": 41.27}
-    table = pd.DataFrame(
-        {"indicator": list(values), "year": 2000}
-        | {name: list(values.values()) for name in ("value", "lower", "upper")}
-    )
-    rules = DisclosureRules(abm.load_study("australia-2012", {"report.hide_under": least}))
-    is_shown = rules.figures(table, ["value", "lower", "upper"])[["value", "lower", "upper"]].notna()
-    least = max(least, 3)  # fewer would be rounded to none
-    expected = [people >= least, min(women, people - women) >= least, people >= least]
-    assert is_shown.all(axis=1).tolist() == is_shown.any(axis=1).tolist() == expected
 
 
 def test_the_reports_own_settings_and_command_repeat_the_run(out, tmp_path):

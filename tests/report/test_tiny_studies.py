@@ -5,8 +5,8 @@ import re
 import pytest
 
 import abm
-from abm.results.disclosure.tables import shareable
-from tests.report.studies import embedded, own_part, sheets_of
+from abm.results.disclosure.rules import shareable
+from tests.report.studies import embedded, own_part, sheets_of, to_five
 
 PRICED = """
     mortality.life_table = 0.01
@@ -49,7 +49,9 @@ def test_a_cohort_that_dies_out_keeps_its_costs_to_three_figures(study, tmp_path
     exact = results.economics.query("measure == 'extra_cost'")["mean"].item()
     shown = sheets["Value for money"].query("Measure == 'extra_cost'")["Mean"].item()
     assert "added up over 2002 to 2008" in page
-    assert shown == float(f"{exact:.3g}") != exact
+    years = results.select(["living", "person_years"]).pivot(index="year", columns="indicator", values="mean")
+    medians = results.select("person_years").set_index("year")["median"][(years >= 5).all(axis=1)].loc[2002:]
+    assert shown == float(f"{exact * medians.map(to_five).sum() / medians.sum():.3g}") != exact
     assert all(cost == float(f"{cost:.3g}") for cost in embedded(page)["cost_effectiveness"]["data"][0]["y"])
 
 
@@ -58,13 +60,12 @@ def test_coarse_rounding_shows_nobody_as_none(study, tmp_path):
     assert set(sheets["Totals"].query("Indicator == 'Living'")["Median"]) == {"<50"}
 
 
-def test_growth_is_not_that_of_rounded_counts(study):
+def test_growth_is_that_of_rounded_counts(study):
     registry = "diagnosis_year,age,sex,area,count\n2000,40,m,A,28\n2000,40,m,B,500\n"
     results = abm.run(study("mortality.life_table = 0.013", registry=registry, regions="area\nA\nB\n"))
-    means = results.select(region="A", year=[2000, 2004])["mean"].tolist()
     bars = results.plot("growth").data[0]
     assert list(bars.customdata[0]) == [30, 25]
-    assert bars.x[0] == pytest.approx(means[1] / means[0] - 1, abs=0.005)
+    assert bars.x[0] == pytest.approx(25 / 30 - 1, abs=0.005)
 
 
 def test_without_a_registry_every_year_is_projected(study, tmp_path):
@@ -82,7 +83,7 @@ def test_a_hidden_target_has_no_error_and_a_blank_is_not_called_small(study, tmp
     targets = "indicator,year,value\nliving,2003,990\ndeaths,2003,3\n"
     page, _, sheets = shared(abm.calibrate(study(text, targets=targets)), tmp_path)
     assert set(sheets["Fit"]["Straight line"]) == {""}
-    assert sheets["Fit"].set_index("Indicator")["Value"].to_dict() == {"living": 990, "deaths": "<5"}
+    assert sheets["Fit"].set_index("Indicator")["Value"].to_dict() == {"Living": 990, "Deaths": "<5"}
     deaths, living = re.findall(r'data-heading="Error">(.*?)<', page)
     assert (deaths, living[-1]) == ("not given", "%")
 
@@ -97,22 +98,25 @@ def test_the_runs_of_a_sensitivity_analysis_are_rounded_like_the_results(study, 
     }
     given = abm.load_study(study(PRICED, registry=registry, regions="area,population\nA,1000\n"), settings)
     exact = abm.sensitivity(given, method=method, samples=20)
-    run = shareable(exact)
+    run = shareable(exact._result.excerpt())
     if method == "lhs":
-        of = {name.partition("[")[0]: run.samples[name].tolist() for name in run.samples}
+        of = {name.partition("[")[0]: run["samples"][name].tolist() for name in run["samples"]}
     else:
-        names = run.one_way["scenario"].map({"baseline": "", "dearer": "dearer:"}) + run.one_way["indicator"]
-        of = run.one_way.groupby(names)["at_high"].apply(list)
+        names = (
+            run["one_way"]["scenario"].map({"baseline": "", "dearer": "dearer:"})
+            + run["one_way"]["indicator"]
+        )
+        of = run["one_way"].groupby(names)["at_high"].apply(list)
     assert all(share == round(share, 2) for share in of["share_female"])
     assert all(cost == float(f"{cost:.3g}") for cost in of["cost"])
     assert set(of["per_100k"]) <= {2500, 3000, 3500}
     assert set(of["dearer:deaths_averted"]) == {0}
 
 
-def test_the_region_with_most_is_found_before_rounding(study, tmp_path):
+def test_regions_that_round_alike_are_not_ranked(study, tmp_path):
     registry = "diagnosis_year,age,sex,area,count\n2000,40,m,A,8\n2000,40,m,B,12\n"
     _, findings, _ = shared(abm.run(study(registry=registry, regions="area\nA\nB\n")), tmp_path)
-    assert "B has the most, with 10." in findings
+    assert "A is among those with the most, with 10." in findings
     assert "20 to 20" not in findings
 
 

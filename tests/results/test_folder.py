@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import abm
-from abm.results import stored
+from abm.results.record import fingerprint
 
 
 def contents(folder):
@@ -51,7 +51,7 @@ def test_a_new_run_replaces_only_what_a_run_wrote(runs, out):
     runs[1].save(out, report=False)
     assert json.loads((out / "run.json").read_text())["seed"] == 2
     kept = {".work", ".work/mine.txt", "notes.txt", "about.txt", "parameters.csv", "results.csv", "run.json"}
-    assert set(map(str, contents(out))) == kept | {"map.json", "quality.csv"}
+    assert set(map(str, contents(out))) == kept | {"map.json", "quality.csv", "results.parquet"}
 
 
 def test_an_earlier_report_that_someone_has_edited_is_kept(runs, out):
@@ -78,7 +78,7 @@ def test_someone_elses_file_is_never_replaced(runs, tmp_path, name):
 
 def test_a_listed_file_outside_the_folder_is_not_removed(runs, out, tmp_path):
     record = json.loads((out / "run.json").read_text())
-    record["files"]["../registry.csv"] = stored.fingerprint(tmp_path / "registry.csv")
+    record["files"]["../registry.csv"] = fingerprint(tmp_path / "registry.csv")
     (out / "run.json").write_text(json.dumps(record))
     runs[1].save(out)
     assert (tmp_path / "registry.csv").exists()

@@ -186,7 +186,7 @@ NO_STAYERS += "Hill,8500,1,3000,1,700,1\nCoast,1000,1,4900,1,4000,1\nPlain,500,1
     "table", [STAYERS.format(" in --", "residence"), STAYERS.format("", "house"), NO_STAYERS]
 )
 def test_editions_of_the_us_census_flows(tmp_path, table):
-    assert read(tmp_path, "moves", table).moves.chances[0, :3] == pytest.approx([0.97, 0.02, 0.01])
+    assert read(tmp_path, "moves", table).moves.probabilities[0, :3] == pytest.approx([0.97, 0.02, 0.01])
 
 
 def test_an_abs_correspondence_of_2021(tmp_path):

@@ -66,7 +66,7 @@ READ = {
 
 
 def assert_right(inputs):
-    people = inputs.moves.chances[:3, :3] * np.array([[50_000], [200_000], [100_000]])
+    people = inputs.moves.probabilities[:3, :3] * np.array([[50_000], [200_000], [100_000]])
     assert people == pytest.approx(FLOWS.to_numpy() + STAYERS)
 
 

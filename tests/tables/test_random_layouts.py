@@ -138,7 +138,7 @@ def moves(rng):
     expected = table.pivot_table("people", "origin", "destination", "sum").loc[PLACES, PLACES].to_numpy()
 
     def found(inputs):
-        return inputs.moves.chances[:3, :3] * (1 - np.eye(3)) * inputs.geography.population[:, None]
+        return inputs.moves.probabilities[:3, :3] * (1 - np.eye(3)) * inputs.geography.population[:, None]
 
     return counts_at_random(rng, table, "people"), expected, found
 

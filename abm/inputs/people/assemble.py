@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from abm.faults import Findings, InputError, counted
+from abm.faults import Findings, InputError, year_span
 from abm.inputs.geography import name_place_columns
 from abm.inputs.people import duplicates
 from abm.inputs.people.counts import of_the_eve, one_table
@@ -17,11 +17,15 @@ from abm.inputs.people.quality import people_by_year
 from abm.inputs.people.records import MAX_PEOPLE, read_records
 from abm.inputs.people.registry import Registry, one_entry_each
 from abm.inputs.people.row_kind import holds_counts
+from abm.messages import Confidential, Count
 from abm.study.schema import MELLORS, Study
 from abm.tables.keys import spell_out_age_groups
 from abm.tables.schema import TableSchema
 from abm.tables.sheet import Sheet
 from abm.tables.totals import without_totals
+
+# Years without a recorded death are doubted if the last years' rate would have given so many in them.
+_RECENT_YEARS, _DEATHS_TO_BE_MISSED = 5, 3
 
 
 def _describe(sheet: Sheet, records: pd.DataFrame, is_counted: bool, eve_of: int | None) -> None:
@@ -125,12 +129,11 @@ class Assembly:
         if self.n_repeated_identifiers:
             found, setting = duplicates.describe_repeats(self.n_repeated_identifiers), "id"
         elif (estimate := duplicates.estimate_from_birthdays(records)).is_beyond_chance:
-            found, setting = str(estimate), "estimate"
+            found, setting = estimate.in_words, "estimate"
         else:
             return records
-        self.findings.warnings.append(
-            f"{sheet.source}: likely duplicates: {found}. They are kept unless diagnoses.duplicates = "
-            f'"{setting}".'
+        sheet.warn_of_table(
+            "likely duplicates: ", found, f'. They are kept unless diagnoses.duplicates = "{setting}".'
         )
         return records
 
@@ -159,8 +162,9 @@ class Assembly:
         entry, place = np.where(moves_in, address, entry), np.where(moves_in, last_place, place)
         if (n_addresses := records["count"][has_address].sum()) > 0:
             sheet.note(
-                f"for {counted(n_addresses, 'record')}, a last known address replaces modelled moves and "
-                "deaths until its date."
+                "for ",
+                Count(n_addresses, "record"),
+                ", a last known address replaces modelled moves and deaths until its date.",
             )
         has_address &= ~moves_in
         # The age of someone counted as prevalent elsewhere was given for the eve of the first year.
@@ -189,11 +193,22 @@ class Assembly:
                 f"{sheet.source}: has no column 'death_date', so with diagnoses.deaths_known_until nobody "
                 f"in it dies until the end of {known_until}."
             )
+        elif known_until and (last := records["death"].max()) < min(known_until, self.study.run.years[1]):
+            n_years = known_until - int(last)
+            # In a small registry a year or two may pass without a death.
+            recent = records["count"][records["death"] >= int(last) - _RECENT_YEARS + 1].sum() / _RECENT_YEARS
+            if recent * n_years >= _DEATHS_TO_BE_MISSED:
+                sheet.warn_of_table(
+                    "no death is recorded in ",
+                    Confidential(year_span(int(last) + 1, known_until), "the last years"),
+                    f", so with diagnoses.deaths_known_until = {known_until} nobody in it dies then. Set "
+                    "that to the last year whose deaths are complete.",
+                )
         if ignored.any():
             fix = "Set diagnoses.deaths_known_until to the last year whose deaths are complete."
             reason = f"They are after diagnoses.deaths_known_until, {known_until}." if known_until else fix
-            deaths = counted(records["count"][ignored].sum(), "recorded death")
-            self.findings.warnings.append(f"{sheet.source}: {deaths} ignored. {reason}")
+            deaths = Count(records["count"][ignored].sum(), "recorded death")
+            sheet.warn_of_table(deaths, f" ignored. {reason}")
         return records.assign(death=records["death"].mask(ignored))
 
     def _in_study(self, records: pd.DataFrame, sheet: Sheet, prevalent: bool) -> pd.DataFrame:
@@ -201,7 +216,7 @@ class Assembly:
 
         def mention(rows: pd.Series, why: str) -> None:
             if n_people := records["count"][rows].sum():
-                sheet.note(f"{counted(n_people, 'record')} {why}.")
+                sheet.note(Count(n_people, "record"), f" {why}.")
 
         gone = prevalent & (np.fmin(records["death"], records["emigration"]) < first)
         later = (records["entry"] >= (until or np.inf) + 1) & (not prevalent)

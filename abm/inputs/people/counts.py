@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from abm.faults import FaultKind, InputError, counted, listing
+from abm.faults import FaultKind, InputError, listing
 from abm.inputs.geography import Geography
 from abm.inputs.people.margins import combine, rounded
 from abm.inputs.people.plausibility import warn_if_counts_repeat
+from abm.messages import Count, Message
 from abm.tables import values
 from abm.tables.adding import break_down
 from abm.tables.cumulative import counts_of_each_period
@@ -234,10 +235,8 @@ def _impute_hidden(table: _Table, others: list[_Table]) -> None:
     sheet.fault(guess.isna().to_numpy(), "count", problem, FaultKind.VALUES)
     order = rows[hidden].sort_values(table.keys).index
     rows.loc[order, "count"] = rounded(guess[order].fillna(0).to_numpy())
-    imputed = (
-        f"{counted(hidden.sum(), 'suppressed count')} imputed, as {rows['count'][hidden].sum():,.0f} people "
-        "in all."
-    )
+    people = Count(rows["count"][hidden].sum())
+    imputed = Message(Count(hidden.sum(), "suppressed count"), " imputed, as ", people, " people in all.")
     sheet.warn(hidden.to_numpy(), "count", imputed)
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import digamma
 
-from abm.faults import counted
 from abm.inputs.people.margins import rounded
+from abm.messages import Confidential, Count, Message
 from abm.tables import values
 from abm.tables.sheet import Sheet
 
@@ -31,7 +31,7 @@ def repeated_identifiers(sheet: Sheet) -> int:
 
 
 def describe_repeats(n_repeats: int) -> str:
-    return f"{counted(n_repeats, 'row')} with the identifier of another"
+    return Message(Count(n_repeats, "row"), " with the identifier of another")
 
 
 def merge_by_identifier(records: pd.DataFrame, sheet: Sheet) -> pd.DataFrame:
@@ -79,9 +79,10 @@ class BirthdayEstimate:
         """A cohort's own estimate may be negative by chance. Cutting each at zero would inflate the sum."""
         return max(float(self.cohorts["duplicates"].sum()), 0)
 
-    def __str__(self) -> str:
-        records = counted(len(self.usable), "record")
-        return f"about {self.duplicates:,.0f} among {records}, going by shared birthdays"
+    @property
+    def in_words(self) -> str:
+        records = Count(len(self.usable), "record")
+        return Message("about ", Count(self.duplicates), " among ", records, ", going by shared birthdays")
 
     @property
     def is_beyond_chance(self) -> bool:
@@ -129,12 +130,16 @@ def remove_estimated(records: pd.DataFrame, sheet: Sheet, seed: int) -> pd.DataF
     )
     removed = records.index.isin(rank.index[rank.to_numpy() <= quota[cohort].to_numpy()])
     sheet.note(
-        f"{counted(removed.sum(), 'record')} ({removed.mean():.1%}) left out as the estimated duplicates."
+        Count(removed.sum(), "record"),
+        Confidential(f" ({removed.mean():.1%})"),
+        " left out as the estimated duplicates.",
     )
     if (unchecked := len(records) - len(usable)) > 0.05 * len(records):
-        sheet.findings.warnings.append(
-            f"{sheet.source}: {counted(unchecked, 'record')} could not be checked for duplicates: "
-            f"{counted(estimate.n_in_full_cohorts, 'record')} where nearly every birthday of the year is "
-            "taken, and the rest for want of a sex or a true date of birth."
+        sheet.warn_of_table(
+            Count(unchecked, "record"),
+            " could not be checked for duplicates: ",
+            Count(estimate.n_in_full_cohorts, "record"),
+            " where nearly every birthday of the year is taken, and the rest for want of a sex or a true "
+            "date of birth.",
         )
     return records[~removed]

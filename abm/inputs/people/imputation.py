@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from abm.faults import Findings, counted
+from abm.faults import Findings
 from abm.inputs.geography import Geography, Level
 from abm.inputs.people.registry import Registry
+from abm.messages import Confidential, Count, Message
 
 FEWEST_DONORS = 5  # with fewer, the neighbouring years or ages join in
 SIMILAR_AGE_YEARS = 2
@@ -126,10 +127,12 @@ def plan_imputation(
         "CD4 count": np.sum(np.isnan(registry.cd4)) if len(cd4_by_age) else 0,
     }
     filled_in = [
-        f"{what} for {counted(n, 'record')} ({n / len(aged):.1%})" for what, n in blanks.items() if n
+        Message(f"{what} for ", Count(n, "record"), Confidential(f" ({n / len(aged):.1%})"))
+        for what, n in blanks.items()
+        if n
     ]
     if filled_in:
-        findings.notes.append(f"{source}: imputed: {', '.join(filled_in)}.")
+        findings.notes.append(Message(f"{source}: imputed: ", Message.listing(filled_in), "."))
     return Imputation(pools.donor_pools(), age_donor, sex, area, last_area, cd4_by_age.astype(np.int32))
 
 
@@ -176,8 +179,12 @@ def _areas(
     if without_donors:
         rule = "equally" if geography.population is None else "by population"
         findings.warnings.append(
-            f"{source}: {counted(without_donors, 'record')} placed {rule} among the possible areas, since no "
-            f"record from the same region gives its {geography.areas.name!r}."
+            Message(
+                f"{source}: ",
+                Count(without_donors, "record"),
+                f" placed {rule} among the possible areas, since no record from the same region gives its "
+                f"{geography.areas.name!r}.",
+            )
         )
     last_area = np.full(len(registry), SAME_AREA)
     last_area[moved] = area[len(registry) :]

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from abm.faults import InputError, listing
+from abm.messages import Count
 from abm.tables.sheet import Sheet
 
 _ROUNDS = 200
@@ -58,9 +59,8 @@ def _targets(
             f"{sheet.source}: this margin has nobody for {where}, where the main table has. Add them."
         )
     if (gap := abs(ours - theirs).sum()) > 0.01 * ours.sum():
-        sheet.findings.warnings.append(
-            f"{sheet.source}: its totals differ from the main table's by {gap:,.0f} people, so only its "
-            "shares are used."
+        sheet.warn_of_table(
+            "its totals differ from the main table's by ", Count(gap), " people, so only its shares are used."
         )
     sheet.note(f"combined as a margin, for {listing(key for key in keys[1:] if key not in main)}.")
     groups = cells.groupby(keys)

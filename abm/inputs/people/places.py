@@ -11,6 +11,7 @@ import pandas as pd
 from abm.faults import counted, listing
 from abm.inputs.geography import OUTSIDE, POSTCODE_SYNONYMS, Geography, Level, name_place_columns
 from abm.inputs.region_names import loose
+from abm.messages import Count, Message
 from abm.tables import values
 from abm.tables.schema import TableSchema
 from abm.tables.sheet import Sheet
@@ -174,6 +175,8 @@ class PlaceReader:
             sheet.warn(
                 unknown,
                 column,
-                f"{counted(unknown.sum(), 'postcode')} not in regions.postcodes, so imputed like a blank.",
+                Message(
+                    Count(unknown.sum(), "postcode"), " not in regions.postcodes, so imputed like a blank."
+                ),
             )
         return found

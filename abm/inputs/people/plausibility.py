@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from abm.faults import FaultKind
+from abm.messages import Confidential, Message
 from abm.tables import values
 from abm.tables.sheet import Sheet
 
@@ -45,13 +46,12 @@ def lone_heap(
     if not (has_many_ages and n_heaped >= 2 and n_heaped > 2 * people[is_near].sum()):
         return np.zeros(len(sheet), bool)
     code = sheet.take(is_suspect).peek(column).texts[0]
-    sheet.warn(
-        is_suspect,
-        column,
-        f"{code} stands far from all other ages, so it is read as unknown, and imputed. To confirm it, give "
-        f'the file the option codes.{column} = {{ "{code}" = "" }}; if it is real, {{ "{code}" = "{code}" '
-        "}.",
+    advice = (
+        f' To confirm it, give the file the option codes.{column} = {{ "{code}" = "" }}; if it is real, '
+        f'{{ "{code}" = "{code}" }}.'
     )
+    problem = " stands far from all other ages, so it is read as unknown, and imputed."
+    sheet.warn(is_suspect, column, Message(Confidential(code, "one value"), problem, Confidential(advice)))
     sheet.guessed("codes", {column: {code: ""}})
     return is_suspect
 

@@ -6,6 +6,7 @@ import pandas as pd
 from abm.faults import Findings, year_span
 from abm.inputs.people.cd4_intervals import probability_under
 from abm.inputs.people.places import Place
+from abm.messages import Count, Message
 from abm.study.schema import Study
 
 LATE_CD4, ADVANCED_CD4 = 350, 200
@@ -71,22 +72,29 @@ def warn_of_incomplete_years(
             "as years with no diagnoses."
         )
     complete_until, sign = last_complete_year(entries, last_year)
+    problem = Message(f"{source}: the last year looks incomplete, or a date is mistyped: ", sign)
     if sign and study.undiagnosed:
         findings.warnings.append(
-            f"{source}: the last year looks incomplete, or a date is mistyped: {sign}. That would look like "
-            f"a fall in infections, and lower every future year. Set diagnoses.until = {complete_until}."
+            Message(
+                problem,
+                ". That would look like a fall in infections, and lower every future year. Set "
+                f"diagnoses.until = {complete_until}.",
+            )
         )
     elif sign and like_years[-1] > complete_until and complete_until < study.run.years[1]:
         basis = [max(complete_until - len(like_years) + 1, int(year.min())), complete_until]
         findings.warnings.append(
-            f"{source}: the last year looks incomplete, or a date is mistyped: {sign}. That would lower "
-            f"every future year. Set diagnoses.future.like_years = {basis} to keep it out of the future's "
-            f"basis, or diagnoses.until = {complete_until} to simulate it too."
+            Message(
+                problem,
+                f". That would lower every future year. Set diagnoses.future.like_years = {basis} to "
+                f"keep it out of the future's basis, or diagnoses.until = {complete_until} to simulate it "
+                "too.",
+            )
         )
 
 
 def last_complete_year(entries: pd.DataFrame, last_year: int) -> tuple[int, str]:
-    """With the sign that the later ones are not, if there are any."""
+    """Return the last year that looks complete, and what shows that any later ones are not."""
     people = np.bincount(entries["entry"].to_numpy().astype(np.int64), entries["count"], last_year + 1)
     complete_until = last_year
     while _is_short(people, complete_until):
@@ -94,7 +102,8 @@ def last_complete_year(entries: pd.DataFrame, last_year: int) -> tuple[int, str]
     if complete_until < last_year:
         span = year_span(complete_until + 1, last_year)
         since, before = people[complete_until + 1 :].sum(), people[complete_until]
-        return complete_until, f"{span} had {since:,.0f} diagnoses, and {complete_until} had {before:,.0f}"
+        sign = Message(f"{span} had ", Count(since), f" diagnoses, and {complete_until} had ", Count(before))
+        return complete_until, sign
     if _stops_early(entries["entry"].to_numpy()[entries["exact_diagnosis"]], last_year):
         return last_year - 1, f"its diagnoses stop well before the end of {last_year}"
     return last_year, ""

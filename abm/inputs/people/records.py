@@ -5,7 +5,6 @@ import re
 import numpy as np
 import pandas as pd
 
-from abm.faults import counted
 from abm.inputs import clinical
 from abm.inputs.people import plausibility
 from abm.inputs.people.age_units import ages_in_years
@@ -14,6 +13,7 @@ from abm.inputs.people.events import Events
 from abm.inputs.people.places import PlaceReader
 from abm.inputs.people.schema import ADDRESS, EVENTS, FLAGS
 from abm.inputs.states import recorded_states
+from abm.messages import Count, Message
 from abm.study.schema import Study
 from abm.tables import values
 from abm.tables.dates import Dates
@@ -54,9 +54,7 @@ def read_records(
         records[column] = counts
     has_aids = sheet.parse("aids", values.yes_or_no) == 1
     if (later_aids := has_aids & (dates["aids"].earliest > dates["diagnosis"].latest + 0.25)).any():
-        sheet.note(
-            f"{counted(later_aids.sum(), 'row')} with aids = 1 and a later AIDS date: the date is used."
-        )
+        sheet.note(Count(later_aids.sum(), "row"), " with aids = 1 and a later AIDS date: the date is used.")
     records["aids"] = records["aids"].mask(
         has_aids & records["aids"].isna(), records["diagnosis"].fillna(first_year)
     )
@@ -86,8 +84,9 @@ def _deaths_only(sheet: Sheet, death: Dates) -> Dates:
     sheet.warn((has_died == 1) & np.isnan(death.time), column, "a death with no date is not used.")
     if (alive := (has_died == 0) & ~np.isnan(death.time)).any():
         sheet.note(
-            f"in {counted(alive.sum(), 'row')} {sheet.spelling(column)!r} says alive, so the date is not a "
-            "death."
+            "in ",
+            Count(alive.sum(), "row"),
+            f" {sheet.spelling(column)!r} says alive, so the date is not a death.",
         )
     return death.without(alive)
 
@@ -166,14 +165,15 @@ def _cd4(sheet: Sheet, people: np.ndarray) -> dict[str, np.ndarray]:
     median[is_interval] = Cd4Distribution.of(lowest, highest, people).quantile(
         lowest[is_interval], highest[is_interval], 0.5
     )
-    imputed = (
-        f"the CD4 count of {counted(people[is_interval].sum(), 'record')} is an interval, and is imputed "
-        "within it"
+    imputed = Message(
+        "the CD4 count of ",
+        Count(people[is_interval].sum(), "record"),
+        " is an interval, and is imputed within it",
     )
     if people[lowest == highest].sum() < people[is_interval].sum() / 4:
-        sheet.warn_of_table(f"{imputed}, mostly from an assumed distribution, since few counts are exact.")
+        sheet.warn_of_table(imputed, ", mostly from an assumed distribution, since few counts are exact.")
     else:
-        sheet.note(f"{imputed}.")
+        sheet.note(imputed, ".")
     return {"cd4": median, "cd4_from": lowest, "cd4_to": highest}
 
 

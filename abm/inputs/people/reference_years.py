@@ -3,15 +3,16 @@
 import numpy as np
 import pandas as pd
 
-from abm.faults import Findings, counted, year_span
+from abm.faults import Findings, year_span
 from abm.inputs.people.quality import warn_of_incomplete_years
+from abm.messages import Count, Message
 from abm.study.schema import Study
 
 _REFERENCE_YEARS = 5
 
 
 def reference_years(study: Study, entries: pd.DataFrame | None, findings: Findings) -> tuple[int, range]:
-    """The registry's last year, and `like_years`."""
+    """Return the registry's last year, and the years that future entrants resemble."""
     future, last_simulated = study.diagnoses.future, study.run.years[1]
     if entries is None:
         findings.notes.append("The study has no registry of diagnoses, so nobody new enters.")
@@ -20,9 +21,11 @@ def reference_years(study: Study, entries: pd.DataFrame | None, findings: Findin
     is_later = entries["entry"] >= np.floor(entries["entry"][~entries["by_address"]].max()) + 1
     if future.scale and not study.diagnoses.until and is_later.any():
         findings.warnings.append(
-            f"{counted(entries['count'][is_later].sum(), 'record')} left out, whose address brings them "
-            "into the study area only after the registry's last year of diagnoses. The future's entrants "
-            "are simulated."
+            Message(
+                Count(entries["count"][is_later].sum(), "record"),
+                " left out, whose address brings them into the study area only after the registry's last "
+                "year of diagnoses. The future's entrants are simulated.",
+            )
         )
         entries = entries[~is_later]
     last_known = study.diagnoses.until or int(entries["entry"].max())

@@ -1,10 +1,10 @@
 """The back-calculation's findings and sections."""
 
 from abm.jobs.backcalc.stages import STAGES
-from abm.jobs.surveillance.view import EstimatesView
+from abm.jobs.surveillance.report import EstimatesReport
 from abm.report.section import ReportSection
 
-ABOUT_RANGES = (
+_ABOUT_RANGES = (
     "This is the ECDC incidence method (van Sighem et al. 2015). A range holds the middle 95% of fits to "
     "counts that were drawn again from the fitted model. It takes the speed at which CD4 counts fall, the "
     "intervals and the knots as known, and supposes that nobody came or left before diagnosis. So the truth "
@@ -16,56 +16,62 @@ ABOUT_THE_LAST_YEARS = (
 )
 
 
-def findings(reading: EstimatesView) -> list[str]:
-    last, settled = reading.last_year, reading.uncertain_from - 1
-    undiagnosed = reading.in_prose("undiagnosed", last, "an estimated")
-    infections = reading.in_prose("infections", settled, "about")
-    return [
-        f"At the end of {last}, {undiagnosed} people were living with undiagnosed HIV.",
-        f"In {settled}, the last year that is well informed, {infections} people acquired HIV.",
-        f"At the testing rates of {last}, diagnosis comes on average "
-        f"{reading.words('years_to_diagnosis', last)} years after infection.",
-    ]
+class BackcalcReport(EstimatesReport):
+    method, about_ranges = "Back-calculation", _ABOUT_RANGES
 
+    def findings(self) -> list[str]:
+        last, settled = self.last_year, self.uncertain_from - 1
+        sentences = {
+            f"At the end of {last}, {{}} people were living with undiagnosed HIV.": (
+                self.in_prose("undiagnosed", last, "an estimated")
+            ),
+            f"In {settled}, the last year that is well informed, {{}} people acquired HIV.": (
+                self.in_prose("infections", settled, "about")
+            ),
+            f"At the testing rates of {last}, diagnosis comes on average {{}} years after infection.": (
+                self.in_prose("years_to_diagnosis", last)
+            ),
+        }
+        return [sentence.format(figure) for sentence, figure in sentences.items() if figure]
 
-def sections(reading: EstimatesView) -> list[ReportSection]:
-    main = ["infections", "undiagnosed", "years_to_diagnosis"]
-    infections = ReportSection("New infections")
-    infections.figure(
-        "infections", "New infections in each year", reading.over_time(["infections"], "Infections a year")
-    )
-    infections.aside(ABOUT_THE_LAST_YEARS)
-    infections.table(
-        "By year, with 95% ranges", reading.by_year(reading.known(*main, "living_with_hiv")), is_headline=True
-    )
+    def estimate_sections(self) -> list[ReportSection]:
+        main = ["infections", "undiagnosed", "years_to_diagnosis"]
+        infections = ReportSection("New infections")
+        infections.figure(
+            "infections", "New infections in each year", self.over_time(["infections"], "Infections a year")
+        )
+        infections.aside(ABOUT_THE_LAST_YEARS)
+        infections.table(
+            "By year, with 95% ranges", self.by_year(self.known(*main, "living_with_hiv")), is_headline=True
+        )
 
-    undiagnosed, stages = (
-        ReportSection("Undiagnosed"),
-        [f"undiagnosed:{stage}" for stage in ("primary", *STAGES)],
-    )
-    undiagnosed.figure(
-        "undiagnosed",
-        "People not yet diagnosed",
-        reading.over_time(["undiagnosed"], "People, on 31 December"),
-    )
-    by_stage = {reading.label(stage): reading.of(stage) for stage in stages}
-    undiagnosed.figure(
-        "stages", "The undiagnosed by stage", reading.stacked(by_stage, "People, on 31 December", "Stage")
-    )
-    undiagnosed.table("By stage, with 95% ranges", reading.by_year(stages[:-1])[-3:])
+        undiagnosed, stages = (
+            ReportSection("Undiagnosed"),
+            [f"undiagnosed:{stage}" for stage in ("primary", *STAGES)],
+        )
+        undiagnosed.figure(
+            "undiagnosed",
+            "People not yet diagnosed",
+            self.over_time(["undiagnosed"], "People, on 31 December"),
+        )
+        by_stage = {self.label(stage): self.of(stage) for stage in stages}
+        undiagnosed.figure(
+            "stages", "The undiagnosed by stage", self.stacked(by_stage, "People, on 31 December", "Stage")
+        )
+        undiagnosed.table("By stage, with 95% ranges", self.by_year(stages[:-1])[-3:])
 
-    delay, times = (
-        ReportSection("Time to diagnosis"),
-        ["years_to_diagnosis", "years_to_diagnosis:median", "years_since_infection"],
-    )
-    delay.figure("time_to_diagnosis", "Years from infection to diagnosis", reading.over_time(times, "Years"))
-    delay.aside(
-        "Years to diagnosis are for someone who acquires HIV in that year, if its testing rates stayed as "
-        "they were. Years since infection are for those who were diagnosed in that year."
-    )
-    return [
-        infections,
-        undiagnosed,
-        delay,
-        *reading.groups(main, reading.last_year, ["infections"], "Infections a year"),
-    ]
+        delay, times = (
+            ReportSection("Time to diagnosis"),
+            ["years_to_diagnosis", "years_to_diagnosis:median", "years_since_infection"],
+        )
+        delay.figure("time_to_diagnosis", "Years from infection to diagnosis", self.over_time(times, "Years"))
+        delay.aside(
+            "Years to diagnosis are for someone who acquires HIV in that year, if its testing rates stayed "
+            "as they were. Years since infection are for those who were diagnosed in that year."
+        )
+        return [
+            infections,
+            undiagnosed,
+            delay,
+            *self.groups(main, self.last_year, ["infections"], "Infections a year"),
+        ]

@@ -16,9 +16,11 @@ from abm.jobs.calibration.measures import target_measures
 from abm.jobs.calibration.priors import Priors
 from abm.jobs.calibration.verdicts import prior_and_posterior, warnings_about
 from abm.jobs.calibration.waves import find_posterior
-from abm.jobs.projection.trials import Runner
+from abm.jobs.projection.trials import run_trials
+from abm.jobs.projection.undiagnosed import engine_for, fit_undiagnosed
 from abm.model.engine import Engine
 from abm.model.parameters import Parameters
+from abm.parallel.executor import Executor
 from abm.study.load import with_settings
 
 _FEWEST_RUNS, _RUNS_FOR_EACH_TERM = 400, 6
@@ -29,9 +31,10 @@ _POOR_FIT, _POOR_BIAS, _POOR_COVERAGE = 0.15, 0.05, 0.8
 
 
 class Calibration:
-    """Made before any run, so that its faults are reported at once."""
+    """The fit of settings to targets. It is made before any run, so that its faults are reported at once."""
 
-    tables = ("posterior", "fit", "calibration", "convergence", "scores")
+    outputs = ("posterior", "fit", "calibration", "convergence", "scores", "calibrated")
+    arguments = ""
 
     def __init__(self, engine: Engine) -> None:
         if not (settings := engine.study.calibrate) or engine.inputs.targets is None:
@@ -51,21 +54,18 @@ class Calibration:
                 "wider regions, age groups or spans of years, or lower calibrate.runs."
             )
         self._forecaster = self._for_back_test(settings.until) if settings.until else engine
-        self.command = "calibrate"
-        self.description = (
-            f"{counted(len(priors), 'setting')} fitted to {counted(len(self._fitted), 'target')}"
-        )
-        self._findings.notes.append(f"Calibration: {self.description}.")
+        description = f"{counted(len(priors), 'setting')} fitted to {counted(len(self._fitted), 'target')}"
+        self._findings.notes.append(f"Calibration: {description}.")
         self._note_what_is_not_fitted()
 
-    def run(self, runner: Runner) -> tuple[dict[str, pd.DataFrame], Engine]:
+    def run(self, executor: Executor) -> tuple[dict[str, pd.DataFrame], Engine]:
         priors, settings, fitted = self._priors, self._settings, self._fitted
         rng = np.random.default_rng([self._engine.study.run.seed, *b"calibration"])
         errors = TargetErrors(fitted, settings.error_correlation)
 
         def wave(number: int, scores: np.ndarray) -> Wave:
             name = f"Wave {number}" if number else "Pilot runs"
-            return self._simulate(runner, name, self._engine, fitted, scores, number)
+            return self._simulate(executor, name, self._engine, fitted, scores, number)
 
         posterior = find_posterior(
             priors, errors, wave, self._n_runs, settings.max_waves, settings.draws, rng
@@ -73,11 +73,12 @@ class Calibration:
         misfit = fitted.assign(sd=posterior.likelihood.misfit.sd).groupby(KIND)["sd"].first()
         # Every figure that is reported comes from the model itself, never from the emulator.
         scores = np.resize(posterior.chains.draws, (self._n_runs, len(priors)))
-        check = self._simulate(runner, "Checks", self._engine, fitted, scores, settings.max_waves + 1)
+        check = self._simulate(executor, "Checks", self._engine, fitted, scores, settings.max_waves + 1)
         fit = [scoring.beside(fitted, errors.scale.back(check.logs), misfit, scoring.FITTED, rng)]
         if len(later := self._later):
+            fit_undiagnosed(self._forecaster, executor)
             runs = self._simulate(
-                runner, "Forecasts", self._forecaster, later, scores, settings.max_waves + 2
+                executor, "Forecasts", self._forecaster, later, scores, settings.max_waves + 2
             )
             forecasts = scoring.beside(later, LogScale(later).back(runs.logs), misfit, scoring.PREDICTED, rng)
             fit.append(forecasts.assign(straight_line=scoring.straight_lines(self._known, later)))
@@ -97,7 +98,7 @@ class Calibration:
         return tables, self._on(tables["posterior"])
 
     def _divide(self, targets: pd.DataFrame) -> tuple[pd.DataFrame, ...]:
-        """What was known by `until`; those of them that are simulated; and the later targets."""
+        """Return what was known by `until`; those of them that are simulated; and the later targets."""
         (first, last), until = self._engine.study.run.years, self._settings.until
         is_simulated = (targets["year_from"] >= first) & (targets["year"] <= last)
         is_known = targets["year"] <= (until or np.inf)
@@ -133,7 +134,7 @@ class Calibration:
         if (study.diagnoses.deaths_known_until or 0) > until:
             changes["diagnoses.deaths_known_until"] = until
             notes.append(f"The back-test is not given the registry's deaths after {until}.")
-        return Engine(load_inputs(with_settings(study, changes))) if changes else self._engine
+        return engine_for(load_inputs(with_settings(study, changes))) if changes else self._engine
 
     def _note_what_is_not_fitted(self) -> None:
         inputs, until = self._engine.inputs, self._settings.until
@@ -150,14 +151,20 @@ class Calibration:
             )
 
     def _simulate(
-        self, runner: Runner, name: str, engine: Engine, targets: pd.DataFrame, scores: np.ndarray, batch: int
+        self,
+        executor: Executor,
+        name: str,
+        engine: Engine,
+        targets: pd.DataFrame,
+        scores: np.ndarray,
+        batch: int,
     ) -> Wave:
-        """The settings that are not fitted are drawn anew in each run, and so count as chance."""
+        """Return a wave of runs. Settings that are not fitted are drawn anew in each, and count as chance."""
         stream_ids = (batch + 1) * _STREAMS_APART + np.arange(len(scores))
         drawn = Parameters.by_latin_hypercube(engine.inputs, len(scores), name).drawn
         drawn |= dict(zip(self._priors.cells, self._priors.values(scores).T, strict=True))
         engine = engine.with_parameters(Parameters(engine.inputs, drawn, len(scores), stream_ids))
-        trials = runner.trials(name, *target_measures(engine, targets))
+        trials = run_trials(executor, name, *target_measures(engine, targets))
         if len(trials.failures) > _MOST_LOST * len(scores):
             raise InputError(
                 f"{len(trials.failures):,} of {len(scores):,} runs failed. Narrow the ranges in [uncertain].",

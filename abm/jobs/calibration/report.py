@@ -1,6 +1,7 @@
 """The report's section on calibration: the fit, any back-test, and each prior beside its posterior."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,49 +9,63 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from abm.faults import counted, year_span
+from abm.inputs.partial_regions import about_parts
 from abm.jobs.calibration.scoring import FITTED, PREDICTED
+from abm.jobs.projection.report.report import ProjectionReport
 from abm.report.figures import BLUE, GREY, INK, ORANGE, band, panels, plain
 from abm.report.section import ReportSection
+from abm.report.sheets import Worksheet
 from abm.report.wording import Wording
-from abm.results.projection import Projection
-from abm.study.schema import FLOWS
+from abm.results.result import Result
 from abm.tables.values import ALL
 
 _MOST_SERIES, _MOST_SETTINGS = 6, 24
 _SERIES = ["indicator", "level", "region", "group", "sex", "age_group"]
 
 
-def sections(projection: Projection) -> Iterator[ReportSection]:
-    if projection.posterior is None:
-        return
-    section, (*scores, settings) = ReportSection("Calibration"), tables(projection).items()
-    section.figure("fit", "The targets beside the calibrated model", fit_plots(projection))
+class CalibrationReport(ProjectionReport):
+    def analysis_sections(self) -> Iterator[ReportSection]:
+        yield _section(self.result)
+
+    def sheets(self) -> Iterator[Worksheet]:
+        for sheet in super().sheets():
+            if "Straight line" not in sheet.indicators:
+                yield sheet
+            else:  # only some targets have one, so a blank need not be small
+                with_line = sheet.indicators["Straight line"].where(sheet.cells["Straight line"].notna(), "")
+                yield replace(sheet, indicators={**sheet.indicators, "Straight line": with_line})
+
+
+def _section(result: Result) -> ReportSection:
+    section, (*scores, settings) = ReportSection("Calibration"), tables(result).items()
+    places = zip(result["fit"]["level"], result["fit"]["region"], strict=True)
+    if caution := about_parts(result.details.get("partial_regions", {}), places, "target"):
+        section.notice(caution)
+    section.figure("fit", "The targets beside the calibrated model", fit_plots(result))
     section.aside(
         "Where there are many series, these are the largest of each sort. The workbook has them all."
     )
     for caption, table in scores:
-        section.table(caption, table)
+        section.table(caption, table, is_headline=True)
     section.aside(
         "Error is the sum of the absolute misses over the sum of the targets. “In range” is how often the "
         "model's 95% range holds the target. The wide range also allows for the target's own error and for "
         "the misfit in the fitted years."
     )
-    section.table(*settings)
-    section.figure("posterior", "Each fitted setting before and after", posterior_plots(projection))
-    section.text(about_convergence(projection))
-    yield section
+    section.table(*settings, is_headline=True)
+    section.figure("posterior", "Each fitted setting before and after", posterior_plots(result))
+    section.text(about_convergence(result))
+    return section
 
 
-def tables(projection: Projection) -> dict[str, pd.DataFrame]:
-    """Text, by heading."""
-    assert projection.scores is not None
-    assert projection.calibration is not None
-    found, settings = {}, projection.calibration
+def tables(result: Result) -> dict[str, pd.DataFrame]:
+    """Return the scores and the fitted settings as text, by heading."""
+    found, settings = {}, result["calibration"]
     for use, heading in (
         (FITTED, "Fit to the targets"),
         (PREDICTED, "Back-test, on years that the fit never saw"),
     ):
-        if len(rows := projection.scores[projection.scores["use"] == use]):
+        if len(rows := result["scores"][result["scores"]["use"] == use]):
             columns = {
                 "Targets": rows["indicator"] + (" by " + rows["by"]).replace(" by total", ""),
                 "Years": [year_span(*years) for years in rows[["year_from", "year"]].to_numpy()],
@@ -76,10 +91,8 @@ def _percent(shares: pd.Series, decimals: int) -> list[str]:
     return ["not given" if np.isnan(share) else f"{share:.{decimals}%}" for share in shares]
 
 
-def about_convergence(projection: Projection) -> str:
-    waves, settings = projection.convergence, projection.calibration
-    assert waves is not None
-    assert settings is not None
+def about_convergence(result: Result) -> str:
+    waves, settings = result["convergence"], result["calibration"]
     return (
         f"After a pilot and {counted(len(waves), 'wave')} of {waves['runs'].iloc[-1]:,} runs, the search "
         f"moved by at most {waves['shift'].iloc[-1]:.2f} standard deviations. The chains have at least "
@@ -88,24 +101,23 @@ def about_convergence(projection: Projection) -> str:
     )
 
 
-def fit_plots(projection: Projection) -> go.Figure:
-    """Events over a span of years are shown per year, at its middle."""
-    assert projection.fit is not None
-    fit = projection.fit.assign(x=lambda rows: (rows["year_from"] + rows["year"]) / 2).sort_values("x")
-    is_flow = fit["indicator"].isin(FLOWS)
+def fit_plots(result: Result) -> go.Figure:
+    """Return the targets beside the model. Events over a span of years are shown per year, at its middle."""
+    fit = result["fit"].assign(x=lambda rows: (rows["year_from"] + rows["year"]) / 2).sort_values("x")
+    is_flow = fit["indicator"].map(lambda name: result.indicators[name].is_flow)
     figures = ["value", "median", "lower", "upper", "straight_line"]
     fit[figures] = fit[figures].div((fit["year"] - fit["year_from"] + 1).where(is_flow, 1), axis=0).round(3)
     sizes = fit.groupby(_SERIES)["value"].sum().sort_values(ascending=False, kind="stable")
     ranks = sizes.groupby(["indicator", "level"]).cumcount().sort_values(kind="stable")
     shown, series = list(ranks.index[:_MOST_SERIES]), fit.groupby(_SERIES)
     titles = [plain(", ".join(key for key in (keys[0], *keys[2:]) if key != ALL)) for keys in shown]
-    figure, places = panels(projection.study, titles, 2, 300)
+    figure, places = panels(result.study, titles, 2, 300)
     for keys, place in zip(shown, places, strict=True):
         for use, rows in series.get_group(keys).groupby("use"):
             _draw_fit(figure, rows, use, place)
-        words = Wording(projection.study)
+        words = Wording(result)
         figure.update_yaxes(
-            title=words.unit(keys[0]), tickformat=words.ticks(keys[0]), automargin=True, **place
+            title=words.axis_title(keys[0]), tickformat=words.tick_format(keys[0]), automargin=True, **place
         )
         span = np.ptp(series.get_group(keys)["x"])
         figure.update_xaxes(
@@ -141,13 +153,11 @@ def _draw_fit(figure: go.Figure, rows: pd.DataFrame, use: str, place: dict[str, 
     figure.add_scatter(x=x, y=list(rows["value"]), name=name, mode="markers", marker=marker, **place)
 
 
-def posterior_plots(projection: Projection) -> go.Figure:
-    assert projection.posterior is not None
-    assert projection.calibration is not None
-    settings = projection.calibration[:_MOST_SETTINGS]
-    figure, places = panels(projection.study, list(map(plain, settings["parameter"])), 3, 190)
+def posterior_plots(result: Result) -> go.Figure:
+    settings = result["calibration"][:_MOST_SETTINGS]
+    figure, places = panels(result.study, list(map(plain, settings["parameter"])), 3, 190)
     for row, place in zip(settings.itertuples(), places, strict=True):
-        counts, edges = np.histogram(projection.posterior[row.parameter], 20)
+        counts, edges = np.histogram(result["posterior"][row.parameter], 20)
         shown = {"showlegend": place == places[0], "hoverinfo": "skip", **place}
         figure.add_scatter(
             x=edges.repeat(2).tolist(),

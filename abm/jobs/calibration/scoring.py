@@ -15,7 +15,7 @@ _YEARS_IN_LINE = 5
 def beside(
     targets: pd.DataFrame, figures: np.ndarray, misfit: pd.Series, use: str, rng: np.random.Generator
 ) -> pd.DataFrame:
-    """From runs on the posterior, by [run, target], and the misfit of each kind of target."""
+    """Return rows of fit.csv, from the posterior's runs by [run, target] and each kind of target's misfit."""
     scale = LogScale(targets)
     misfit_sd = misfit.reindex(pd.MultiIndex.from_frame(targets[KIND]), fill_value=0).to_numpy()
     with_errors = scale.onto(figures) + np.hypot(scale.stated_sd, misfit_sd) * rng.normal(size=figures.shape)
@@ -36,7 +36,10 @@ def beside(
 
 
 def straight_lines(known: pd.DataFrame, later: pd.DataFrame) -> np.ndarray:
-    """Least squares through each series' last five years, or its last two targets. Never below zero."""
+    """Return the least-squares line through each series' last five years, or its last two targets.
+
+    Never below zero.
+    """
     found, keys = np.full(len(later), np.nan), [*SERIES, "span"]
     known, later = (rows.assign(span=rows["year"] - rows["year_from"]) for rows in (known, later))
     histories = dict(list(known.sort_values("year").groupby(keys)))
@@ -49,17 +52,17 @@ def straight_lines(known: pd.DataFrame, later: pd.DataFrame) -> np.ndarray:
 
 
 def scores(fit: pd.DataFrame) -> pd.DataFrame:
-    """For each sort of target: over its fitted years, over its predicted years, and in the last of those."""
+    """Return each sort of target's scores: in its fitted years, its predicted ones, and the last of those."""
     keys = fit[["level", "group", "sex", "age_group"]].assign(level=fit["level"].replace("total", ALL))
     by = [
         ", ".join(name for name, key in zip((row[0], "group", "sex", "age"), row, strict=True) if key != ALL)
         for row in keys.to_numpy().tolist()
     ]
     found = []
-    for (use, indicator, own_by), rows in fit.assign(by=by).groupby(["use", "indicator", "by"]):
+    for (use, indicator, breakdown), rows in fit.assign(by=by).groupby(["use", "indicator", "by"]):
         latest = rows[rows["year"] == rows["year"].max()]
         for part in [rows, latest] if use == PREDICTED and len(latest) < len(rows) else [rows]:
-            found.append({"use": use, "indicator": indicator, "by": own_by or "total", **_scored(part)})
+            found.append({"use": use, "indicator": indicator, "by": breakdown or "total", **_scored(part)})
     return pd.DataFrame(found).round(6)
 
 

@@ -3,11 +3,11 @@
 import pandas as pd
 import plotly.graph_objects as go
 
-from abm.jobs.surveillance.view import EstimatesView
+from abm.jobs.surveillance.report import EstimatesReport
 from abm.report.figures import BLUE, new_figure
 from abm.report.section import ReportSection
 
-ABOUT_RANGES = (
+_ABOUT_RANGES = (
     "This is the Kirby Institute's method. The upper end of a stage takes the favourable bound of every "
     "input at once, and the lower end the others, so these ranges are scenarios and not 95% intervals. An "
     "input without bounds is taken as exact. Late diagnosis and rates have exact 95% intervals, which are "
@@ -17,76 +17,80 @@ _STAGES = ("living_with_hiv", "diagnosed", "retained", "treated", "suppressed")
 _TARGETS = {"first_95": "95%", "second_95": "95%", "third_95": "95%", "share_suppressed": "86%"}
 
 
-def findings(reading: EstimatesView) -> list[str]:
-    year = reading.last_year
-    sentences = {
-        "diagnosed": f"At the end of {year}, {{}} people were living with diagnosed HIV.",
-        "undiagnosed": "Besides them, {} were undiagnosed.",
-        "second_95": "Of the diagnosed, {} were on treatment.",
-        "third_95": "Of those treated, {} were virally suppressed.",
-    }
-    return [text.format(words) for name, text in sentences.items() if (words := reading.in_prose(name, year))]
+class CascadeReport(EstimatesReport):
+    method, about_ranges = "Diagnosis and care cascade", _ABOUT_RANGES
+    marks_uncertain_years = False
 
+    def findings(self) -> list[str]:
+        year = self.last_year
+        sentences = {
+            "diagnosed": f"At the end of {year}, {{}} people were living with diagnosed HIV.",
+            "undiagnosed": "Besides them, {} were undiagnosed.",
+            "second_95": "Of the diagnosed, {} were on treatment.",
+            "third_95": "Of those treated, {} were virally suppressed.",
+        }
+        return [
+            text.format(words) for name, text in sentences.items() if (words := self.in_prose(name, year))
+        ]
 
-def sections(reading: EstimatesView) -> list[ReportSection]:
-    year, stages = reading.last_year, reading.known(*_STAGES)
-    now = ReportSection(f"The cascade in {year}")
-    now.figure("cascade", "People at each stage, with ranges", _bars(reading))
-    shown = reading.known(_STAGES[0], "undiagnosed", *_STAGES[1:])
-    cells = {
-        "Stage": list(map(reading.label, shown)),
-        "People": [reading.words(name, year) or "not known" for name in shown],
-    }
-    now.table(f"People in {year}, with ranges", pd.DataFrame(cells), is_headline=True)
-    shares = {
-        "": list(map(reading.label, _TARGETS)),
-        str(year): [reading.words(name, year) or "not known" for name in _TARGETS],
-    }
-    now.table("95-95-95", pd.DataFrame(shares | {"Target": list(_TARGETS.values())}), is_headline=True)
+    def estimate_sections(self) -> list[ReportSection]:
+        year, stages = self.last_year, self.known(*_STAGES)
+        now = ReportSection(f"The cascade in {year}")
+        now.figure("cascade", "People at each stage, with ranges", self._bars())
+        shown = self.known(_STAGES[0], "undiagnosed", *_STAGES[1:])
+        cells = {
+            "Stage": list(map(self.label, shown)),
+            "People": [self.figure_in(name, year) or "not known" for name in shown],
+        }
+        now.table(f"People in {year}, with ranges", pd.DataFrame(cells), is_headline=True)
+        shares = {
+            "": list(map(self.label, _TARGETS)),
+            str(year): [self.figure_in(name, year) or "not known" for name in _TARGETS],
+        }
+        now.table("95-95-95", pd.DataFrame(shares | {"Target": list(_TARGETS.values())}), is_headline=True)
 
-    history = ReportSection("Over time")
-    history.figure(
-        "stages", "People at each stage in each year", reading.over_time(stages, "People, on 31 December")
-    )
-    history.table("By year, with ranges", reading.by_year([name for name in shown if name != "retained"]))
-    history.aside("Back-calculated undiagnosed are least certain in the last two years.")
-    found = [now, history]
-    if late := reading.known("share_late", "share_advanced"):
-        found.append(section := ReportSection("Late diagnosis"))
-        section.figure("late", "The share diagnosed late", reading.over_time(late, "Per cent of diagnoses"))
-        section.aside(
-            "Late is a CD4 count under 350, and advanced under 200; both include AIDS at diagnosis, and "
-            "neither a newly acquired infection. They are shares of those with a count or with AIDS."
+        history = ReportSection("Over time")
+        history.figure(
+            "stages", "People at each stage in each year", self.over_time(stages, "People, on 31 December")
         )
-        section.table("By year, with 95% intervals", reading.by_year(late))
-    if rates := reading.known("diagnoses_per_100k", "standardised_diagnoses_per_100k"):
-        found.append(section := ReportSection("Notification rates"))
-        section.figure(
-            "rates",
-            "Diagnoses for each 100,000 people",
-            reading.over_time(rates, "Diagnoses per 100,000 a year"),
+        history.table("By year, with ranges", self.by_year([name for name in shown if name != "retained"]))
+        history.aside("Back-calculated undiagnosed are least certain in the last two years.")
+        found = [now, history]
+        if late := self.known("share_late", "share_advanced"):
+            found.append(section := ReportSection("Late diagnosis"))
+            section.figure("late", "The share diagnosed late", self.over_time(late, "Per cent of diagnoses"))
+            section.aside(
+                "Late is a CD4 count under 350, and advanced under 200; both include AIDS at diagnosis, and "
+                "neither a newly acquired infection. They are shares of those with a count or with AIDS."
+            )
+            section.table("By year, with 95% intervals", self.by_year(late))
+        if rates := self.known("diagnoses_per_100k", "standardised_diagnoses_per_100k"):
+            found.append(section := ReportSection("Notification rates"))
+            section.figure(
+                "rates",
+                "Diagnoses for each 100,000 people",
+                self.over_time(rates, "Diagnoses per 100,000 a year"),
+            )
+            section.table("Per 100,000, with 95% intervals", self.by_year(["diagnoses", *rates]))
+        by_group = ["diagnosed", "undiagnosed", "first_95", "share_late", *rates[-1:]]
+        return found + self.groups(by_group, year, stages, "People")
+
+    def _bars(self) -> go.Figure:
+        rows = pd.concat(map(self.of, _STAGES)).query(f"year == {self.last_year}")
+        lengths = {
+            "array": (rows["upper"] - rows["value"]).tolist(),
+            "arrayminus": (rows["value"] - rows["lower"]).tolist(),
+        }
+        bars = go.Bar(
+            y=list(map(self.label, rows["indicator"])),
+            x=rows["value"].tolist(),
+            error_x=lengths | {"color": "black"},
+            hovertext=list(map(self.with_range, rows.itertuples())),
+            hoverinfo="text",
+            orientation="h",
+            marker={"color": BLUE, "opacity": 0.7},
         )
-        section.table("Per 100,000, with 95% intervals", reading.by_year(["diagnoses", *rates]))
-    by_group = ["diagnosed", "undiagnosed", "first_95", "share_late", *rates[-1:]]
-    return found + reading.groups(by_group, year, stages, "People")
-
-
-def _bars(reading: EstimatesView) -> go.Figure:
-    rows = pd.concat(map(reading.of, _STAGES)).query(f"year == {reading.last_year}")
-    lengths = {
-        "array": (rows["upper"] - rows["value"]).tolist(),
-        "arrayminus": (rows["value"] - rows["lower"]).tolist(),
-    }
-    bars = go.Bar(
-        y=list(map(reading.label, rows["indicator"])),
-        x=rows["value"].tolist(),
-        error_x=lengths | {"color": "black"},
-        hovertext=list(map(reading.with_range, rows.itertuples())),
-        hoverinfo="text",
-        orientation="h",
-        marker={"color": BLUE, "opacity": 0.7},
-    )
-    figure = new_figure(reading.study, 110 + 45 * len(rows)).add_trace(bars)
-    return figure.update_xaxes(title="People", tickformat=",~r").update_yaxes(
-        autorange="reversed", automargin=True
-    )
+        figure = new_figure(self.study, 110 + 45 * len(rows)).add_trace(bars)
+        return figure.update_xaxes(title="People", tickformat=",~r").update_yaxes(
+            autorange="reversed", automargin=True
+        )

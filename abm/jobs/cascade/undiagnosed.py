@@ -13,6 +13,7 @@ from abm.jobs.cascade.series_tables import BOUNDED, constant_series
 from abm.jobs.surveillance.bootstrap import Bootstrap
 from abm.jobs.surveillance.notifications import Notifications
 from abm.jobs.surveillance.tables import Stratum
+from abm.messages import Message
 
 
 def undiagnosed_people(
@@ -31,8 +32,11 @@ def undiagnosed_people(
         estimates, fit = back_calculate(known, bootstrap, series.findings)
     except InputError as error:
         series.findings.warnings.append(
-            "The cascade lacks the undiagnosed and the first 95, unless you give cascade.undiagnosed_share. "
-            f"{error}"
+            Message(
+                "The cascade lacks the undiagnosed and the first 95, unless you give "
+                "cascade.undiagnosed_share. ",
+                *error.faults,
+            )
         )
         return undiagnosed, []
     for keys, rows in estimates[estimates["indicator"] == "undiagnosed"].groupby(list(Stratum._fields)):

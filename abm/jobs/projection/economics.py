@@ -9,11 +9,33 @@ import pandas as pd
 
 from abm.parallel.percentiles import STATISTICS, summarise
 from abm.study.planning import BASELINE
+from abm.study.scenarios import choices_of
+from abm.study.schema import Study
 
 DOMINANT, DOMINATED = "dominant: no dearer and no worse", "dominated: no cheaper and no better"
 NO_DIFFERENCE, SAVED_FOR_EACH_LOST = "no difference", "cheaper but worse: the saving for each QALY lost"
 _BLANK = (np.nan,) * len(STATISTICS)
 _STEPS, _MOST_THRESHOLDS = 10, 4  # of the curves: to the study's own threshold, and how far beyond it
+
+
+def economic_tables(replicates: pd.DataFrame, study: Study) -> dict[str, pd.DataFrame]:
+    """Return each replicate's costs and QALYs, and the tables that follow from them, by name."""
+    assert study.economics
+    scenarios, threshold = replicates["scenario"].unique(), study.economics.threshold
+    choices = [name for name in choices_of(study) if name in scenarios]
+    tables = {"costs_and_qalys": replicates, "economics": economics_table(replicates, threshold, choices)}
+    if len(scenarios) > 1:
+        tables["acceptability"] = acceptability_table(
+            replicates[replicates["scenario"].isin(choices)], threshold
+        )
+    return tables
+
+
+def verdict(extra_cost: float, extra_qalys: float) -> str:
+    """Return what stands in place of an ICER that would be negative, or else nothing."""
+    if extra_cost * extra_qalys > 0:
+        return ""
+    return NO_DIFFERENCE if extra_cost == extra_qalys else DOMINANT if extra_qalys > extra_cost else DOMINATED
 
 
 def _by_scenario(replicates: pd.DataFrame) -> dict[str, pd.DataFrame]:
@@ -22,19 +44,22 @@ def _by_scenario(replicates: pd.DataFrame) -> dict[str, pd.DataFrame]:
 
 
 def economics_table(replicates: pd.DataFrame, threshold: float, choices: Collection[str]) -> pd.DataFrame:
-    """Only the `choices`, of which the baseline is one, are weighed against one another."""
+    """Return economics.csv.
+
+    Only the `choices`, of which the baseline is one, are weighed against one another.
+    """
     of = _by_scenario(replicates)
     standing = _standing(pd.DataFrame({name: of[name].mean() for name in choices}).T)
     rows = []
-    for name, own in of.items():
-        rows += [(name, measure, *_summary(own[measure]), "") for measure in ("cost", "qalys")]
+    for name, sums in of.items():
+        rows += [(name, measure, *_summary(sums[measure]), "") for measure in ("cost", "qalys")]
         if name != BASELINE:
-            extra = own - of[BASELINE]
+            extra = sums - of[BASELINE]
             compared = chain(_differences(extra), _worth(extra, threshold) if name in choices else ())
             rows += [(name, *row) for row in compared]
         if name in choices and len(choices) > 1:
             rival, note = standing[name]
-            figures = _icer(own - of[rival])[:-1] if rival else _BLANK
+            figures = _icer(sums - of[rival])[:-1] if rival else _BLANK
             rows.append((name, "icer_on_frontier", *figures, note))
     return pd.DataFrame(rows, columns=["scenario", "measure", *STATISTICS, "note"]).round(6)
 
@@ -57,10 +82,10 @@ def _worth(extra: pd.DataFrame, threshold: float) -> Iterator[tuple[Any, ...]]:
 
 
 def _icer(extra: pd.DataFrame) -> tuple[Any, ...]:
-    """The ratio of the means, and the percentiles of the replicates' own. A negative ratio means nothing."""
+    """Return the ratio of the means, the percentiles of the replicates' ratios, and a note."""
     cost, qalys = extra["cost"].mean(), extra["qalys"].mean()
-    if cost * qalys <= 0:
-        return *_BLANK, NO_DIFFERENCE if cost == qalys else DOMINANT if qalys > cost else DOMINATED
+    if in_its_place := verdict(cost, qalys):
+        return *_BLANK, in_its_place
     # A replicate whose QALYs go the other way lies beyond every ratio, and a range that holds one has no end.
     side, beyond = np.sign(qalys), 1e30
     ratios = (extra["cost"] / extra["qalys"]).where(side * extra["qalys"] > 0, beyond)
@@ -69,7 +94,7 @@ def _icer(extra: pd.DataFrame) -> tuple[Any, ...]:
 
 
 def _standing(means: pd.DataFrame) -> dict[str, tuple[str | None, str]]:
-    """Each scenario among all the rest: the next cheapest on the frontier, if it is on it, and a note."""
+    """Return for each scenario the next cheapest on the frontier, if it is on it, and a note."""
     found, frontier = dict[str, tuple[str | None, str]](), list[str]()
 
     def slope(cheaper: str, dearer: str) -> float:
@@ -90,9 +115,9 @@ def _standing(means: pd.DataFrame) -> dict[str, tuple[str | None, str]]:
 
 
 def acceptability_table(replicates: pd.DataFrame, threshold: float) -> pd.DataFrame:
-    """A tie goes to the scenario that is listed first, and so to the baseline."""
+    """Return acceptability.csv. A tie goes to the scenario that is listed first, and so to the baseline."""
     of, thresholds = _by_scenario(replicates), threshold * np.arange(_STEPS * _MOST_THRESHOLDS + 1) / _STEPS
-    extras = [own - of[BASELINE] for own in of.values()]
+    extras = [sums - of[BASELINE] for sums in of.values()]
     benefits = np.array([np.outer(thresholds, extra["qalys"]) - extra["cost"].to_numpy() for extra in extras])
     is_best = benefits.argmax(axis=0) == np.arange(len(of))[:, None, None]
     chances = {"chance_best": is_best.mean(axis=-1), "chance_beats_baseline": (benefits > 0).mean(axis=-1)}

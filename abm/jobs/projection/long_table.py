@@ -1,28 +1,27 @@
 """From the arrays that a run fills to the long table that users read."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from abm.model.output_index import OutputIndex, Series
+from abm.results.long_tables import ROWS_IN_BLOCK, LongTable
 from abm.study.indicators import PER_100K, shortfalls_of
-from abm.study.planning import BASELINE
 from abm.tables.values import ALL
 
-_RATE = Series(PER_100K)
-_NOT_BY_GROUP = (PER_100K, *shortfalls_of([""]))
+_SHORTFALLS = tuple(shortfalls_of([""]))  # the ends of their names
 
 
 def all_series(layout: OutputIndex) -> list[Series]:
-    return [*layout.series, *map(Series, layout.ratios), *[_RATE] * (layout.population is not None)]
+    rates = [] if layout.population is None else [Series(PER_100K)]
+    return [*layout.series, *map(Series, layout.ratios), *rates]
 
 
 def with_rates(
     layout: OutputIndex, counts: np.ndarray, ratios: np.ndarray, years: np.ndarray | None = None
 ) -> tuple[list[Series], np.ndarray]:
-    """Every series, and its figures by [..., year, series, region]; by default for the first years."""
+    """Return every series, and its figures by [..., year, series, region]; by default for the first years."""
     figures = [counts, ratios]
     if layout.population is not None:
         # Every replicate has the same population, so a percentile of the rate is the rate of a percentile.
@@ -32,44 +31,66 @@ def with_rates(
     return all_series(layout), np.concatenate(figures, axis=-2)
 
 
-def long_table(
-    layout: OutputIndex,
-    columns: Sequence[str],
-    counts: np.ndarray,
-    ratios: np.ndarray,
-    scenario: str = BASELINE,
-    first_year: int = 0,
-) -> pd.DataFrame:
-    """From counts and ratios by [column, year, series, region]."""
-    every_series, figures = with_rates(layout, counts, ratios, first_year + np.arange(counts.shape[1]))
-    indicator_of_series = pd.factorize(np.array([series.indicator for series in every_series]))[0]
-    year, region, series = np.indices((figures.shape[1], len(layout.regions), len(every_series))).reshape(
-        3, -1
-    )
-    order = np.argsort(indicator_of_series[series], kind="stable")
-    is_group, is_rate = (
-        np.array([r.group != ALL for r in layout.regions]),
-        np.array([s.indicator.endswith(_NOT_BY_GROUP) for s in every_series]),
-    )
-    order = order[~(is_group[region] & is_rate[series])[order]]
-    year, region, series = year[order], region[order], series[order]
-    indicators, sexes, age_groups = (
-        pa.array(words).take(series) for words in zip(*every_series, strict=True)
-    )
-    levels, regions, names, groups = (
-        pa.array(words).take(region) for words in zip(*layout.regions, strict=True)
-    )
-    return pa.table(
-        {
-            "scenario": pa.repeat(scenario, len(year)),
-            "indicator": indicators,
-            "year": layout.years[first_year] + year,
-            "level": levels,
-            "region": regions,
-            "region_name": names,
-            "group": groups,
-            "sex": sexes,
-            "age_group": age_groups,
-            **dict(zip(columns, figures[:, year, series, region].round(9) + 0.0, strict=True)),
-        }
-    ).to_pandas()
+class ProjectionTable(LongTable):
+    """The rows of results.csv, which are made a block at a time from the arrays that hold their figures.
+
+    They are in the order scenario, indicator, year, region, series.
+    """
+
+    def __init__(
+        self,
+        layout: OutputIndex,
+        columns: Sequence[str],
+        scenarios: Mapping[str, Sequence[np.ndarray]],
+        first_year: int,
+    ) -> None:
+        """Each scenario has an array for each year, by [column, series, region]."""
+        self._columns, self._scenarios, self._first_year = columns, scenarios, first_year
+        self._series = pd.DataFrame(all_series(layout)).apply(_in_categories)
+        self._regions = pd.DataFrame(layout.regions).apply(_in_categories)
+
+    def blocks(self) -> Iterator[pd.DataFrame]:
+        keys, figures, n_rows, n_blocks = [np.empty((4, 0), int)], [np.empty((len(self._columns), 0))], 0, 0
+        for more_keys, more_figures in self._pieces():
+            keys.append(more_keys)
+            figures.append(more_figures)
+            n_rows += more_keys.shape[1]
+            while n_rows >= ROWS_IN_BLOCK:
+                all_keys, all_figures = np.hstack(keys), np.hstack(figures)
+                yield self._block(all_keys[:, :ROWS_IN_BLOCK], all_figures[:, :ROWS_IN_BLOCK])
+                keys, figures = [all_keys[:, ROWS_IN_BLOCK:]], [all_figures[:, ROWS_IN_BLOCK:]]
+                n_rows, n_blocks = n_rows - ROWS_IN_BLOCK, n_blocks + 1
+        if n_rows or not n_blocks:
+            yield self._block(np.hstack(keys), np.hstack(figures))
+
+    def _pieces(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Yield one indicator in one year: each row's scenario, year, region and series, and its figures."""
+        is_everyone = (self._regions["group"] == ALL).to_numpy()
+        by_indicator = self._series.groupby("indicator", sort=False, observed=True).indices
+        for scenario, by_year in enumerate(self._scenarios.values()):
+            for indicator, numbers in by_indicator.items():
+                has_groups = indicator != PER_100K and not indicator.endswith(_SHORTFALLS)
+                regions = np.flatnonzero(is_everyone | has_groups)
+                region, series = regions.repeat(len(numbers)), np.tile(numbers, len(regions))
+                for year, figures in enumerate(by_year):
+                    yield (
+                        np.array(np.broadcast_arrays(scenario, year, region, series)),
+                        figures[:, series, region],
+                    )
+
+    def _block(self, keys: np.ndarray, figures: np.ndarray) -> pd.DataFrame:
+        scenario, year, region, series = keys
+        return pd.DataFrame(
+            {
+                "scenario": pd.Categorical.from_codes(scenario, list(self._scenarios)),
+                "indicator": self._series["indicator"].array.take(series),
+                "year": self._first_year + year.astype(np.int64),
+                **{name: column.array.take(region) for name, column in self._regions.items()},
+                **{name: self._series[name].array.take(series) for name in ("sex", "age_group")},
+                **dict(zip(self._columns, figures.round(9) + 0.0, strict=True)),
+            }
+        )
+
+
+def _in_categories(words: pd.Series) -> pd.Series:
+    return words.astype(pd.CategoricalDtype(words.unique()))

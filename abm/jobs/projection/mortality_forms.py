@@ -3,13 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from abm.jobs.projection.trials import Runner
 from abm.model.engine import Engine
 from abm.model.hazards import mean_hazard
 from abm.model.output_index import OutputIndex, Series
 from abm.model.rate_arrays import RateArray, interpolate
 from abm.model.rates import as_tabled, of_general_population, with_future_trend
-from abm.parallel.progress import progress_bar
+from abm.parallel.executor import Executor
 from abm.tables.values import ALL
 
 AS_STUDIED, ONE_SMR, ONE_EXCESS = FORMS = ("as studied", "one SMR", "one excess rate")
@@ -18,28 +17,24 @@ _SERIES = (Series("living"), Series("living", ALL, OLDER), Series("deaths"))
 _FEWEST_REPLICATES, _MOST_REPLICATES = 2, 40  # on the same random numbers, few are needed
 
 
-def compare_forms(engine: Engine, runner: Runner) -> pd.DataFrame | None:
-    """Means for the whole area. None if the study has no future, or nobody alive at its start."""
+def compare_forms(engine: Engine, executor: Executor) -> pd.DataFrame | None:
+    """Return means for the whole area; or None, if the study has no future, or nobody alive at its start."""
     inputs, years = engine.inputs, engine.layout.years
     if inputs.first_future_year > years[-1]:
         return None
     n_replicates = min(max(engine.study.run.replicates // 25, _FEWEST_REPLICATES), _MOST_REPLICATES)
-    replicates = range(min(n_replicates, engine.study.run.replicates))
-    first, found = max(inputs.first_future_year - years[0], 0), {}
+    n_runs, first = (
+        min(n_replicates, engine.study.run.replicates),
+        max(inputs.first_future_year - years[0], 0),
+    )
     engine = engine.with_scenarios().reporting(OutputIndex(inputs, [inputs.geography.total], (0, 65), ()))
-    with progress_bar("Forms of mortality", len(replicates), runner.progress) as on_progress:
-
-        def take(replicate: int, result: tuple[np.ndarray, np.ndarray]) -> None:
-            found[replicate] = result
-            on_progress(1)
-
-        runner.workers.each(_run_each_form, (engine, first), replicates, take)
-    matched, figures = (np.mean(parts, axis=0) for parts in zip(*map(found.get, replicates), strict=True))
+    runs = [run for run in executor.map("Forms of mortality", _run_each_form, (engine, first), n_runs) if run]
+    matched, figures = (np.mean([run[name] for run in runs], axis=0) for name in ("matched", "figures"))
     if np.isnan(matched[1:]).any():
         return None
     rows = [
-        (form, rate, series.indicator, series.age_group, year, own[at, n], own[at, n] - figures[0, at, n])
-        for form, rate, own in zip(FORMS, matched, figures, strict=True)
+        (form, rate, series.indicator, series.age_group, year, means[at, n], means[at, n] - figures[0, at, n])
+        for form, rate, means in zip(FORMS, matched, figures, strict=True)
         for n, series in enumerate(_SERIES)
         for at, year in list(enumerate(years))[first:]
     ]
@@ -47,17 +42,19 @@ def compare_forms(engine: Engine, runner: Runner) -> pd.DataFrame | None:
     return pd.DataFrame(rows, columns=columns).round(6)
 
 
-def _run_each_form(shared: tuple[Engine, int], replicate: int) -> tuple[np.ndarray, np.ndarray]:
-    """Each form's SMR or excess rate, and its figures by [form, year, series]."""
+def _run_each_form(shared: tuple[Engine, int], replicate: int) -> dict[str, np.ndarray]:
+    """Return each form's SMR or excess rate, and its figures by [form, year, series]."""
     (engine, first), layout = shared, shared[0].layout
     counts, ratios = engine.new_figures(len(FORMS))
     runs = engine.start_each([replicate] * len(FORMS), counts, ratios)
     (run := next(runs)).advance(0, first + 1)
     studied, general = as_tabled("mortality", run.settings), of_general_population(run.settings)
     people = run.world.people.rows[: run.world.people.first_of_year[first + 1]]
-    own, others = (mean_hazard(engine.extent.hazard(rates), people, first) for rates in (studied, general))
+    study_rate, others = (
+        mean_hazard(engine.extent.hazard(rates), people, first) for rates in (studied, general)
+    )
     run.advance(first + 1, engine.n_years)
-    smr, excess = own / others if others else np.nan, own - others
+    smr, excess = study_rate / others if others else np.nan, study_rate - others
 
     is_future = RateArray.by_year(np.arange(engine.n_years) >= first)
     for future, run in zip((general.values * smr, (general.values + excess).clip(0)), runs, strict=True):
@@ -66,6 +63,5 @@ def _run_each_form(shared: tuple[Engine, int], replicate: int) -> tuple[np.ndarr
             death=engine.extent.hazard(with_future_trend("mortality", rates, run.settings))
         )
         run.advance(0, engine.n_years)
-    return np.array([np.nan, smr, excess]), counts[:, 0, :, :, 0][
-        ..., list(map(layout.series.index, _SERIES))
-    ]
+    figures = counts[:, 0, :, :, 0][..., list(map(layout.series.index, _SERIES))]
+    return {"matched": np.array([np.nan, smr, excess]), "figures": figures}

@@ -1,40 +1,42 @@
-"""The tables that a study's scenarios, economics and capacity add to its results."""
+"""The tables that a study's economics and capacity add to its results."""
 
+import numpy as np
 import pandas as pd
 
 from abm.inputs.loader import Inputs
-from abm.jobs.projection.economics import acceptability_table, economics_table
-from abm.results.projection import Projection
-from abm.study.indicators import OVER_CAPACITY, SHORTFALL
-from abm.study.scenarios import choices_of
-from abm.study.schema import Study
+from abm.jobs.projection.economics import economic_tables
+from abm.jobs.projection.replicates import summed_over_years
+from abm.model.engine import Engine
+from abm.results.long_tables import LongTable, rows_of
+from abm.study.indicators import OVER_CAPACITY, SHORTFALL, shortfalls_of
+
+_ROUNDING = 1e-7  # of single precision
 
 
-def planning_table_names(study: Study) -> list[str]:
-    return [
-        *["differences"] * bool(study.scenarios),
-        *["costs_and_qalys", "economics"] * bool(study.economics),
-        *["acceptability"] * bool(study.economics and study.scenarios),
-        *["capacity"] * bool(study.demand and study.demand.capacity),
-    ]
-
-
-def planning_tables(projection: Projection, inputs: Inputs) -> dict[str, pd.DataFrame]:
-    tables, study = {}, projection.study
-    if study.economics and (replicates := projection.costs_and_qalys) is not None:
-        threshold, choices = study.economics.threshold, choices_of(study)
-        tables["economics"] = economics_table(replicates, threshold, choices)
-        if study.scenarios:
-            weighed = replicates[replicates["scenario"].isin(choices)]
-            tables["acceptability"] = acceptability_table(weighed, threshold)
+def planning_tables(engine: Engine, table: LongTable, sums: np.ndarray) -> dict[str, pd.DataFrame]:
+    """Return them by name, from the main table and each replicate's sums over the years."""
+    tables, inputs = dict[str, pd.DataFrame](), engine.inputs
+    if engine.study.economics:
+        tables |= economic_tables(_by_replicate(engine, sums), engine.study)
     if inputs.capacities:
-        by_service = [_capacity(projection.table, inputs, service) for service in inputs.capacities]
-        tables["capacity"] = pd.concat(by_service, ignore_index=True)
+        rows = rows_of(table, lambda block: block["indicator"].isin(shortfalls_of(inputs.capacities)))
+        tables["capacity"] = pd.concat(
+            [_capacity(rows, inputs, service) for service in inputs.capacities], ignore_index=True
+        )
     return tables
 
 
+def _by_replicate(engine: Engine, sums: np.ndarray) -> pd.DataFrame:
+    keys = pd.MultiIndex.from_product([engine.scenarios, range(len(sums))], names=["scenario", "replicate"])
+    # A mover's year is added up in another order, and the ratio of two rounding errors looks like an ICER.
+    is_same = (abs(sums - sums[:, :1]) <= _ROUNDING * abs(sums[:, :1])).all(axis=0)
+    sums = np.where(is_same, sums[:, :1], sums)
+    names = [name.removeprefix("discounted_") for name in summed_over_years(engine.study)]
+    return pd.DataFrame(sums.swapaxes(0, 1).reshape(len(keys), -1).round(6), keys, names).reset_index()
+
+
 def _capacity(table: pd.DataFrame, inputs: Inputs, service: str) -> pd.DataFrame:
-    """The first year in which demand is more likely than not to be over it; and the last year's shortfall."""
+    """Return the first year in which demand is likely to exceed capacity, and the last year's shortfall."""
     capacity, keys = inputs.capacities[service], ["scenario", "level", "region", "region_name"]
     regions = [
         region for region, is_known in zip(capacity.level.regions, capacity.is_known, strict=True) if is_known

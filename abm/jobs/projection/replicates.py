@@ -2,37 +2,33 @@
 
 import io
 import os
-import shutil
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
-from itertools import product
+from itertools import chain
 from pathlib import Path
 from typing import IO, NamedTuple
 
 import numpy as np
 
-from abm.faults import InputError
+from abm.jobs.projection.long_table import with_rates
 from abm.model.engine import Engine
 from abm.model.output_index import Series
-from abm.parallel.checkpoints import Progress, run_blocks
+from abm.parallel.executor import Executor
 from abm.parallel.percentiles import STATISTICS, Histograms, summarise
-from abm.parallel.workers import Workers
 from abm.study.indicators import DISCOUNTED_COST, DISCOUNTED_QALYS, causes_of
 from abm.study.schema import Study
 
 _MOST_IN_BLOCK, _FEWEST_BLOCKS = 24, 8
 _BLOCK_BYTES = 30 * 2**20  # under 32 MiB, the C library hands the same memory out again
 _BYTES_IN_MEMORY = 2**26
-_BYTES_FOR_EACH_FIGURE = 200  # generous, for its row of results.csv and its histogram in two checkpoints
+RATIOS = "ratios"  # the name of their file among the checkpoints
 
 
 class Summaries(NamedTuple):
-    """By [table, statistic, year, series, region]: each scenario, and then each one less the baseline."""
+    """The statistics of each scenario, and then of each one less the baseline."""
 
-    counts: np.ndarray
-    ratios: np.ndarray
+    figures: list[list[np.ndarray]]  # by [table][year][statistic, series, region]
     sums: np.ndarray  # by [replicate, scenario, each of `summed_over_years`]
 
 
@@ -43,18 +39,22 @@ def summed_over_years(study: Study) -> list[str]:
 
 
 def first_reported(study: Study) -> int:
+    """Return the number of simulated years that come before the first in the results."""
     return max((study.run.report_from or 0) - study.run.years[0], 0)
 
 
 def blocks_of(engine: Engine) -> list[range]:
-    """They follow from the study alone, so a run can be resumed on any workers."""
+    """Return the replicates of each block.
+
+    They follow from the study alone, so a run can be resumed on any workers.
+    """
     n_replicates, room = engine.study.run.replicates, _BLOCK_BYTES // engine.new_figures(1)[0].nbytes
     size = max(1, min(room, _MOST_IN_BLOCK, n_replicates // _FEWEST_BLOCKS))
     return [range(first, min(first + size, n_replicates)) for first in range(0, n_replicates, size)]
 
 
 def _simulate_block(shared: tuple[Engine, list[range]], block: int) -> tuple[np.ndarray, ...]:
-    """Counts and ratios by [scenario, replicate, year, cell], and the sums."""
+    """Return counts and ratios by [scenario, replicate, year, cell], and the sums."""
     engine, replicates, layout = shared[0], shared[1][block], shared[0].layout
     counts, ratios = engine.new_figures(len(replicates))
     for replicate in engine.start_each(replicates, counts, ratios):
@@ -73,7 +73,10 @@ def _simulate_block(shared: tuple[Engine, list[range]], block: int) -> tuple[np.
 
 
 class _Totals:
-    """Counts go into histograms. The rest go into a file, by [block, year, scenario, replicate, cell]."""
+    """The replicates so far.
+
+    Counts go into histograms. The rest go into a file, by [block, year, scenario, replicate, cell].
+    """
 
     def __init__(self, engine: Engine, blocks: list[range], file: IO[bytes]) -> None:
         layout, self._n_replicates = engine.layout, engine.study.run.replicates
@@ -86,8 +89,11 @@ class _Totals:
             len(names) * len(layout.regions) for names in (layout.series, layout.ratios)
         )
         n_tables = 2 * self._n_scenarios - 1
-        self._histograms = [Histograms(n_cells, self._n_replicates) for _ in range(n_tables * self._n_years)]
-        self.sums = np.zeros((self._n_replicates, self._n_scenarios, len(summed_over_years(engine.study))))
+        self._layout = layout
+        self._histograms = {
+            n: Histograms(n_cells, self._n_replicates) for n in range(n_tables * self._n_years)
+        }
+        self._sums = np.zeros((self._n_replicates, self._n_scenarios, len(summed_over_years(engine.study))))
 
     def _seek(self, block: range, year: int) -> None:
         self._file.seek(
@@ -98,91 +104,86 @@ class _Totals:
         (counts, ratios, sums), replicates = result, self._blocks[block]
         self._seek(replicates, 0)
         self._file.write(np.ascontiguousarray(ratios.transpose(2, 0, 1, 3)).data)
-        self.sums[replicates.start : replicates.stop] = sums
-        tables = (*counts, *(counts[1:] - counts[0]))
-        for number, histograms in enumerate(self._histograms):
-            histograms.add(tables[number // self._n_years], number % self._n_years)
+        self._sums[replicates.start : replicates.stop] = sums
+        for table, values in enumerate(chain(counts, (other - counts[0] for other in counts[1:]))):
+            for year in range(self._n_years):
+                self._histograms[table * self._n_years + year].add(values, year)
 
     def state(self) -> dict[str, np.ndarray]:
         self._file.flush()
         os.fsync(self._file.fileno())
-        by_year = {
-            f"{year}.{name}": array
-            for year, h in enumerate(self._histograms)
-            for name, array in h.state().items()
+        arrays = {
+            f"{number}.{name}": array
+            for number, histograms in self._histograms.items()
+            for name, array in histograms.state().items()
         }
-        return by_year | {"sums": self.sums, "file_bytes": np.array(self._file.seek(0, io.SEEK_END))}
+        return arrays | {"sums": self._sums, "file_bytes": np.array(self._file.seek(0, io.SEEK_END))}
 
     def restore(self, state: Mapping[str, np.ndarray]) -> bool:
         if self._file.seek(0, io.SEEK_END) < state["file_bytes"]:
             return False
-        self.sums = state["sums"]
-        for year, histograms in enumerate(self._histograms):
-            histograms.restore({name: state[f"{year}.{name}"] for name in histograms.state()})
+        self._sums = state["sums"]
+        for number, histograms in self._histograms.items():
+            histograms.restore({name: state[f"{number}.{name}"] for name in histograms.state()})
         return True
 
-    def counts(self) -> np.ndarray:
-        found = np.array([histograms.summarise() for histograms in self._histograms])
-        return found.reshape(-1, self._n_years, *found.shape[1:]).swapaxes(1, 2)
+    def summarise(self) -> Summaries:
+        """Return the statistics. Each histogram's memory is freed as its own are worked out."""
+        layout, tables = self._layout, [list[np.ndarray]() for _ in range(2 * self._n_scenarios - 1)]
+        shape = len(STATISTICS), 1, -1, len(layout.regions)
+        with ThreadPoolExecutor(1) as other:
+            for year in range(self._n_years):
+                of_counts, ratios = other.submit(self._counts, year), self._ratios(year)
+                at = np.array([len(layout.years) - self._n_years + year])
+                for table, *figures in zip(tables, of_counts.result(), ratios, strict=True):
+                    counts, others = (part.reshape(shape) for part in figures)
+                    table.append(with_rates(layout, counts, others, at)[1][:, 0])
+        return Summaries(tables, self._sums)
 
-    def ratios(self) -> np.ndarray:
+    def _counts(self, year: int) -> list[np.ndarray]:
+        numbers = [number for number in self._histograms if number % self._n_years == year]
+        return [self._histograms.pop(number).summarise() for number in numbers]
+
+    def _ratios(self, year: int) -> np.ndarray:
+        """Return one year's statistics, by [table, statistic, cell]."""
         n_scenarios, n_ratios = self._n_scenarios, self._n_ratios
-        found = np.empty((2 * n_scenarios - 1, len(STATISTICS), self._n_years, n_ratios))
+        found = np.empty((2 * n_scenarios - 1, len(STATISTICS), n_ratios))
         width = min(max(1, _BYTES_IN_MEMORY // 8 // self._n_replicates // (2 * n_scenarios - 1)), n_ratios)
-        values, memory = (
-            np.empty((n_scenarios, width, self._n_replicates)),
-            np.empty(n_scenarios * self.block_sizes[0] * n_ratios),
-        )
-        for year, first in product(range(self._n_years), range(0, n_ratios, width)):
+        memory = np.empty(n_scenarios * self.block_sizes[0] * n_ratios)
+        for first in range(0, n_ratios, width):
             cells = slice(first, min(first + width, n_ratios))
-            own = values[:, : cells.stop - first]
+            values = np.empty((n_scenarios, cells.stop - first, self._n_replicates))
             for block in self._blocks:
                 part = memory[: n_scenarios * len(block) * n_ratios]
                 self._seek(block, year)
                 self._file.readinto(part.data.cast("B"))  # type: ignore[attr-defined]
-                own[..., block.start : block.stop] = part.reshape(n_scenarios, len(block), -1)[
-                    ..., cells
-                ].swapaxes(1, 2)
+                by_replicate = part.reshape(n_scenarios, len(block), -1)[..., cells]
+                values[..., block.start : block.stop] = by_replicate.swapaxes(1, 2)
             # Where neither has anyone, and so neither has a mean age, they do not differ.
-            differences = np.where(np.isnan(own[1:]) & np.isnan(own[0]), 0, own[1:] - own[0])
-            for table, figures in enumerate((*own, *differences)):
-                found[table, :, year, cells] = summarise(figures.T)
+            differences = np.where(np.isnan(values[1:]) & np.isnan(values[0]), 0, values[1:] - values[0])
+            for table, figures in enumerate((*values, *differences)):
+                found[table, :, cells] = summarise(figures.T)
         return found
 
 
-@contextmanager
-def _file_for_ratios(engine: Engine, work: Path | None) -> Iterator[IO[bytes]]:
-    counts, ratios = (figures[:, :, first_reported(engine.study) :] for figures in engine.new_figures(1))
-    n_bytes = ratios.nbytes * engine.study.run.replicates
-    if work is None and n_bytes <= _BYTES_IN_MEMORY:
-        yield io.BytesIO()
-        return
-    folder, path = work or Path(tempfile.gettempdir()), work and work / "ratios"
-    needed = n_bytes + _BYTES_FOR_EACH_FIGURE * counts.size * bool(work)
-    needed -= path.stat().st_size if path and path.exists() else 0
-    if needed > (free := shutil.disk_usage(folder).free):
-        raise InputError(
-            f"{folder}: the run needs about {needed / 1e6:,.0f} MB of disk space, and {free / 1e6:,.0f} MB "
-            "is free. Make room, choose a folder on another disk, or report fewer levels, years or "
-            "replicates."
-        )
-    with path.open("r+b" if path.exists() else "w+b") if path else tempfile.TemporaryFile() as file:
-        yield file
+def bytes_of_ratios(engine: Engine) -> int:
+    """Return the size of the file that keeps every replicate's ratios."""
+    return engine.new_figures(1)[1][:, :, first_reported(engine.study) :].nbytes * engine.study.run.replicates
 
 
-def simulate(engine: Engine, workers: Workers, work: Path | None, on_progress: Progress) -> Summaries:
-    """With a work folder, it can be resumed."""
+def _file_for_ratios(engine: Engine, folder: Path | None) -> IO[bytes]:
+    if folder:
+        return (folder / RATIOS).open("r+b" if (folder / RATIOS).exists() else "w+b")
+    return io.BytesIO() if bytes_of_ratios(engine) <= _BYTES_IN_MEMORY else tempfile.TemporaryFile()
+
+
+def simulate(engine: Engine, executor: Executor) -> Summaries:
+    """Run every replicate of every scenario. This is the last long step of a job."""
     blocks, first = blocks_of(engine), engine.layout.years[first_reported(engine.study)]
     engine = engine.counting_from(
         min(first, engine.inputs.first_priced_year) if engine.study.economics else first
     )
-    with _file_for_ratios(engine, work) as file:
+    with _file_for_ratios(engine, executor.folder) as file:
         totals = _Totals(engine, blocks, file)
-        run_blocks(
-            _simulate_block, (engine, blocks), totals, workers, work and work / "projection.npz", on_progress
-        )
-        with ThreadPoolExecutor(1) as other:
-            of_counts, of_ratios = other.submit(totals.counts), totals.ratios()
-        summaries = of_counts.result(), of_ratios
-    counts, ratios = (found.reshape(*found.shape[:3], -1, len(engine.layout.regions)) for found in summaries)
-    return Summaries(counts, ratios, totals.sums)
+        executor.accumulate("Replicates", _simulate_block, (engine, blocks), totals, is_last=True)
+        return totals.summarise()

@@ -1,7 +1,6 @@
 """Many runs, each with settings of its own, of which only a few figures are kept."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +10,7 @@ from abm.faults import InputError
 from abm.jobs.projection.long_table import all_series, with_rates
 from abm.model.engine import Engine
 from abm.model.output_index import OutputIndex
-from abm.parallel.checkpoints import run_blocks
-from abm.parallel.progress import progress_bar
-from abm.parallel.workers import Workers
+from abm.parallel.executor import Executor
 
 _RUNS_IN_BLOCK = 32
 
@@ -36,8 +33,10 @@ class Measures:
         shape = (len(self._years), len(all_series(layout)), len(layout.regions))
         cells = np.ravel_multi_index((year, series, region), shape)
         self._weights = [
-            sparse.csr_array((weight[own], (measure[own], cells[own])), (measure.max() + 1, np.prod(shape)))
-            for own in scenario == np.arange(scenario.max() + 1)[:, None]
+            sparse.csr_array(
+                (weight[is_its], (measure[is_its], cells[is_its])), (measure.max() + 1, np.prod(shape))
+            )
+            for is_its in scenario == np.arange(scenario.max() + 1)[:, None]
         ]
         self.n_years = int(self._years[-1]) + 1  # the later ones need not be simulated
 
@@ -49,7 +48,7 @@ class Measures:
         figures = with_rates(self._layout, counts[wanted], ratios[wanted], self._years)[1]
         # Each scenario is summed apart, so that one which changes nothing differs by exactly zero.
         return np.sum(
-            [weights @ own.ravel() for weights, own in zip(self._weights, figures, strict=True)], axis=0
+            [weights @ values.ravel() for weights, values in zip(self._weights, figures, strict=True)], axis=0
         )
 
 
@@ -74,21 +73,11 @@ class Trials:
         return True
 
 
-class Runner:
-    """Where a job's runs go, and where they are kept in case it is stopped."""
-
-    def __init__(self, workers: Workers, work: Path | None, progress: bool) -> None:
-        self.workers, self.work, self.progress = workers, work, progress
-
-    def trials(self, name: str, engine: Engine, measures: Measures) -> Trials:
-        """One for each of the engine's replicates. No two lots in a job may share a name."""
-        trials = Trials(n_runs := engine.parameters.n_replicates, len(measures))
-        checkpoint = self.work and self.work / f"{name}.npz"
-        with progress_bar(name, n_runs, self.progress) as on_progress:
-            run_blocks(
-                _run_block, (engine, measures), trials, self.workers, checkpoint, on_progress, keep=True
-            )
-        return trials
+def run_trials(executor: Executor, title: str, engine: Engine, measures: Measures) -> Trials:
+    """Return the measures of each of the engine's replicates."""
+    trials = Trials(engine.parameters.n_replicates, len(measures))
+    executor.accumulate(title, _run_block, (engine, measures), trials)
+    return trials
 
 
 def _run_block(shared: tuple[Engine, Measures], block: int) -> tuple[np.ndarray, dict[int, str]]:

@@ -1,64 +1,70 @@
 """The undiagnosed in the years ahead. They are compartments, not agents: each becomes one at diagnosis."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from abm.faults import InputError, year_span
 from abm.inputs.loader import Inputs
+from abm.jobs.backcalc.design import design_for
 from abm.jobs.backcalc.equations import DIAGNOSES, INFECTIONS, UNDIAGNOSED, solve
 from abm.jobs.backcalc.estimation import bootstrap_fit, fitted
 from abm.jobs.backcalc.fitting import Fit
 from abm.jobs.backcalc.stages import AIDS_DIAGNOSIS
-from abm.jobs.surveillance.bootstrap import bootstrap_rng, single_thread_blas
+from abm.jobs.surveillance.bootstrap import Bootstrap, single_thread_blas
 from abm.jobs.surveillance.data_window import warnings_about_missing_diagnoses
 from abm.jobs.surveillance.diagnostics import converged, fit_strata
 from abm.jobs.surveillance.notifications import Notifications, notifications_of
 from abm.jobs.surveillance.registries import ImputedRegistries
-from abm.jobs.surveillance.tables import EVERYONE
+from abm.jobs.surveillance.tables import EVERYONE, Figures, Stratum
+from abm.model.engine import Engine
+from abm.model.future_diagnoses import UndiagnosedForecast
 from abm.model.rate_arrays import RateArray, broadcast, combined, compounded
 from abm.model.settings import Settings
+from abm.parallel.executor import Executor
 from abm.study import indicators as names
 
 _YEARS_AHEAD = 5  # the undiagnosed are taken to live where the next years' diagnoses are made
 _MOST_MISMATCH = 0.15
 
 
-class UndiagnosedForecast(NamedTuple):
-    """A region's diagnoses are those that the whole study area would have if it were like that region."""
-
-    diagnoses: np.ndarray  # expected, by [year, stage, region]; none until the registry ends
-    region_of_area: np.ndarray | None
-    figures: dict[str, np.ndarray]  # by indicator: [cell, year]
-
-
 class UndiagnosedModel:
+    """The back-calculated undiagnosed, as a source of future diagnoses.
+
+    It must be `fit` before it is used.
+    """
+
     def __init__(self, inputs: Inputs) -> None:
         self._inputs, study, findings = inputs, inputs.study, inputs.findings
         source = ImputedRegistries(study, inputs, ())
         whole = study.model_copy(update={"surveillance": study.surveillance.model_copy(update={"by": ()})})
-        notifications = notifications_of(whole, inputs, inputs.counts, findings)
-        with single_thread_blas():
-            self._fits = next(fit_strata([EVERYONE], lambda _: self._fitted(notifications), findings))
-        self._design, self.is_local = self._fits[0].design, source.is_local
+        self._notifications = notifications = notifications_of(whole, inputs, inputs.counts, findings)
+        self._design = next(
+            fit_strata(
+                [EVERYONE], lambda _: design_for(notifications.of(EVERYONE), notifications.backcalc), findings
+            )
+        )
+        self.is_local, self._curves = source.is_local, list[Figures]()
         self._has_aids = self._design.knows_aids and not np.isnan(inputs.registry.aids).all()
         by_cell = self._diagnoses_by_cell(source)
         self._check(notifications, source.years, by_cell)
         self._shares = self._shares_of_cells(source.years, by_cell)
 
-    def _fitted(self, notifications: Notifications) -> list[Fit]:
-        """The very fits behind the ranges of `plhiv backcalc`."""
-        findings, seed = self._inputs.findings, self._inputs.study.run.seed
-        main = fitted(notifications, EVERYONE, findings)
-        refits = [
-            bootstrap_fit(main, bootstrap_rng(seed, EVERYONE, n)) for n in range(notifications.n_bootstraps)
-        ]
-        return converged(refits, EVERYONE, findings) or [main]
+    def fit(self, executor: Executor) -> None:
+        """Make the very fits that are behind the ranges of `plhiv backcalc`, unless they are made already."""
+        findings, bootstrap = self._inputs.findings, Bootstrap(executor, self._inputs.study.run.seed)
+
+        def curves_of(stratum: Stratum) -> list[Figures]:
+            main = fitted(self._notifications, stratum, findings)
+            refits = bootstrap.run(_bootstrap_curves, main, stratum, self._notifications.n_bootstraps)
+            return converged(refits, stratum, findings) or [_curves(main)]
+
+        with single_thread_blas():
+            self._curves = self._curves or next(fit_strata([EVERYONE], curves_of, findings))
 
     def _diagnoses_by_cell(self, source: ImputedRegistries) -> np.ndarray:
-        """By [year, cell], where there is a cell for each area in each combination of groups."""
+        """Return diagnoses by [year, cell]. A cell is an area in one combination of groups."""
         registry, n_areas = source.registry, self._inputs.geography.n_areas
         counts = np.zeros((len(source.years), len(registry.group_values), n_areas))
         for copy in source.copies:
@@ -124,25 +130,25 @@ class UndiagnosedModel:
                 yield f"In the scenario {change.name!r}, [undiagnosed] changes only after {last_known}."
 
     def _shares_of_cells(self, years: range, by_cell: np.ndarray) -> np.ndarray:
-        """By [cell, year of the study]."""
+        """Return each cell's share of the undiagnosed, by [cell, year of the study]."""
         inputs, shares = self._inputs, []
         usual = by_cell[np.isin(years, inputs.like_years)].sum(axis=0)
         for year in inputs.coverage.years:
             ahead = by_cell[np.isin(years, range(year + 1, year + 1 + _YEARS_AHEAD))].sum(axis=0)
-            own = ahead if year + _YEARS_AHEAD < years.stop and ahead.any() else usual
-            shares.append(own / own.sum())
+            diagnoses = ahead if year + _YEARS_AHEAD < years.stop and ahead.any() else usual
+            shares.append(diagnoses / diagnoses.sum())
         return np.array(shares).T
 
     def forecast(self, settings: Settings, stream_id: int) -> UndiagnosedForecast:
-        fit, design, years = (
-            self._fits[stream_id % len(self._fits)],
+        curves, design, years = (
+            self._curves[stream_id % len(self._curves)],
             self._design,
             self._inputs.coverage.years,
         )
-        incidence, rates = fit.curves.incidence(fit.parameters), fit.curves.rates(fit.parameters)
+        incidence, rates = curves["incidence"], curves["rates"]
         ahead = np.array(range(design.years.stop, max(years.stop, design.years.stop)))
         infections, testing, region_of_area = self._assumed(
-            settings, fit, np.clip(ahead - years.start, 0, None)
+            settings, curves["infections"], np.clip(ahead - years.start, 0, None)
         )
         n_regions = len(infections)
         future_rates = np.minimum(testing[..., None, None] * rates[-1, [1, 1]], AIDS_DIAGNOSIS)
@@ -169,25 +175,51 @@ class UndiagnosedModel:
             names.INFECTIONS: solution[..., INFECTIONS],
         }
         return UndiagnosedForecast(
-            diagnoses, region_of_area, {name: own[region_of_cell] * shares for name, own in totals.items()}
+            diagnoses,
+            region_of_area,
+            {name: total[region_of_cell] * shares for name, total in totals.items()},
         )
 
     def _assumed(
-        self, settings: Settings, fit: Fit, at: np.ndarray
+        self, settings: Settings, infections_so_far: np.ndarray, at: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
-        """Infections and the scale of testing, by [region, year ahead]. `at` is each one's in the study."""
+        """Return infections and the scale of testing, by [region, year ahead].
+
+        `at` is each one's in the study.
+        """
         inputs, like_years = self._inputs, (settings.change or self._inputs).like_years
         if "undiagnosed.infections" in inputs.rates:
             level = settings["undiagnosed.infections"]
         else:
-            level = RateArray.by_year(fit.solution[np.isin(fit.design.years, like_years), INFECTIONS].mean())
+            level = RateArray.by_year(infections_so_far[np.isin(self._design.years, like_years)].mean())
         years_ahead = np.array(inputs.coverage.years) - inputs.last_known_year
         scale = combined([level, settings["undiagnosed.infections_scale"]])
         infections = compounded(scale, settings["undiagnosed.infections_trend"], years_ahead)
         both = broadcast(
-            lambda *own: np.stack(np.broadcast_arrays(*own)),
+            lambda *arrays: np.stack(np.broadcast_arrays(*arrays)),
             infections,
             settings["undiagnosed.testing_scale"],
         )
         by_region = both.values[..., 0, 0, 0][:, at].swapaxes(1, 2)
         return by_region[0], by_region[1], both.region_of_area
+
+
+def _curves(fit: Fit) -> Figures:
+    """Return what a forecast needs of a fit."""
+    incidence, rates = fit.curves.incidence(fit.parameters), fit.curves.rates(fit.parameters)
+    return {"incidence": incidence, "rates": rates, "infections": fit.solution[:, INFECTIONS]}
+
+
+def _bootstrap_curves(main: Fit, random: np.random.Generator) -> Figures | None:
+    other = bootstrap_fit(main, random)
+    return _curves(other) if other else None
+
+
+def engine_for(inputs: Inputs) -> Engine:
+    """Return a study's engine. If it has [undiagnosed], `fit_undiagnosed` must come before any replicate."""
+    return Engine(inputs, UndiagnosedModel(inputs) if inputs.study.undiagnosed else None)
+
+
+def fit_undiagnosed(engine: Engine, executor: Executor) -> None:
+    if isinstance(engine.undiagnosed, UndiagnosedModel):
+        engine.undiagnosed.fit(executor)

@@ -10,13 +10,14 @@ from scipy import stats
 
 from abm.faults import InputError, counted, listing, suggest
 from abm.inputs.uncertainty import Cell
-from abm.jobs.projection.trials import Runner
+from abm.jobs.projection.trials import run_trials
 from abm.jobs.sensitivity.factors import CHANCE, Factor, factors_of
 from abm.jobs.sensitivity.methods import METHODS, PARAMETERS, VARIANCE_SHARE, Index, Sample, variance_shares
 from abm.jobs.sensitivity.one_way import ONE_WAY, OneWay
 from abm.jobs.sensitivity.outcomes import Outcome, Outcomes
 from abm.model.engine import Engine
 from abm.model.parameters import Parameters
+from abm.parallel.executor import Executor
 
 _MOST_VALUES = 50_000_000
 _MOST_SETS_LOST = 0.2
@@ -31,9 +32,12 @@ def analysis_by(engine: Engine, method: str, n_samples: int | None) -> "GlobalAn
 
 
 class GlobalAnalysis:
-    """Made before any run, so that its faults are reported at once."""
+    """An analysis that varies all the settings at once.
 
-    tables = ("sensitivity", "samples")
+    It is made before any run, so that its faults are reported at once.
+    """
+
+    outputs = ("sensitivity", "samples")
 
     def __init__(self, engine: Engine, method: str, n_samples: int | None) -> None:
         self._method, self._as_given, inputs = METHODS[method], engine, engine.inputs
@@ -68,15 +72,16 @@ class GlobalAnalysis:
         self._engine = self._outcomes.engine.with_parameters(
             Parameters(inputs, drawn, len(design.stream_ids), design.stream_ids)
         )
-        self.command = f"sensitivity --method {method} --samples {n_samples}"
-        self.description = (
-            f"{method}, {counted(n_samples, 'sample')}, {counted(len(design.stream_ids), 'run')}"
-        )
-        self._findings.notes.append(f"Sensitivity analysis: {self.description}.")
+        self.arguments = f"--method {method} --samples {n_samples}"
+        description = f"{method}, {counted(n_samples, 'sample')}, {counted(len(design.stream_ids), 'run')}"
+        self._findings.notes.append(f"Sensitivity analysis: {description}.")
 
-    def run(self, runner: Runner) -> tuple[dict[str, pd.DataFrame], Engine]:
-        """The indices, and each run's settings and outcomes."""
-        outcomes, found = self._outcomes.all, runner.trials("Runs", self._engine, self._outcomes.measures)
+    def run(self, executor: Executor) -> tuple[dict[str, pd.DataFrame], Engine]:
+        """Return the indices, and each run's settings and outcomes."""
+        outcomes, found = (
+            self._outcomes.all,
+            run_trials(executor, "Runs", self._engine, self._outcomes.measures),
+        )
         samples = self._engine.parameters.table().rename(columns={"replicate": "run"})
         self._report_failures(found.failures, samples)
         by_run = self._outcomes.of(found.values)
@@ -94,7 +99,7 @@ class GlobalAnalysis:
         return {"sensitivity": indices, "samples": samples}, self._for_projection(self._as_given)
 
     def _for_projection(self, engine: Engine) -> Engine:
-        """The projection beside the analysis must not fail on a draw that the analysis has only reported."""
+        """Return an engine without the draws that fail, which the analysis has only reported."""
         parameters, n_replicates = engine.parameters, engine.study.run.replicates
         sound = np.array([replicate for replicate in range(n_replicates) if engine.can_start(replicate)], int)
         if len(sound) in (0, n_replicates):
@@ -141,7 +146,7 @@ class GlobalAnalysis:
         return [*self._method.indices(sample), *variance_shares(values[pairs], self._seed)]
 
     def _score(self, factor: Factor, runs: np.ndarray, outcome: np.ndarray) -> np.ndarray:
-        """A group stands as the weighted sum of its cells that best predicts the outcome, rising with them.
+        """Return a factor's values. A group's are the weighted sum of its cells that predicts best.
 
         Each run's weights come from other runs, or a group with no effect would seem to have one.
         """
@@ -170,7 +175,7 @@ class GlobalAnalysis:
 
 @contextmanager
 def _undisturbed() -> Iterator[None]:
-    """SALib reseeds NumPy's global generator and changes how warnings are shown. Put both back."""
+    """Put back NumPy's global generator and the way that warnings are shown, both of which SALib changes."""
     state, show = np.random.get_state(), warnings.formatwarning  # noqa: NPY002
     try:
         with warnings.catch_warnings(record=True), np.errstate(all="ignore"):

@@ -1,5 +1,6 @@
 """Each method's runs, from SALib, and the indices that it draws from them."""
 
+import math
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ PARAMETERS, VARIANCE_SHARE = "parameters", "variance_share"
 _RESAMPLES = 200
 _MORRIS_LEVELS = 6
 _PAIRS_FOR_CHANCE = 400
+_DELTA_RESAMPLES = 20
 
 
 class Index(NamedTuple):
@@ -102,8 +104,6 @@ def _sobol_design(n_factors: int, n_samples: int, seed: int) -> SamplingDesign:
 
 
 def _latin_indices(sample: Sample) -> Iterator[Index]:
-    from SALib.analyze import delta
-
     outcome, n_factors = sample.outcome[:, 0], len(sample.names)
     ranks = stats.rankdata(np.column_stack([sample.scores, outcome]), axis=0)
     precision = np.linalg.inv(np.cov(ranks, rowvar=False) + 1e-9 * np.eye(n_factors + 1))
@@ -115,26 +115,36 @@ def _latin_indices(sample: Sample) -> Iterator[Index]:
     )
     scores = stats.norm.ppf(stats.rankdata(outcome + step) / (len(outcome) + 1))
     evenly = (ranks[:, :-1] - 0.5) / len(outcome)
-    found = delta.analyze(
-        _problem(n_factors),
-        evenly,
-        scores,
-        20,
-        seed=sample.seed,
-        method="delta",
-    )
-    key = "delta_raw" if "delta_raw" in found else "delta"
     for n, name in enumerate(sample.names):
         yield Index(
             name, "prcc", prcc[n], *np.tanh(np.arctanh(prcc[n]) + np.array([-half_width, half_width]))
         )
-        if np.isfinite(found[f"{key}_conf"][n]):
-            yield _around(name, "delta", found[key][n], found[f"{key}_conf"][n])
-        else:  # too few samples to resample, so the plain estimate, which could be anything
-            halves = np.linspace(0, len(outcome), 3)
-            yield Index(
-                name, "delta", delta.calc_delta(scores, np.linspace(-3, 3, 100), evenly[:, n], halves), 0, 1
-            )
+        yield _delta(name, scores, evenly[:, n], sample.seed)
+
+
+def _delta(name: str, outcome: np.ndarray, factor: np.ndarray, seed: int) -> Index:
+    """Return Borgonovo's delta, less the bootstrap's estimate of its bias (Plischke et al. 2013, eq. 30).
+
+    SALib's own `analyze` takes the main estimate from a resample, which makes it depend on the seed.
+    """
+    from SALib.analyze.delta import calc_delta
+
+    n = len(outcome)
+    n_classes = min(math.ceil(n ** (2 / (7 + math.tanh((1500 - n) / 500)))), 48)  # as SALib chooses them
+    grid, bounds = np.linspace(outcome.min(), outcome.max(), 100), np.linspace(0, n, n_classes + 1)
+    resamples = np.random.default_rng(seed).integers(n, size=(_DELTA_RESAMPLES, n))
+    try:
+        estimate = calc_delta(outcome, grid, factor, bounds)
+        again = np.array([calc_delta(outcome[runs], grid, factor[runs], bounds) for runs in resamples])
+    except (ValueError, np.linalg.LinAlgError):
+        again = np.array([np.nan])
+    if not np.isfinite(
+        again
+    ).all():  # too few samples to resample, so the plain estimate, which could be anything
+        return Index(
+            name, "delta", calc_delta(outcome, np.linspace(-3, 3, 100), factor, np.linspace(0, n, 3)), 0, 1
+        )
+    return _around(name, "delta", 2 * estimate - again.mean(), Z_95 * again.std(ddof=1))
 
 
 def _morris_indices(sample: Sample) -> Iterator[Index]:

@@ -6,10 +6,11 @@ import pandas as pd
 from abm.faults import InputError, counted
 from abm.inputs.loader import Inputs
 from abm.inputs.uncertainty import Cell, CellFinder
-from abm.jobs.projection.trials import Runner
+from abm.jobs.projection.trials import run_trials
 from abm.jobs.sensitivity.outcomes import Outcome, Outcomes
 from abm.model.engine import Engine
 from abm.model.parameters import Parameters
+from abm.parallel.executor import Executor
 
 ONE_WAY = "oneway"
 _USUAL_REPLICATES, _MOST_SETTINGS = 10, 200
@@ -17,7 +18,7 @@ _ENDS = np.array([0.025, 0.975])
 
 
 class OneWay:
-    tables = ("one_way",)
+    outputs = ("one_way",)
 
     def __init__(self, engine: Engine, n_replicates: int | None) -> None:
         inputs, self._as_given, self._outcomes = engine.inputs, engine, Outcomes(engine)
@@ -34,29 +35,45 @@ class OneWay:
         self._engine = self._outcomes.engine.with_parameters(
             Parameters(inputs, runs, n_lots * n, np.tile(np.arange(n), n_lots))
         )
-        self.command = f"sensitivity --method {ONE_WAY} --samples {n}"
-        self.description = (
+        self.arguments = f"--method {ONE_WAY} --samples {n}"
+        description = (
             f"{ONE_WAY}, {counted(len(self._ranges), 'setting')}, {counted(n, 'replicate')} at each end"
         )
-        inputs.findings.notes.append(f"Sensitivity analysis: {self.description}.")
+        inputs.findings.notes.append(f"Sensitivity analysis: {description}.")
 
-    def run(self, runner: Runner) -> tuple[dict[str, pd.DataFrame], Engine]:
-        found = runner.trials("Runs", self._engine, self._outcomes.measures)
+    def run(self, executor: Executor) -> tuple[dict[str, pd.DataFrame], Engine]:
+        found = run_trials(executor, "Runs", self._engine, self._outcomes.measures)
         if found.failures:
             raise InputError(f"sensitivity.one_way: {found.failures[min(found.failures)]}")
         # Means come first, so that an ICER is a ratio of means.
         means = pd.DataFrame(found.values).groupby(np.arange(len(found.values)) // self._n_replicates).mean()
-        rows = [
-            (*outcome, name, self._central[cell], low, high, values[0], *values[1 + 2 * at :][:2])
-            for outcome, values in zip(self._outcomes.all, self._outcomes.of(means.to_numpy()).T, strict=True)
-            for at, (cell, (name, low, high)) in enumerate(self._ranges.items())
+        verdicts = self._outcomes.verdicts(means.to_numpy())
+        values, rows = np.where(verdicts == "", self._outcomes.of(means.to_numpy()), np.nan), []
+        for n, outcome in enumerate(self._outcomes.all):
+            for at, (cell, (name, low, high)) in enumerate(self._ranges.items()):
+                lots = {"central": 0, "low": 1 + 2 * at, "high": 2 + 2 * at}
+                note = "; ".join(
+                    f"at {end}, {verdicts[lot, n]}" for end, lot in lots.items() if verdicts[lot, n]
+                )
+                rows.append(
+                    (*outcome, name, self._central[cell], low, high, *values[list(lots.values()), n], note)
+                )
+        columns = [
+            *Outcome._fields,
+            "parameter",
+            "central",
+            "low",
+            "high",
+            "at_central",
+            "at_low",
+            "at_high",
+            "note",
         ]
-        columns = [*Outcome._fields, "parameter", "central", "low", "high", "at_central", "at_low", "at_high"]
         return {"one_way": pd.DataFrame(rows, columns=columns).round(9)}, self._as_given
 
 
 def _ranges(inputs: Inputs) -> dict[Cell, tuple[str, float, float]]:
-    """Those of sensitivity.one_way, or else the central 95% of each uncertain setting."""
+    """Return the ranges in sensitivity.one_way, or else the central 95% of each uncertain setting."""
     uncertainty, finder, ranges, faults = inputs.uncertainty, CellFinder(inputs.rates), {}, []
     for given, (low, high) in inputs.study.sensitivity.one_way.items():
         try:
@@ -90,11 +107,11 @@ def _quantiles(inputs: Inputs, cell: Cell, shares: np.ndarray) -> np.ndarray:
 
 
 def _central(inputs: Inputs, cell: Cell) -> float:
-    """The study's own value, unless its distribution makes that unlikely: then the median."""
-    own = inputs.uncertainty.fixed.get(cell, inputs.rates[cell.setting].values[cell.row])
+    """Return the study's own value, unless its distribution makes that unlikely: then the median."""
+    given = inputs.uncertainty.fixed.get(cell, inputs.rates[cell.setting].values[cell.row])
     if cell in inputs.uncertainty.fixed or not (
         cell in inputs.uncertainty.distributions or cell in inputs.uncertainty.joint
     ):
-        return float(own)
+        return float(given)
     lowest, median, highest = _quantiles(inputs, cell, np.array([0.001, 0.5, 0.999]))
-    return float(own if lowest <= own <= highest else median)
+    return float(given if lowest <= given <= highest else median)

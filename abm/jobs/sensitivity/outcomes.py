@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.faults import InputError, suggest
+from abm.jobs.projection.economics import verdict
 from abm.jobs.projection.long_table import all_series
 from abm.jobs.projection.trials import Measures, Term
 from abm.model.engine import Engine
@@ -19,7 +20,10 @@ _MOST_OUTCOMES = 2000
 
 
 class Outcome(NamedTuple):
-    """A scenario's is its difference from the baseline. An economic measure is summed up to its year."""
+    """One figure.
+
+    A scenario's is its difference from the baseline. An economic measure is summed up to its year.
+    """
 
     scenario: str
     indicator: str
@@ -37,7 +41,8 @@ class Outcomes:
         wanted, layout, faults = engine.study.sensitivity, engine.layout, list[str]()
         self._series, scenarios = all_series(layout), wanted.scenarios or engine.scenarios
         indicators = list(dict.fromkeys(s.indicator for s in self._series))
-        indicators += ECONOMIC_MEASURES * bool(engine.study.economics and set(scenarios) - {BASELINE})
+        if engine.study.economics and set(scenarios) - {BASELINE}:
+            indicators += ECONOMIC_MEASURES
         for name in set(wanted.indicators) - set(indicators):
             advice = (
                 "It needs [economics] and a scenario."
@@ -78,10 +83,20 @@ class Outcomes:
         )
 
     def of(self, measures: np.ndarray) -> np.ndarray:
-        """By [run, outcome]."""
+        """Return the outcomes by [run, outcome]."""
         values, qalys = measures[:, : len(self.all)].copy(), measures[:, len(self.all) :]
         values[:, self._ratios] /= np.where(abs(qalys) > _FEWEST_QALYS, qalys, np.nan)
         return values
+
+    def verdicts(self, measures: np.ndarray) -> np.ndarray:
+        """Return, by [run, outcome], the words for an ICER that would be negative. The rest are empty."""
+        found = np.full((len(measures), len(self.all)), "", object)
+        for n, extra_qalys in zip(self._ratios, measures[:, len(self.all) :].T, strict=True):
+            extra_qalys = np.where(abs(extra_qalys) > _FEWEST_QALYS, extra_qalys, 0)
+            found[:, n] = [
+                verdict(*extra).partition(":")[0] for extra in zip(measures[:, n], extra_qalys, strict=True)
+            ]
+        return found
 
     def _terms(self, measure: int, outcome: Outcome, region: int) -> list[Term]:
         parts, years = {outcome.indicator: 1.0}, range(outcome.year, outcome.year + 1)
@@ -90,7 +105,7 @@ class Outcomes:
             years = range(min(first, outcome.year), outcome.year + 1)
             parts = {
                 "extra_qalys": {DISCOUNTED_QALYS: 1.0},
-                "deaths_averted": {"deaths": -1.0 * (first <= outcome.year)},
+                "deaths_averted": {"deaths": -1.0 if first <= outcome.year else 0.0},
                 "net_benefit": {DISCOUNTED_QALYS: economics.threshold, DISCOUNTED_COST: -1.0},
             }.get(outcome.indicator, {DISCOUNTED_COST: 1.0})
         signs = {0: -1} | {self.engine.scenarios.index(outcome.scenario): 1}
@@ -101,7 +116,7 @@ class Outcomes:
 
 
 def _regions(engine: Engine, name: str, faults: list[str]) -> list[int]:
-    """A level's regions; or one region, of the first level that has it unless written `level=region`."""
+    """Return a level's regions; or one region, of the first level that has it or as `level=region`."""
     reported = [
         (number, region) for number, region in enumerate(engine.layout.regions) if region.group == ALL
     ]

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from abm.jobs.surveillance.diagnostics import NoEstimate
+from abm.messages import Confidential, Message
 
 FIRST_INFECTIONS, FEWEST_YEARS = 1980, 8
 LATEST_FULL_START = 1990  # of records that can be taken to hold everyone
@@ -39,7 +40,10 @@ def modelled_years(counts: pd.DataFrame, from_year: int | None, first_tests: int
     diagnosed = counts.index[(counts["diagnoses"] > 0) & (counts.index >= first)]
     if (n_years := sum(diagnosed >= (from_year or 0))) < FEWEST_YEARS:
         raise NoEstimate(
-            f"there is too little data: it takes diagnoses in {FEWEST_YEARS} years, and has {n_years}"
+            Message(
+                f"there is too little data: it takes diagnoses in {FEWEST_YEARS} years",
+                Confidential(f", and has {n_years}"),
+            )
         )
     start = from_year or max(min(first, FIRST_INFECTIONS), first - _RUN_IN_YEARS)
     return range(start, int(counts.index[-1]) + 1), first <= max(start, first_tests) + 1

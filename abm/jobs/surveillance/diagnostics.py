@@ -7,6 +7,7 @@ import numpy as np
 
 from abm.faults import Findings, InputError
 from abm.jobs.surveillance.tables import EVERYONE, UNCERTAIN_YEARS, Figures, Stratum
+from abm.messages import Message
 
 T = TypeVar("T")
 
@@ -28,8 +29,8 @@ def fit_strata(
             yield estimate(stratum)
         except NoEstimate as reason:
             if stratum == EVERYONE:
-                raise InputError(f"No estimate can be made: {reason}.") from None
-            findings.warnings.append(f"No estimate for {stratum}: {reason}.")
+                raise InputError(Message("No estimate can be made: ", *reason.args, ".")) from None
+            findings.warnings.append(Message(f"No estimate for {stratum}: ", *reason.args, "."))
 
 
 def converged(bootstraps: Sequence[T | None], stratum: Stratum, findings: Findings) -> list[T]:

@@ -3,15 +3,16 @@
 import pandas as pd
 import plotly.graph_objects as go
 
-from abm.jobs.surveillance.estimation import Estimation
-from abm.jobs.surveillance.tables import EVERYONE, FITTED
-from abm.jobs.surveillance.view import MOST_PANELS, by_stratum
+from abm.jobs.surveillance.outputs import BAND_LABELS
+from abm.jobs.surveillance.tables import EVERYONE, FITTED, by_stratum
 from abm.report.figures import BLUE, ORANGE, by_year, panels, plain
 from abm.report.section import ReportSection
-from abm.report.wording import BANDS, group_label
+from abm.report.wording import group_label
+from abm.results.result import Result
 from abm.study.schema import Study
 
-_TITLES = BANDS | {
+MOST_PANELS = 12
+_TITLES = BAND_LABELS | {
     "diagnoses": "All diagnoses",
     "hiv_aids": "AIDS at diagnosis",
     "aids": "All AIDS",
@@ -21,10 +22,10 @@ _TITLES = BANDS | {
 }
 
 
-def section(estimation: Estimation) -> ReportSection:
-    found, strata = ReportSection("The fit beside the data"), by_stratum(estimation.fit)
+def fit_section(result: Result) -> ReportSection:
+    found, strata = ReportSection("The fit beside the data"), by_stratum(result["fit"])
     everyone = {_TITLES[name]: rows for name, rows in strata.pop(EVERYONE).groupby("indicator", sort=False)}
-    found.figure("fit", "Each series of counts beside the model", _plots(estimation.study, everyone))
+    found.figure("fit", "Each series of counts beside the model", _plots(result.study, everyone))
     found.aside("A run of points on one side of the line shows where the model is wrong.")
     groups = {str(one): rows[rows["indicator"] == rows["indicator"].iloc[0]] for one, rows in strata.items()}
     if groups:
@@ -35,9 +36,7 @@ def section(estimation: Estimation) -> ReportSection:
             if name in largest
         }
         found.text(f"The diagnoses of {'each group' if len(shown) == len(groups) else 'the largest groups'}:")
-        found.figure(
-            "fit_by_group", "Each group's diagnoses beside the model", _plots(estimation.study, shown)
-        )
+        found.figure("fit_by_group", "Each group's diagnoses beside the model", _plots(result.study, shown))
     return found
 
 
@@ -59,11 +58,11 @@ def _plots(study: Study, series: dict[str, pd.DataFrame]) -> go.Figure:
             ),
             "Model": (rows, "expected", {"mode": "lines", "line": {"color": BLUE, "width": 1.5}}),
         }
-        for name, (own, column, style) in traces.items():
-            if len(own):
+        for name, (points, column, style) in traces.items():
+            if len(points):
                 legend = {"name": name, "legendgroup": name, "showlegend": name not in in_legend}
                 figure.add_scatter(
-                    x=own["year"].tolist(), y=own[column].round(1).tolist(), **style, **legend, **place
+                    x=points["year"].tolist(), y=points[column].round(1).tolist(), **style, **legend, **place
                 )
                 in_legend.add(name)
     by_year(figure, pd.concat(series.values())["year"]).update_yaxes(title="People a year", col=1)

@@ -12,6 +12,7 @@ from abm.inputs.people_loader import ImputedPeople, PeopleLoader, SurveillanceCo
 from abm.inputs.population import schema_of_population
 from abm.jobs.cascade.denominators import Denominators, read_denominators, read_standard
 from abm.jobs.cascade.series_tables import constant_series, read_series, schema_of_series
+from abm.messages import Message
 from abm.study.schema import Study
 from abm.study.section import Table
 from abm.study.surveillance import COUNTED, Cascade
@@ -65,8 +66,12 @@ def _warn_if_last_year_is_short(loader: PeopleLoader, counts: SurveillanceCounts
     )
     if sign:
         loader.findings.warnings.append(
-            f"{source}: the last year looks incomplete: {sign}. That would look like a fall in infections. "
-            f"If it is incomplete, set diagnoses.until = {complete_until}."
+            Message(
+                f"{source}: the last year looks incomplete: ",
+                sign,
+                ". That would look like a fall in infections. If it is incomplete, set "
+                f"diagnoses.until = {complete_until}.",
+            )
         )
 
 

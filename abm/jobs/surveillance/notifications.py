@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from abm.faults import Findings, InputError, counted
+from abm.faults import Findings, InputError
 from abm.inputs.people.quality import is_concurrent
 from abm.inputs.people.registry import Registry
 from abm.inputs.people_loader import ImputedPeople, SurveillanceCounts
 from abm.inputs.yearly_counts import CD4_BANDS, COUNTS
 from abm.jobs.surveillance.registries import ImputedRegistries
 from abm.jobs.surveillance.tables import Stratum
+from abm.messages import Count, Message
 from abm.study.schema import Study
 from abm.study.surveillance import Backcalc
 from abm.tables.values import ALL
@@ -77,8 +78,11 @@ def notifications_of(
     source = ImputedRegistries(study, people, study.run.groups if by is None else by)
     if n_left_out := np.sum(source.is_new & ~source.is_local):
         findings.notes.append(
-            f"Left out of the diagnoses, as first diagnosed overseas or outside the study area: "
-            f'{counted(n_left_out, "record")}. To count them, set surveillance.overseas = "include".'
+            Message(
+                "Left out of the diagnoses, as first diagnosed overseas or outside the study area: ",
+                Count(n_left_out, "record"),
+                '. To count them, set surveillance.overseas = "include".',
+            )
         )
     by_name = _counted(source, study.diagnoses.deaths_known_until or 0)
     return Notifications(source.strata, source.years, by_name, settings, n_bootstraps, source)

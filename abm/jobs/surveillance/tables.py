@@ -72,3 +72,7 @@ def fit_rows(
 
 def joined(parts: Iterable[EstimateTables]) -> EstimateTables:
     return EstimateTables(*(pd.concat(tables, ignore_index=True) for tables in zip(*parts, strict=True)))
+
+
+def by_stratum(table: pd.DataFrame) -> dict[Stratum, pd.DataFrame]:
+    return {Stratum(*keys): rows for keys, rows in table.groupby(list(Stratum._fields), sort=False)}

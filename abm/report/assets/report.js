@@ -123,11 +123,12 @@ class Regions {
     document.getElementById("region-name").textContent = row.querySelector("button").textContent;
 
     const [range, line] = figureCalled("region_trend").data, isShown = (_, n) => upper[n] !== null;
-    const years = line.x.filter(isShown), words = (people) => plain(people?.toLocaleString("en") ?? this.details.hidden);
+    const years = line.x.filter(isShown), words = (people) => plain(people?.toLocaleString("en") ?? this.details.small);
     range.x = [...years, ...[...years].reverse()];
     range.y = [...upper.filter(isShown), ...lower.filter(isShown).map(Number).reverse()];
     line.y = median;
-    line.text = median.map((people, n) => `${words(people)} (${words(lower[n])} to ${words(upper[n])})`);
+    line.text = median.map((people, n) =>
+      own.withheld.includes(n) ? this.details.hidden : `${words(people)} (${words(lower[n])} to ${words(upper[n])})`);
     figureCalled("region_ages").data.forEach((bars, n) => (bars.y = own.ages[n]));
     for (const name of ["region_trend", "region_ages"]) draw(document.getElementById(name));
 

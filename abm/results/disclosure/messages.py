@@ -1,34 +1,35 @@
 """Warnings and notes without folders, rows or exact counts: readers need not know where the registry is."""
 
+import math
 import re
-from typing import Any
+from collections.abc import Iterable
 
-import numpy as np
-
-from abm.report.wording import Wording
-from abm.results.disclosure.rules import DisclosureRules
-from abm.results.stored import Finished
+from abm.messages import Confidential, Count, Part, parts_of
+from abm.results.disclosure.rounding import Rounding
+from abm.study.schema import Study
 from abm.study.settings import tables
 
-_ROWS = re.compile(r"\brow \d+( \(also [^)]*\))?")
-_COUNTED = re.compile(
-    r"\d[\d,]*(?= (records?|rows?|recorded deaths?|diagnoses|people|postcodes?|among)\b)|(?<=\d had )\d[\d,]*"
+# A count should be a `Count`. In case one is not, a small number before a word is hidden, unless the word is
+# known to count no people.
+_COUNTS_NOBODY = (
+    r"(?:column|region|setting|target|sample|run|replicate|wave|knot|year|period|degree|table|parameter)s?"
+    r"|yearly|bootstrap|times|samples|standard|to|of|or|and|with|is|are|means|as|for|at|in|if"
 )
-_SINGULAR = re.compile(r"(?<![\d,.])(<?\d[\d,]*)( recorded death| record| row| postcode)\b")
-# A share of records tells their exact count, and the years with a diagnosis tell at least as many people.
-_TELLING = re.compile(r" \([\d.]+%\)|, and has \d+")
+_BARE_NUMBER = re.compile(rf"(?<![^\s(])(?<!= )\d{{1,3}}(?= (?!(?:{_COUNTS_NOBODY})\b)[^\W\d])")
 
 
-def shareable_messages(run: Finished) -> dict[str, Any]:
-    rules, words = DisclosureRules(run.study), Wording(run.study)
+def shareable_messages(messages: Iterable[str], study: Study) -> list[str]:
+    rounding, paths = Rounding.of(study), [table.path for table in tables(study).values()]
+    small = f"<{rounding.least}"
 
-    def count(found: re.Match[str]) -> str:
-        return words.number(float(rules.counts(np.array(float(found[0].replace(",", ""))))))
+    def shared(part: Part) -> str:
+        if isinstance(part, Count):
+            shown = float(rounding.counts(part.number))
+            return part.worded(small if math.isnan(shown) else f"{shown:,.0f}")
+        if isinstance(part, Confidential):
+            return part.instead
+        for path in paths:
+            part = part.replace(str(path), path.name)
+        return _BARE_NUMBER.sub(lambda number: small if int(number[0]) < rounding.least else number[0], part)
 
-    def shared(message: str) -> str:
-        for table in tables(run.study).values():
-            message = message.replace(str(table.path), table.path.name)
-        message = _ROWS.sub("some rows", message).replace(": some rows.", ".")
-        return _SINGULAR.sub(r"\1\2s", _COUNTED.sub(count, _TELLING.sub("", message)))
-
-    return {"warnings": list(map(shared, run.warnings)), "notes": list(map(shared, run.notes))}
+    return list(dict.fromkeys("".join(map(shared, parts_of(message))) for message in messages))

@@ -1,116 +1,85 @@
-"""How each kind of figure is hidden or rounded."""
+"""Applying each output's rule to a result, and the rules that most outputs use."""
 
-from typing import NamedTuple
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from abm.indicators import PopulationRate, Proportion
 from abm.parallel.percentiles import STATISTICS
-from abm.report.wording import Unit, measure_of, smallest_shown
-from abm.study.indicators import ECONOMIC_MEASURES
-from abm.study.planning import BASELINE
-from abm.study.schema import Study
-from abm.tables.values import ALL
+from abm.results.disclosure.figures import CENTRAL, Figures
+from abm.results.disclosure.messages import shareable_messages
+from abm.results.disclosure.rounding import Rounding, divided
+from abm.results.result import Result
 
-PLACE = ["year", "level", "region", "group"]
-# A share of fewer people than this is given in whole per cents, or it would tell their number.
-_FINE_SHARES_FROM = 1000
+_ESTIMATE = ["value", "lower", "upper"]
 
 
-def three_figures(values: np.ndarray) -> np.ndarray:
-    """For costs and the like, which could be divided by a price to give an exact count."""
-    step = 10 ** (np.floor(np.log10(np.maximum(abs(values), 0.1))) - 2)
-    return ((values / step).round() * step).round(3) + 0.0
+def shareable(exact: Result) -> Result:
+    """Return a result as it may be passed on. An output without a rule is left out."""
+    disclosure = Disclosure(exact)
+    for output in exact.outputs:
+        if output.disclose and output.name in exact:
+            shown = output.disclose(exact[output.name], disclosure)
+            if shown is not None:
+                disclosure.shown[output.name] = shown
+    warnings, notes = (shareable_messages(texts, exact.study) for texts in (disclosure.warnings, exact.notes))
+    return replace(exact, contents=disclosure.shown, warnings=warnings, notes=notes)
 
 
-class Denominator(NamedTuple):
-    """As the results show them: a figure of the baseline, and the number of people that it describes."""
+class Disclosure:
+    """What a rule may use: the `exact` result, what the earlier outputs have `shown`, and the `rounding`."""
 
-    figure: float
-    people: float
+    def __init__(self, exact: Result) -> None:
+        self.exact, self.rounding = exact, Rounding.of(exact.study)
+        self.shown: dict[str, Any] = {}
+        self.warnings = list(exact.warnings)  # a rule may add one, to say what it has left out
+
+    @cached_property
+    def figures(self) -> Figures:
+        """The figures of the main table."""
+        return _figures(self.exact.table, self.exact)
+
+    def like_main_table(self, values: np.ndarray, name: str, cells: Any, *, are_changes: bool) -> np.ndarray:
+        """Return other values of figures of the main table, such as their targets, rounded as those are.
+
+        `cells` is one for all the values, or one for each of their rows.
+        """
+        figures, indicator, rounding = self.figures, self.exact.indicators[name], self.rounding
+        values = np.where(figures.is_withheld(name)[:, None][cells], np.nan, values)
+        if indicator.is_headcount:
+            return rounding.changes(values) if are_changes else rounding.counts(values)
+        exact, derived = (by_cell[cells, CENTRAL] for by_cell in (figures.exact(name), figures.derived(name)))
+        people, rounded = figures.exact(indicator.people)[cells, CENTRAL], figures.people(name)[cells]
+        as_people = rounding.changes if are_changes else rounding.counts
+        if isinstance(indicator.derivation, Proportion):
+            found = divided(as_people(values * people), rounded) + 0 * derived
+        elif isinstance(indicator.derivation, PopulationRate):
+            found = as_people(divided(values * people, exact)) * divided(derived, rounded)
+        else:
+            found = values * divided(derived, exact, 1) + 0 * derived
+        return rounding.to_precision(found, indicator, rounded, are_changes=are_changes)
 
 
-class DisclosureRules:
-    """A hidden figure becomes NaN."""
+def _figures(table: pd.DataFrame, result: Result) -> Figures:
+    if set(STATISTICS) <= set(table):
+        return Figures(table, list(STATISTICS), result)
+    return Figures(
+        table.assign(**{end: np.nan for end in _ESTIMATE[1:] if end not in table}), _ESTIMATE, result
+    )
 
-    def __init__(self, study: Study) -> None:
-        self._study, self._least, self._step = study, smallest_shown(study), study.report.round_to
 
-    def _rounded(self, values: np.ndarray) -> np.ndarray:
-        return np.sign(values) * np.floor(np.abs(values) / self._step + 0.5) * self._step + 0.0
+def by_indicator(table: pd.DataFrame, disclosure: Disclosure) -> pd.DataFrame:
+    """The rule for a table with a column `indicator`, and either STATISTICS or `value`, `lower` and `upper`.
 
-    def counts(self, values: np.ndarray | pd.Series) -> np.ndarray:
-        return np.where(np.maximum(values, 0) < self._least, np.nan, self._rounded(np.asarray(values)))
+    Each row follows its indicator's declaration. Undeclared indicators and other figures are left out.
+    """
+    is_main = table is disclosure.exact.table
+    return (disclosure.figures if is_main else _figures(table, disclosure.exact)).shown()
 
-    def changes(self, values: np.ndarray | pd.Series) -> np.ndarray:
-        return np.where(np.abs(values) < self._least, 0.0, self._rounded(np.asarray(values)))
 
-    def figures(self, table: pd.DataFrame, statistics: list[str]) -> pd.DataFrame:
-        """The last two statistics are the ends of the range. The whole row goes if any other is too small."""
-        exact = table[statistics].to_numpy(float)
-        shown = self.counts(exact)
-        shown[np.isnan(shown[:, :-2]).any(axis=1)] = np.nan
-        rows_of = table.groupby("indicator", sort=False).indices
-        measures = {name: measure_of(self._study, name) for name in rows_of}
-        bases = {of: self._whole(table, rows_of[of]) for _, of in measures.values() if of in rows_of}
-        for name, (kind, of) in measures.items():
-            rows, people = rows_of[name], np.full((1, len(statistics)), np.inf)
-            if of in bases:
-                at = bases[of].reindex(self._whole(table, rows).index).to_numpy()
-                people = np.where(np.isnan(at)[:, None], np.nan, exact[np.nan_to_num(at).astype(int)])
-            if not measures[name].is_count:
-                shown[rows] = self._described(exact[rows], kind, people)
-            shown[rows] = np.where(
-                (people[:, :-2] >= self._least).all(axis=1, keepdims=True), shown[rows], np.nan
-            )
-        return table.assign(**dict(zip(statistics, shown.T, strict=True)))
-
-    @staticmethod
-    def _whole(table: pd.DataFrame, rows: np.ndarray) -> pd.Series:
-        """The positions of those rows that are for all sexes and ages, by scenario, year and place."""
-        own = table.iloc[rows]
-        is_whole = (own[[key for key in ("sex", "age_group") if key in own]] == ALL).all(axis=1).to_numpy()
-        keys = own.loc[is_whole, [key for key in ("scenario", *PLACE) if key in own]]
-        return pd.Series(rows[is_whole], pd.MultiIndex.from_frame(keys))
-
-    def _described(self, values: np.ndarray, kind: Unit, people: np.ndarray) -> np.ndarray:
-        """Figures that describe so many people."""
-        if kind is Unit.SHARE:
-            central, size = values[:, :-2], people[:, :-2]
-            fewer = np.minimum(central, abs(1 - central)) * np.minimum(size, 1e12)
-            is_telling = (np.isfinite(size) & (fewer < self._least - 1e-6)).any(axis=1, keepdims=True)
-            is_fine = (size >= _FINE_SHARES_FROM).all(axis=1, keepdims=True) | (self._step == 1)
-            return np.where(is_telling, np.nan, np.where(is_fine, values.round(3), values.round(2)))
-        if kind is Unit.PER_100K:  # populations are public, so a rate must tell only the rounded count
-            is_known = np.isfinite(people) & (people > 0)
-            size = np.where(is_known, people, 1)
-            return (
-                values * np.where(is_known, self.counts(size) / size, np.where(self._least, np.nan, 1))
-            ).round(1)
-        if kind in (Unit.MONEY, Unit.HOURS):
-            return three_figures(values)
-        return values.round(3 if kind is Unit.PER_YEAR else 1)
-
-    def differences(self, table: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
-        """Each is hidden with the baseline's figure, whose rows come first and in the same order."""
-        exact, baseline = table[list(STATISTICS)].to_numpy(float), results[results["scenario"] == BASELINE]
-        names = [name for name in table["indicator"].unique() if measure_of(self._study, name).is_count]
-        is_count = table["indicator"].isin(names).to_numpy()[:, None]
-        shown = np.where(is_count, self.changes(exact), three_figures(exact))
-        shown[np.resize(baseline["median"].isna().to_numpy(), len(table))] = np.nan
-        return table.assign(**dict(zip(STATISTICS, shown.T, strict=True)))
-
-    def like(self, values: np.ndarray, indicator: str, is_change: bool, basis: Denominator) -> np.ndarray:
-        """Other values of a figure in the results, such as its target or those of a sensitivity analysis."""
-        if indicator in ECONOMIC_MEASURES:
-            return self.changes(values) if indicator == "deaths_averted" else three_figures(values)
-        if (measure := measure_of(self._study, indicator)).is_count:
-            return self.changes(values) if is_change else self.counts(values)
-        if np.isnan(basis.figure):
-            return np.full_like(values, np.nan)
-        if measure.kind is Unit.SHARE:
-            return values.round(2 if basis.people < _FINE_SHARES_FROM and self._step > 1 else 3)
-        if measure.kind is Unit.PER_100K and 0 < basis.figure < np.inf:
-            for_each_person = basis.figure / basis.people
-            return (self._rounded(values / for_each_person) * for_each_person).round(1)
-        return three_figures(values)
+def about_nobody(content: Any, _: Disclosure) -> Any:
+    """The rule for an output that describes settings or places, and no people."""
+    return content

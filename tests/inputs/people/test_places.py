@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import abm
-from tests.runs.test_accounts import random_study
+from tests.model.test_accounts import random_study
 from tests.studies import THREE_AREAS, assert_fault, by_year, faults_of
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import abm
-from abm.estimating import study_of
+from abm.running import study_for
 from calibration.epidemics import with_cd4_stages
 
 INFECTIONS = np.interp(np.arange(1980, 2016), [1980, 1986, 1995, 2008, 2015], [50, 1500, 900, 1400, 1200])
@@ -25,7 +25,7 @@ def counts_of(registry=EPIDEMIC.registry):
 def estimate(method, path, bootstraps=0, jobs=1, **settings):
     """Settings are by dotted name, with __ for each dot."""
     given = {name.replace("__", "."): value for name, value in settings.items()}
-    study = study_of(path, {"surveillance.bootstraps": bootstraps} | given)
+    study = study_for(method, path, {"surveillance.bootstraps": bootstraps} | given)
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         return getattr(abm, method)(study, jobs=jobs)
 

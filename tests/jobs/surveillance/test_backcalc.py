@@ -105,7 +105,7 @@ def test_a_group_too_small_to_fit_is_named_and_left_out(study):
 
 
 def test_ranges_depend_on_the_seed_and_not_on_the_cores(study, tmp_path, monkeypatch):
-    monkeypatch.setattr("abm.jobs.surveillance.bootstrap._WORTH_PROCESSES_SECONDS", 0)
+    monkeypatch.setattr("abm.parallel.local._WORTH_PROCESSES_SECONDS", 0)
     study(counts=counts_of())
     one, two, other = (
         estimate("backcalc", tmp_path / "counts.csv", 10, jobs, run__seed=seed).table

@@ -5,34 +5,37 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from abm.inputs.partial_regions import about_parts
 from abm.jobs.projection.report.series import IndicatorSeries
 from abm.report.section import ReportSection
-from abm.results.projection import Projection
+from abm.report.wording import HIDDEN
+from abm.results.result import Result
 from abm.study import indicators as names
 from abm.study.planning import BASELINE
 
 
-def sections(projection: Projection) -> Iterator[ReportSection]:
-    study = projection.study
+def sections(result: Result) -> Iterator[ReportSection]:
+    study = result.study
     if not (demand := study.demand):
         return
     section, last, demands = ReportSection("Services needed"), study.run.years[1], names.demands_of(study)
-    series = IndicatorSeries(projection, demands)
+    series = IndicatorSeries(result, demands)
     plotted = [name for name in demands if name != names.CLINICIAN_HOURS or not demand.hours_per_clinician]
-    section.figure(
-        "services", "Services needed in each year", IndicatorSeries(projection, plotted).over_time()
-    )
-    section.table("Services in a year, with 95% ranges", series.then_and_now(), is_headline=True)
+    section.figure("services", "Services needed in each year", IndicatorSeries(result, plotted).over_time())
+    section.table("Services in a year, with 95% ranges", series.first_and_last(), is_headline=True)
     if demand.hours_per_clinician:
         section.aside(f"A clinician is taken to give {demand.hours_per_clinician:,g} of these hours a year.")
     for level in series.levels:
         section.table(f"Services in {last}, by {level} of residence", series.regions_by_indicator(level))
         if names.has_attendance(study):
-            met = IndicatorSeries(projection, [names.AT_PLACE_OF_CARE.format(name) for name in demands])
+            met = IndicatorSeries(result, [names.AT_PLACE_OF_CARE.format(name) for name in demands])
             table = met.regions_by_indicator(level).set_axis(["Region", *map(series.label, demands)], axis=1)
             section.table(f"Services in {last}, by {level} of care", table)
-    if projection.capacity is not None:
-        for service, rows in projection.capacity.groupby("service", sort=False):
+    if "capacity" in result:
+        places = zip(result["capacity"]["level"], result["capacity"]["region"], strict=True)
+        if caution := about_parts(result.details.get("partial_regions", {}), places, "capacity"):
+            section.notice(caution)
+        for service, rows in result["capacity"].groupby("service", sort=False):
             section.table(
                 f"{series.label(service)} against capacity", _capacity(rows, series), is_headline=True
             )
@@ -44,8 +47,11 @@ def sections(projection: Projection) -> Iterator[ReportSection]:
 
 
 def _capacity(rows: pd.DataFrame, series: IndicatorSeries) -> pd.DataFrame:
-    def worded(first_year: float) -> str:
-        return f"not by {last}" if math.isnan(first_year) else f"{first_year:.0f}"
+    def first_years(scenario: pd.DataFrame) -> pd.Series:
+        years = scenario["first_year"].map(
+            lambda year: f"not by {last}" if math.isnan(year) else f"{year:.0f}"
+        )
+        return years.where(scenario["chance"].notna(), HIDDEN)
 
     last, of = rows["year"].iloc[0], dict(list(rows.set_index("region").groupby("scenario", sort=False)))
     baseline = of.pop(BASELINE).sort_values(["first_year", "mean"], ascending=[True, False], kind="stable")
@@ -53,10 +59,12 @@ def _capacity(rows: pd.DataFrame, series: IndicatorSeries) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "Region": baseline["region_name"],
-            "Over capacity from": baseline["first_year"].map(worded),
-            f"Chance of it in {last}": baseline["chance"].map("{:.0%}".format),
+            "Over capacity from": first_years(baseline),
+            f"Chance of it in {last}": baseline["chance"]
+            .map("{:.0%}".format)
+            .where(baseline["chance"].notna(), HIDDEN),
             f"Shortfall in {last}": list(map(series.with_range, shortfalls)),
-            **{f"From, with {name}": own["first_year"].map(worded) for name, own in of.items()},
+            **{f"From, with {name}": first_years(scenario) for name, scenario in of.items()},
         },
         index=baseline.index,
     )

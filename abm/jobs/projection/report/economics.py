@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from abm.faults import listing
 from abm.jobs.projection.report.series import IndicatorSeries, lines_of
+from abm.jobs.projection.rows import first_priced_year
 from abm.report.figures import GREY, new_figure, plain
 from abm.report.section import ReportSection
 from abm.report.wording import money
-from abm.results.disclosure.rules import three_figures
-from abm.results.projection import Projection
+from abm.results.disclosure.rounding import three_figures
+from abm.results.result import Result
 from abm.study.indicators import COST
 from abm.study.planning import BASELINE, Economics
 from abm.study.scenarios import choices_of
@@ -30,37 +32,40 @@ _MEASURES = {
 _MONEY = ("extra_cost", "net_benefit", "icer", "icer_on_frontier")
 
 
-def sections(projection: Projection) -> Iterator[ReportSection]:
-    if not (economics := projection.study.economics):
+def sections(result: Result) -> Iterator[ReportSection]:
+    if not (economics := result.study.economics):
         return
-    budget, series = ReportSection("Budgets"), IndicatorSeries(projection, [COST])
+    budget, series = ReportSection("Budgets"), IndicatorSeries(result, [COST])
     budget.aside("The cost in each year, not discounted, by where people live.")
     for level in ("total", *series.levels):
         by = "" if level == "total" else f", by {level}"
         budget.table(f"{series.label(COST)}{by}", series.regions_by_year(level, COST))
-    if projection.study.scenarios:
-        extra, last = IndicatorSeries(projection, [COST], differences=True), projection.study.run.years[1]
+    if result.study.scenarios:
+        extra, last = IndicatorSeries(result, [COST], differences=True), result.study.run.years[1]
         for level in extra.levels or ["total"]:
             by = "" if level == "total" else f", by {level}"
             caption = f"{extra.label(COST)}: difference from the baseline in {last}{by}"
             budget.table(caption, extra.regions_by_scenario(level, COST))
     yield budget
-    if projection.study.scenarios:
-        yield _worth(projection, economics)
+    if result.study.scenarios:
+        yield _worth(result, economics)
 
 
-def _worth(projection: Projection, economics: Economics) -> ReportSection:
-    section, (first, last) = ReportSection("Value for money"), projection.study.run.years
-    if projection.economics is None:
+def _worth(result: Result, economics: Economics) -> ReportSection:
+    section, (first, last) = ReportSection("Value for money"), result.study.run.years
+    if "economics" not in result or (result["economics"]["scenario"] == BASELINE).all():
         section.text("There are too few people for this to be shown.")
         return section
-    years, choices = f"{max(first, projection._first_priced_year)} to {last}", choices_of(projection.study)
+    years, shown = f"{max(first, first_priced_year(result))} to {last}", set(result["economics"]["scenario"])
+    choices = [name for name in choices_of(result.study) if name in shown]
+    if left_out := [name for name in result.study.scenarios if name not in shown]:
+        section.notice(f"Left out, for changing the costs or QALYs of too few people: {listing(left_out)}.")
     section.text(
         f"Costs and quality-adjusted life years (QALYs) are added up over {years}, and discounted by "
         f"{100 * economics.discount:g}% a year. A QALY is taken to be worth {economics.currency}"
         f"{economics.threshold:,.0f}, so a net benefit above zero means that a scenario is worth its cost."
     )
-    rows = projection.economics.query("scenario != @BASELINE and measure not in ['cost', 'qalys']")
+    rows = result["economics"].query("scenario != @BASELINE and measure not in ['cost', 'qalys']")
     if len(choices) < 3:  # then the frontier adds nothing
         rows = rows[rows["measure"] != "icer_on_frontier"]
     is_choice = rows["scenario"].isin(choices)
@@ -73,14 +78,12 @@ def _worth(projection: Projection, economics: Economics) -> ReportSection:
         section.figure(
             "cost_effectiveness",
             "Each replicate's extra cost against its QALYs gained",
-            _plane(projection, economics, choices),
+            _plane(result, economics, choices),
         )
         section.aside(
             "Dots are replicates, and a diamond is their mean. Below the line, a scenario is worth its cost."
         )
-        section.figure(
-            "acceptability", "The chance that each choice is the best", _curves(projection, economics)
-        )
+        section.figure("acceptability", "The chance that each choice is the best", _curves(result, economics))
     if not is_choice.all():
         others = rows[~is_choice & (rows["measure"] == "extra_cost")]
         section.table("Scenarios that are not weighed as choices", _table(others, economics))
@@ -90,7 +93,7 @@ def _worth(projection: Projection, economics: Economics) -> ReportSection:
 def _table(rows: pd.DataFrame, economics: Economics) -> pd.DataFrame:
     def label(measure: str) -> str:
         cause, _, _ = measure.partition(":")
-        unit = f", {economics.currency}" * bool(measure in _MONEY and economics.currency)
+        unit = f", {economics.currency}" if measure in _MONEY and economics.currency else ""
         return _MEASURES.get(measure, f"Deaths from {cause} averted") + unit
 
     cells = rows.assign(cell=list(map(_cell, rows.itertuples())), measure=rows["measure"].map(label))
@@ -112,18 +115,18 @@ def _cell(row: Any) -> str:
     note = row.note if isinstance(row.note, str) and row.measure != "net_benefit" else ""
     if math.isnan(row.mean):
         return note
-    return f"{worded(row.mean)} ({worded(row.lower)} to {worded(row.upper)})" + f", {note}" * bool(note)
+    figures = f"{worded(row.mean)} ({worded(row.lower)} to {worded(row.upper)})"
+    return f"{figures}, {note}" if note else figures
 
 
 def _in_currency(title: str, economics: Economics) -> str:
-    return plain(title + f", {economics.currency}" * bool(economics.currency))
+    return plain(f"{title}, {economics.currency}" if economics.currency else title)
 
 
-def _plane(projection: Projection, economics: Economics, choices: list[str]) -> go.Figure:
-    assert projection.costs_and_qalys is not None
-    of, lines = projection.costs_and_qalys.set_index(["scenario", "replicate"]), lines_of(projection)
+def _plane(result: Result, economics: Economics, choices: list[str]) -> go.Figure:
+    of, lines = result["costs_and_qalys"].set_index(["scenario", "replicate"]), lines_of(result)
     figure, extras = (
-        new_figure(projection.study, 480),
+        new_figure(result.study, 480),
         {name: of.loc[name] - of.loc[BASELINE] for name in choices[1:]},
     )
     for name, extra in extras.items():
@@ -150,10 +153,9 @@ def _plane(projection: Projection, economics: Economics, choices: list[str]) -> 
     )
 
 
-def _curves(projection: Projection, economics: Economics) -> go.Figure:
-    assert projection.acceptability is not None
-    figure, lines = new_figure(projection.study, 400), lines_of(projection)
-    for name, rows in projection.acceptability.groupby("scenario", sort=False):
+def _curves(result: Result, economics: Economics) -> go.Figure:
+    figure, lines = new_figure(result.study, 400), lines_of(result)
+    for name, rows in result["acceptability"].groupby("scenario", sort=False):
         x, y = rows["threshold"].tolist(), rows["chance_best"].tolist()
         figure.add_scatter(x=x, y=y, name=plain(name), mode="lines", line=lines[name])
     figure.add_vline(economics.threshold, line={"color": GREY, "dash": "dot", "width": 1})

@@ -4,41 +4,39 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from abm.jobs.projection.report.headlines import is_whole
 from abm.jobs.projection.report.view import ProjectionView
-from abm.jobs.sensitivity import report as sensitivity
-from abm.jobs.sensitivity.factors import CHANCE
+from abm.jobs.projection.rows import is_whole
 from abm.report.wording import Wording
+from abm.results.disclosure.figures import WITHHELD
 from abm.study import indicators as names
 
 _MOST_SCENARIOS = 2
 
 
 def findings(view: ProjectionView) -> list[str]:
-    return [sentence for source in (_people, _places, _plans, _sensitivity) for sentence in source(view)]
+    return [sentence for source in (_people, _places, _plans) for sentence in source(view)]
 
 
 def _people(view: ProjectionView) -> Iterator[str]:
     words, (base, last) = view.words, (view.base, view.last)
     then, now = (view.total("living", year) for year in (base, last))
-    verb = "there will be" if last > view.projection._last_known_year else "there were"
+    verb = "there will be" if last > view.last_known_year else "there were"
     span = f" (95% range {words.interval(now)})" if words.interval(now) and now.lower != now.upper else ""
-    before = f", against {words.in_prose(then, has_range=False)} in {base}" * (base < last)
-    how_many = words.in_prose(now, "about", has_range=False)
-    yield f"At the end of {last} {verb} {how_many} {view.study.people}{span}{before}."
+    earlier = words.in_prose(then, has_range=False)
+    before = f", against {earlier} in {base}" if earlier and base < last else ""
+    if how_many := words.in_prose(now, "about", has_range=False):
+        yield f"At the end of {last} {verb} {how_many} {view.study.people}{span}{before}."
     age, older, was_older = (
         view.total("median_age", last),
         *(view.total("share_55_plus", year) for year in (last, base)),
     )
     if _is_shown(age):
         text = f"Their median age in {last} is {words.with_range(age)}"
-        text += f", and {words.with_range(older)} are 55 or older" * _is_shown(older)
-        yield (
-            text
-            + f", against {words.number(was_older.median, 'share_55_plus')} in {base}"
-            * (base < last and _is_shown(older, was_older))
-            + "."
-        )
+        if _is_shown(older):
+            text += f", and {words.with_range(older)} are 55 or older"
+        if base < last and _is_shown(older, was_older):
+            text += f", against {words.central(was_older)} in {base}"
+        yield f"{text}."
     if view.study.undiagnosed and _is_shown(unseen := view.total(names.UNDIAGNOSED, last)):
         yield f"A further {words.with_range(unseen)} are undiagnosed."
 
@@ -47,11 +45,14 @@ def _places(view: ProjectionView) -> Iterator[str]:
     if not (level := view.state_level):
         return
     then, now = (view.of("living", level, year) for year in (view.base, view.last))
-    if (sizes := view.to_rank(now)).isna().all():
+    if (sizes := now.set_index("region")["mean"]).isna().all():
         return
     of, largest = {row.region: row for row in now.itertuples()}, sizes.idxmax()
-    text = f"{of[largest].region_name} has the most, with {view.words.with_range(of[largest])}."
-    gains, before = (sizes - view.to_rank(then)).dropna(), then.set_index("region")["median"]
+    if now[WITHHELD].any() and sizes.sum() < view.total("living", view.last).mean - sizes.max():
+        return  # a hidden region may have more
+    most = "has the most" if (sizes == sizes.max()).sum() == 1 else "is among those with the most"
+    text = f"{of[largest].region_name} {most}, with {view.words.with_range(of[largest])}."
+    gains, before = (sizes - then.set_index("region")["mean"]).dropna(), then.set_index("region")["median"]
     if len(gains) and (rising := gains.idxmax()) != largest and of[rising].median > before[rising]:
         text += (
             f" {of[rising].region_name} gains the most, from {view.words.number(before[rising])} to "
@@ -65,28 +66,26 @@ def _plans(view: ProjectionView) -> Iterator[str]:
     if demands := names.demands_of(study):
         name = names.CLINICIANS if names.CLINICIANS in demands else demands[0]
         then, now = (view.total(name, year) for year in (view.base, view.last))
-        before = f", against {words.number(then.median, name)} in {view.base}"
-        before *= view.base < view.last and _is_shown(then)
+        before = (
+            f", against {words.central(then)} in {view.base}"
+            if view.base < view.last and _is_shown(then)
+            else ""
+        )
         what = "full-time clinicians" if name == names.CLINICIANS else words.label(name).lower()
         if _is_shown(now):
             yield f"The need for {what} in {view.last} is {words.with_range(now)}{before}."
-    if (differences := view.projection.differences) is not None:
+    if (differences := view.result.contents.get("differences")) is not None:
         indicator = names.UNDIAGNOSED if study.undiagnosed else "living"
         rows = differences[(differences["indicator"] == indicator) & (differences["year"] == view.last)]
         rows = rows[(rows["level"] == "total") & is_whole(rows)].dropna(subset="median")
         largest = rows[rows["median"] != 0].sort_values("median", key=abs, ascending=False, kind="stable")
         what = "the number undiagnosed" if study.undiagnosed else "the number living"
         sentences = (
-            f"With “{row.scenario}”, {what} in {view.last} changes by {Wording(study, True).with_range(row)}."
+            f"With “{row.scenario}”, {what} in {view.last} changes by "
+            f"{Wording(view.result, True).with_range(row)}."
             for row in largest[:_MOST_SCENARIOS].itertuples()
         )
         yield from filter(None, [" ".join(sentences)])
-
-
-def _sensitivity(view: ProjectionView) -> Iterator[str]:
-    for finding in sensitivity.findings(view.projection)[:1]:
-        if (setting := finding.indices.index[0]) != CHANCE and finding.indices["value"].any(axis=None):
-            yield f"Of the uncertain settings, {finding.title} depends most on {setting}."
 
 
 def _is_shown(*rows: Any) -> bool:

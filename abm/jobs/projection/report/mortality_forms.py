@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 from abm.jobs.projection.mortality_forms import AS_STUDIED, OLDER, ONE_EXCESS, ONE_SMR
 from abm.report.figures import BLUE, ORANGE, by_year, panels
 from abm.report.section import ReportSection
-from abm.results.projection import Projection
+from abm.results.result import Result
 from abm.tables.values import ALL
 
 _COLUMNS = {("living", ALL): "Living", ("living", OLDER): "Aged 65+", ("deaths", ALL): "Deaths"}
@@ -22,8 +22,8 @@ def _label(form: str, matched: float) -> str:
     return labels.get(form, "As in this study")
 
 
-def sections(projection: Projection) -> Iterator[ReportSection]:
-    if projection.mortality_forms is None:
+def sections(result: Result) -> Iterator[ReportSection]:
+    if "mortality_forms" not in result:
         return
     section = ReportSection("If death rates rise differently")
     section.text(
@@ -35,17 +35,16 @@ def sections(projection: Projection) -> Iterator[ReportSection]:
     section.figure(
         "mortality_forms",
         "More or fewer people living, under each form of mortality",
-        differences(projection),
+        differences(result),
     )
-    section.table("The difference from this study", table(projection))
+    section.table("The difference from this study", table(result))
     yield section
 
 
-def table(projection: Projection) -> pd.DataFrame:
-    """Text, for the last year."""
-    assert projection.mortality_forms is not None
-    last, rows = projection.study.run.years[1], []
-    for form, own in projection.mortality_forms.query("year == @last").groupby("form", sort=False):
+def table(result: Result) -> pd.DataFrame:
+    """Return each form's difference from the study in the last year, as text."""
+    last, rows = result.study.run.years[1], []
+    for form, of_form in result["mortality_forms"].query("year == @last").groupby("form", sort=False):
         cells = {
             f"{_COLUMNS[row.indicator, row.age_group]}, {last}": f"{row.difference:+z,.0f}"
             + (
@@ -53,17 +52,16 @@ def table(projection: Projection) -> pd.DataFrame:
                 if row.difference and row.mean > row.difference
                 else ""
             )
-            for row in own.itertuples()
+            for row in of_form.itertuples()
         }
         if form != AS_STUDIED:
-            rows.append({"With": _label(form, own["matched"].iloc[0]), **cells})
+            rows.append({"With": _label(form, of_form["matched"].iloc[0]), **cells})
     return pd.DataFrame(rows)
 
 
-def differences(projection: Projection) -> go.Figure:
-    assert projection.mortality_forms is not None
-    living = projection.mortality_forms.query("indicator == 'living'")
-    figure, places = panels(projection.study, ["All ages", "Aged 65 and over"], 2, 300)
+def differences(result: Result) -> go.Figure:
+    living = result["mortality_forms"].query("indicator == 'living'")
+    figure, places = panels(result.study, ["All ages", "Aged 65 and over"], 2, 300)
     for age_group, place in zip((ALL, OLDER), places, strict=True):
         for form, colour, dash in ((ONE_SMR, ORANGE, "dash"), (ONE_EXCESS, BLUE, "solid")):
             rows = living[(living["form"] == form) & (living["age_group"] == age_group)]

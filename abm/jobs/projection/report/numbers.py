@@ -20,12 +20,12 @@ _MOST_LINES = 10
 def how_many(view: ProjectionView) -> Iterator[ReportSection]:
     section, people = ReportSection("How many"), view.study.people
     section.figure("living", people[:1].upper() + people[1:], trend(view, view.of("living")))
-    section.table("In selected years", totals(view.projection))
+    section.table("In selected years", totals(view.result))
     section.aside(
         "People are counted on 31 December. Unless it says otherwise, a figure is the median of the "
         "replicates."
     )
-    groups = view.projection.table.query("indicator == 'living' and level == 'total' and group != 'all'")
+    groups = view.result.table.query("indicator == 'living' and level == 'total' and group != 'all'")
     groups = groups.query("scenario == 'baseline' and sex == age_group == 'all' and year in @view.years")
     if len(groups):
         cells = groups.assign(cell=list(map(view.words.with_range, groups.itertuples())))
@@ -52,15 +52,15 @@ def women(view: ProjectionView) -> Iterator[ReportSection]:
     rows, level = view.of("share_female"), view.state_level
     if rows["median"].isna().all():
         return
-    figure = by_year(new_figure(view.study, 430), rows["year"], view.projection._last_known_year)
+    figure = by_year(new_figure(view.study, 430), rows["year"], view.last_known_year)
     states = view.of("living", level, view.last).nlargest(_MOST_LINES, "mean") if level else rows[:0]
     dashes = ((colour, dash) for dash in ("solid", "dash") for colour, _ in OTHER_LINES)
     for state, (colour, dash) in zip(states.itertuples(), cycle(dashes)):
-        own = view.of("share_female", state.level)
+        shares = view.of("share_female", state.level)
         figure.add_scatter(
             name=plain(state.region_name),
             line_width=1.5,
-            **line(own[own["region"] == state.region], "median", colour, dash),
+            **line(shares[shares["region"] == state.region], "median", colour, dash),
         )
     figure.add_scatter(name="All", line_width=3.5, **line(rows, "median", INK))
     figure.update_yaxes(title="Women, per cent of people", tickformat=".0%", rangemode="tozero")
@@ -72,9 +72,9 @@ def women(view: ProjectionView) -> Iterator[ReportSection]:
 
 
 def trend(view: ProjectionView, rows: pd.DataFrame, height: int = 420) -> go.Figure:
-    """One indicator in one region."""
+    """Return a figure of one indicator in one region."""
     indicator = rows["indicator"].iloc[0]
-    figure = by_year(new_figure(view.study, height), rows["year"], view.projection._last_known_year)
+    figure = by_year(new_figure(view.study, height), rows["year"], view.last_known_year)
     figure.add_scatter(name="95% range", **band(rows))
     text = list(map(plain, map(view.words.with_range, rows.itertuples())))
     figure.add_scatter(
@@ -85,22 +85,24 @@ def trend(view: ProjectionView, rows: pd.DataFrame, height: int = 420) -> go.Fig
         **line(rows, "median"),
     )
     return figure.update_yaxes(
-        title=view.words.unit(indicator), tickformat=view.words.ticks(indicator), rangemode="tozero"
+        title=view.words.axis_title(indicator),
+        tickformat=view.words.tick_format(indicator),
+        rangemode="tozero",
     )
 
 
 def ages_over_time(view: ProjectionView, rows: pd.DataFrame) -> go.Figure:
-    figure = by_year(new_figure(view.study, 480), rows["year"], view.projection._last_known_year)
+    figure = by_year(new_figure(view.study, 480), rows["year"], view.last_known_year)
     groups = dict(list(rows[rows["sex"] == ALL].groupby("age_group", sort=False)))
     return stacked(figure, groups, "mean", "Age, years").update_yaxes(title="People")
 
 
 def pyramid(view: ProjectionView, rows: pd.DataFrame, year: int) -> go.Figure:
-    """Every year's bars are in its `meta`, for the page's slider."""
+    """Return an age pyramid. Every year's bars are in its `meta`, for the page's slider."""
     ages, years = rows["age_group"].unique().tolist(), sorted(rows["year"].unique().tolist())
     figure, by_sex = new_figure(view.study, 130 + 17 * max(len(ages), 8)), []
-    for sex, own in rows[rows["sex"] != ALL].groupby("sex", sort=False):
-        people = own.pivot(index="year", columns="age_group", values="mean")[ages]
+    for sex, of_sex in rows[rows["sex"] != ALL].groupby("sex", sort=False):
+        people = of_sex.pivot(index="year", columns="age_group", values="mean")[ages]
         side, colour = SEXES[sex]
         by_sex.append(side * people)
         bars = {"y": ages, "x": (side * people.loc[year]).tolist(), "customdata": people.loc[year].tolist()}
@@ -112,7 +114,7 @@ def pyramid(view: ProjectionView, rows: pd.DataFrame, year: int) -> go.Figure:
             **bars,
         )
     left = float(-by_sex[0].fillna(0).to_numpy().min())
-    right = float(np.sum([own.fillna(0) for own in by_sex[1:]], axis=0).max())
+    right = float(np.sum([side.fillna(0) for side in by_sex[1:]], axis=0).max())
     widest = max(left, right, 1.0)
     step = next(n * 10**power for power in range(9) for n in (1, 2, 5) if 4 * n * 10**power >= widest)
     ticks = [n * step for n in range(-4, 5)]
@@ -127,5 +129,5 @@ def pyramid(view: ProjectionView, rows: pd.DataFrame, year: int) -> go.Figure:
             "tickangle": 0,
         },
         yaxis={"title": "Age, years", "type": "category", "ticksuffix": " ", "dtick": 1},
-        meta={"years": years, "bars": [own.to_numpy().tolist() for own in by_sex]},
+        meta={"years": years, "bars": [side.to_numpy().tolist() for side in by_sex]},
     )

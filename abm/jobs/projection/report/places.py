@@ -45,7 +45,9 @@ def where(view: ProjectionView) -> Iterator[ReportSection]:
         section.figure(
             "growth", f"Growth from {view.base} to {view.last}, by {view.state_level}", _growth(view, growth)
         )
-        section.aside("Growth is that of the replicates' mean, before rounding. Hidden counts have no bar.")
+        section.aside(
+            "Growth is that of the rounded means, in the regions whose counts are shown in both years."
+        )
     yield section
     regions = ReportSection("Each region", [Block("regions", region_table(view))])
     regions.aside("Medians of regions need not add up to the total.")
@@ -61,7 +63,7 @@ def region_map(view: ProjectionView, atlas: Atlas, indicator: str, year: int) ->
     words = pd.Series(
         {row.region: f"{row.region_name}: {view.words.with_range(row)}" for row in rows.itertuples()}
     )
-    unit = MAPS[indicator][1] if indicator in MAPS else view.words.unit(indicator)
+    unit = MAPS[indicator][1] if indicator in MAPS else view.words.axis_title(indicator)
     return coloured(atlas, view.study, rows.set_index("region")["median"], words, classes, unit)
 
 
@@ -71,8 +73,8 @@ def _growth(view: ProjectionView, people: pd.DataFrame) -> go.Figure:
     parts = list(people.groupby("part"))
     figure = new_figure(view.study, 120 + (10 + 13 * len(parts)) * len(states))
     colours = [BLUE, ORANGE, *(colour for colour, _ in OTHER_LINES[1:])] * len(parts)
-    for (part, own), colour in reversed(list(zip(parts, colours, strict=False))):
-        rows = own.droplevel("part").reindex(states)
+    for (part, of_part), colour in reversed(list(zip(parts, colours, strict=False))):
+        rows = of_part.droplevel("part").reindex(states)
         figure.add_bar(
             y=list(map(plain, names[states])),
             x=rows["change"].tolist(),

@@ -7,10 +7,11 @@ from itertools import cycle
 import pandas as pd
 import plotly.graph_objects as go
 
-from abm.jobs.projection.report.headlines import base_year, is_whole, round_years
+from abm.jobs.projection.report.headlines import round_years
+from abm.jobs.projection.rows import base_year, is_whole
 from abm.report.figures import BLUE, GREY, OTHER_LINES, band, by_year, line, panels, plain
 from abm.report.wording import Wording
-from abm.results.projection import Projection
+from abm.results.result import Result
 from abm.study.planning import BASELINE
 from abm.tables.values import ALL
 
@@ -18,40 +19,37 @@ _MOST_PANELS, _MOST_YEARS = 8, 4
 _RANGE = "baseline's 95% range"
 
 
-def lines_of(projection: Projection) -> dict[str, dict[str, str]]:
-    styles = {BASELINE: (BLUE, "solid"), **dict(zip(projection.study.scenarios, cycle(OTHER_LINES)))}
+def lines_of(result: Result) -> dict[str, dict[str, str]]:
+    styles = {BASELINE: (BLUE, "solid"), **dict(zip(result.study.scenarios, cycle(OTHER_LINES)))}
     return {name: {"color": colour, "dash": dash} for name, (colour, dash) in styles.items()}
 
 
 class IndicatorSeries:
-    """Those of results.csv; or of differences.csv, whose figures have a sign."""
+    """Some indicators' rows of results.csv; or of differences.csv, whose figures have a sign."""
 
-    def __init__(
-        self, projection: Projection, indicators: Sequence[str], *, differences: bool = False
-    ) -> None:
-        table = projection.differences if differences else projection.table
-        assert table is not None
+    def __init__(self, result: Result, indicators: Sequence[str], *, differences: bool = False) -> None:
+        table = result["differences"] if differences else result.table
         table = table[table["indicator"].isin(indicators)]
-        self._rows, self._projection, self._study = table[is_whole(table)], projection, projection.study
+        self._rows, self._result, self._study = table[is_whole(table)], result, result.study
         self._indicators, self._differences = indicators, differences
-        self._words = words = Wording(projection.study, differences)
-        self.label, self.number, self.with_range = words.label, words.number, words.with_range
+        self._words = words = Wording(result, differences)
+        self.label, self.central, self.with_range = words.label, words.central, words.with_range
         self._totals = self._rows[self._rows["level"] == "total"]
 
     @property
     def levels(self) -> list[str]:
-        """The coarsest first."""
+        """The levels of regions, the coarsest first."""
         sizes = self._rows.groupby("level", sort=False)["region"].nunique().sort_values(kind="stable")
         return [level for level in sizes.index if level != "total"]
 
-    def then_and_now(self) -> pd.DataFrame:
-        """The baseline, in the base year and the last."""
-        years = {base_year(self._projection), self._study.run.years[1]}
+    def first_and_last(self) -> pd.DataFrame:
+        """Return the baseline's totals in the base year and the last."""
+        years = {base_year(self._result), self._study.run.years[1]}
         rows = self._totals[(self._totals["scenario"] == BASELINE) & self._totals["year"].isin(years)]
         return self._by_indicator(rows, "year")
 
     def by_scenario(self) -> pd.DataFrame:
-        """In the last year."""
+        """Return each scenario's totals in the last year."""
         return self._by_indicator(self._totals[self._totals["year"] == self._study.run.years[1]], "scenario")
 
     def _by_indicator(self, rows: pd.DataFrame, across: str) -> pd.DataFrame:
@@ -60,26 +58,23 @@ class IndicatorSeries:
         return cells.set_axis(cells.index.map(self.label)).rename_axis("").reset_index()
 
     def regions_by_year(self, level: str, indicator: str) -> pd.DataFrame:
-        """The baseline's medians, and its range in the last year."""
-        base, last = base_year(self._projection), self._study.run.years[1]
-        years = [year for year in round_years(self._projection) if year >= base]
+        """Return the baseline's medians, and its range in the last year."""
+        base, last = base_year(self._result), self._study.run.years[1]
+        years = [year for year in round_years(self._result) if year >= base]
         years = [years[0], *years[1:][1 - _MOST_YEARS :]]
         rows = self._at(level, indicator=indicator, scenario=BASELINE)
         rows = rows[rows["year"].isin(years)]
-        cells = [
-            self.with_range(row) if row.year == last else self.number(row.median, indicator)
-            for row in rows.itertuples()
-        ]
+        cells = [self.with_range(row) if row.year == last else self.central(row) for row in rows.itertuples()]
         return self._by_region(rows, cells, "year")
 
     def regions_by_indicator(self, level: str) -> pd.DataFrame:
-        """The baseline's medians in the last year."""
+        """Return the baseline's medians in the last year."""
         rows = self._at(level, year=self._study.run.years[1], scenario=BASELINE)
-        cells = [self.number(row.median, row.indicator) for row in rows.itertuples()]
+        cells = list(map(self.central, rows.itertuples()))
         return self._by_region(rows.assign(indicator=rows["indicator"].map(self.label)), cells, "indicator")
 
     def regions_by_scenario(self, level: str, indicator: str) -> pd.DataFrame:
-        """In the last year."""
+        """Return each scenario's figure in the last year."""
         rows = self._at(level, year=self._study.run.years[1], indicator=indicator)
         return self._by_region(rows, list(map(self.with_range, rows.itertuples())), "scenario")
 
@@ -105,10 +100,10 @@ class IndicatorSeries:
         )
 
     def over_time(self) -> go.Figure:
-        """A line for each scenario, and the baseline's range."""
-        shown, lines = self._indicators[:_MOST_PANELS], lines_of(self._projection)
+        """Return a line for each scenario, and the baseline's range."""
+        shown, lines = self._indicators[:_MOST_PANELS], lines_of(self._result)
         titles = ["<br>".join(map(plain, textwrap.wrap(self.label(name), 44))) for name in shown]
-        figure, places = panels(self._projection.study, titles, 2, 290)
+        figure, places = panels(self._result.study, titles, 2, 290)
         for indicator, place in zip(shown, places, strict=True):
             by_scenario = self._totals[self._totals["indicator"] == indicator].groupby("scenario", sort=False)
             legend = {"showlegend": place == places[0], **place}
@@ -116,19 +111,19 @@ class IndicatorSeries:
                 years = rows["year"].tolist()
                 if scenario == BASELINE:
                     figure.add_scatter(name=_RANGE, **band(rows), **legend)
-                own_line = line(rows, "median", lines[scenario]["color"], lines[scenario]["dash"])
-                figure.add_scatter(name=plain(scenario), legendgroup=scenario, **own_line, **legend)
+                median = line(rows, "median", lines[scenario]["color"], lines[scenario]["dash"])
+                figure.add_scatter(name=plain(scenario), legendgroup=scenario, **median, **legend)
             figure.update_yaxes(
-                title=self._words.unit(indicator),
-                tickformat=self._words.ticks(indicator),
+                title=self._words.axis_title(indicator),
+                tickformat=self._words.tick_format(indicator),
                 automargin=True,
                 **place,
             )
-            own = self._study.indicators.get(indicator)
-            if own and own.target is not None and not self._differences:
+            custom = self._study.indicators.get(indicator)
+            if custom and custom.target is not None and not self._differences:
                 target = {"name": "target", "mode": "lines", "line": {"color": GREY, "width": 1}}
                 is_first = not any(trace.name == "target" for trace in figure.data)
                 figure.add_scatter(
-                    x=years, y=[own.target] * len(years), showlegend=is_first, **target, **place
+                    x=years, y=[custom.target] * len(years), showlegend=is_first, **target, **place
                 )
         return by_year(figure, self._totals["year"]).update_layout(legend_traceorder="reversed")

@@ -4,31 +4,31 @@ from collections.abc import Iterator
 
 from abm.jobs.projection.report.series import IndicatorSeries
 from abm.report.section import ReportSection
-from abm.results.projection import Projection
+from abm.results.result import Result
 from abm.study.indicators import causes_of, shares_of, states_of
 
 
-def sections(projection: Projection) -> Iterator[ReportSection]:
-    study = projection.study
+def sections(result: Result) -> Iterator[ReportSection]:
+    study = result.study
     if not (study.processes or study.indicators):
         return
     section, last = ReportSection("Care and conditions"), study.run.years[1]
     if study.indicators:
-        own = IndicatorSeries(projection, list(study.indicators))
-        section.figure("indicators", "The study's indicators over time", own.over_time())
-        section.table("Indicators, with 95% ranges", own.then_and_now(), is_headline=True)
-        for level in own.levels:
+        custom = IndicatorSeries(result, list(study.indicators))
+        section.figure("indicators", "The study's indicators over time", custom.over_time())
+        section.table("Indicators, with 95% ranges", custom.first_and_last(), is_headline=True)
+        for level in custom.levels:
             for name in shares_of(study):
-                section.table(f"{own.label(name)}, by {level}", own.regions_by_year(level, name))
+                section.table(f"{custom.label(name)}, by {level}", custom.regions_by_year(level, name))
     # Of two states such as "no" and "yes", the first says nothing more.
     states = [state for state in states_of(study) if not state.casefold().endswith(":no")]
     if counts := [*states, *causes_of(study).values()]:
         section.table(
-            "People in each state, with 95% ranges", IndicatorSeries(projection, counts).then_and_now()
+            "People in each state, with 95% ranges", IndicatorSeries(result, counts).first_and_last()
         )
     conditions = [state for state in states if state.casefold().endswith(":yes")]
     if regional := [*(name for name in study.indicators if name not in shares_of(study)), *conditions]:
-        series = IndicatorSeries(projection, regional)
+        series = IndicatorSeries(result, regional)
         for level in series.levels:
             section.table(f"People in {last}, by {level}", series.regions_by_indicator(level))
     yield section

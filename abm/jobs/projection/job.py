@@ -1,0 +1,130 @@
+"""The declaration of `plhiv run`. The jobs that end in a projection build on it."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from abm.indicators import Amount, Indicator
+from abm.inputs.loader import InputLoader
+from abm.jobs.declaration import Job, Plan
+from abm.jobs.projection import disclosure, rows
+from abm.jobs.projection.plan import plan_projection
+from abm.jobs.projection.prices import prices_in_study
+from abm.jobs.projection.report.report import ProjectionReport
+from abm.jobs.projection.undiagnosed import engine_for
+from abm.parallel.percentiles import STATISTICS
+from abm.results.disclosure.rules import about_nobody, by_indicator
+from abm.results.outputs import Output
+from abm.results.result import Result
+from abm.study.indicators import COST, indicators_of
+from abm.study.planning import BASELINE
+from abm.study.schema import Study
+
+_OUTPUTS = (
+    Output(
+        "results.csv",
+        "Every figure: mean, median and 95% range (lower, upper) over the replicates.",
+        by_indicator,
+        label="All figures",
+        report_rows=rows.reported_results,
+        arrange=rows.in_order,
+    ),
+    Output(
+        "parameters.csv",
+        "The value of each uncertain setting in each replicate.",
+        about_nobody,
+        {"replicate": int},
+    ),
+    Output(
+        "quality.csv",
+        "The registry's records, blanks and late diagnoses, by year of diagnosis.",
+        disclosure.quality,
+        dict.fromkeys(("people", *disclosure.BLANKS, "staged", "late", "advanced"), int),
+    ),
+    Output(
+        "differences.csv",
+        "Each scenario less the baseline, worked out within each replicate.",
+        disclosure.differences,
+        label="Differences",
+        report_rows=rows.reported_differences,
+        arrange=rows.in_order,
+    ),
+    Output(
+        "capacity.csv",
+        "The first year in which each region's demand is likely to exceed capacity, and the last year's "
+        "shortfall.",
+        disclosure.capacity,
+        {"service": str},
+        sheet="Capacity",
+        figures=STATISTICS,
+    ),
+    Output(
+        "economics.csv",
+        "Each scenario's discounted costs and QALYs, and its cost for each QALY gained.",
+        disclosure.economics,
+        {"measure": str, "note": str},
+        sheet="Value for money",
+    ),
+    Output(
+        "costs_and_qalys.csv",
+        "The same costs and QALYs, and the deaths, in each replicate.",
+        disclosure.costs_and_qalys,
+        {"replicate": int},
+    ),
+    Output(
+        "acceptability.csv",
+        "The chance that each scenario is the best, by what a QALY is worth.",
+        disclosure.acceptability,
+    ),
+    Output(
+        "mortality_forms.csv",
+        "The future under one SMR, and under one excess death rate.",
+        disclosure.mortality_forms,
+        {"form": str},
+    ),
+    Output("map.json", "Where the regions lie, so that the report can be made again.", about_nobody),
+)
+
+
+def _prepare(loader: InputLoader) -> Plan:
+    return plan_projection(engine_for(loader.inputs()))
+
+
+def _check(loader: InputLoader) -> None:
+    if loader.study.diagnoses.file or loader.study.prevalent:
+        engine_for(loader.inputs())
+
+
+def _indicators(result: Result) -> Iterator[Indicator]:
+    """Yield the study's indicators, with the prices of each amount."""
+    study, capacity = result.study, result.contents.get("capacity")
+    levels = {} if capacity is None else dict(zip(capacity["service"], capacity["level"], strict=True))
+    prices = result.details.get("prices") or prices_in_study(study)
+    for indicator in indicators_of(study, levels):
+        if isinstance(indicator.derivation, Amount):
+            by_scenario = {name: amounts.get(indicator.name, {}) for name, amounts in prices.items()}
+            yield replace(indicator, derivation=_amount(indicator.name, by_scenario, result))
+        else:
+            yield indicator
+
+
+def _amount(name: str, prices: dict[str, dict[str, float]], result: Result) -> Amount:
+    usual, local_changes = prices[BASELINE], {}
+    for scenario, changed in prices.items():
+        if changed != usual and result.study.scenarios[scenario].regions:
+            local_changes[scenario] = max(
+                abs(changed.get(count, 0) - usual.get(count, 0)) for count in usual | changed
+            )
+    return Amount(
+        prices | dict.fromkeys(local_changes, usual),
+        frozenset(result.details.get("simulated_states", ())),
+        name == COST and _has_programme_cost(result.study),
+        local_changes,
+    )
+
+
+def _has_programme_cost(study: Study) -> bool:
+    in_scenario = any("economics.programme_cost" in scenario.set for scenario in study.scenarios.values())
+    return in_scenario or bool(study.economics and study.economics.programme_cost)
+
+
+JOB = Job(_prepare, _OUTPUTS, _indicators, ProjectionReport, check=_check, projects=True)

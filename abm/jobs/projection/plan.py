@@ -1,0 +1,80 @@
+"""The plan of a projection, and of any analysis that comes before it."""
+
+from typing import Any, Protocol
+
+import pandas as pd
+
+from abm.jobs.declaration import Plan
+from abm.jobs.projection.long_table import ProjectionTable
+from abm.jobs.projection.mortality_forms import compare_forms
+from abm.jobs.projection.planning import planning_tables
+from abm.jobs.projection.prices import prices_of
+from abm.jobs.projection.replicates import first_reported, simulate
+from abm.jobs.projection.resources import check_disk, check_memory
+from abm.jobs.projection.undiagnosed import fit_undiagnosed
+from abm.model.engine import Engine
+from abm.parallel.executor import Executor
+from abm.parallel.percentiles import STATISTICS
+
+
+class Analysis(Protocol):
+    """Work that comes before the projection, and may change the values that it runs on."""
+
+    arguments: str  # its options, as they are typed after the command
+
+    @property
+    def outputs(self) -> tuple[str, ...]: ...
+
+    def run(self, executor: Executor) -> tuple[dict[str, pd.DataFrame], Engine]:
+        """Return its tables by name, and the engine for the projection."""
+
+
+def plan_projection(engine: Engine, analysis: Analysis | None = None) -> Plan:
+    inputs, study = engine.inputs, engine.study
+    is_given = {
+        **dict.fromkeys(("results", "parameters", "map", *(analysis.outputs if analysis else ())), True),
+        "quality": inputs.quality is not None,
+        "differences": study.scenarios,
+        "costs_and_qalys": study.economics,
+        "economics": study.economics,
+        "acceptability": study.economics and study.scenarios,
+        "capacity": inputs.capacities,
+        "mortality_forms": study.mortality and study.mortality.compare_forms,
+    }
+
+    def run(executor: Executor) -> dict[str, Any]:
+        check_memory(engine, executor.workers.n_local_threads)
+        check_disk(engine, executor.folder)
+        fit_undiagnosed(engine, executor)
+        contents: dict[str, Any]
+        contents, projected = analysis.run(executor) if analysis else ({}, engine)
+        if is_given["mortality_forms"]:
+            contents["mortality_forms"] = compare_forms(projected, executor)
+        contents |= _project(projected, executor) | {
+            "quality": inputs.quality,
+            "map": vars(inputs.map_layout),
+        }
+        return {name: content for name, content in contents.items() if content is not None}
+
+    details = {"last_known_year": inputs.first_future_year - 1, "first_priced_year": inputs.first_priced_year}
+    parts = {"partial_regions": inputs.partial_regions} if inputs.partial_regions else {}
+    outputs = [name for name, given in is_given.items() if given]
+    return Plan(run, outputs, analysis.arguments if analysis else "", details | parts | prices_of(inputs))
+
+
+def _project(engine: Engine, executor: Executor) -> dict[str, Any]:
+    figures, sums = simulate(engine, executor)
+    scenarios, first_year = engine.scenarios, engine.layout.years[first_reported(engine.study)]
+    table, differences = (
+        ProjectionTable(engine.layout, STATISTICS, dict(zip(names, arrays, strict=True)), first_year)
+        for names, arrays in (
+            (scenarios, figures[: len(scenarios)]),
+            (scenarios[1:], figures[len(scenarios) :]),
+        )
+    )
+    contents = {
+        "results": table,
+        "parameters": engine.parameters.table(),
+        "differences": differences if scenarios[1:] else None,
+    }
+    return contents | planning_tables(engine, table, sums)

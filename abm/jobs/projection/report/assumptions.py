@@ -1,0 +1,78 @@
+"""The report's account of what a projection takes to be so."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from abm.faults import counted, year_span
+from abm.report.section import ReportSection
+from abm.results.result import Result
+
+_FEWEST_REPLICATES = 200
+
+
+def assumptions(result: Result) -> ReportSection:
+    section, n_replicates = ReportSection("Assumptions"), result.study.run.replicates
+    section.points("What the model takes to be so", list(_structure(result)))
+    section.text(
+        f"A 95% range holds the middle 95% of {counted(n_replicates, 'replicate')}. It allows for chance, "
+        "for blanks in the registry, and for any settings that are listed below. Every other setting is "
+        "taken as exact, so the truth can lie outside the range."
+    )
+    if n_replicates < _FEWEST_REPLICATES:
+        section.notice("With so few replicates the ranges are rough, and too narrow.")
+    if len(drawn := uncertain_settings(result)):
+        cells = {
+            "Median": drawn["Median"].map("{:z.3g}".format),
+            "95% range": [
+                "{:z.3g} to {:z.3g}".format(*ends) for ends in drawn[["Lower", "Upper"]].to_numpy()
+            ],
+        }
+        section.table("Uncertain settings", drawn[["Setting"]].assign(**cells))
+    return section
+
+
+def uncertain_settings(result: Result) -> pd.DataFrame:
+    spread = result["parameters"].iloc[:, 1:].quantile([0.5, 0.025, 0.975]).T
+    return spread.set_axis(["Median", "Lower", "Upper"], axis=1).rename_axis("Setting").reset_index()
+
+
+def _structure(result: Result) -> Iterator[str]:
+    study, last_known = result.study, result.details["last_known_year"]
+    if last_known < study.run.years[1] and study.diagnoses.file:
+        like = (
+            year_span(*years)
+            if (years := study.diagnoses.future.like_years)
+            else "the registry's last five years"
+        )
+        number = (
+            "Their number follows from an assumed path of infections"
+            if study.undiagnosed
+            else "So is their number, apart from any scale and trend"
+        )
+        yield f"People diagnosed after {last_known} are like those of {like} in age, sex and place. {number}."
+    yield "Transmission is not modelled, so neither testing nor treatment changes the number of infections."
+    if not study.undiagnosed:
+        yield "Only people with a diagnosis are counted, unless a state of the study says otherwise."
+    recorded = (
+        f" Until the end of {until}, people die only as recorded."
+        if (until := study.diagnoses.deaths_known_until)
+        else ""
+    )
+    yield (
+        "People die at the rates of the life table, raised by any ratio or excess."
+        if study.mortality
+        else "Deaths are not modelled."
+    ) + recorded
+    if study.regions:
+        yield (
+            "People move between regions as the table of moves has it."
+            if study.migration
+            else "Nobody moves between regions, except as recorded."
+        )
+    yield (
+        "People emigrate at the study's rates."
+        if study.emigration
+        else "Nobody emigrates, except as recorded."
+    )
+    yield "Rates after the last year of a table stay as they were then, apart from any trend."
