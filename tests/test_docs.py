@@ -31,9 +31,9 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
 
 
-def pages_with(language):
+def pages_with(language, pages=PAGES):
     return pytest.mark.parametrize(
-        "page", [page for page in PAGES if blocks(page, language)], ids=lambda page: page.name
+        "page", [page for page in pages if blocks(page, language)], ids=lambda page: page.name
     )
 
 
@@ -76,7 +76,7 @@ def scheduler():
         yield cluster.scheduler_address
 
 
-@pages_with("python")
+@pages_with("python", [page for page in PAGES if page.stem != "CONTRIBUTING"])  # test_adding_a_job has that
 def test_the_python(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(abm, "run", lambda study, run=abm.run, **_: run(study, replicates=2), raising=False)

@@ -63,9 +63,9 @@ def test_the_workbook_hides_what_the_exact_file_keeps(out):
     area = first.query("Level == 'area'").loc[FORMULA]
     assert area[["Living", "Median age", "Female", "Per 100,000"]].tolist() == [410, 35, "hidden", 410 / 0.5]
     assert first.loc["Alpha", ["Living", "Female"]].tolist() == [1515, 0.205]
-    for name, word in (("Age and sex", "<5"), ("Services", "hidden")):
+    for name, words in (("Age and sex", ("<5", "hidden")), ("Services", ("hidden",))):
         assert all(
-            n == word or (n >= 5 and n % 5 == 0)
+            n in words or (n >= 5 and n % 5 == 0)
             for n in sheets[name][["Median", "Lower", "Upper"]].to_numpy().flat
         )
     assert set(sheets["Scenarios"].query("Region == 'Tiny' and Indicator == 'Living'")["Median"]) == {

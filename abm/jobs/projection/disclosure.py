@@ -9,14 +9,15 @@ from abm.jobs.projection.economics import economic_tables
 from abm.jobs.projection.rows import first_priced_year
 from abm.parallel.percentiles import STATISTICS
 from abm.results.disclosure.differences import Differences
-from abm.results.disclosure.figures import CENTRAL
-from abm.results.disclosure.rounding import three_figures
+from abm.results.disclosure.figures import CENTRAL, Figures
+from abm.results.disclosure.rounding import divided, three_figures
 from abm.results.disclosure.rules import Disclosure
 from abm.study import indicators as names
 from abm.study.planning import BASELINE
 
 BLANKS = {"no_birth": "No birth", "no_sex": "No sex", "no_area": "No area", "no_cd4": "No CD4 count"}
 _PERIOD_YEARS = 5
+_MEASURES = {"cost": names.COST, "qalys": names.QALYS}  # each column of costs_and_qalys, and its indicator
 
 
 def differences(table: pd.DataFrame, disclosure: Disclosure) -> pd.DataFrame:
@@ -101,41 +102,57 @@ def _worked_out_again(name: str, disclosure: Disclosure) -> pd.DataFrame | None:
 def _of_rounded_people(replicates: pd.DataFrame, disclosure: Disclosure) -> pd.DataFrame | None:
     """Return the sums over the years as those of the rounded people, for the scenarios that may be shown.
 
-    Costs and QALYs are scaled alike, so an ICER stays as it is. None if the baseline's may not be shown.
+    None if the baseline's may not be shown.
     """
     exact, figures = disclosure.exact, disclosure.figures
     years = [year for year in figures.cells["year"].unique() if year >= first_priced_year(exact)]
-    priced = pd.DataFrame({"year": years or figures.cells["year"].unique(), "level": "total"})
-    cells, cost = figures.find(priced), exact.indicators[names.COST].derivation
-    assert isinstance(cost, Amount)
-    if not (is_shown := ~np.isnan(figures.derived(names.COST)[cells, CENTRAL][:, 0])).any():
+    totals = pd.DataFrame({"year": years or figures.cells["year"].unique(), "level": "total"})
+    totals = totals[~np.isnan(figures.derived(names.COST)[figures.find(totals), CENTRAL][:, 0])]
+    if totals.empty:
         return None
-    people = [
-        by_cell(names.PERSON_YEARS)[cells[is_shown], CENTRAL].sum()
-        for by_cell in (figures.derived, figures.exact)
-    ]
-    # A programme's cost is known, so scaling it would give the scale away.
-    scale = people[0] / people[1] if people[1] and not cost.has_fixed_part else 1
-    by_scenario = dict(list(replicates.groupby("scenario", sort=False)))
-    baseline, kept = by_scenario[BASELINE].sort_values("replicate"), []
+    by_scenario = {
+        name: rows.sort_values("replicate") for name, rows in replicates.groupby("scenario", sort=False)
+    }
+    before, cells = by_scenario[BASELINE][list(_MEASURES)].to_numpy(), figures.find(totals)
+    rounded = before * [_shown_over_exact(figures, amount, cells) for amount in _MEASURES.values()]
     changes = Differences(exact["differences"], figures) if "differences" in exact else None
+    kept = []
     for name, rows in by_scenario.items():
-        rows = rows.sort_values("replicate")
-        scaled = {measure: scale * rows[measure] for measure in ("cost", "qalys")}
-        if name != BASELINE and changes:
-            its_cells = figures.find(priced.assign(scenario=name))[is_shown]
-            if np.isnan(changes.derived(names.COST)[its_cells, 0]).all():
-                continue
-            for measure, amount in (("cost", names.COST), ("qalys", names.QALYS)):
-                if name in getattr(exact.indicators[amount].derivation, "local_changes", ()):
-                    shown, real = (
-                        np.nansum(by_cell(amount)[its_cells, 0])
-                        for by_cell in (changes.derived, changes.exact)
-                    )
-                    extra = (rows[measure] - baseline[measure].to_numpy()) * (shown / real if real else 1)
-                    scaled[measure] = (
-                        scale * baseline[measure].to_numpy() + extra if shown or not real else np.nan
-                    )
-        if not (rows := rows.assign(**scaled))[["cost", "qalys"]].isna().any(axis=None):
-            kept.append(rows)
+        scales = _scales_of_extras(name, totals, changes, disclosure) if changes and name != BASELINE else 1
+        if scales is not None:
+            values = rounded + (rows[list(_MEASURES)].to_numpy() - before) * scales
+            kept.append(rows.assign(**dict(zip(_MEASURES, values.T, strict=True))))
     return pd.concat(kept, ignore_index=True)
+
+
+def _shown_over_exact(figures: Figures, name: str, cells: np.ndarray) -> float:
+    """Return an indicator's sum over the cells that show it, as derived, over the same sum as it is."""
+    derived, exact = (by_cell(name)[cells, CENTRAL] for by_cell in (figures.derived, figures.exact))
+    return float(divided(np.nansum(derived), exact[~np.isnan(derived)].sum(), 1))
+
+
+def _scales_of_extras(
+    scenario: str, totals: pd.DataFrame, changes: Differences, disclosure: Disclosure
+) -> np.ndarray | None:
+    """Return what to multiply a scenario's extra cost and QALYs by; or None if they are too few people's.
+
+    The two are scaled alike, so that the ICER stays as it is, unless prices change in only some regions.
+    """
+    figures, cells = disclosure.figures, disclosure.figures.find(totals.assign(scenario=scenario))
+    if np.isnan(changes.derived(names.COST)[cells, 0]).all():
+        return None
+    shown, exact = (
+        np.array([np.nansum(by_cell(amount)[cells, 0]) for amount in _MEASURES.values()])
+        for by_cell in (changes.derived, changes.exact)
+    )
+    cost, qalys = (figures.indicators[amount].derivation for amount in _MEASURES.values())
+    assert isinstance(cost, Amount)
+    assert isinstance(qalys, Amount)
+    is_repriced = np.array([scenario in amount.local_changes for amount in (cost, qalys)])
+    is_unseen = (shown == 0) & (exact != 0)
+    is_local = disclosure.exact.study.scenarios[scenario].regions is not None
+    if (is_repriced & is_unseen).any() or (is_local and exact.any() and not shown.any()):
+        return None
+    # A programme's cost is known, so scaling it would give the scale away.
+    usual = 1 if cost.has_fixed_part else _shown_over_exact(figures, names.PERSON_YEARS, figures.find(totals))
+    return np.where(is_repriced, divided(shown, exact, 1), usual)

@@ -19,6 +19,7 @@ WITHHELD = (
 CENTRAL = slice(-3, -2)  # among the statistics: the median or the estimate, which the range's two ends follow
 # An amount is hidden if hidden people could make up more of it than this: recorded ones, and simulated ones.
 _MOST_RECORDED, _MOST_SIMULATED = 0.05, 0.5
+_SIMULATED_RANGE = 2  # people, from the lower end to the upper
 
 
 def keys_of(table: pd.DataFrame) -> list[str]:
@@ -28,18 +29,26 @@ def keys_of(table: pd.DataFrame) -> list[str]:
 
 
 def withheld_counts(table: pd.DataFrame, counts: np.ndarray, shown: np.ndarray, result: Result) -> np.ndarray:
-    """Return which rows to hide so that no sum gives away a small count. `shown` has those as NaN."""
+    """Return which rows to hide so that no sum gives away a small count. `shown` has those as NaN.
+
+    The baseline decides, since a scenario has no real people of its own.
+    """
     names = [name for name, indicator in result.indicators.items() if indicator.is_headcount]
+    keys, rounding = table[keys_of(table)], Rounding.of(result.study)
     # A median that is hidden only for its mean is no small count, and no bound on one holds for it.
-    is_as_it_seems = np.isnan(shown) == (counts < Rounding.of(result.study).least)
-    rows = np.flatnonzero(table["indicator"].isin(names) & (counts >= 0) & is_as_it_seems)
-    keys, is_withheld = table[keys_of(table)].iloc[rows], np.zeros(len(table), bool)
+    is_count = table["indicator"].isin(names) & (counts >= 0) & (np.isnan(shown) == (counts < rounding.least))
+    rows = np.flatnonzero(is_count & (keys.get("scenario", BASELINE) == BASELINE))
+    if "lower" in table:
+        # A small count that chance moves this much is no count of real people, so its sums need no guard.
+        is_simulated = (table["upper"] - table["lower"]).to_numpy() >= _SIMULATED_RANGE
+        counts = np.where(is_simulated & np.isnan(shown), np.nan, counts)
+    is_withheld = np.zeros(len(table), bool)
     if np.isnan(shown[rows]).any():
-        sums = sums_in(keys, counts[rows], result.indicators, result.map_layout)
-        is_withheld[rows] = further_counts_to_hide(shown[rows], sums, Rounding.of(result.study))
-    if "scenario" in keys and is_withheld.any():  # one scenario's count is often another's too
+        sums = sums_in(keys.iloc[rows], counts[rows], result.indicators, result.map_layout)
+        is_withheld[rows] = further_counts_to_hide(shown[rows], sums, rounding)
+    if "scenario" in keys and is_withheld.any():  # a scenario's count is often the baseline's too
         cells = keys.groupby(list(keys.columns.drop("scenario")), sort=False).ngroup().to_numpy()
-        is_withheld[rows] = np.isin(cells, cells[is_withheld[rows]]) & ~np.isnan(shown[rows])
+        is_withheld = np.isin(cells, cells[is_withheld]) & ~np.isnan(shown)
     return is_withheld
 
 
@@ -97,7 +106,8 @@ class Figures:
             found = self._derive(indicator, exact)
             if not indicator.is_headcount:
                 # A scenario shows what the baseline does wherever it has changed nothing.
-                is_same = (exact[:-1] == exact[self.in_baseline]).all(axis=1)
+                both = np.hstack([exact, self.exact(indicator.people)])
+                is_same = (both[:-1] == both[self.in_baseline]).all(axis=1)
                 found[:-1][is_same] = found[self.in_baseline][is_same]
                 found = in_order(found)
             is_hidden = np.isnan(found[:, :-2]).any(axis=1) | self.is_withheld(name)

@@ -57,6 +57,8 @@ class Rounding(NamedTuple):
         self, values: np.ndarray, indicator: Indicator, people: Any, *, are_changes: bool
     ) -> np.ndarray:
         """Return figures with no more digits than their unit is shown in. They describe so many `people`."""
+        if indicator.is_headcount:  # rounded already, and perhaps to below the threshold
+            return values
         if indicator.is_whole_number:
             return self.changes(values) if are_changes else self.counts(values)
         if indicator.unit is Unit.SHARE:

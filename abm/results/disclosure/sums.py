@@ -65,7 +65,7 @@ def sums_in(
 ) -> Sums:
     """Return the sums over regions, groups, sexes, ages, states and years that these counts obey exactly.
 
-    A median of simulated counts obeys few, and is no count of real people.
+    A median of simulated counts obeys few, and a count that is NaN obeys none.
     """
     links, none = list(_links(_Keys(keys), counts, indicators, layout)), np.empty(0, int)
     names = {link.name: number for number, link in enumerate(links)}
