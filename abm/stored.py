@@ -67,12 +67,13 @@ def rebuild_report(folder: Path, settings: Mapping[str, Any]) -> list[str]:
     with lock_folder(folder) as work:
         record, result = checked_record(folder), load_result(folder)
         study = with_settings(result.study, settings) if settings else result.study
-        edited = [
-            f"{name} has been changed since the run, and the report shows it as it is now."
-            for name in edited_tables(folder, record)
+        edited = edited_tables(folder, record)
+        warnings = [
+            f"{name} has been changed since the run, and the report shows it as it is now." for name in edited
         ]
-        result = replace(result, study=study, warnings=[*edited, *result.warnings])
-        with damage_explained(folder) if edited else nullcontext():
+        result = replace(result, study=study, warnings=[*warnings, *result.warnings])
+        cause = f"rows or columns that the report needs have been taken out of {listing(edited)}"
+        with damage_explained(folder, cause) if edited else nullcontext():
             shared = files_to_share(result, job_of(result.job).report)
         replace_report(record, study, shared, work)
-    return edited
+    return warnings

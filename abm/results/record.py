@@ -130,11 +130,21 @@ def _old_parts(text: str) -> Iterator[Part]:
 
 
 @contextmanager
-def damage_explained(folder: Path) -> Iterator[None]:
+def damage_explained(folder: Path, cause: str = "") -> Iterator[None]:
     """Turn a failure to make sense of a folder's files into an error that says so."""
     try:
         yield
     except InputError:
         raise
-    except (OSError, LookupError, TypeError, ValueError, AttributeError, StopIteration) as error:
-        raise InputError(f"{folder}: is damaged ({error}). Restore it, or run the study again.") from None
+    except (
+        OSError,
+        LookupError,
+        TypeError,
+        ValueError,
+        AttributeError,
+        StopIteration,
+        RuntimeError,
+    ) as error:
+        raise InputError(
+            f"{folder}: is damaged ({cause or error}). Restore it, or run the study again."
+        ) from None

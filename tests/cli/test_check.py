@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import abm
+from abm.cli import app
 from abm.inputs.loader import load_inputs
 from tests.cli.test_commands import plhiv
 from tests.studies import THREE_AREAS, write_study
@@ -116,3 +117,10 @@ def test_the_guesses_written_out_as_options_give_the_same_reading_with_nothing_l
     assert before.moves.probabilities.tolist() == after.moves.probabilities.tolist()
     assert before.registry.sex.tolist() == after.registry.sex.tolist() == [0, 1]
     assert not after.findings.warnings
+
+
+def test_check_fits_nothing(monkeypatch):
+    monkeypatch.setattr("abm.parallel.executor.Executor.accumulate", None)
+    monkeypatch.setattr("scipy.optimize.minimize", None)
+    monkeypatch.setattr("abm.jobs.projection.undiagnosed.UndiagnosedModel.fit", None)
+    assert not app(["check", "australia-testing"], standalone_mode=False)

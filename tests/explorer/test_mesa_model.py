@@ -1,3 +1,5 @@
+from collections import Counter
+
 import mesa
 import numpy as np
 import pandas as pd
@@ -5,6 +7,7 @@ import pytest
 
 import abm
 from abm.cli.example import write_example
+from tests.studies import THREE_AREAS
 
 
 @pytest.fixture(scope="module")
@@ -66,3 +69,18 @@ def test_the_model_stops_at_the_last_year(example):
     assert (model.year, model.steps, model.running) == (2040, 51, False)
     with pytest.raises(abm.InputError, match="use 0 to 2"):
         abm.HIVModel(example, replicate=3)
+
+
+def test_an_agent_who_moves_into_the_study_area_is_still_the_same_person(study):
+    registry = "diagnosis_year,age,sex,area,last_area,address_date,count\n"
+    registry += (
+        "2000,30,m,A,,,20\n2000,60,f,C,A,2002-06-30,20\n2001,45,m,A,,,20\n2000,70,f,,A,2002-06-30,20\n"
+    )
+    model = finished(
+        study('regions = { file = "regions.csv", only.area = ["A"] }', regions=THREE_AREAS, registry=registry)
+    )
+    people = list(model.agents)
+    assert len({person.unique_id for person in people}) == len(people) == 80
+    assert all(model.person(person.unique_id) is person for person in people)
+    assert Counter(person.birth_year for person in people).most_common(1)[0][1] <= 20
+    assert sum(person.sex == "female" for person in people) == 40

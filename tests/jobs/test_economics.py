@@ -93,6 +93,16 @@ def test_one_setting_at_a_time(study):
     assert icers.loc["economics.cost"].tolist() == pytest.approx([300] * 3, rel=1e-4)
 
 
+def test_one_way_gives_a_verdict_in_place_of_a_negative_icer(study):
+    text = PRICED + '[sensitivity]\nindicators = ["icer"]\none_way."economics.utility" = [0.4, 0.9]'
+    row = abm.sensitivity(
+        study(text, registry=FROM_THE_START, regions=THREE_AREAS), method="oneway"
+    ).one_way.iloc[0]
+    assert row["at_low"] == pytest.approx(200, rel=1e-4)
+    assert np.isnan(row["at_high"])
+    assert row["note"] == "at high, dominated"
+
+
 def test_the_folder_opens_whole_and_its_report_has_each_section(study, tmp_path):
     text = (
         PRICED.replace("better", '"<b>better"')

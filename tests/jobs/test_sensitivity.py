@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import abm
+from abm.jobs.sensitivity.methods import _delta
 from tests.studies import THREE_AREAS, assert_fault, write_study
 
 TEXT = """
@@ -191,3 +192,11 @@ def test_it_runs_on_the_default_study():
         "emigration.future.trend",
     }
     assert found.idxmax() == "diagnoses.future.trend"
+
+
+def test_the_delta_of_one_sample_hardly_depends_on_the_seed():
+    """For the sum of two standard normals and one of them, delta is 0.306 (by numerical integration)."""
+    factor, other = np.random.default_rng(1).normal(size=(2, 1000))
+    deltas = [_delta("x", factor + other, factor, seed)[2] for seed in range(6)]
+    assert np.ptp(deltas) < 0.01
+    assert np.mean(deltas) == pytest.approx(0.306, abs=0.06)

@@ -13,7 +13,9 @@ from abm.cli.example import write_example
 from abm.jobs.projection import replicates, trials
 from abm.parallel import cluster
 from abm.parallel.local import LocalWorkers
+from abm.running import study_for
 from tests.cli.test_commands import contents
+from tests.jobs.surveillance.helpers import counts_of
 
 JOBS = {
     "run": (abm.run, {}, replicates._Totals),
@@ -75,3 +77,35 @@ def test_a_scheduler_that_does_not_answer(study, monkeypatch):
         ours.bind(("127.0.0.1", 0))
         with pytest.raises(abm.InputError, match="dask scheduler"):
             abm.run(study(), scheduler=f"tcp://127.0.0.1:{ours.getsockname()[1]}")
+
+
+def test_an_estimator_gives_the_same_bytes_on_a_cluster(client, tmp_path, monkeypatch):
+    counts_of().to_csv(counts := tmp_path / "counts.csv", index=False)
+    study = study_for("backcalc", counts, {"surveillance.bootstraps": 4})
+    abm.backcalc(study, output=tmp_path / "local", jobs=1)
+    monkeypatch.setattr(LocalWorkers, "each", None)
+    abm.backcalc(study, output=tmp_path / "remote", scheduler=client.scheduler.address)
+    assert contents(tmp_path / "remote") == contents(tmp_path / "local")
+
+
+def test_a_cluster_that_loses_its_last_worker_ends_the_run(client, study, monkeypatch):
+    add = replicates._Totals.add
+
+    def add_and_lose_the_workers(self, block, result):
+        add(self, block, result)
+        if workers := list(client.nthreads()):
+            client.retire_workers(workers, close_workers=True)
+            client.cluster.scale(0)
+
+    monkeypatch.setattr(cluster, "_SECONDS_FOR_A_WORKER", 2)
+    monkeypatch.setattr(cluster, "_SECONDS_TO_CONNECT", 2)
+    monkeypatch.setattr(replicates._Totals, "add", add_and_lose_the_workers)
+    with pytest.raises(abm.InputError, match="it has had no worker for 2 seconds"):
+        abm.run(study(), replicates=1000, scheduler=client.scheduler.address)
+
+
+def test_tls_without_certificates_says_where_they_go(study):
+    with socket.socket() as ours:
+        ours.bind(("127.0.0.1", 0))
+        with pytest.raises(abm.InputError, match=r"distributed\.comm\.tls"):
+            abm.run(study(), scheduler=f"tls://127.0.0.1:{ours.getsockname()[1]}")

@@ -17,8 +17,11 @@ import abm
 from abm.cli import app
 from abm.cli.example import write_example
 from abm.jobs.projection import replicates
+from abm.parallel.checkpoints import Checkpoint
 from abm.results.lock import lock_folder
+from abm.running import study_for
 from tests.cli.test_commands import COMMAND, contents, plhiv
+from tests.jobs.surveillance.helpers import counts_of
 
 # The command, but slow enough to be stopped part-way on any machine, and saving after every block.
 SLOWLY = """
@@ -179,3 +182,73 @@ def test_kernels_are_cached_and_run_even_where_nothing_is_writable(example, tmp_
     for script, cache_hits in ((report, "1"), (read_only + report, "0")):
         done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
         assert done.stdout.strip() == cache_hits, done.stderr
+
+
+def test_a_study_that_cannot_fit_in_memory_is_refused_before_any_replicate(example, blocks_run, monkeypatch):
+    monkeypatch.setattr("abm.jobs.projection.resources.free_bytes", lambda: 10**6)
+    with pytest.raises(abm.InputError, match=r"GiB of memory.*run.report_from = \d+, which leaves 5\d% of"):
+        abm.run(example)
+    assert blocks_run.blocks == []
+
+
+def test_a_checkpoint_that_a_virus_scanner_holds_does_not_end_the_run(example, tmp_path, monkeypatch):
+    replace, refused = Path.replace, []
+
+    def held(path, target):
+        if path.suffix == ".part":
+            refused.append(path)
+            raise PermissionError(errno.EACCES, "The file is in use")
+        return replace(path, target)
+
+    abm.run(example, output=tmp_path / "unbroken")
+    monkeypatch.setattr("abm.parallel.checkpoints._FEWEST_SECONDS_BETWEEN", 0)
+    monkeypatch.setattr(Path, "replace", held)
+    abm.run(example, output=tmp_path / "out")
+    assert refused
+    assert contents(tmp_path / "out") == contents(tmp_path / "unbroken")
+
+
+def test_what_a_killed_run_was_writing_is_removed_by_the_next(study, tmp_path):
+    (left := tmp_path / "out/.work/plhiv-new-abcd1234").mkdir(parents=True)
+    (left / "results.csv").write_text("exact figures")
+    abm.run(study(), output=tmp_path / "out")
+    assert not (tmp_path / "out/.work").exists()
+
+
+@pytest.mark.parametrize("code", [errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOSYS], ids=errno.errorcode.get)
+def test_a_disk_without_locks_still_takes_one_run_at_a_time(study, tmp_path, monkeypatch, code):
+    def refuse(*_):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr("fcntl.flock", refuse)
+    with lock_folder(tmp_path / "out"), pytest.raises(abm.InputError, match="another run is using"):
+        abm.run(study(), output=tmp_path / "out")
+    abm.run(study(), output=tmp_path / "out")
+    assert len(abm.load_results(tmp_path / "out").table)
+
+
+def test_an_estimator_carries_on_too(tmp_path, monkeypatch):
+    counts_of().to_csv(tmp_path / "counts.csv", index=False)
+    add, seen = Checkpoint.add, []
+
+    def add_until_stopped(self, block, result):
+        add(self, block, result)
+        seen.append(block)
+        if len(seen) == 2:
+            raise KeyboardInterrupt
+
+    def estimate(name):
+        return abm.backcalc(
+            study_for("backcalc", tmp_path / "counts.csv", {"surveillance.bootstraps": 15}),
+            output=tmp_path / name,
+            jobs=1,
+        )
+
+    monkeypatch.setattr(Checkpoint, "add", add_until_stopped)
+    with pytest.raises(KeyboardInterrupt):
+        estimate("out")
+    estimate("out")
+    n_blocks = len(seen)
+    estimate("unbroken")
+    assert len(seen) == 2 * n_blocks  # so no block was done twice
+    assert contents(tmp_path / "out") == contents(tmp_path / "unbroken")
