@@ -167,7 +167,7 @@ def sensitivity(
     scheduler: str | None = None,
     progress: bool = False,
 ) -> Results:
-    """As `run`, and also find what the outcomes in [sensitivity] depend on.
+    """Project the study, and find what the outcomes in [sensitivity] depend on. Arguments are as in `run`.
 
     The method is "lhs", "morris", "sobol" or "oneway".
     """

@@ -54,7 +54,7 @@ def check(
         ),
     ] = False,
 ) -> None:
-    """Without simulating, show how each table is read, the registry's quality, and every fault."""
+    """Show how each table is read, the registry's quality, and every fault, without simulating."""
     from abm.cli.check_study import check_study
 
     if not check_study(study, parse_settings(settings), options):

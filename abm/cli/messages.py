@@ -12,7 +12,7 @@ _WIDTH = 100
 
 
 def say(text: str = "", indent: int = 0) -> None:
-    """Indented text is prose, and is wrapped."""
+    """Print a message. Indented text is prose, and is wrapped."""
     if indent:
         lines = (textwrap.fill(line, _WIDTH - indent) for line in text.split("\n"))
         text = textwrap.indent("\n".join(lines), " " * indent)

@@ -78,10 +78,10 @@ def pyramid(model: ExploredModel, table: pd.DataFrame) -> Figure:
     rows = table.query("indicator == 'living' and level == 'total' and group == 'all'")
     rows = rows[(rows["sex"] != ALL) & (rows["age_group"] != ALL)]
     now, left = rows[rows["year"] == model.year], 0.0
-    for sex, own in now.groupby("sex", sort=False):
+    for sex, of_sex in now.groupby("sex", sort=False):
         side, colour = SEXES[sex]
-        people = side * own["value"].to_numpy()
-        axes.barh(own["age_group"], people, left=left, color=colour, label=str(sex).capitalize())
+        people = side * of_sex["value"].to_numpy()
+        axes.barh(of_sex["age_group"], people, left=left, color=colour, label=str(sex).capitalize())
         left = left + people.clip(0)
     axes.set(xlim=(-(limit := _scale(rows, model)), limit), xlabel="People", ylabel="Age, years")
     axes.xaxis.set_major_formatter(_WHOLE)

@@ -13,7 +13,7 @@ _DIALS = {
 
 
 def dials_of(study: Study) -> dict[str, str]:
-    """The setting that each multiplies, for those that the study has."""
+    """Return the setting that each dial multiplies, for those that the study has."""
     dials = _DIALS | ({"diagnoses": "undiagnosed.infections_scale"} if study.undiagnosed else {})
     numbers = {name for name, value, _ in settings(study) if isinstance(value, float)}
     return {dial: name for dial, name in dials.items() if name in numbers}

@@ -64,7 +64,7 @@ def serve(
 
 
 class _NoNetwork:
-    """In place of the library with which Solara would fetch a script that it lacks."""
+    """A stand-in for the library with which Solara would fetch a script that it lacks."""
 
     @staticmethod
     def get(url: str, **_: object) -> None:
@@ -72,7 +72,7 @@ class _NoNetwork:
 
 
 def _guarded(app: App) -> App:
-    """The counts are exact, so a page from anywhere else, open in the same browser, must not reach them."""
+    """Return the app, closed to pages from anywhere else in the same browser, since its counts are exact."""
 
     async def guard(scope: MutableMapping[str, Any], receive: Any, send: Any) -> None:
         headers = {name.decode(): value.decode("latin-1") for name, value in scope.get("headers", ())}

@@ -31,7 +31,10 @@ _A_SHARE = re.compile(r"0?[.,][0-9]*[1-9][0-9]*|.*%")
 
 
 def read_attendance(sheet: Sheet, geography: Geography, kept: np.ndarray) -> np.ndarray | None:
-    """By [area of residence, area of care], of those `kept`. A row lacks those who attend elsewhere."""
+    """Return the shares who attend, by [area of residence, area of care], among the areas `kept`.
+
+    A row lacks those who attend elsewhere.
+    """
     down, across = ("origin", "destination") if "origin" in sheet else ("destination", "origin")
     if down in sheet and not {across, "share", "people"} & set(sheet.headings):  # a square table
         places = [name for name in sheet.headings if name not in ATTENDANCE.columns]
@@ -105,10 +108,12 @@ def _by_area(rows: pd.DataFrame, members: list[np.ndarray], geography: Geography
     population = np.append(np.ones(n) if geography.population is None else geography.population, 1)
     attends = np.eye(n, n + 1)
     # Coarsest first, so that an area's own rows replace its region's.
-    for end, own in sorted(rows.groupby("origin"), key=lambda group: -len(members[group[0]])):
+    for end, from_origin in sorted(rows.groupby("origin"), key=lambda group: -len(members[group[0]])):
         homes = members[end]
         attends[homes] = 0
-        for place, share in zip(own["destination"], shares(own["weight"].to_numpy()), strict=True):
+        for place, share in zip(
+            from_origin["destination"], shares(from_origin["weight"].to_numpy()), strict=True
+        ):
             if place == end:
                 attends[homes, homes] += share
             else:

@@ -23,7 +23,7 @@ _DETAIL = 300  # steps across a region; a page cannot show more
 def read_boundaries(
     table: Table, geography: Geography, layout: MapLayout, reported: list[Level], reader: Reader
 ) -> tuple[str, dict[str, Any]]:
-    """The finest reported level that the outlines add up to, and each of its regions' own."""
+    """Return the finest reported level that the outlines add up to, and each of its regions' outline."""
     features = _features(table, reader.bytes_of(table, _SETTING))
     level, key = _best_match(table, features, geography, reader.findings)
     reader.readings[_SETTING] = Reading(
@@ -40,14 +40,18 @@ def read_boundaries(
             f"{table.path}: has no outline for {listing(missing)} by its property {key!r}, so the maps "
             "lack them."
         )
-    coarser = [own for own in reported if layout.lies_within(level.name, own.name)]
+    coarser = [candidate for candidate in reported if layout.lies_within(level.name, candidate.name)]
     if not coarser:
         raise InputError(f"{table.path}: its outlines are by {level.name}. Add that level to regions.report.")
-    drawn, merged = max(coarser, key=lambda own: len(own.regions)).name, dict[str, list[Any]]()
+    drawn, merged = max(coarser, key=lambda candidate: len(candidate.regions)).name, dict[str, list[Any]]()
     for part, whole in layout.parents(level.name, drawn).items():
         merged.setdefault(whole, []).extend(parts.get(part, ()))
-    outlines = {region: _simplified(shapely.union_all(own)) for region, own in merged.items() if own}
-    return drawn, {region: json.loads(json.dumps(mapping(own))) for region, own in outlines.items()}
+    outlines = {
+        region: _simplified(shapely.union_all(candidate)) for region, candidate in merged.items() if candidate
+    }
+    return drawn, {
+        region: json.loads(json.dumps(mapping(candidate))) for region, candidate in outlines.items()
+    }
 
 
 def _features(table: Table, raw: bytes) -> list[dict[str, Any]]:
@@ -72,22 +76,28 @@ def _named(feature: dict[str, Any]) -> dict[str, str]:
 def _best_match(
     table: Table, features: list[dict[str, Any]], geography: Geography, findings: Findings
 ) -> tuple[Level, str]:
-    """The property that names the most regions of one level, unless the option `columns` says which."""
+    """Return the property that names the most regions of one level, unless `columns` says which."""
     named = list(map(_named, features))
-    keys = list(dict.fromkeys(key for own in named for key in own))
+    keys = list(dict.fromkeys(key for properties in named for key in properties))
     asked = [(geography.level(name, f"{_SETTING}.columns"), key) for name, key in table.columns.items()]
     pairs = asked or [(level, key) for level in geography.levels.values() for key in keys]
-    found = {(level.name, key): [level.find(own.get(key, "")) for own in named] for level, key in pairs}
+    found = {
+        (level.name, key): [level.find(properties.get(key, "")) for properties in named]
+        for level, key in pairs
+    }
 
     def is_sure(level: Level, key: str) -> bool:
-        """A number, such as a feature's serial one, may equal a region's code by chance."""
-        is_text = any(not own.get(key, "0").isdigit() for own in named)
+        """Whether a match is beyond doubt.
+
+        A number, such as a feature's serial one, may equal a region's code by chance.
+        """
+        is_text = any(not properties.get(key, "0").isdigit() for properties in named)
         return bool(asked or is_text or level.name in heading(key) or _CODE.search(heading(key)))
 
     def rivals(level: Level, key: str) -> list[str]:
-        own = found[level.name, key]
+        matched = found[level.name, key]
         return [
-            other for name, other in found if name == level.name and _contradicts(found[name, other], own)
+            other for name, other in found if name == level.name and _contradicts(found[name, other], matched)
         ]
 
     def merit(pair: tuple[Level, str]) -> tuple[bool, int, bool, bool]:

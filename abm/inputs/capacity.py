@@ -46,7 +46,10 @@ def read_capacity(
     coverage: Coverage,
     baseline: dict[str, Capacity] | None,
 ) -> dict[str, Capacity]:
-    """From a column `service`, or a column for each service. A scenario's table amends the `baseline`."""
+    """Return each service's capacity, from a column `service` or a column for each service.
+
+    A scenario's table amends the `baseline`.
+    """
     if own_columns := [heading(name) for name in services if heading(name) in sheet]:
         sheet = stacked(sheet, own_columns, "service", CAPACITY.column)
         sheet = sheet.take(sheet.filled(CAPACITY.column)) if CAPACITY.column in sheet else sheet
@@ -71,7 +74,7 @@ def read_capacity(
     found = {}
     for code in () if sheet.faulty else np.unique(service):
         name = services[code]
-        own, is_known = _with_every_region(sheet.take(service == code), level)
+        of_service, is_known = _with_every_region(sheet.take(service == code), level)
         if baseline is None and is_known.any() and not is_known.all():
             lacking = listing(np.array(level.regions, object)[~is_known])
             sheet.findings.warnings.append(
@@ -83,7 +86,7 @@ def read_capacity(
                 f"{sheet.source}: has a capacity for {name} in regions where demand.capacity has none. "
                 "List the same regions there, with 0 if need be."
             )
-        if table := read_rate(own, CAPACITY, geography, coverage, {}):
+        if table := read_rate(of_service, CAPACITY, geography, coverage, {}):
             found[name] = Capacity(f"{setting}.{name}", table, level, is_known)
     return found
 
@@ -93,7 +96,10 @@ def _is_within(baseline: Capacity | None, level: Level, is_known: np.ndarray) ->
 
 
 def _with_every_region(sheet: Sheet, level: Level) -> tuple[Sheet, np.ndarray]:
-    """An unlisted region borrows another's rows, so that the table is whole, but is never compared."""
+    """Return the table with rows for every region, and which regions it listed.
+
+    An unlisted region borrows another's rows, so that the table is whole, but is never compared.
+    """
     if level.name not in sheet:
         return sheet, np.ones(1, bool)
     region = level.of_rows(sheet, level.name)

@@ -69,12 +69,19 @@ def _areas_in(text: str, setting: str, geography: Geography) -> np.ndarray:
 
 
 def steps_of(name: str, scenario: Scenario, rates: Mapping[str, RateTable | None]) -> dict[str, list[Step]]:
-    """A whole setting is set first, then its cells are changed, and last the whole is multiplied."""
+    """Return a scenario's changes to each setting, in order.
+
+    A whole setting is set first, then its cells are changed, and last the whole is multiplied.
+    """
     prefix, steps = f"scenarios.{name}", dict[str, list[Step]]()
     finder = CellFinder(
         {
             **rates,
-            **{own: rates[f"{prefix}.set.{own}"] for own in scenario.set if f"{prefix}.set.{own}" in rates},
+            **{
+                set_name: rates[f"{prefix}.set.{set_name}"]
+                for set_name in scenario.set
+                if f"{prefix}.set.{set_name}" in rates
+            },
         }
     )
     for how, is_cell in (("set", False), ("set", True), ("multiply", True), ("multiply", False)):

@@ -33,7 +33,10 @@ def _middles(span: Span) -> np.ndarray:
 
 
 def _smoothed(age: np.ndarray, year: np.ndarray, deaths: np.ndarray, exposure: np.ndarray) -> np.ndarray:
-    """Poisson P-splines (Currie, Durban and Eilers 2004), with the penalty that has the best BIC."""
+    """Return death rates smoothed by Poisson P-splines (Currie, Durban and Eilers 2004).
+
+    The penalty is the one with the best BIC.
+    """
     by_age, by_year = spline_basis(age, 5), spline_basis(year, 8)
     n_ages, n_years = by_age.shape[1], by_year.shape[1]
     # Infants die at a rate that no smooth curve through childhood reaches, so they have a term of their own.

@@ -45,7 +45,7 @@ def is_ecdc(path: Path) -> bool:
 
 
 def read_ecdc(table: Table, setting: str, reader: Reader) -> tuple[CountsByGroup, Backcalc, int | None]:
-    """The counts, and the model file's settings and number of bootstrap fits."""
+    """Return the counts, and the model file's settings and number of bootstrap fits."""
     try:
         files = _files_in(table.path)
     except (OSError, EOFError, RuntimeError, zlib.error, zipfile.BadZipFile) as error:
@@ -90,7 +90,9 @@ def read_ecdc(table: Table, setting: str, reader: Reader) -> tuple[CountsByGroup
     groups = (model and model.risk_groups(list(populations))) or {name: [name] for name in populations}
     # The tool fits each of its risk groups. Everyone is all the populations that any of them takes.
     everyone = [name for name in populations if any(name in members for members in groups.values())]
-    groups = {values.ALL: everyone} | {name: own for name, own in groups.items() if set(own) != set(everyone)}
+    groups = {values.ALL: everyone} | {
+        name: of_group for name, of_group in groups.items() if set(of_group) != set(everyone)
+    }
     counts = {name: added_up([populations[one] for one in members]) for name, members in groups.items()}
     return (counts, model.settings(), model.bootstraps()) if model else (counts, Backcalc(), None)
 
@@ -123,7 +125,7 @@ def _files_in(path: Path) -> dict[Path, bytes]:
 
 
 def _read_series(table: Table, raw: bytes, reader: Reader) -> pd.DataFrame:
-    """By [year, population]. The year's heading varies, so it goes by its place."""
+    """Return one series by [year, population]. The year's heading varies, so it goes by its place."""
     sheet = reader.read(raw, table, TableSchema(has_any_columns=True))
     if len(sheet.headings) < 2:
         sheet.fault_in_heading("has no counts. Give it a column of years, and then one for each population.")
@@ -144,16 +146,16 @@ def _by_population(series: dict[str, pd.DataFrame], source: Path) -> dict[str, p
         min(table.index.min() for table in series.values() if len(table)), diagnoses.index.max() + 1
     )
     for position, population in enumerate(diagnoses):
-        own = {}
+        by_population = {}
         for file, name in ((file, name) for file, name in _FILES.items() if name in series):
             if population not in series[name] and not (series[name].shape[1] == diagnoses.shape[1] == 1):
                 raise InputError(
                     f"{source}: {file.upper()} has no column {population!r}, as HIV.CSV has. Add it."
                 )
-            own[name] = series[name].get(
+            by_population[name] = series[name].get(
                 population, series[name].iloc[:, min(position, series[name].shape[1] - 1)]
             )
-        counts = populations[population] = filled(pd.DataFrame(own), years)
+        counts = populations[population] = filled(pd.DataFrame(by_population), years)
         if (odd := exceeds(counts[[*CD4_BANDS, "hiv_aids"]].sum(axis=1), counts["diagnoses"])).any():
             raise InputError(
                 f"{source}: in {listing(counts.index[odd])}, {population!r} has more diagnoses by CD4 and "

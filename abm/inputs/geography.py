@@ -41,7 +41,7 @@ class Level:
 
     @cached_property
     def _numbers(self) -> dict[str, int]:
-        """By every spelling that only one region has. Codes come before names, and exact before loose."""
+        """Return the region of each spelling that only one has. Codes outrank names, and exact ones loose."""
         found: dict[str, int] = {}
         for spell in (loose, values.fold):
             for texts in (self.region_names, self.regions):
@@ -67,7 +67,7 @@ class Level:
         return self.find(text) is not None
 
     def is_another_state(self, text: str) -> bool:
-        """Such as Victoria, in a study of New South Wales."""
+        """Whether the text is another state of the same country, such as Victoria in New South Wales."""
         return self._states.get(loose(text), 0) is None
 
     def unknown(self, text: str, advice: str = "") -> values.Unknown:
@@ -77,14 +77,14 @@ class Level:
         )
 
     def of_rows(self, sheet: Sheet, column: str) -> np.ndarray:
-        """Each row's region, or -1."""
+        """Return each row's region, or -1."""
         codes, texts = sheet.coded(column)
         return np.array([-1 if (number := self.find(text)) is None else number for text in texts], int)[codes]
 
 
 @dataclass(frozen=True)
 class Geography:
-    """With no levels, the study is one area."""
+    """The study's areas, and the levels of regions that they make up. With no levels, it is one area."""
 
     levels: dict[str, Level] = field(default_factory=dict)  # the areas come first
     population: np.ndarray | None = None
@@ -104,7 +104,7 @@ class Geography:
 
     @property
     def recognisers(self) -> dict[str, Callable[[str], bool]]:
-        """For each level, a test of whether a text is one of its regions."""
+        """Return, for each level, a test of whether a text is one of its regions."""
         return {name: level.has for name, level in self.levels.items()}
 
     def has_region(self, text: str) -> bool:
@@ -143,7 +143,7 @@ class Geography:
         return self.levels[heading(name)]
 
     def areas_in(self, wanted: dict[str, tuple[str, ...]]) -> np.ndarray:
-        """The areas that `regions.only` names."""
+        """Return the areas that `regions.only` names."""
         kept = np.ones(self.n_areas, bool)
         for name, regions in wanted.items():
             level = self.level(name, "regions.only")
@@ -161,7 +161,8 @@ class Geography:
             regions, names = ([texts[n] for n in kept] for texts in (level.regions, level.region_names))
             levels[name] = Level(name, regions, names, region_of_area)
         return Geography(
-            levels, *(None if own is None else own[areas] for own in (self.population, self.positions))
+            levels,
+            *(None if by_area is None else by_area[areas] for by_area in (self.population, self.positions)),
         )
 
 

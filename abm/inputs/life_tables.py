@@ -102,7 +102,10 @@ def _rows_of_one_measure(sheet: Sheet) -> Sheet:
 
 
 def _fill_in_the_oldest(sheet: Sheet, column: str) -> None:
-    """With nobody left to die, a rate is missing or zero. Neither means that the very old are safe."""
+    """Fill in the death rates that are missing at the oldest ages.
+
+    With nobody left to die, a rate is missing or zero. Neither means that the very old are safe.
+    """
     ages = next((name for name in ("age", "age_group", "age_from") if name in sheet), "")
     codes, labels = sheet.peek(ages)
     age = np.array([age_range_or_nan(label)[0] for label in labels])[codes]

@@ -92,7 +92,11 @@ class InputLoader(PeopleLoader):
         coverage = _coverage(study, registry)
         rates = self._rates(geography, coverage)
         capacities, amended = self._capacities(geography, coverage) if geography else ({}, {})
-        rates |= {one.setting: one.table for own in (capacities, *amended.values()) for one in own.values()}
+        rates |= {
+            one.setting: one.table
+            for by_service in (capacities, *amended.values())
+            for one in by_service.values()
+        }
         draws = [self.read(name, DRAWS, read_draws) for name in self._listed("uncertain.draws")]
         uncertainty = uncertainty_of(study, rates, draws, findings)
         if study.migration and not study.regions:
@@ -246,8 +250,10 @@ class InputLoader(PeopleLoader):
             variant.migration,
         )
         if variant.diagnoses.future != self.study.diagnoses.future and self.assembly:
-            like_years = reference_years(variant, self.assembly.entries, own := Findings())[1]
-            self.findings.faults += [f"In the scenario {name!r}, {fault}" for fault in own.faults]
+            like_years = reference_years(variant, self.assembly.entries, variant_findings := Findings())[1]
+            self.findings.faults += [
+                f"In the scenario {name!r}, {fault}" for fault in variant_findings.faults
+            ]
         by_year = ramp(scenario, range(self.study.run.years[0], self.study.run.years[1] + 1))
         in_area, steps = areas_of(name, scenario, whole.part(kept)), steps_of(name, scenario, rates)
         setting = f"scenarios.{name}.set.demand.attendance"

@@ -22,7 +22,9 @@ def map_layout(study: Study, geography: Geography, reported: list[Level], reader
     positions = [position.tolist() if np.isfinite(position).all() else None for position in known]
     layout = MapLayout(levels, positions, list(geography.areas.region_names))
     if not (study.regions and study.regions.boundaries):
-        if lost := [area for area, own in zip(geography.areas.regions, positions, strict=False) if not own]:
+        if lost := [
+            area for area, point in zip(geography.areas.regions, positions, strict=False) if not point
+        ]:
             reader.findings.warnings.append(
                 f"The regions file has no lat and lon for {listing(lost)}, so the maps may lack them."
             )

@@ -29,7 +29,7 @@ class Moves:
     at_risk: np.ndarray  # people in each area at the start
 
     def within(self, areas: np.ndarray) -> "Moves":
-        """For part of the geography, from which a move to any other part is a move to `outside`."""
+        """Return the moves of part of the geography. A move to any other part is a move to `outside`."""
         kept = np.append(areas, -1)
         probabilities = self.probabilities[np.ix_(kept, kept)]
         probabilities[:-1, -1] += np.delete(self.probabilities[areas, :-1], areas, axis=1).sum(axis=1)
@@ -156,7 +156,10 @@ def read_moves(sheet: Sheet, geography: Geography, migration: Migration) -> Move
 
 
 def _check_that_they_are_people(sheet: Sheet, people: np.ndarray, origin: np.ndarray) -> None:
-    """With no stayers to compare them with, shares and rates would be read as almost nobody moving."""
+    """Report moves that look like shares or rates.
+
+    With no stayers to compare them with, shares and rates would be read as almost nobody moving.
+    """
     if sheet.table.multiply_by or "people" in sheet.factors or not people.any():
         return
     said = [
@@ -241,9 +244,13 @@ def _probabilities(sheet: Sheet, geography: Geography, ends: Ends, rows: pd.Data
     levels_with_stayers = {ends.levels[end] for end in with_stayers}
     probabilities, listed_in = np.eye(n + 1), np.zeros(n)
     # Finest first: an area's own rows then describe those who did not make one of its region's moves.
-    for end, own in sorted(rows.groupby("origin"), key=lambda group: len(ends.members[group[0]])):
-        areas, listed, movers = ends.members[end], own["people"].sum(), own[own["destination"] != end]
-        first_row = np.arange(len(sheet)) == own.index[0]
+    for end, from_origin in sorted(rows.groupby("origin"), key=lambda group: len(ends.members[group[0]])):
+        areas, listed, movers = (
+            ends.members[end],
+            from_origin["people"].sum(),
+            from_origin[from_origin["destination"] != end],
+        )
+        first_row = np.arange(len(sheet)) == from_origin.index[0]
         if not listed:
             continue
         if listed_in[areas].any() or ends.levels[end] in levels_with_stayers:
@@ -284,7 +291,7 @@ def shares(weights: np.ndarray) -> np.ndarray:
 def _flows(
     origin: np.ndarray, rows: pd.DataFrame, members: list[np.ndarray], population: np.ndarray
 ) -> np.ndarray:
-    """People arriving in each area from one origin."""
+    """Return the people who arrive in each area from one origin."""
     flows = np.zeros(len(population))
     for end, movers in zip(rows["destination"].tolist(), rows["people"].tolist(), strict=True):
         areas = members[end]

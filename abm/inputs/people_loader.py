@@ -38,7 +38,7 @@ class ImputedPeople:
 
 @dataclass(frozen=True)
 class SurveillanceCounts:
-    """From surveillance.counts, with what an ECDC model file says."""
+    """The yearly counts of surveillance.counts, with what an ECDC model file says."""
 
     by_group: CountsByGroup
     settings: Backcalc = Backcalc()  # noqa: RUF009  (frozen)
@@ -46,7 +46,7 @@ class SurveillanceCounts:
 
 
 class PeopleLoader:
-    """Carries on past a table that cannot be read, so that the faults in the others are found too."""
+    """Reads the regions and the people. It carries on past a faulty table, to find the others' faults."""
 
     def __init__(self, study: Study) -> None:
         self.study, self._tables = study, tables(study)
@@ -69,7 +69,7 @@ class PeopleLoader:
         return None if sheet is None else self.attempt(reader, sheet, *arguments)
 
     def read_regions(self) -> tuple[Geography | None, np.ndarray]:
-        """The whole regions file, unless it is at fault, and the areas of it that are studied."""
+        """Return the whole regions file, unless it is at fault, and the areas of it that are studied."""
         if not self.study.regions:
             return Geography(), np.arange(1)
         whole = self.read("regions.file", REGIONS, read_geography, self.study.regions.only)
@@ -134,5 +134,7 @@ class PeopleLoader:
             update={"until": min(until, counts.settings.until or 0) or None}
         )
         return SurveillanceCounts(
-            {name: own.loc[:until] for name, own in counts.by_group.items()}, settings, counts.bootstraps
+            {name: by_year.loc[:until] for name, by_year in counts.by_group.items()},
+            settings,
+            counts.bootstraps,
         )

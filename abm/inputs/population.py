@@ -46,7 +46,7 @@ def schema_of_population(geography: Geography) -> TableSchema:
 
 
 def population_column(sheet: Sheet) -> str:
-    """Return the column of people, and leave no other as a column of figures."""
+    """Return the name of the column of people, having checked who is counted in it."""
     column = sheet.require("population", "value")
     if column not in sheet:
         raise InputError
@@ -151,14 +151,14 @@ def _check_that_they_are_people(sheet: Sheet, totals: pd.DataFrame) -> None:
 
 
 def _each_year(people: pd.Series, years: range) -> np.ndarray:
-    """Growing by equal proportions between the years that are given."""
+    """Return the population in each year, growing by equal proportions between those that are given."""
     if people.min() > 0:
         return np.exp(np.interp(years, people.index, np.log(people)))
     return np.interp(years, people.index, people)
 
 
 def _shares(sheet: Sheet, level: Level, geography: Geography, totals: pd.DataFrame) -> np.ndarray | None:
-    """Each area's part of its region's population."""
+    """Return each area's part of its region's population."""
     if level.name == geography.areas.name or len(level.regions) == geography.n_areas > 1:
         return np.ones(geography.n_areas)
     if geography.n_areas == 1 and not any(map(may_be_a_place, sheet.headings)):

@@ -15,7 +15,7 @@ _MOST_CELLS = 100_000_000
 
 @dataclass(frozen=True)
 class Coverage:
-    """Whom a table must cover."""
+    """The years and people that a table must cover."""
 
     years: range
     youngest: int
@@ -67,18 +67,18 @@ class Span:
         )
 
     def edges(self) -> np.ndarray:
-        """The starts of the stretches within which no row begins or ends, and the end of the last."""
+        """Return the starts of the stretches within which no row begins or ends, and the last one's end."""
         if self.interpolate:
             return np.append(np.unique(self.start), self.start.max() + 1)
         return np.unique([self.start, self.end + 1])
 
     def stretches(self) -> tuple[np.ndarray, np.ndarray]:
-        """The first stretch of each row, and how many it has."""
+        """Return the first stretch of each row, and how many it has."""
         first = np.searchsorted(self.edges(), self.start)
         return first, np.searchsorted(self.edges(), self.end + 1) - first
 
     def positions(self, wanted: np.ndarray) -> np.ndarray:
-        """The stretch of each wanted year or age, or the nearest one; fractional between knots."""
+        """Return the stretch of each wanted year or age, or the nearest; fractional between knots."""
         starts = self.edges()[:-1]
         if not self.column:
             return np.zeros(1, np.int64)
@@ -99,7 +99,7 @@ class Grid:
         return cls(np.zeros((1,) * 5, np.int64), np.zeros(1, np.int64), np.zeros(1, np.int64))
 
     def spread(self, values: np.ndarray) -> np.ndarray:
-        """The rows' values by [year, region, status, sex, age], to be broadcast."""
+        """Return the rows' values by [year, region, status, sex, age], to be broadcast."""
         return _along(_along(values[self.rows], self.year_at, 0), self.age_at, 4)
 
 
@@ -152,7 +152,7 @@ def lay_out(
 def _paint(
     sheet: Sheet, shape: tuple[int, ...], years: Span, axes: tuple[Axis, ...], ages: Span
 ) -> np.ndarray | None:
-    """The row for each cell of the grid, or -1."""
+    """Return the row for each cell of the grid, or -1."""
     (first_year, n_years), (first_age, n_ages) = years.stretches(), ages.stretches()
     n_cells = n_years * n_ages * (axes[0].codes >= 0)
     if max(np.prod(shape), n_cells.sum()) > _MOST_CELLS:
@@ -215,7 +215,7 @@ def _stretch(edges: np.ndarray, first: int, last: int) -> str:
 
 
 def _report_missing(sheet: Sheet, missing: np.ndarray, years: Span, axes: tuple[Axis, ...]) -> None:
-    """Years, regions, statuses or sexes with no row at any age."""
+    """Report the years, regions, statuses or sexes that have no row at any age."""
     if not missing.any():
         return
     edges = years.edges()

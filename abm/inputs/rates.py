@@ -49,17 +49,17 @@ class RateTable:
 
     @property
     def grid(self) -> Grid:
-        """Every state's has the same regions."""
+        """Return the table's grid. Every state's has the same regions."""
         return self.grids[0]
 
     def cell_names(self) -> list[str]:
-        """Each row's keys as a dotted name gives them, such as "hiv,1990,25"."""
+        """Return each row's keys as a dotted name gives them, such as "hiv,1990,25"."""
         assert self.keys is not None
         return [",".join(row) for row in self.keys.to_numpy().tolist()]
 
 
 def _value_columns(quantity: Quantity) -> tuple[str, ...]:
-    """The best heading first. A qx, an SMR and a rate are never taken for one another."""
+    """Return the value's possible headings, best first. A qx, an SMR and a rate are never confused."""
     loose = () if quantity.column in ("qx", "smr", "rate") else ("rate", "smr")
     return tuple(dict.fromkeys([quantity.column, "value", *loose]))
 
@@ -107,7 +107,7 @@ def read_rate(
     coverage: Coverage,
     processes: Mapping[str, Process],
 ) -> RateTable | None:
-    """With no geography, because the regions file is at fault, only the cells are checked."""
+    """Return a table of rates. If a faulty regions file left no geography, only check its cells."""
     sheet = stacked(sheet, [sex for sex in values.SEXES[:2] if sex in sheet], "sex", quantity.column)
     levels = name_place_columns(sheet, geography or Geography(), tuple(map(heading, processes)))
     sheet = _with_national_rows(without_totals(sheet, [*_KEYS, *(level.name for level in levels)]), levels)
@@ -178,7 +178,7 @@ def _first_life_tables(grid: Grid, region: Axis, sex: Axis, coverage: Coverage) 
 
 
 def _check_stated_sex(sheet: Sheet, quantity: Quantity, coverage: Coverage) -> None:
-    """A table whose title names one sex serves the other only if the study says so."""
+    """Report a table whose title names one sex, unless the study says that it serves the other too."""
     if not sheet.stated_sex or "sex" not in sheet:
         return
     stated = values.sex(sheet.peek("sex").texts[0])
@@ -235,19 +235,19 @@ def _check_keys(sheet: Sheet, quantity: Quantity, **keys: Axis | Span) -> None:
 
 
 def _with_national_rows(sheet: Sheet, levels: list[Level]) -> Sheet:
-    """A publisher's rows for the whole country serve any region that has none of its own."""
+    """Return the table with the whole country's rows for any region that has none of its own."""
     column = levels[0].name if levels else "state"
     if not sheet.nation or not (is_nation := sheet.peek(column).rows_where(sheet.nation.__eq__)).any():
         return sheet
     if not levels:
         sheet.note(f"the rows for {sheet.nation} are used, since the study has no level for its states.")
         return sheet.take(is_nation)
-    own, national = np.flatnonzero(~is_nation), np.flatnonzero(is_nation)
+    regional, national = np.flatnonzero(~is_nation), np.flatnonzero(is_nation)
     lacking = np.delete(
         np.array(levels[0].regions, dtype=object), list(set(levels[0].of_rows(sheet, column)) - {-1})
     )
-    filled = sheet.take(np.append(own, np.tile(national, len(lacking))))
-    filled.put(column, np.append(sheet.text(column)[own], lacking.repeat(len(national))))
+    filled = sheet.take(np.append(regional, np.tile(national, len(lacking))))
+    filled.put(column, np.append(sheet.text(column)[regional], lacking.repeat(len(national))))
     if len(lacking):
         sheet.note(f"the rows for {sheet.nation} are used for {listing(lacking)}.")
     return filled
@@ -262,7 +262,7 @@ def _words(sheet: Sheet, column: str, parser: values.Parser, words: tuple[str, .
 
 
 def _regions(sheet: Sheet, geography: Geography) -> tuple[Axis, np.ndarray]:
-    """The table's own regions: one for each combination of its levels that some area has."""
+    """Return the table's regions: one for each combination of its levels that some area has."""
     levels = [level for level in geography.levels.values() if level.name in sheet]
     if not levels:
         return Axis.constant(len(sheet)), np.zeros(geography.n_areas, np.int64)

@@ -11,7 +11,7 @@ _COUNTRIES = ("AU", "US", "CA", "BR", "MX", "DE", "CH", "IN", "ZA")
 
 
 def loose(name: str) -> str:
-    """Without accents, punctuation, footnote marks or leading zeros: "N.S.W.*" is "nsw"."""
+    """Return a name without accents, punctuation, footnote marks or leading zeros: "N.S.W.*" is "nsw"."""
     if number := re.fullmatch(r"0*([0-9]+)(\.0+)?", folded := fold(name)):
         return number[1]
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", folded.replace("&", "and")))
@@ -26,7 +26,7 @@ def _states() -> list[list[set[str]]]:
 
 
 def fellow_states(regions: list[set[str]]) -> dict[str, int | None]:
-    """If these regions are mostly one country's states, the name and abbreviation of each of its states.
+    """Return the names and abbreviations of a country's states, if these regions are mostly among them.
 
     Each leads to the number of its region, or to None for a state that is not among them.
     """

@@ -4,7 +4,7 @@ import numpy as np
 
 
 def spline_basis(at: np.ndarray, knot_spacing: float) -> np.ndarray:
-    """Cubic B-splines on even knots, by [point, spline]; a constant if all the points are one."""
+    """Return cubic B-splines on even knots, by [point, spline]; a constant if all the points are one."""
     if at.min() == at.max():
         return np.ones((len(at), 1))
     n_spans = int(np.ceil(np.ptp(at) / knot_spacing))
@@ -13,6 +13,6 @@ def spline_basis(at: np.ndarray, knot_spacing: float) -> np.ndarray:
 
 
 def roughness(n_splines: int, order: int) -> np.ndarray:
-    """The matrix whose quadratic form is the sum of the coefficients' squared differences."""
+    """Return the matrix whose quadratic form is the sum of the coefficients' squared differences."""
     differences = np.diff(np.eye(n_splines), order, axis=0)
     return differences.T @ differences

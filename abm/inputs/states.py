@@ -13,7 +13,7 @@ _OF_THE_REGISTRY = ("cd4", "aids")  # there, these columns keep their usual mean
 
 
 def state_parser(name: str, process: Process, *, or_other: bool = False) -> values.Parser:
-    """Gives a state's number; and for `other`, one more than the last."""
+    """Return a parser that gives a state's number; and for `other`, one more than the last."""
     codes = {state: code for code, state in enumerate((*process.states, *[OTHER_STATES] * or_other))}
     spellings = {"yes": values.YES, "no": values.NO}
     also = {
@@ -27,7 +27,7 @@ def registry_columns(processes: Mapping[str, Process]) -> dict[str, str]:
 
 
 def recorded_states(sheet: Sheet, processes: Mapping[str, Process]) -> dict[str, np.ndarray]:
-    """Each record's state at entry, or -1."""
+    """Return each record's state at entry, or -1, by process."""
     columns = registry_columns(processes)
     return {
         f"state_{number}": sheet.parse(columns.get(name, ""), state_parser(name, process), blank=-1).astype(

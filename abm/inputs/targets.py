@@ -59,7 +59,7 @@ def schema_of_targets(study: Study, geography: Geography) -> TableSchema:
 def read_targets(
     sheet: Sheet, study: Study, geography: Geography, registry: Registry | None, has_population: bool
 ) -> pd.DataFrame | None:
-    """The columns are KEYS, `value`, `lower` and `upper`. A span runs from `year_from` to `year`."""
+    """Return the targets, with KEYS, `value`, `lower` and `upper`. A span is `year_from` to `year`."""
     indicators = _indicators(study)
     parser = _indicator_parser(indicators)
     wide = [h for h in sheet.headings if h in map(heading, indicators) or _reads(parser, sheet.spelling(h))]
@@ -132,7 +132,7 @@ def _parse_key(sheet: Sheet, column: str, parser: values.Parser, everyone: Any) 
 
 
 def _ends(sheet: Sheet, name: str, both_ends: values.Parser, lowest: float) -> tuple[np.ndarray, np.ndarray]:
-    """A row may give one value, a band in one cell, or its two ends."""
+    """Return each target's lower and upper end, from one value, a band in one cell, or two columns."""
     column = name if name in sheet else f"{name}_group"
     start, end = _parse_key(sheet, column, both_ends, (lowest, np.inf)).T
     number = values.year if name == "year" else values.Number("an age", 0, 999, whole=True)
@@ -143,7 +143,10 @@ def _ends(sheet: Sheet, name: str, both_ends: values.Parser, lowest: float) -> t
 
 
 def _years(sheet: Sheet, study: Study) -> tuple[np.ndarray, np.ndarray]:
-    """A span with no start is from the first year. One with no end would take in the future."""
+    """Return each target's first and last year.
+
+    A span with no start is from the first year. One with no end would take in the future.
+    """
     start, end = _ends(sheet, "year", values.year_range, -np.inf)
     problem = "has no year, or no last year. Give it one, in a column 'year' or 'year_to'."
     sheet.fault(np.isinf(end) & (not sheet.faulty), "indicator", problem)
@@ -157,7 +160,7 @@ def _ages(sheet: Sheet) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _in_study_area(sheet: Sheet, geography: Geography) -> Sheet:
-    """A publisher's table covers a whole country, and a study may cover less."""
+    """Return the rows for the study area, since a publisher's table covers a whole country."""
     levels = name_place_columns(sheet, geography, ("region", "region_name"))
     for level in levels if sheet.nation else ():
         is_nation = sheet.peek(level.name).rows_where(sheet.nation.__eq__)
@@ -168,7 +171,7 @@ def _in_study_area(sheet: Sheet, geography: Geography) -> Sheet:
 
 
 def _places(sheet: Sheet, geography: Geography) -> tuple[np.ndarray, np.ndarray]:
-    """From a column for each level, of which the finest counts, or from `level` and `region`."""
+    """Return each target's place, from the finest of the levels' columns, or from `level` and `region`."""
     level_of, region_of = np.full(len(sheet), "total", object), np.full(len(sheet), ALL, object)
     finest_first = sorted(geography.levels.values(), key=lambda level: -len(level.regions))
 
@@ -182,11 +185,11 @@ def _places(sheet: Sheet, geography: Geography) -> tuple[np.ndarray, np.ndarray]
         level for level in reversed(finest_first) if level.name in sheet and level.name != "region"
     ):
         given, found = _is_given(sheet, level.name), level.of_rows(sheet, level.name) >= 0
-        own = level.of_rows(sheet, level.name)
+        at_level = level.of_rows(sheet, level.name)
         for row in np.flatnonzero(given & found & (level_of != "total")):
             wider = geography.levels[level_of[row]]
             areas = wider.region_of_area == list(wider.regions).index(region_of[row])
-            if own[row] not in level.region_of_area[areas]:
+            if at_level[row] not in level.region_of_area[areas]:
                 problem = f"is not in {wider.name} {region_of[row]}. Correct one of them."
                 sheet.fault(np.arange(len(sheet)) == row, level.name, problem)
         place(given & found, level.name, level)
@@ -214,7 +217,7 @@ def _refuse_regions(sheet: Sheet, rows: np.ndarray, column: str, levels: list[Le
 
 
 def _groups(sheet: Sheet, study: Study, registry: Registry | None) -> np.ndarray:
-    """From `group`, as in "exposure=MSM", or from a column that run.groups names."""
+    """Return each target's group, from `group` ("exposure=MSM") or a column that run.groups names."""
     texts = np.where(_is_given(sheet, "group"), sheet.text("group"), ALL)
     columns = {heading(name): name for name in study.run.groups}
     if sheet.nation:  # whose rows for one race must not pass for everyone's

@@ -36,11 +36,11 @@ class Uncertainty:
 
     @property
     def cells(self) -> list[Cell]:
-        """Those that are drawn."""
+        """Return the cells of tables that are drawn."""
         return [cell for cell in (*self.distributions, *self.joint) if cell not in self.fixed]
 
     def with_draws(self, draws: dict[Cell, np.ndarray]) -> Self:
-        """As if a file of these joint draws had replaced their distributions."""
+        """Return a copy in which these joint draws replace their settings' distributions."""
         distributions = {cell: prior for cell, prior in self.distributions.items() if cell not in draws}
         return replace(
             self,
@@ -50,7 +50,7 @@ class Uncertainty:
         )
 
     def at(self, cell: Cell, shares: np.ndarray) -> np.ndarray:
-        """The values at these quantiles, within the setting's range; or the rows of the joint draws."""
+        """Return the values at these quantiles, within the setting's range; or rows of the joint draws."""
         if cell in self.joint:
             return self.joint[cell][(shares * len(self.joint[cell])).astype(int)]
         prior, valid = self.distributions[cell], self.ranges[cell.setting]
@@ -95,7 +95,10 @@ def uncertainty_of(
     draws: list[dict[str, np.ndarray] | None],
     findings: Findings,
 ) -> Uncertainty:
-    """Later sources win: tables' intervals, joint draws, [uncertain], and then what is fixed."""
+    """Return how each uncertain setting is drawn.
+
+    Later sources win: tables' intervals, joint draws, [uncertain], and then what is fixed.
+    """
     found = Uncertainty(ranges=dict.fromkeys(rates, Quantity()))
     found.ranges |= {name: quantity for name, _, quantity in settings(study) if quantity}
     finder = CellFinder(rates)
@@ -156,7 +159,7 @@ class CellFinder:
         self._rows: dict[str, dict[tuple[str, ...], tuple[int, str]]] = {}
 
     def find(self, name: str) -> tuple[Cell, str] | None:
-        """The cell and its usual spelling, or None if its table could not be read."""
+        """Return the cell and its usual spelling, or None if its table could not be read."""
         setting, bracket, _ = (part.strip() for part in name.partition("["))
         if setting not in self._rates:
             raise InputError(

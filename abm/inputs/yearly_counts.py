@@ -48,7 +48,7 @@ CountsByGroup = dict[str, pd.DataFrame]
 
 
 def read_yearly_counts(sheet: Sheet) -> CountsByGroup:
-    """Without rows for everyone, the groups are added up."""
+    """Return each group's counts by year. Without rows for everyone, the groups are added up."""
     if "year" not in sheet and {"birth_date", "birth_year", "cd4", "age"} & set(
         REGISTRY.candidates(sheet.headings)
     ):
@@ -89,17 +89,17 @@ def read_yearly_counts(sheet: Sheet) -> CountsByGroup:
         return {}
     years = range(rows["year"].min(), rows["year"].max() + 1)
     groups = {}
-    for name, own in rows.groupby("group", sort=False):
-        if absent := sorted(set(years) - set(own["year"])):
+    for name, of_group in rows.groupby("group", sort=False):
+        if absent := sorted(set(years) - set(of_group["year"])):
             whose = "" if name == values.ALL else f" for {name!r}"
             sheet.warn_of_table(
                 f"has no row{whose} in ",
                 Confidential(listing(absent), "some years"),
                 ", read as no diagnoses.",
             )
-        groups[str(name)] = filled(own.set_index("year")[list(COUNTS)], years)
+        groups[str(name)] = filled(of_group.set_index("year")[list(COUNTS)], years)
     if values.ALL not in groups:
-        parts = parts_of_everyone({name: own["diagnoses"] for name, own in groups.items()})
+        parts = parts_of_everyone({name: of_group["diagnoses"] for name, of_group in groups.items()})
         sheet.note(f"everyone is taken to be {' + '.join(parts)}. If not, add rows for the group 'all'.")
         groups[values.ALL] = added_up([groups[name] for name in parts])
     sheet.reading.figures += people_by_year("Diagnoses", groups[values.ALL]["diagnoses"])
@@ -107,7 +107,7 @@ def read_yearly_counts(sheet: Sheet) -> CountsByGroup:
 
 
 def parts_of_everyone(by_year: dict[str, Any]) -> list[str]:
-    """Groups that count everyone once: those of one column, as in sex=male, or the one that is their sum."""
+    """Return groups that count everyone once: those of one column (sex=male), or their sum."""
     column = next(iter(by_year)).rpartition("=")[0]
     parts = [name for name in by_year if name.rpartition("=")[0] == column]
     total = np.nansum([by_year[name] for name in parts], axis=0)
@@ -128,12 +128,15 @@ def groups_of(sheet: Sheet) -> np.ndarray:
 
 
 def exceeds(part: pd.Series, whole: pd.Series) -> pd.Series:
-    """By more than the rounding of counts that were adjusted for delay, or imputed."""
+    """Return where a part exceeds its whole by more than the rounding of adjusted or imputed counts."""
     return part > whole * 1.01 + 1
 
 
 def filled(counts: pd.DataFrame, years: range) -> pd.DataFrame:
-    """Where a count is on record at all, a year without it had none. But deaths may be known only so far."""
+    """Return the counts with a row for every year.
+
+    Where a count is on record at all, a year without it had none. But deaths may be known only so far.
+    """
     known = counts.columns[counts.notna().any()]
     whole = counts.reindex(pd.Index(years, name="year"), columns=COUNTS).fillna(dict.fromkeys(known, 0.0))
     if "deaths" in known:

@@ -7,7 +7,7 @@ from typing import Any
 from abm.indicators import Indicator
 from abm.inputs.loader import InputLoader
 from abm.parallel.executor import Executor
-from abm.report.report import Report
+from abm.report.report import JobReport
 from abm.results.outputs import Output
 from abm.results.result import Result
 
@@ -31,6 +31,6 @@ class Job:
     prepare: Callable[..., Plan]  # from an InputLoader and the command's options. It reads, and never fits.
     outputs: tuple[Output, ...]  # the first is the main table
     indicators: Callable[[Result], Iterable[Indicator]]
-    report: type[Report] = Report
+    report: type[JobReport] = JobReport
     check: Callable[[InputLoader], object] | None = None  # for `plhiv check`: reads the job's own tables
     projects: bool = False  # its main table is a projection, so Python gives `Results` and not `Estimates`

@@ -37,7 +37,10 @@ def summarise(values: np.ndarray) -> np.ndarray:
 
 
 class _Windows(NamedTuple):
-    """Cell `c` counts its values from `low[c]` up in `pool[start[c] : start[c] + width[c]]`."""
+    """A histogram for each cell.
+
+    Cell `c` counts its values from `low[c]` up in `pool[start[c] : start[c] + width[c]]`.
+    """
 
     start: np.ndarray
     low: np.ndarray

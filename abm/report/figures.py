@@ -28,7 +28,7 @@ _SYNTHETIC = "<b>Synthetic data</b>"
 
 
 def plain(text: str) -> str:
-    """Plotly reads some HTML in labels."""
+    """Return text that Plotly will not read as HTML."""
     return text.replace("&", "&amp;").replace("<", "&lt;")
 
 
@@ -50,7 +50,10 @@ def _styled(figure: go.Figure, study: Study, height: int) -> go.Figure:
 def panels(
     study: Study, titles: list[str], most_across: int, height: int
 ) -> tuple[go.Figure, list[dict[str, Any]]]:
-    """On a narrow screen, the page puts them one above another."""
+    """Return a figure with a panel for each title, and each panel's place.
+
+    On a narrow screen, the page puts them one above another.
+    """
     n_across, n_down = min(len(titles), most_across), -(-len(titles) // most_across)
     figure = make_subplots(
         n_down,
@@ -72,7 +75,7 @@ def panels(
 
 
 def by_year(figure: go.Figure, years: pd.Series, last_known_year: int | None = None) -> go.Figure:
-    """Each x axis; and a mark where the registry ends, if the years go past it."""
+    """Return the figure with years on each x axis, and a mark where the registry ends."""
     first, last = years.min(), years.max()
     figure.update_xaxes(
         title={"text": "Year", "standoff": 4},
@@ -93,7 +96,7 @@ def by_year(figure: go.Figure, years: pd.Series, last_known_year: int | None = N
 
 
 def band(rows: pd.DataFrame, colour: str = BLUE, x: str = "year") -> dict[str, Any]:
-    """A trace for the range. Where only its lower end is hidden, it reaches down to zero."""
+    """Return a trace for the range. Where only its lower end is hidden, it reaches down to zero."""
     rows = rows[rows["upper"].notna()]
     return {
         "x": [*rows[x], *rows[x][::-1]],
@@ -116,7 +119,7 @@ def line(rows: pd.DataFrame, column: str, colour: str = BLUE, dash: str = "solid
 
 
 def stacked(figure: go.Figure, parts: dict[str, pd.DataFrame], column: str, title: str) -> go.Figure:
-    """Parts that have an order, from light at the bottom to dark at the top."""
+    """Return the figure with ordered parts stacked, from light at the bottom to dark at the top."""
     colours = sample_colorscale("Viridis", [1 - n / max(len(parts) - 1, 1) for n in range(len(parts))])
     figure.add_traces(
         [

@@ -16,7 +16,7 @@ from abm.results.disclosure.rules import shareable
 from abm.results.result import Result
 
 
-class Report:
+class JobReport:
     """The account of one result. For the files that are shared, small counts are already hidden in it."""
 
     def __init__(self, result: Result) -> None:

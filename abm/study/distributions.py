@@ -12,7 +12,7 @@ _ENDS = (0.025, 0.975)
 Z_95 = 1.959964
 
 
-class _Interval(Section):
+class _EstimateAndInterval(Section):
     estimate: Number | None = None
     lower: Number
     upper: Number
@@ -22,11 +22,13 @@ class _Distribution(Section):
     @model_validator(mode="before")
     @classmethod
     def _by_interval(cls, given: Any) -> Any:
-        """An estimate and its 95% interval may stand in for the parameters."""
+        """Turn an estimate and its 95% interval into the distribution's parameters."""
         if not isinstance(given, dict) or not {"estimate", "lower", "upper"} & set(given):
             return given
         try:
-            interval = _Interval.model_validate({key: value for key, value in given.items() if key != "dist"})
+            interval = _EstimateAndInterval.model_validate(
+                {key: value for key, value in given.items() if key != "dist"}
+            )
         except ValueError:
             raise ValueError("Give numbers for estimate, lower and upper, and no other parameters") from None
         estimate = (interval.lower + interval.upper) / 2 if interval.estimate is None else interval.estimate
@@ -44,7 +46,7 @@ class _Distribution(Section):
     def _closest(
         cls, family: Callable[..., dict[str, float]], start: list[float], lower: float, upper: float
     ) -> dict[str, float]:
-        """The member of a family, whose arguments are positive, with the nearest 95% interval."""
+        """Return the member of a family, whose arguments are positive, with the nearest 95% interval."""
         from scipy.optimize import least_squares
 
         def misses(logs: Any) -> Any:
@@ -54,7 +56,7 @@ class _Distribution(Section):
         return family(*map(math.exp, least_squares(misses, list(map(math.log, start)), bounds=(-60, 60)).x))
 
     def frozen(self) -> Any:
-        """The frozen `scipy.stats` distribution."""
+        """Return the frozen `scipy.stats` distribution."""
         from scipy import stats
 
         name, arguments = self._in_scipy()
@@ -64,7 +66,7 @@ class _Distribution(Section):
         raise NotImplementedError
 
 
-class _Bounded(_Distribution):
+class _BoundedDistribution(_Distribution):
     low: Number
     high: Number
 
@@ -78,7 +80,7 @@ class _Bounded(_Distribution):
         return {"loc": self.low, "scale": self.high - self.low}
 
 
-class Uniform(_Bounded):
+class Uniform(_BoundedDistribution):
     dist: Literal["uniform"]
 
     @classmethod
@@ -90,7 +92,7 @@ class Uniform(_Bounded):
         return "uniform", self._span()
 
 
-class Triangular(_Bounded):
+class Triangular(_BoundedDistribution):
     dist: Literal["triangular"]
     mode: Number
 

@@ -63,17 +63,17 @@ def _loosen(section: Node) -> None:
         section["required"] = kept
         section["properties"] |= _INTERVAL if "dist" in kept else {}
         return
-    for key, own in section["properties"].items():
+    for key, node in section["properties"].items():
         notes = {
-            note: value for note in ("description", "default") if (value := own.pop(note, None)) is not None
+            note: value for note in ("description", "default") if (value := node.pop(note, None)) is not None
         }
         if isinstance(notes.get("default"), dict):
             del notes["default"]
-        if isinstance(entry := own.get("additionalProperties"), dict) and "$ref" in entry:
-            own["additionalProperties"] = {"anyOf": [entry, _OFF]}
-        choices = own["anyOf"] if list(own) == ["anyOf"] else [own]
-        is_off_by_false = own.get("type") != "boolean" and key != "extends"
-        section["properties"][key] = notes | ({"anyOf": [*choices, _OFF]} if is_off_by_false else own)
+        if isinstance(entry := node.get("additionalProperties"), dict) and "$ref" in entry:
+            node["additionalProperties"] = {"anyOf": [entry, _OFF]}
+        choices = node["anyOf"] if list(node) == ["anyOf"] else [node]
+        is_off_by_false = node.get("type") != "boolean" and key != "extends"
+        section["properties"][key] = notes | ({"anyOf": [*choices, _OFF]} if is_off_by_false else node)
         if key in required:  # here or in a study that this one extends
             section["properties"][key]["$comment"] = "required"
 

@@ -22,7 +22,7 @@ def is_change(key: Key) -> bool:
 
 
 def split_name(name: str) -> Key:
-    """The keys that lead to a setting. A table's cell has no key of its own, so it goes under [fixed]."""
+    """Return the keys that lead to a setting. A table's cell has none, so it goes under [fixed]."""
     parts = tuple(name.strip().split("."))
     for size in range(1, len(parts)):
         if is_by_name(parts[:size]):
@@ -31,18 +31,18 @@ def split_name(name: str) -> Key:
 
 
 def setting_of(name: str) -> str:
-    """Without any cell."""
+    """Return a dotted name without any cell of a table."""
     return name.partition("[")[0].strip()
 
 
 def cell_key(name: str) -> Key:
-    """The same for every spelling of a cell's name: its setting, and then its keys in any order."""
+    """Return a key that every spelling of a cell's name shares: its setting, then its keys in order."""
     setting, _, keys = name.strip().removesuffix("]").partition("[")
     return setting.strip(), *sorted(key.strip().casefold().replace("_", " ") for key in keys.split(","))
 
 
 def sections_at(key: Sequence[str | int]) -> list[type[Section]]:
-    """The kinds of section or table that may stand at a key."""
+    """Return the kinds of section or table that may stand at a key."""
     parts = tuple(part for part in key if isinstance(part, str))
     return [kind for kind in _kinds_at(parts) if _is_section(kind)]
 
@@ -56,7 +56,7 @@ def is_true_or_false(key: Key) -> bool:
 
 
 def quantity_at(key: Key) -> Quantity | None:
-    """None for a setting that cannot be drawn."""
+    """Return a setting's quantity, or None if it cannot be drawn."""
     quantity = next((kind for kind in _kinds_at(key) if isinstance(kind, Quantity)), None)
     if quantity and is_change(key[:3]) and key[2] == "multiply":
         return Quantity(by=quantity.by)
@@ -73,7 +73,7 @@ def may_vary(key: Key) -> bool:
 
 @lru_cache(maxsize=4096)
 def _kinds_at(key: Key) -> list[Any]:
-    """The types that may stand at a key, and their marks. A scenario's change has those of its setting."""
+    """Return the types that may stand at a key, and their marks. A scenario's change has its setting's."""
     if not key:
         return [Study]
     if is_change(key[:-1]):

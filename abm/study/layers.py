@@ -41,7 +41,7 @@ class Layer:
         return True
 
     def place(self, key: Key) -> str:
-        """The file, and the line that comes closest to spelling out the key."""
+        """Return the file, and the line that comes closest to spelling out the key."""
         wanted, section, best = ".".join(key) + ".", "", (0, 0)
         for number, line in enumerate(self.text.splitlines(), 1):
             if header := re.match(r"\s*\[([\w.\s\"-]+)\]", line):
@@ -60,7 +60,7 @@ def _bare(key: str) -> str:
 
 
 def find_study(name: str | os.PathLike[str], folder: Path, named_by: Path | None = None) -> Path:
-    """The file meant by a path, by a folder that holds study.toml, or by a bundled name."""
+    """Return the file meant by a path, by a folder that holds study.toml, or by a bundled name."""
     path, bundled = folder / _expand(os.fspath(name)), bundled_studies()
     for candidate in (path, path / "study.toml", bundled.get(os.fspath(name))):
         if candidate and os.path.isfile(candidate) and candidate.resolve() != named_by:  # noqa: PTH113
@@ -81,7 +81,7 @@ def holds_counts(name: str | os.PathLike[str]) -> bool:
 
 
 def file_layers(path: Path, children: tuple[Path, ...] = ()) -> list[Layer]:
-    """The layers of a study file, its furthest ancestor first."""
+    """Return the layers of a study file, its furthest ancestor first."""
     if path in children:
         raise InputError(f"{children[-1]}, key 'extends': {path} leads back to this file. Break the circle.")
     text, tree = _read_toml(path)
@@ -105,7 +105,7 @@ def override_layers(overrides: Mapping[str, Any], source: str) -> list[Layer]:
 
 
 def _plain(value: Any) -> Any:
-    """NumPy's numbers and arrays, and paths, as TOML would give them."""
+    """Return NumPy's numbers and arrays, and paths, as TOML would give them."""
     if isinstance(value, list | tuple | range):
         return [_plain(item) for item in value]
     if isinstance(value, os.PathLike):
@@ -168,7 +168,7 @@ def _tidy(node: Any, folder: Path, key: Key = ()) -> Any:
 
 
 def _join_names(node: Tree, prefix: str = "", *, nests: bool) -> Tree:
-    """TOML nests a dotted name that is written without quotes. Put it back together."""
+    """Return the tree with dotted names whole again. TOML nests one that is written without quotes."""
     joined: Tree = {}
     for part, value in node.items():
         name = prefix + part
@@ -202,7 +202,7 @@ def _without(draws: Any, names: list[str]) -> Any:
 
 
 def _values_given(tree: Tree, prefix: Key = ()) -> Iterator[str]:
-    """The settings that could have been drawn, and any section of them that is switched off."""
+    """Yield the settings that could have been drawn, and any section of them that is switched off."""
     for part, value in tree.items():
         if isinstance(value, dict) and "path" not in value:
             yield from _values_given(value, (*prefix, part))

@@ -79,7 +79,7 @@ def _place(key: Key, layers: list[Layer], own_file: Layer) -> str:
 
 
 def _location(detail: ErrorDetails) -> tuple[str | int, ...]:
-    """Pydantic's location, less the labels that it gives to the members of a union."""
+    """Return Pydantic's location, less the labels that it gives to the members of a union."""
     location = tuple(part for part in detail["loc"] if part not in ("<number>", "<range>", "<table>"))
     is_distribution = location[:1] == ("uncertain",) and location[1:2] != ("draws",)
     return location[:2] + location[3:] if is_distribution else location

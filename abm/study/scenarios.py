@@ -27,18 +27,18 @@ _MAY_BE_SWITCHED_ON = ("mortality", "emigration")
 
 
 def variant_tree(study: Study, name: str) -> Tree:
-    """The study with the values that a scenario sets, as if from the start and everywhere."""
+    """Return the study with the values that a scenario sets, as if from the start and everywhere."""
     given = {
         setting: value.model_dump(mode="json", exclude_none=True) if isinstance(value, Table) else value
         for setting, value in study.scenarios[name].set.items()
         if "[" not in setting
     }
-    own = Layer("", study.model_dump(mode="json", exclude_none=True))
-    return merge([own, *override_layers(given, name)])
+    baseline = Layer("", study.model_dump(mode="json", exclude_none=True))
+    return merge([baseline, *override_layers(given, name)])
 
 
 def choices_of(study: Study) -> list[str]:
-    """The scenarios whose costs and QALYs are weighed against one another, the baseline first."""
+    """Return the scenarios whose costs and QALYs are weighed against one another, the baseline first."""
     chosen = (study.economics.scenarios or study.scenarios) if study.economics else ()
     return [BASELINE, *(name for name in study.scenarios if name in chosen)]
 

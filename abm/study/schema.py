@@ -353,7 +353,7 @@ class Study(Section):
     @model_validator(mode="before")
     @classmethod
     def _with_years(cls, given: Any) -> Any:
-        """Yearly counts alone are never simulated, so they need none."""
+        """Supply years for a study of yearly counts alone, which is never simulated and so needs none."""
         if not isinstance(given, dict) or given.get("prevalent"):
             return given
         if not isinstance(diagnoses := given.get("diagnoses", {}), dict) or "file" in diagnoses:

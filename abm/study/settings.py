@@ -9,7 +9,7 @@ from abm.study.section import Quantity, Section, Table
 
 
 def settings(study: Study) -> Iterator[tuple[str, Any, Quantity | None]]:
-    """Each setting that is switched on: its dotted name, its value, and its range if it may vary."""
+    """Yield each setting that is switched on: its dotted name, its value, and its range if it may vary."""
     return ((".".join(key), value, quantity_at(key)) for key, value in _leaves(study, ()))
 
 
@@ -24,7 +24,7 @@ def _leaves(node: Any, key: Key) -> Iterator[tuple[Key, Any]]:
 
 
 def tables(study: Study) -> dict[str, Table]:
-    """By dotted name. Those in a list are numbered from 1, as in `diagnoses.margins[1]`."""
+    """Return a study's tables by dotted name. Those in a list count from 1: `diagnoses.margins[1]`."""
     found: dict[str, Table] = {}
     for name, value, _ in settings(study):
         listed = (
@@ -37,7 +37,7 @@ def tables(study: Study) -> dict[str, Table]:
 
 
 def synthetic_notice(study: Study) -> str:
-    """What to say wherever this study's results are shown; empty if its data are all real."""
+    """Return what to say wherever this study's results are shown; empty if its data are all real."""
     if not (names := [name for name, table in tables(study).items() if table.synthetic]):
         return ""
     what = (

@@ -213,11 +213,16 @@ class Cascade(Section):
     @classmethod
     def _in_range(cls, given: Any, info: ValidationInfo) -> Any:
         if isinstance(given, float | Bounded):
-            name, own = str(info.field_name), given if isinstance(given, Bounded) else Bounded(value=given)
-            figures = [figure for figure in (own.lower, own.value, own.upper) if figure is not None]
+            name, bounded = (
+                str(info.field_name),
+                given if isinstance(given, Bounded) else Bounded(value=given),
+            )
+            figures = [
+                figure for figure in (bounded.lower, bounded.value, bounded.upper) if figure is not None
+            ]
             if not 0 <= min(figures) <= max(figures) <= cls.highest(name):
                 raise ValueError(f"Keep it from 0 to {cls.highest(name):,.0f}; a share of 95% is 0.95")
-            if name in COUNTED and 0 < own.value < 1:
+            if name in COUNTED and 0 < bounded.value < 1:
                 raise ValueError("It is a number of people. A share of the diagnosed goes in treated_share")
             # The scale's bounds multiply the rate's, and the Kirby Institute's upper one is below its value.
             if figures != sorted(figures) and name != "emigration_scale":

@@ -15,7 +15,7 @@ _HEADING = "# The study with its fitted settings drawn together from {}. Run it 
 
 
 def calibrated_study(study: Study, fitted: list[str], draws: str, folder: Path) -> str:
-    """The text of a study file to be kept in `folder`, beside the file `draws`."""
+    """Return the text of a study file to be kept in `folder`, beside the file `draws`."""
     tree = study.model_dump(exclude_defaults=True, exclude={"calibrate"})
     fitted_keys = set(map(cell_key, fitted))
     uncertain = {
@@ -30,7 +30,7 @@ def calibrated_study(study: Study, fitted: list[str], draws: str, folder: Path) 
 
 
 def shared_study(study: Study) -> str:
-    """For a reader who must not learn where its files are kept."""
+    """Return the study as TOML, for a reader who must not learn where its files are kept."""
     return tomli_w.dumps(_portable(study.model_dump(exclude_defaults=True), None))
 
 

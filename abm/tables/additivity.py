@@ -26,7 +26,10 @@ def unknown_keys(sheet: Sheet, known: list[str]) -> list[str]:
         return []
 
     def order(name: str) -> tuple[bool, bool, bool, int]:
-        """Measures come first, and then labels before codes. Row numbers would hide every other key."""
+        """Return a column's sorting key.
+
+        Measures come first, and then labels before codes. Row numbers would hide every other key.
+        """
         n_values, is_measure = sheet.n_distinct(name), bool(vocabulary.MEASURE.found_in(name))
         return not is_measure, sheet.holds_figures(name), n_values == len(sheet), -n_values
 

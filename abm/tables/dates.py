@@ -66,7 +66,7 @@ class Dates:
 
 
 def _plain_readings(texts: list[str]) -> tuple[np.ndarray, np.ndarray]:
-    """Which texts are three numbers with a whole year, and their `_readings`, all at once."""
+    """Return which texts are three numbers with a whole year, and their `_readings`, all at once."""
     parts = pc.extract_regex(as_text(texts), _PLAIN).flatten()
     a, b, c = (pc.cast(part.fill_null("0"), pa.int64()).to_numpy() for part in parts)
     readings = np.full((len(texts), len(_ORDERS), 3), _NO_DATE)
@@ -116,7 +116,7 @@ def _readings(text: str) -> tuple[Date, Date, Date]:
 
 
 def _periods(dates: np.ndarray, century: int) -> np.ndarray:
-    """[..., earliest and latest], from [..., year, month, day]. NaN where there is no such date."""
+    """Return [..., earliest and latest] from [..., year, month, day]; NaN where there is no such date."""
     year, month, day = np.moveaxis(dates, -1, 0)
     year = np.where((year >= 0) & (year < 100), year + century, year)
     month, day = np.where(month == 99, 0, month), np.where(day == 99, 0, day)
@@ -232,7 +232,10 @@ class DateReader:
         }
 
     def read(self, name: str, born_by: np.ndarray | None = None) -> Dates:
-        """`born_by` settles the century of a birth, as the latest in which it could have been."""
+        """Return a column's dates.
+
+        `born_by` settles the century of a birth, as the latest in which it could have been.
+        """
         column = self._columns[name]
         dates = column.readings[:, list(_ORDERS).index(order := self._order(column))].copy()
         dates[column.is_year, 0] = column.number[column.is_year]

@@ -117,7 +117,7 @@ def _as_written(row: list[str], separator: str) -> str:
 
 
 def _lacks_a_first_heading(headings: list[str], first_row: list[str]) -> bool:
-    """R gives its row numbers no heading, not even a blank one."""
+    """Whether the first column has no heading, not even a blank one, as R writes its row numbers."""
     return not headings[-1] and all(headings[:-1]) and first_row[0] == "1" and all(first_row)
 
 

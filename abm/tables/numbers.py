@@ -41,7 +41,7 @@ def multiplied(text: str, factor: float) -> str:
 
 
 def shown_mark(texts: Iterable[str]) -> str | None:
-    """The decimal mark that most values can only be read with, if any."""
+    """Return the decimal mark that most values can only be read with, if any."""
     votes = dict.fromkeys(".,", 0)
     for text in map(_bare, texts):
         fits = [mark for mark, pattern in _WITH_MARK.items() if pattern.fullmatch(text)]
@@ -55,7 +55,7 @@ def could_be_either(text: str) -> bool:
 
 
 def likely_mark(texts: list[str], separator: str, is_count: bool) -> str | None:
-    """When every marked value is like 1,020. None if both readings are ordinary ones."""
+    """Return the likely decimal mark of values that are all like 1,020, or None if both are ordinary."""
     marks = {found[1] for text in texts if (found := _EITHER.fullmatch(_bare(text)))}
     among_plain = any(text.isdigit() and text != "0" for text in texts)
     if not is_count:
@@ -68,7 +68,7 @@ def likely_mark(texts: list[str], separator: str, is_count: bool) -> str | None:
 
 
 def plain(text: str, mark: str) -> str:
-    """With a decimal point and no grouping; or "?" if it is a number only with the other mark."""
+    """Return a number with a decimal point and no grouping; or "?" if it needs the other mark."""
     number = _bare(text)
     if number.isdigit() or not any(pattern.fullmatch(number) for pattern in _WITH_MARK.values()):
         return text

@@ -93,7 +93,10 @@ def apply_codes(sheet: Sheet) -> None:
 
 
 def _check_both_sexes_remain(sheet: Sheet, meanings: dict[str, str]) -> None:
-    """With "0" given as male, a "1" that means female would also be read as male, and nobody as female."""
+    """Report codes that would leave only one sex.
+
+    With "0" given as male, a "1" that means female would also be read as male, and nobody as female.
+    """
     sex_of = values.or_else(values.sex, -1)
     texts = sheet.peek("sex").texts
     given = {sex_of(meanings[_code(text)]) for text in texts if _code(text) in meanings} & {0, 1}
@@ -128,7 +131,7 @@ def _matches(texts: list[str], wanted: str) -> np.ndarray:
         return is_same
     years = [re.findall(r"(?<!\d)[12]\d{3}(?=(?:\d{4})?(?!\d))", text) for text in texts]
     return np.array(
-        [bool(own) and all(span[0] <= int(year) <= span[1] for year in own) for own in years], bool
+        [bool(of_row) and all(span[0] <= int(year) <= span[1] for year in of_row) for of_row in years], bool
     )
 
 

@@ -126,7 +126,10 @@ def is_derived(column: WideColumn, schema: TableSchema) -> bool:
 
 
 def take_odd_labels_as_keys(columns: list[WideColumn], schema: TableSchema) -> None:
-    """Beside "Male 2020" and "Female 2020", the first word of "Diverse 2020" stands where a sex does."""
+    """Give unknown words in headings the key that their place implies.
+
+    Beside "Male 2020" and "Female 2020", the first word of "Diverse 2020" stands where a sex does.
+    """
     for key in ("age", "sex"):
         if any(key in column.keys and not column.rest for column in columns):
             for column in (c for c in columns if key not in c.keys and c.rest and not c.is_total):

@@ -90,7 +90,7 @@ class Sheet:
         return len(self.findings.faults) > self._faults_before
 
     def spelling(self, column: str) -> str:
-        """The heading as the file has it."""
+        """Return the heading as the file has it."""
         return self._spellings.get(column, column)
 
     def footnotes_to(self, column: str) -> list[str]:
@@ -132,7 +132,7 @@ class Sheet:
         self.headings_across, self.factors = renamed(self.headings_across), renamed(self.factors)
 
     def take(self, which: np.ndarray) -> Self:
-        """Some rows, by mask or by position, as a new sheet."""
+        """Return some rows, by mask or by position, as a new sheet."""
         positions, part = np.flatnonzero(which) if which.dtype == bool else which, copy(self)
         part.rows, part._columns, part._whole = self.rows[positions], {}, self._whole or self
         part.factors = {name: factors[positions] for name, factors in self.factors.items()}
@@ -162,7 +162,7 @@ class Sheet:
             (self.findings.warnings if warn else self.findings.notes).append(message)
 
     def require(self, *choices: str, advice: str = "") -> str:
-        """The first of these columns that is there. With none, a fault, and a column that reads as blank."""
+        """Return the first of these columns that is there. With none, report it, and give a blank column."""
         for column in choices:
             if column in self:
                 return column
@@ -193,7 +193,7 @@ class Sheet:
         return cells
 
     def equals_any(self, column: str, words: Sequence[str]) -> np.ndarray:
-        """In any letter case, and quickly even for a column of identifiers."""
+        """Return which cells are one of the words, in any letter case. It is quick even for identifiers."""
         if isinstance(cells := self._columns[column], Coded):
             return cells.rows_where(lambda text: text.lower() in words)
         return pc.is_in(pc.ascii_lower(cells), as_text(words)).to_numpy(zero_copy_only=False)

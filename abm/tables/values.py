@@ -88,7 +88,7 @@ year = Number("a year", 1800, 2300, whole=True)
 def choice(
     what: str, codes: Mapping[str, int], also: Mapping[int, str] | None = None
 ) -> Callable[[str], int]:
-    """A parser for one of some words. `also` has a pattern for each code's other spellings."""
+    """Return a parser for one of some words. `also` has a pattern for each code's other spellings."""
     folded = {re.sub(r"\.0*$", "", fold(word)): code for word, code in codes.items()}
 
     def parse(text: str) -> int:
@@ -103,7 +103,7 @@ def choice(
 
 
 class Unknown(Unreadable):
-    """Looks for the nearest word only when shown: that is slow, and thousands may be wrong."""
+    """A word that is not among the choices. The nearest is sought only when shown, since that is slow."""
 
     def __str__(self) -> str:
         what, text, known, *advice = self.args

@@ -1,6 +1,6 @@
 """The words that statistical tables use for totals, sexes, ages, periods and units, in many languages.
 
-A word helps to read a file without options. It is never the only guard: sums and ranges check the reading.
+A word helps to read a file without options. Where they can, sums and ranges check the reading too.
 """
 
 import re

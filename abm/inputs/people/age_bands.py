@@ -19,13 +19,16 @@ Band = tuple[float, float]
 
 
 def evenly_spread(n: int, start: int = 0, step: float = _GOLDEN_RATIO) -> np.ndarray:
-    """Numbers from 0 to 1, any run of which covers that range more evenly than random draws would."""
+    """Return numbers from 0 to 1, any run of which covers that range more evenly than random draws."""
     multiples = (np.arange(n) + start + 0.5) * step
     return multiples - np.floor(multiples)  # several times faster than % 1
 
 
 def single_ages(youngest: np.ndarray, oldest: np.ndarray, stratum: np.ndarray) -> np.ndarray:
-    """Everyone stays in their own band. Large strata have a curve of their own, and the rest share one."""
+    """Return a single year of age for each person.
+
+    Everyone stays in their own band. Large strata have a curve of their own, and the rest share one.
+    """
     oldest = np.where(oldest > _OPEN_BAND_ENDS, np.maximum(youngest, _OPEN_BAND_ENDS), oldest)
     ages = youngest.copy()
     band_of, distinct = pd.factorize(youngest * 1000 + oldest, sort=True)
@@ -33,8 +36,10 @@ def single_ages(youngest: np.ndarray, oldest: np.ndarray, stratum: np.ndarray) -
     for system in _systems(bands):
         people = np.flatnonzero(np.isin(band_of, system))
         band = np.searchsorted(system, band_of[people])
-        _, own, sizes = np.unique(stratum[people], return_inverse=True, return_counts=True)
-        curve = np.where(sizes >= _FEWEST_FOR_OWN_CURVE, np.cumsum(sizes >= _FEWEST_FOR_OWN_CURVE), 0)[own]
+        _, stratum_codes, sizes = np.unique(stratum[people], return_inverse=True, return_counts=True)
+        curve = np.where(sizes >= _FEWEST_FOR_OWN_CURVE, np.cumsum(sizes >= _FEWEST_FOR_OWN_CURVE), 0)[
+            stratum_codes
+        ]
         counts = np.bincount(curve * len(system) + band, minlength=(curve.max() + 1) * len(system))
         counts = counts.reshape(-1, len(system))
         counts[0] = counts.sum(axis=0)
@@ -48,7 +53,7 @@ def single_ages(youngest: np.ndarray, oldest: np.ndarray, stratum: np.ndarray) -
 
 
 def _systems(bands: list[Band]) -> list[list[int]]:
-    """Sets of bands that do not overlap. There is one, unless the groups were changed at some time."""
+    """Return sets of bands that do not overlap: one, unless the groups were changed at some time."""
     systems: list[list[int]] = []
     for number, (low, _) in enumerate(bands):
         free = [system for system in systems if bands[system[-1]][1] < low]
@@ -60,7 +65,7 @@ def _systems(bands: list[Band]) -> list[list[int]]:
 
 
 def _curves(counts: np.ndarray, bands: list[Band]) -> np.ndarray:
-    """People at each age, by [curve, age]. The first is for everyone, and the others lean towards it."""
+    """Return people by [curve, age]. The first curve is everyone's, and the others lean towards it."""
     # Next to nobody is over 100; and a table that starts in childhood, such as at 13, has few at its edge.
     empty: list[Band] = [(bands[-1][1] + 1, _AGES[-1])] if _OPEN_BAND_ENDS <= bands[-1][1] < _AGES[-1] else []
     empty += [(0, bands[0][0] - 1)] if 0 < bands[0][0] <= _CHILDHOOD_ENDS and len(bands) > 2 else []
@@ -71,17 +76,17 @@ def _curves(counts: np.ndarray, bands: list[Band]) -> np.ndarray:
     pooled = _fit(
         observed[:1], link, np.full(len(_AGES), np.log(_PEOPLE_IN_FIT / link.sum())), penalties[:1], 1e-4
     )
-    own = [
+    stratum_curves = [
         _fit(observed[n : n + 500], link, pooled[0], 10 * penalties[n : n + 500], 0.1)
         for n in range(1, len(counts), 500)
     ]
-    return np.exp(np.concatenate([pooled, *own]))
+    return np.exp(np.concatenate([pooled, *stratum_curves]))
 
 
 def _fit(
     observed: np.ndarray, link: np.ndarray, offset: np.ndarray, penalties: np.ndarray, on_slope: float
 ) -> np.ndarray:
-    """Log counts by age whose sums over the bands come close to those observed, by Fisher scoring."""
+    """Return log counts by age whose sums over the bands are near those observed, by Fisher scoring."""
     basis = spline_basis(_AGES, 3)
     n_splines = basis.shape[1]
     penalty = penalties[:, None, None] * (roughness(n_splines, 2) + on_slope * roughness(n_splines, 1))

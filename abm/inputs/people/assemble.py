@@ -138,7 +138,7 @@ class Assembly:
         return records
 
     def _with_entry(self, records: pd.DataFrame, sheet: Sheet) -> pd.DataFrame:
-        """When and where each person enters the study area."""
+        """Return the records with when and where each person enters the study area."""
         is_kept = np.isin(range(self.places.geography.n_areas + 1), self.kept_areas)
         is_outside = np.array([not is_kept[place.areas].any() for place in self.places.places])
         place, last_place, prevalent = (

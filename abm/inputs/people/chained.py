@@ -18,7 +18,10 @@ _MOST_GROUP_TERMS = 12
 
 class _Chain(MICEData):
     def _matrices(self, name: str) -> tuple[np.ndarray, np.ndarray]:
-        """Every other column predicts, so there is no formula to parse, which would take most of the time."""
+        """Return the outcome and the predictors of one column's regression.
+
+        Every other column predicts, so there is no formula to parse, which would take most of the time.
+        """
         table, column = self.data.to_numpy(copy=True), self.data.columns.get_loc(name)
         outcome, table[:, column] = table[:, column].copy(), 1
         return outcome, table
@@ -33,7 +36,10 @@ class _Chain(MICEData):
         return *(matrix[self.ix_obs[vname]] for matrix in self._matrices(vname)), {}, {}
 
     def get_split_data(self, vname: str) -> tuple[Any, ...]:
-        """The donors are resampled too. With their exact mix in every imputation, ranges are too narrow."""
+        """Return the data for one regression, with the donors resampled.
+
+        With their exact mix in every imputation, ranges would be too narrow.
+        """
         (outcome, predictors), donors = self._matrices(vname), self.ix_obs[vname]
         self.k_pmm, donors = min(_DONORS, len(donors)), self.rng.choice(donors, len(donors))
         return outcome[donors], predictors[donors], predictors[self.ix_miss[vname]], {}, {}
@@ -42,19 +48,22 @@ class _Chain(MICEData):
 def complete(
     plan: Imputation, registry: Registry, state: np.ndarray, n_imputations: int, seed: int
 ) -> Imputation:
-    """A blank that no match can fill without contradicting its record keeps its pool from `plan`."""
+    """Return an imputation whose blanks are filled by chained equations.
+
+    A blank that no match can fill without contradicting its record keeps its pool from `plan`.
+    """
     known = _variables(plan, registry)
     incomplete = np.flatnonzero(known[["age", "sex", "area", "cd4"]].isna().any(axis=1))
     filled = {
         name: np.full((n_imputations, len(incomplete)), np.nan) for name in ("age", "sex", "area", "cd4")
     }
-    for own in np.unique(state[incomplete]):
-        members = np.flatnonzero(state == own) if own >= 0 else np.arange(len(state))
-        rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(3, own + 1)))
+    for state_code in np.unique(state[incomplete]):
+        members = np.flatnonzero(state == state_code) if state_code >= 0 else np.arange(len(state))
+        rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(3, state_code + 1)))
         table, areas = _with_areas_in_line(known.iloc[members])
         # Noise breaks ties, or else all who look alike would share the same few donors.
         table = table.dropna(axis=1, how="all").assign(noise=rng.standard_normal(len(members)))
-        chain, takers = _Chain(table, "boot", rng=rng), state[incomplete] == own
+        chain, takers = _Chain(table, "boot", rng=rng), state[incomplete] == state_code
         chain.update_all(_CYCLES_BEFORE)
         for number in range(n_imputations):
             chain.update_all(_CYCLES_BETWEEN)
@@ -84,7 +93,10 @@ def _variables(plan: Imputation, registry: Registry) -> pd.DataFrame:
 
 
 def _with_areas_in_line(table: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
-    """Matching needs a number, so areas are ranked along the direction in which their people differ most."""
+    """Return the table with each area as a rank, and the areas' order.
+
+    Matching needs a number, so areas are ranked along the direction in which their people differ most.
+    """
     others = table.drop(columns="area")
     by_area = ((others - others.mean()) / others.std().replace(0, 1)).fillna(0).groupby(table["area"])
     if not by_area.ngroups:

@@ -48,7 +48,7 @@ class _Hidden(values.Number):
 
 
 @dataclass
-class _Table:
+class _CountTable:
     sheet: Sheet
     keys: list[str]
     rows: pd.DataFrame  # the keys' text, then `least`, `most` and `count`
@@ -57,9 +57,9 @@ class _Table:
 def one_table(
     sheets: list[Sheet], geography: Geography, known: tuple[str, ...], eve_of: int | None, most: int
 ) -> Sheet:
-    """The first sheet, with plain counts and with the columns that only its margins have."""
-    tables: list[_Table] = []
-    totals: list[_Table] = []
+    """Return the first sheet, with plain counts and with the columns that only its margins have."""
+    tables: list[_CountTable] = []
+    totals: list[_CountTable] = []
     for sheet in sheets:
         if sheet.require("count") not in sheet:
             return sheets[0]
@@ -118,7 +118,7 @@ def _without_dashes(sheet: Sheet) -> Sheet:
     return sheet.without(is_blank, "as blank, which is read as nobody", warn=True)
 
 
-def _take_steps_if_cumulative(table: _Table) -> None:
+def _take_steps_if_cumulative(table: _CountTable) -> None:
     rows, sheet = table.rows, table.sheet
     periods = [key for key in table.keys if key in (*_YEARS, *period_columns(sheet))]
     time = np.zeros(len(rows))
@@ -133,7 +133,7 @@ def _take_steps_if_cumulative(table: _Table) -> None:
 
 
 def of_the_eve(sheet: Sheet, first_year: int, *, is_counted: bool = False) -> Sheet:
-    """Prevalence may be given for several years, of which only the one before the study is wanted."""
+    """Return the rows for the year before the study, where prevalence is given for several years."""
     if "year" in sheet:
         sheet = _of_the_year_before(sheet, first_year)
     is_listed_again = "id" in sheet and sheet.n_distinct("year") > 1 and sheet.n_distinct("id") < len(sheet)
@@ -161,8 +161,8 @@ def _of_the_year_before(sheet: Sheet, first_year: int) -> Sheet:
 
 def _split(
     sheet: Sheet, geography: Geography, known: tuple[str, ...], most: int, is_a_flow: bool
-) -> tuple[list[_Table], list[_Table]]:
-    """The tables that one sheet holds: those with the most detail, and those that only add them up."""
+) -> tuple[list[_CountTable], list[_CountTable]]:
+    """Return the tables that one sheet holds: those with most detail, and those that only add them up."""
     parser = _Hidden("a count of people", 0, most, whole=True)
     bounds = sheet.parse("count", parser, required=True, blank=(np.nan,) * 3)
     exact = np.where(bounds[:, 0] == bounds[:, 1], bounds[:, 2], np.nan)
@@ -180,10 +180,13 @@ def _split(
     )
     tables, patterns = [], sorted(patterns, key=len, reverse=True)
     for positions in patterns:
-        own, part = [key for key in summed if not summed[key].iloc[positions[0]]], sheet.take(positions)
-        for key in set(keys) - set(own):
+        detailed_keys, part = (
+            [key for key in summed if not summed[key].iloc[positions[0]]],
+            sheet.take(positions),
+        )
+        for key in set(keys) - set(detailed_keys):
             part.remove(key)
-        tables.append(_Table(part, own, rows.iloc[positions].reset_index(drop=True)))
+        tables.append(_CountTable(part, detailed_keys, rows.iloc[positions].reset_index(drop=True)))
     is_sum = [any(set(table.keys) < set(other.keys) for other in tables) for table in tables]
     totals = [table for table, adds_up in zip(tables, is_sum, strict=True) if adds_up]
     if totals:
@@ -196,7 +199,7 @@ def _split(
 
 
 def _spelt_alike(sheet: Sheet, key: str, geography: Geography) -> np.ndarray:
-    """So that "NSW" in one table meets "New South Wales" in another."""
+    """Return a key's values in one spelling, so that "NSW" meets "New South Wales" in another table."""
     codes, texts = sheet.peek(key)
     if level := geography.levels.get(key):
         texts = [text if (n := level.find(text)) is None else level.regions[n] for text in texts]
@@ -207,8 +210,8 @@ def _spelt_alike(sheet: Sheet, key: str, geography: Geography) -> np.ndarray:
     return np.array(texts, dtype=object)[codes]
 
 
-def _impute_hidden(table: _Table, others: list[_Table]) -> None:
-    """From what a total leaves over, or else from the same cell in other years, or else from its bounds."""
+def _impute_hidden(table: _CountTable, others: list[_CountTable]) -> None:
+    """Fill in hidden counts: from what a total leaves, else the cell's other years, else its bounds."""
     rows, sheet = table.rows, table.sheet
     if not (hidden := rows["least"] < rows["most"]).any():
         return
@@ -240,16 +243,16 @@ def _impute_hidden(table: _Table, others: list[_Table]) -> None:
     sheet.warn(hidden.to_numpy(), "count", imputed)
 
 
-def _shared(keys: list[str], other: _Table) -> list[str]:
+def _shared(keys: list[str], other: _CountTable) -> list[str]:
     return ["one", *(key for key in other.keys if key in keys)]
 
 
-def _sum_by(rows: pd.DataFrame, keys: list[str], other: _Table, amounts: pd.Series) -> pd.Series:
+def _sum_by(rows: pd.DataFrame, keys: list[str], other: _CountTable, amounts: pd.Series) -> pd.Series:
     return rows.assign(one=0, amount=amounts).groupby(_shared(keys, other))["amount"].transform("sum")
 
 
-def _total_for(rows: pd.DataFrame, keys: list[str], other: _Table) -> pd.Series:
-    """For each row, the other table's total for the keys that they share; NaN unless it is exact."""
+def _total_for(rows: pd.DataFrame, keys: list[str], other: _CountTable) -> pd.Series:
+    """Return, for each row, the other table's total for the keys they share; NaN unless it is exact."""
     exact = other.rows.assign(
         one=0, total=other.rows["least"].where(other.rows["least"] == other.rows["most"], np.inf)
     )
@@ -257,7 +260,7 @@ def _total_for(rows: pd.DataFrame, keys: list[str], other: _Table) -> pd.Series:
     return rows.assign(one=0).join(totals, on=_shared(keys, other))["total"]
 
 
-def _check_total(total: _Table, main: _Table) -> None:
+def _check_total(total: _CountTable, main: _CountTable) -> None:
     if total.sheet.source == main.sheet.source and set(total.keys) < set(main.keys):
         sums = main.rows.assign(one=0).groupby(keys := ["one", *total.keys])["count"].sum().rename("parts")
         parts = total.rows.assign(one=0).join(sums, on=keys)["parts"].fillna(0)

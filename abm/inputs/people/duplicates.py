@@ -18,7 +18,10 @@ _LIFELONG = ("birth", "aids", "death", "emigration", "sex")
 
 
 def _zero_for_unknown(sheet: Sheet) -> np.ndarray:
-    """0 may be the first identifier, but not if many rows have it."""
+    """Return which rows have an identifier of 0 that means unknown.
+
+    0 may be the first identifier, but not if many rows have it.
+    """
     is_zero = sheet.equals_any("id", ("0",)) if "id" in sheet else np.zeros(len(sheet), bool)
     return is_zero & (is_zero.sum() > _MOST_REPEATS_OF_ZERO)
 
@@ -35,7 +38,10 @@ def describe_repeats(n_repeats: int) -> str:
 
 
 def merge_by_identifier(records: pd.DataFrame, sheet: Sheet) -> pd.DataFrame:
-    """The earliest diagnosis stands, and the repeats fill its blanks in what holds for life."""
+    """Return one record for each identifier.
+
+    The earliest diagnosis stands, and the repeats fill its blanks in what holds for life.
+    """
     codes, texts = sheet.coded(sheet.require("id"))
     person = pd.factorize(np.array(["" if values.means_blank(t) else t for t in texts] + [""]))[0]
     person, no_identifier = np.where(_zero_for_unknown(sheet), person[-1], person[codes]), person[-1]
@@ -68,7 +74,10 @@ def merge_by_identifier(records: pd.DataFrame, sheet: Sheet) -> pd.DataFrame:
 
 @dataclass(frozen=True)
 class BirthdayEstimate:
-    """In one sex and birth year, d birthdays out of D suggest about D ln(D / (D - d)) people."""
+    """The number of distinct people among records, estimated from their birthdays.
+
+    In one sex and birth year, d birthdays out of D suggest about D ln(D / (D - d)) people.
+    """
 
     usable: pd.DataFrame  # the records that can be compared, with their `cohort` and `day`
     cohorts: pd.DataFrame  # `duplicates` and their `variance`
@@ -112,7 +121,10 @@ def estimate_from_birthdays(records: pd.DataFrame) -> BirthdayEstimate:
 
 
 def remove_estimated(records: pd.DataFrame, sheet: Sheet, seed: int) -> pd.DataFrame:
-    """Only a record that shares its sex and birth with an earlier one can go."""
+    """Return the records less the estimated number of duplicates.
+
+    Only a record that shares its sex and birth with an earlier one can go.
+    """
     if not len((estimate := estimate_from_birthdays(records)).usable):
         sheet.fault_in_heading(
             'diagnoses.duplicates = "estimate" needs whole dates of birth, not too many to a year.'

@@ -40,12 +40,13 @@ class Groups:
             for text in sorted(texts):
                 value = text if text and (text.lower() == "none" or not values.means_blank(text)) else UNKNOWN
                 found[text] = numbers.setdefault(values.fold(value), len(self.labels))
-                self.labels += [f"{name}={value}"] * (found[text] == len(self.labels))
+                if found[text] == len(self.labels):
+                    self.labels.append(f"{name}={value}")
             columns[f"group_{position}"] = np.array([found[text] for text in texts])[codes]
         return columns
 
     def combinations(self, records: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-        """Each record's combination of values, and each combination's labels by number."""
+        """Return each record's combination of values, and each combination's labels by number."""
         if not self.names:
             return np.zeros(len(records), np.int64), np.zeros((1, 0), np.int64)
         grouped = records.groupby([f"group_{position}" for position in range(len(self.names))])

@@ -21,7 +21,10 @@ SAME_AREA = 2**31 - 1
 
 
 class DonorPools(NamedTuple):
-    """Pool `u` holds `donors[start[u]:stop[u]]`. A negative donor, `~v`, says to draw again from pool `v`."""
+    """The records from which blanks are imputed.
+
+    Pool `u` holds `donors[start[u]:stop[u]]`. A negative donor, `~v`, says to draw again from pool `v`.
+    """
 
     start: np.ndarray
     stop: np.ndarray
@@ -32,7 +35,7 @@ class DonorPools(NamedTuple):
 
 @dataclass(frozen=True)
 class Imputation:
-    """For each record a value that is known, or `~pool`."""
+    """How each record gets its values: one that is known, or `~pool` to draw from that donor pool."""
 
     donor_pools: DonorPools
     age_donor: np.ndarray  # the record whose age to take
@@ -69,7 +72,7 @@ class _DonorPoolBuilder:
     def nearest(
         self, donors: np.ndarray, at: np.ndarray, wanted: np.ndarray, least_radius: int = 0
     ) -> np.ndarray:
-        """For each wanted year or age, a pool of the donors nearest to it."""
+        """Return, for each wanted year or age, a pool of the donors nearest to it."""
         order = np.argsort(at.astype(np.int16), kind="stable")
         start, at = self._store(donors[order]), at[order]
         which, distinct = pd.factorize(wanted, sort=True)
@@ -89,7 +92,7 @@ class _DonorPoolBuilder:
 
 
 def states_of(registry: Registry, within: Level) -> np.ndarray:
-    """Each record's region at the level within which blanks are imputed, or -1."""
+    """Return each record's region at the level within which blanks are imputed, or -1."""
     region_of_area = np.append(within.region_of_area, len(within.regions))
     states = [np.unique(region_of_area[place.areas]) for place in registry.places]
     return np.array([found[0] if len(found) == 1 else -1 for found in states])[registry.place]
@@ -107,11 +110,11 @@ def plan_imputation(
         if blank.all():
             findings.faults.append(f"{source}, column {column}: every cell is blank. Fill in those you know.")
             return filled
-        for own in np.unique(state[blank]):
-            donors = ~blank & (state == own)
-            if own < 0 or not donors.any():
+        for state_code in np.unique(state[blank]):
+            donors = ~blank & (state == state_code)
+            if state_code < 0 or not donors.any():
                 donors = ~blank
-            takers = blank & (state == own)
+            takers = blank & (state == state_code)
             filled[takers] = pools.nearest(known[donors], year[donors], year[takers])
         return filled
 
@@ -144,7 +147,10 @@ def _areas(
     source: str,
     findings: Findings,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """At entry, and at the last known address. Donors are the records that narrow a place down at all."""
+    """Return the donor pools for the area at entry, and at the last known address.
+
+    Donors are the records that narrow a place down at all.
+    """
     places = registry.places
     exact = np.array([place.is_exact for place in places])
     area = np.array([place.areas[0] for place in places])

@@ -12,14 +12,15 @@ _MOST_CELLS = 5_000_000
 
 
 def rounded(amounts: np.ndarray) -> np.ndarray:
-    """To whole numbers, keeping every running total as close as can be."""
+    """Return the amounts as whole numbers, with every running total as close as can be."""
     return np.diff(np.floor(np.cumsum(amounts) + 0.5), prepend=0)
 
 
 def combine(main: pd.DataFrame, margins: list[tuple[Sheet, pd.DataFrame]]) -> pd.DataFrame:
-    """Each table has its keys and `count`. The index of the result says which row of `main` was divided.
+    """Return the main table divided to agree with its margins.
 
-    The rows of `main` keep their counts exactly. A margin whose totals differ lends only its proportions.
+    Each table has its keys and `count`. The index of the result says which row of `main` was divided. The
+    rows of `main` keep their counts exactly. A margin whose totals differ lends only its proportions.
     """
     cells = main.assign(one=0).rename_axis("source").reset_index()
     for sheet, margin in margins:
@@ -48,7 +49,7 @@ def combine(main: pd.DataFrame, margins: list[tuple[Sheet, pd.DataFrame]]) -> pd
 def _targets(
     cells: pd.DataFrame, main: pd.DataFrame, sheet: Sheet, margin: pd.DataFrame
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The row of the margin that each cell adds to, and each such row's total."""
+    """Return the row of the margin that each cell adds to, and each such row's total."""
     keys = ["one", *(key for key in margin if key != "count")]
     shared = [key for key in keys if key == "one" or key in main]
     ours, theirs = (table.assign(one=0).groupby(shared)["count"].sum() for table in (main, margin))
@@ -69,7 +70,10 @@ def _targets(
 
 
 def _whole_people(people: np.ndarray, totals: np.ndarray, stratum: np.ndarray) -> np.ndarray:
-    """Each row's spare people go where the stratum's rounding has so far left the most owing."""
+    """Return the cells as whole numbers.
+
+    Each row's spare people go where the stratum's rounding has so far left the most owing.
+    """
     whole, owing = np.floor(people + 1e-9), np.zeros((stratum.max() + 1, people.shape[1]))
     for row, total in enumerate(totals):
         owing[stratum[row]] += people[row] - whole[row]

@@ -39,7 +39,7 @@ def schema_of_postcodes(geography: Geography) -> TableSchema:
 
 
 def read_postcodes(sheet: Sheet, geography: Geography) -> dict[str, Place]:
-    """By each postcode's loose spelling, so that a lost leading zero does not matter."""
+    """Return each postcode's place, by its loose spelling, so that a lost leading zero does not matter."""
     levels = [level for level in name_place_columns(sheet, geography) if level.name != "postcode"]
     level = max(levels, key=lambda level: len(level.regions), default=geography.areas)
     postcode, column = sheet.require("postcode"), sheet.require(level.name, "area")
@@ -88,7 +88,7 @@ class PlaceReader:
         return [prefix + name for name in dict.fromkeys(names) if prefix + name in sheet]
 
     def read(self, sheet: Sheet, may_be_elsewhere: np.ndarray, prefix: str = "") -> np.ndarray:
-        """Each row's place. Another state is a fault, except in the rows where it is expected."""
+        """Return each row's place. Another state is a fault, except in the rows where it is expected."""
         known = {}
         for column in self.columns(sheet, prefix):
             level = self.geography.levels.get(column.removeprefix(prefix))
@@ -161,7 +161,10 @@ class PlaceReader:
         return regions
 
     def _postcode(self, sheet: Sheet, column: str) -> np.ndarray:
-        """Every registry has some for post-office boxes and the like, so a few unknown ones stop nothing."""
+        """Return each row's place by its postcode.
+
+        Every registry has some for post-office boxes and the like, so a few unknown ones stop nothing.
+        """
         numbers = {code: number for number, code in enumerate(self._postcodes or {})}
         codes, texts = sheet.coded(column)
         found = np.array([numbers.get(loose(text), _BLANK) for text in texts])[codes]

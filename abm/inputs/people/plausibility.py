@@ -22,7 +22,7 @@ _FIRST_YEAR_OF_DATES = 1901  # a spreadsheet shows a blank or zero date as 1899 
 
 
 def warn_if_counts_repeat(sheet: Sheet, rows: pd.DataFrame, known: tuple[str, ...]) -> None:
-    """`rows` has the text of the keys."""
+    """Warn of counts that seem to be given more than once. `rows` has the text of the keys."""
     if len(rows.columns):
         problem = "these rows repeat an earlier row's keys, and are added to it."
         sheet.warn(rows.duplicated().to_numpy(), "count", problem)

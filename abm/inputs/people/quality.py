@@ -14,13 +14,16 @@ _SHORT = 0.7  # of the usual number of diagnoses
 
 
 def is_concurrent(aids: np.ndarray, diagnosis: np.ndarray) -> np.ndarray:
-    """Within three months; or in the same year, if only that is known of either, so it is at mid-year."""
+    """Return whether AIDS came within three months of the diagnosis.
+
+    The same year will do if only the year of either is known, which puts it at mid-year.
+    """
     is_vague = (aids % 1 == 0.5) | (diagnosis % 1 == 0.5)
     return (aids <= diagnosis + 0.25) | (is_vague & (np.floor(aids) == np.floor(diagnosis)))
 
 
 def yearly_quality(records: pd.DataFrame, places: list[Place]) -> pd.DataFrame:
-    """People by year of diagnosis: all of them, those with each blank, and those diagnosed late."""
+    """Return people by year of diagnosis: all, those with each blank, and those diagnosed late."""
     has_exact_place = np.array([place.is_exact for place in places])
     has_aids = is_concurrent(records["aids"].to_numpy(), records["diagnosis"].to_numpy())
     year, people = records["diagnosis"].to_numpy().astype(np.int64), records["count"].to_numpy()
@@ -63,7 +66,10 @@ def quality_table(records: pd.DataFrame | None, places: list[Place]) -> pd.DataF
 def warn_of_incomplete_years(
     entries: pd.DataFrame, last_year: int, like_years: range, study: Study, findings: Findings
 ) -> None:
-    """`entries` has `entry`, `exact_diagnosis` and `count` for the registry's records."""
+    """Warn if the registry's last years seem incomplete.
+
+    `entries` has `entry`, `exact_diagnosis` and `count` for the registry's records.
+    """
     assert study.diagnoses.file
     source, year = study.diagnoses.file.path, entries["entry"].to_numpy().astype(np.int64)
     if like_years.start < year.min() and last_year < study.run.years[1] and study.diagnoses.future.scale:
@@ -116,7 +122,7 @@ def _is_short(people: np.ndarray, year: int) -> bool:
 
 
 def _stops_early(times: np.ndarray, year: int) -> bool:
-    """Sooner than chance explains, going by where in the year the earlier diagnoses fell."""
+    """Whether a year's diagnoses end sooner than chance explains, going by those of earlier years."""
     last, earlier = times[times >= year] % 1, times[times < year] % 1
     if not (len(last) and len(earlier)):
         return False

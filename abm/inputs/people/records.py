@@ -68,7 +68,10 @@ def read_records(
 
 
 def _deaths_only(sheet: Sheet, death: Dates) -> Dates:
-    """Some registries put the end of follow-up in the same column, and tell the two apart by a status."""
+    """Return the dates that are those of deaths.
+
+    Some registries put the end of follow-up in the same column, and tell the two apart by a status.
+    """
     texts = sheet.peek("status").texts
     says_so = "status" in sheet and all(
         values.or_else(clinical.has_died, None)(t) is not None for t in texts if t
@@ -203,7 +206,7 @@ def _sexes(sheet: Sheet) -> np.ndarray:
 
 
 def _places(sheet: Sheet, places: PlaceReader, records: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-    """Where each person was at entry and where they were last known to be, which is 0 if nowhere."""
+    """Return each person's place at entry, and their last known place, which is 0 if there is none."""
     if not places.columns(sheet) and places.geography.n_areas > 1:
         sheet.fault_in_heading(
             f"has no column {' or '.join(map(repr, places.geography.levels))}. Name one with the option "

@@ -17,7 +17,7 @@ _ROWS_AT_A_TIME = 2**14  # which stay in the processor's cache
 
 @dataclass(frozen=True)
 class Registry:
-    """In order of entry. Times are calendar years; blanks are NaN or -1."""
+    """The records as arrays, in order of entry. Times are calendar years; blanks are NaN or -1."""
 
     entry: np.ndarray
     diagnosis: np.ndarray
@@ -50,11 +50,11 @@ class Registry:
 
     @property
     def years_since_diagnosis(self) -> np.ndarray:
-        """Calendar years, at entry."""
+        """Return the calendar years from each person's diagnosis to their entry."""
         return self.entry_year - self.diagnosis.astype(np.int64)
 
     def diagnosed_in(self, years: range) -> np.ndarray:
-        """The records that enter the study area in those years, by diagnosis or by arrival."""
+        """Return the records that enter the study area in those years, by diagnosis or by arrival."""
         return np.flatnonzero(
             (self.entry >= years.start) & (self.entry < years.stop) & ~self.prevalent & ~self.elsewhere
         )
@@ -110,7 +110,7 @@ def _within_their_intervals(cd4: np.ndarray, lowest: np.ndarray, highest: np.nda
 
 
 def _sorting_key(columns: dict[str, np.ndarray], places: list[Place], cd4_bounds: list[int]) -> np.ndarray:
-    """By day of entry and a hash of what affects a life, so the order of the rows changes nothing."""
+    """Return a key of the day of entry and a hash of what affects a life, to make row order irrelevant."""
     whereabouts = np.array([place.areas.sum() + len(place.areas) / 8192 for place in places])
     cd4_band = np.where(np.isnan(columns["cd4"]), -1, np.searchsorted(cd4_bounds, columns["cd4"], "right"))
     content = [

@@ -146,7 +146,10 @@ def numbers_the_rows(sheet: Sheet, column: str) -> bool:
 
 
 def _bears_out(sheet: Sheet, theirs: str, ours: str) -> bool:
-    """Some headings are too vague to go by alone: "N" may number the rows, and "Born" may be a country."""
+    """Whether a column's values agree with the meaning that its heading suggests.
+
+    Some headings are too vague to go by alone: "N" may number the rows, and "Born" may be a country.
+    """
     if (ours == "count" and is_vague(theirs)) or (ours == "age" and theirs == "x"):
         is_renumbered = (
             theirs == "x"

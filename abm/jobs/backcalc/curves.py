@@ -34,12 +34,15 @@ class Curves:
         return np.tensordot(parameters[..., self.n_rates :], self.incidence_basis, (-1, -1))
 
     def solve(self, parameters: np.ndarray) -> np.ndarray:
-        """For each row of parameters."""
+        """Return the solved epidemic for each row of parameters."""
         return solve(self.incidence(parameters), self.rates(parameters))
 
 
 def curves_of(design: Design, zeros: Collection[int] = ()) -> Curves:
-    """`zeros` are the spline's weights that are held at zero, numbered from 0."""
+    """Return the design's curves of incidence and diagnosis.
+
+    `zeros` are the spline's weights that are held at zero, numbered from 0.
+    """
     first, end, n_weights = design.years.start, design.years.stop, design.knots + 4
     knots = np.r_[[first] * 3, np.linspace(first, end, design.knots + 2), [end] * 3]
     times = np.add.outer(design.years, TIMES_OF_YEAR)
@@ -54,16 +57,16 @@ def curves_of(design: Design, zeros: Collection[int] = ()) -> Curves:
 def _rate_basis(design: Design) -> tuple[np.ndarray, np.ndarray]:
     years, intervals = np.array(design.years)[:, None], design.intervals
     ends = [*(interval.start for interval in intervals[1:]), design.years.stop]
-    own, shared = np.eye(4), np.ones((1, 4))
+    separate, shared = np.eye(4), np.ones((1, 4))
     if not design.knows_aids:
-        own[2, 3] = shared[0, 3] = UNDER_200_RATIO
-        own = own[:3]
+        separate[2, 3] = shared[0, 3] = UNDER_200_RATIO
+        separate = separate[:3]
     columns = []
     for interval, end in zip(intervals, ends, strict=True):
         step = np.repeat(years >= interval.start, 2, axis=1)
         slope = np.clip((years + np.arange(2) - interval.start) / (end - interval.start), 0, 1)
         for shape in [step] * interval.jump + [slope] * interval.changing:
-            columns += [shape[..., None] * bands for bands in (own if interval.by_cd4 else shared)]
+            columns += [shape[..., None] * bands for bands in (separate if interval.by_cd4 else shared)]
     extra_from = intervals[0].start if intervals[0].jump else ends[0]
     fixed = np.zeros((len(years), 2, 4))
     fixed[..., 3] = design.extra_rate_under_200 * (years >= extra_from)

@@ -42,11 +42,11 @@ class Design:
 
     @property
     def reported_years(self) -> range:
-        """Of the time before the counts begin, the model knows only enough to start from."""
+        """Return the years to report. Before the counts begin, the model knows only enough to start from."""
         return self.years if self.full_data else range(self.fitted_years.start, self.years.stop)
 
     def describe(self) -> dict[str, str]:
-        """By key of [backcalc]."""
+        """Return the design in words, by key of [backcalc]."""
         spans = {
             name: getattr(self, name)
             for name in ("diagnoses_years", "cd4_years", "hiv_aids_years", "aids_years")
@@ -94,8 +94,8 @@ def design_for(counts: pd.DataFrame, given: Backcalc) -> Design:
     aids_years = span(given.aids_years, start, LAST_UNTREATED_AIDS if fits_aids else 0)
     diagnoses_years = span(given.diagnoses_years, tested)
 
-    for name, own in {"aids": aids_years, "hiv_aids": hiv_aids_years}.items():
-        if own and not counts[name].any():
+    for name, series_years in {"aids": aids_years, "hiv_aids": hiv_aids_years}.items():
+        if series_years and not counts[name].any():
             raise NoEstimate(
                 f"{name}_years is to be fitted, but there is no such count. Add it, or set "
                 f"backcalc.{name}_years = []"
@@ -108,7 +108,10 @@ def design_for(counts: pd.DataFrame, given: Backcalc) -> Design:
             "CD4 count or AIDS, so nothing tells more infections from more testing. Try `plhiv backproject`"
         )
     # Beyond the counts that are fitted, a spline would go wherever it was heading.
-    years = range(start, max(own.stop for own in (diagnoses_years, cd4_years, hiv_aids_years, aids_years)))
+    years = range(
+        start,
+        max(series_years.stop for series_years in (diagnoses_years, cd4_years, hiv_aids_years, aids_years)),
+    )
     staged_from = min(span.start for span in (cd4_years, hiv_aids_years) if span)
     intervals = given.intervals or _intervals(
         years, staged_from, n_staged, bool(n_with_cd4 >= _STAGED_BY_CD4)
@@ -134,7 +137,10 @@ def design_for(counts: pd.DataFrame, given: Backcalc) -> Design:
 
 
 def _intervals(years: range, staged_from: int, n_staged: float, by_cd4: bool) -> tuple[Interval, ...]:
-    """A jump when testing began, and then lines of equal length over the years whose stages are known."""
+    """Return the default intervals for the rates of diagnosis.
+
+    A jump when testing began, and then lines of equal length over the years whose stages are known.
+    """
     tests_from = max(years.start, FIRST_TESTS)
     since = max(staged_from, tests_from + 1)
     n_lines = max(
@@ -146,7 +152,7 @@ def _intervals(years: range, staged_from: int, n_staged: float, by_cd4: bool) ->
 
 
 def _within(intervals: tuple[Interval, ...], years: range) -> tuple[Interval, ...]:
-    """Those that start in the model's years, after one in which only AIDS leads to a diagnosis."""
+    """Return the intervals that start in the model's years, after one in which only AIDS is diagnosed."""
     if intervals[0].start < years.start:
         raise NoEstimate(
             f"the first interval starts in {intervals[0].start}, before the model does in {years.start}. "

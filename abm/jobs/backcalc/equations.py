@@ -14,7 +14,7 @@ UNDIAGNOSED, DIAGNOSES = slice(0, _D), slice(_H, AIDS)  # primary infection and 
 
 
 def solve(incidence: np.ndarray, diagnosis_rates: np.ndarray) -> np.ndarray:
-    """Many epidemics at once, by [epidemic, year, quantity].
+    """Return many solved epidemics at once, by [epidemic, year, quantity].
 
     `incidence` is by [epidemic, year, time of year], and the rates by [epidemic, year, start or end, band].
     """

@@ -38,7 +38,7 @@ def back_calculate(notifications: Notifications, bootstrap: Bootstrap, findings:
         figures = with_ranges(figures_of(main, deaths), converged(refits, stratum, findings))
         _drop_the_impossible(figures, main, stratum, findings)
         reported = slice(main.design.years.index(main.design.reported_years[0]), None)
-        figures = {name: own[:, reported] for name, own in figures.items()}
+        figures = {name: by_year[:, reported] for name, by_year in figures.items()}
         warn_if_ranges_are_wide(figures, stratum, findings)
         return EstimateTables(
             estimate_rows(stratum, main.design.reported_years, figures), _beside_the_data(main, stratum)
@@ -59,10 +59,10 @@ def fitted(notifications: Notifications, stratum: Stratum, findings: Findings) -
         )
     settings = main.design.describe()
     for how, is_chosen in (("as given", False), ("chosen from the data", True)):
-        if own := [
+        if listed := [
             f"{key}: {text}" for key, text in settings.items() if (getattr(given, key) is None) == is_chosen
         ]:
-            findings.notes.append(f"Back-calculation for {stratum}, {how}. {'. '.join(own)}.")
+            findings.notes.append(f"Back-calculation for {stratum}, {how}. {'. '.join(listed)}.")
     findings.notes.append(
         f"Back-calculation for {stratum}: deviance {main.deviance:,.1f} on {main.degrees_of_freedom} degrees "
         "of freedom."
@@ -92,7 +92,7 @@ def _bootstrap_figures(shared: tuple[Fit, np.ndarray], random: np.random.Generat
 
 
 def _deaths(counts: pd.DataFrame, main: Fit) -> np.ndarray:
-    """They tell how many are alive only if they are known from the start."""
+    """Return the yearly deaths, which tell how many are alive only if they are known from the start."""
     years = main.design.years
     if first_year(counts["diagnoses"]) > max(years.start, FIRST_TESTS) + 1 or not counts["deaths"].any():
         return np.full(len(years), np.nan)
@@ -126,7 +126,10 @@ def _warn_if_fit_is_poor(main: Fit, stratum: Stratum, findings: Findings) -> Non
 
 
 def _beside_the_data(main: Fit, stratum: Stratum) -> pd.DataFrame:
-    """Once there is treatment, the model's AIDS means nothing."""
+    """Return the fitted counts beside the observed ones.
+
+    Once there is treatment, the model's AIDS means nothing.
+    """
     seen, years = main.observations, np.array(main.design.years)
     is_shown = (seen.is_fitted.any(axis=0) & (np.array(SERIES) != "aids")) | seen.is_fitted
     is_shown[:, SERIES.index("diagnoses")] = True

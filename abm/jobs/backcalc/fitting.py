@@ -41,7 +41,10 @@ class Fit:
 
 
 def fit(observations: Observations, design: Design) -> Fit:
-    """As the ECDC's R package does, a fit that does not converge is tried again with one knot fewer."""
+    """Return the epidemic that fits the counts best.
+
+    As the ECDC's R package does, a fit that does not converge is tried again with one knot fewer.
+    """
     for knots in range(design.knots, max(design.knots - 3, -1), -1):
         if found := _fit(observations, replace(design, knots=knots)):
             return _with_dispersion(found)
@@ -52,7 +55,7 @@ def fit(observations: Observations, design: Design) -> Fit:
 
 
 def refit(main: Fit, observations: Observations) -> Fit | None:
-    """To other counts, from where the main fit ended."""
+    """Return a fit to other counts, starting from where the main fit ended."""
     is_fitted = observations.is_fitted & (observations.expected(main.solution) > 0)
     return _minimised(replace(main, observations=replace(observations, is_fitted=is_fitted)))
 
@@ -84,7 +87,10 @@ def _fit(observations: Observations, design: Design) -> Fit | None:
 
 
 def _first_guess(curves: Curves, observations: Observations) -> np.ndarray:
-    """Every rate rises at once, or else slowly, to a usual level; and infections match the diagnoses."""
+    """Return the parameters to start from.
+
+    Every rate rises at once, or else slowly, to a usual level; and infections match the diagnoses.
+    """
     basis = curves.rate_basis.reshape(-1, curves.n_rates)
     rates = np.linalg.lstsq(basis, _FIRST_RATE * basis.any(axis=1), rcond=None)[0]
     if (basis @ rates)[basis.any(axis=1)].min() <= 0:
@@ -103,7 +109,10 @@ def _holding(earlier: Fit, zeros: set[int]) -> Fit:
 
 
 def _with_dispersion(found: Fit) -> Fit:
-    """One size for AIDS and one for the other series. They widen the ranges, and leave the estimates."""
+    """Return the fit with a negative binomial size for AIDS, and one for the other series.
+
+    They widen the ranges, and leave the estimates.
+    """
     if found.design.distribution == "poisson":
         return found
     seen, is_aids = found.observations, np.array(SERIES) == "aids"
@@ -148,7 +157,7 @@ class _Search:
         return bool(np.all(self._limits @ parameters + self._slack > -1e-6))
 
     def _derivatives(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The gradient of the deviance, and its expected curvature."""
+        """Return the gradient of the deviance, and its expected curvature."""
         steps = 1e-7 * self._usual
         expected, *nudged = self._expected(parameters + np.vstack([0 * steps, np.diag(steps)]))
         slopes = (nudged - expected) / steps[:, None] * (expected > _LEAST_EXPECTED)
@@ -179,7 +188,10 @@ class _Search:
 
 
 def _limits(curves: Curves, usual_weight: float) -> tuple[np.ndarray, np.ndarray]:
-    """Nothing is negative, and no rate is above that at AIDS: limits @ parameters + slack ≥ 0."""
+    """Return the constraints, as limits @ parameters + slack ≥ 0.
+
+    Nothing is negative, and no rate is above that at AIDS.
+    """
     rates = np.c_[curves.rate_basis.reshape(-1, curves.n_rates), curves.fixed_rates.ravel()]
     rates = np.unique(
         rates[(rates[:, :-1] == rates[:, :-1].round()).all(axis=1) & rates[:, :-1].any(axis=1)], axis=0

@@ -44,7 +44,7 @@ class Observations:
         return np.divide(with_cd4, without_aids, out=np.zeros(len(with_cd4)), where=without_aids > 0)
 
     def expected(self, solution: np.ndarray) -> np.ndarray:
-        """By [..., year, series]."""
+        """Return the counts that a solved epidemic expects, by [..., year, series]."""
         by_stage = self._by_stage(solution)
         every = by_stage.sum(axis=-1, keepdims=True)
         by_stage[..., :4] *= self.share_with_cd4[:, None]
@@ -58,7 +58,7 @@ class Observations:
         return by_stage
 
     def resampled(self, solution: np.ndarray, sizes: np.ndarray, random: np.random.Generator) -> Self:
-        """Counts that the fitted epidemic might equally have given. `sizes` is by series."""
+        """Return counts that the fitted epidemic might equally have given. `sizes` is by series."""
         by_stage = draw_counts(self._by_stage(solution), sizes[0], random)
         every, aids = by_stage.sum(axis=1), draw_counts(solution[:, AIDS], sizes[_AIDS], random)
         by_stage[:, :4] = random.binomial(by_stage[:, :4], np.minimum(self.share_with_cd4, 1)[:, None])

@@ -12,7 +12,7 @@ _QUARTILES = {"first_quartile": 0.25, "median": 0.5, "third_quartile": 0.75}
 
 
 def figures_of(fit: Fit, deaths: np.ndarray) -> Figures:
-    """`deaths` are those of diagnosed people in each year, or NaN."""
+    """Return a fit's indicators by year. `deaths` are those of diagnosed people in each year, or NaN."""
     solution, rates = fit.solution.clip(0), fit.curves.rates(fit.parameters)[:, 0].clip(0)
     undiagnosed = solution[:, UNDIAGNOSED].sum(axis=1)
     living = np.cumsum(solution[:, INFECTIONS] - solution[:, DIED_UNDIAGNOSED] - deaths)
@@ -33,7 +33,10 @@ def figures_of(fit: Fit, deaths: np.ndarray) -> Figures:
 
 
 def _mean_years_since_infection(fit: Fit) -> np.ndarray:
-    """Of those diagnosed in each year. Each year's infections are followed as an epidemic of their own."""
+    """Return the mean years since infection of those diagnosed in each year.
+
+    Each year's infections are followed as an epidemic of their own.
+    """
     incidence, rates = fit.curves.incidence(fit.parameters).clip(0), fit.curves.rates(fit.parameters)
     years = np.arange(len(incidence))
     alone = np.eye(len(years))[..., None] * incidence

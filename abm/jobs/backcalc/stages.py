@@ -13,7 +13,7 @@ DIAGNOSED, DIED = 6, 7
 
 
 def generator(diagnosis_rates: np.ndarray) -> np.ndarray:
-    """The rates [..., from, to] of one undiagnosed person, from those of diagnosis [..., CD4 band]."""
+    """Return one undiagnosed person's rates [..., from, to], from those of diagnosis [..., CD4 band]."""
     rates, stage = np.zeros((*diagnosis_rates.shape[:-1], 8, 8)), np.arange(1, 6)
     rates[..., 0, stage] = LEAVING_PRIMARY * FIRST_STAGE
     rates[..., stage, [2, 3, 4, 5, DIED]] = PROGRESSION
@@ -23,14 +23,17 @@ def generator(diagnosis_rates: np.ndarray) -> np.ndarray:
 
 
 def mean_years_to_diagnosis(diagnosis_rates: np.ndarray) -> np.ndarray:
-    """If the rates stayed as they are. As in the ECDC tool, it is not rescaled for those who die first."""
+    """Return the mean years from infection to diagnosis, if each year's rates stayed as they are.
+
+    As in the ECDC tool, it is not rescaled for those who die first.
+    """
     rates = generator(diagnosis_rates)
     waiting = np.linalg.inv(-rates[..., 1:6, 1:6])
     return 1 / LEAVING_PRIMARY + (waiting @ waiting @ rates[..., 1:6, DIAGNOSED, None])[..., 0] @ FIRST_STAGE
 
 
 def years_until_diagnosed(diagnosis_rates: np.ndarray, shares: tuple[float, ...]) -> np.ndarray:
-    """By [year, share]: how long until that share of the people infected together are diagnosed."""
+    """Return, by [year, share], the years until that share of a year's infections is diagnosed."""
     times = np.arange(24 * 20 + 1) / 24  # even with no testing, three in four are diagnosed in 16 years
     step, state = expm(generator(diagnosis_rates) * times[1]), np.zeros((len(diagnosis_rates), len(times), 8))
     state[:, 0, 0], known = 1, 1
@@ -42,6 +45,6 @@ def years_until_diagnosed(diagnosis_rates: np.ndarray, shares: tuple[float, ...]
 
 
 def survival(years: np.ndarray) -> np.ndarray:
-    """By [year, stage]: the chance of living so long from each stage, untreated."""
+    """Return the chance of living so many years from each stage, untreated, by [year, stage]."""
     rates = np.diag(-PROGRESSION) + np.diag(PROGRESSION[:-1], 1)
     return expm(rates * np.maximum(years, 0)[:, None, None]).sum(axis=-1)

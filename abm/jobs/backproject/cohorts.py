@@ -18,7 +18,7 @@ _STEEP_UNTIL_AGE = 25
 
 @dataclass(frozen=True)
 class _Share:
-    """Its parameters are the log of the cohort's share of infections, in each year since it was born."""
+    """A cohort's share of infections. Its parameters are the share's log, in each year since its birth."""
 
     by_infection: np.ndarray  # everyone's diagnoses, by [year of infection, cell]
 
@@ -47,12 +47,15 @@ class Cohort:
 def fit_cohorts(
     diagnoses: pd.DataFrame, width_years: int, epidemic: Epidemic, parameters: np.ndarray
 ) -> list[Cohort]:
-    """`diagnoses` is by [year, year of birth]."""
+    """Return a back-projection for each birth cohort. `diagnoses` is by [year, year of birth]."""
     diagnoses = diagnoses.reindex(epidemic.years, fill_value=0.0).loc[:, lambda table: table.any()]
     cohorts, year = [], np.array(epidemic.years)
     for since, before in pairwise(bounds := _bounds(diagnoses.sum(), width_years)):
-        own, first = diagnoses.loc[:, since : before - 1], max(since - epidemic.years.start, 0)
-        model, counts = _model(epidemic, parameters, first), own.sum(axis=1).to_numpy() @ epidemic.pooling
+        of_cohort, first = diagnoses.loc[:, since : before - 1], max(since - epidemic.years.start, 0)
+        model, counts = (
+            _model(epidemic, parameters, first),
+            of_cohort.sum(axis=1).to_numpy() @ epidemic.pooling,
+        )
         first_guess = np.full(len(year) - first, np.log(counts.sum() / model.by_infection.sum()))
         is_young = year[first:] - since < _STEEP_UNTIL_AGE
         name = year_span(since, before - 1)
@@ -63,7 +66,13 @@ def fit_cohorts(
                 f"the fit for those born in {name} does not converge. Raise backproject.cohort_years"
             )
         cohorts.append(
-            Cohort(name, first, own.sum(axis=1).to_numpy(), own.to_numpy() @ own.columns.to_numpy(), share)
+            Cohort(
+                name,
+                first,
+                of_cohort.sum(axis=1).to_numpy(),
+                of_cohort.to_numpy() @ of_cohort.columns.to_numpy(),
+                share,
+            )
         )
     return cohorts
 
@@ -84,13 +93,16 @@ def _model(epidemic: Epidemic, parameters: np.ndarray, first: int) -> _Share:
 
 
 def infections_of(cohorts: list[Cohort], epidemic: Epidemic, parameters: np.ndarray) -> np.ndarray:
-    """By [cohort, year]. They add up to everyone's."""
+    """Return infections by [cohort, year]. They add up to everyone's."""
     shares = np.array([np.pad(np.exp(cohort.share.parameters), (cohort.first, 0)) for cohort in cohorts])
     return epidemic.infections(parameters) * shares / np.maximum(shares.sum(axis=0), 1e-300)
 
 
 def mean_age_at_infection(cohorts: list[Cohort], epidemic: Epidemic, parameters: np.ndarray) -> np.ndarray:
-    """Within a cohort, each diagnosis lends its year of birth to the years in which it may have begun."""
+    """Return the mean age at infection, by year.
+
+    Within a cohort, each diagnosis lends its year of birth to the years in which it may have begun.
+    """
     infections, delays = infections_of(cohorts, epidemic, parameters), epidemic.delays(parameters)[:, 0]
     ages, year = np.zeros(infections.shape), np.array(epidemic.years)
     for number, cohort in enumerate(cohorts):

@@ -20,7 +20,7 @@ _AS_GIVEN = 1e-4
 
 
 def testing_priors(given: Backproject) -> tuple[np.ndarray, np.ndarray]:
-    """Centres and spreads. A value that is given is held."""
+    """Return the centres and spreads of the testing parameters' priors. A given value is held."""
     centres, spreads = [], []
     for name, (median, spread, to_normal) in _PRIORS.items():
         value = getattr(given, name)
@@ -38,14 +38,14 @@ def _years_between(n_years: int) -> np.ndarray:
 
 
 def to_diagnosis(n_years: int) -> np.ndarray:
-    """For those who test without symptoms, and for those whom symptoms prompt."""
+    """Return the delays to diagnosis of those who test without symptoms, and of those prompted by them."""
     waited = np.maximum([_years_between(n_years), _years_between(n_years) + 1], 0)
     waiting = np.array([1 / (1 + waited), np.exp(-_SYMPTOMS_RATE * waited**_SYMPTOMS_SHAPE)])
     return waiting[:, 0] - waiting[:, 1]
 
 
 def to_aids(n_years: int) -> np.ndarray:
-    """Untreated, from infection in the middle of its year."""
+    """Return the delay to AIDS, untreated, from infection in the middle of its year."""
     waited = np.maximum([_years_between(n_years) - 0.5, _years_between(n_years) + 0.5], 0)
     free = 1 / (1 + (waited / _AIDS_MEDIAN_YEARS) ** _AIDS_SHAPE)
     return free[0] - free[1]

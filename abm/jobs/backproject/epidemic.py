@@ -20,7 +20,7 @@ _RISING_YEARS = 4
 
 @dataclass(frozen=True)
 class Epidemic:
-    """Its parameters are the log of each year's infections, and then those of testing."""
+    """The model of yearly counts. Its parameters are each year's log infections, then those of testing."""
 
     years: range
     reported_years: range
@@ -73,13 +73,13 @@ class Epidemic:
         return delays.share_tested_without_symptoms(parameters[len(self.years) :], self.years_of_tests)
 
     def delays(self, parameters: np.ndarray) -> np.ndarray:
-        """By [year of infection, series, year]."""
+        """Return the chance that an infection is counted, by [year of infection, series, year]."""
         share = self.tested_without_symptoms(parameters)[:, None]
         diagnosed = share * self.to_diagnosis[0] + (1 - share) * self.to_diagnosis[1]
         return np.stack([diagnosed, np.diag(np.diag(diagnosed)), self.to_aids], axis=1)
 
     def cells(self, by_series: np.ndarray) -> list[np.ndarray]:
-        """From [..., series, year], the counts that are fitted. Nobody is in two of the first and second."""
+        """Return the counts that are fitted, from [..., series, year]. The first two share nobody."""
         diagnoses, recent, aids = np.moveaxis(by_series, -2, 0)
         others = np.maximum(diagnoses - recent * self.is_fitted[1], 0)
         return [others @ self.pooling, recent[..., self.is_fitted[1]], aids[..., self.is_fitted[2]]]

@@ -30,7 +30,7 @@ _FEWEST_FOR_AGE = 5  # diagnoses in a year; the mean age of fewer would describe
 _POOR_DISPERSION = 25
 
 
-class _Fit(NamedTuple):
+class _BackProjection(NamedTuple):
     epidemic: Epidemic
     total: Smoothed
     cohorts: list[Cohort]
@@ -45,7 +45,7 @@ class _Fit(NamedTuple):
             figures["mean_age_at_infection"] = mean_age_at_infection(self.cohorts, epidemic, parameters)
             names = (COHORT + cohort.name for cohort in self.cohorts)
             figures |= dict(zip(names, infections_of(self.cohorts, epidemic, parameters), strict=True))
-        return {name: own[-len(epidemic.reported_years) :] for name, own in figures.items()}
+        return {name: by_year[-len(epidemic.reported_years) :] for name, by_year in figures.items()}
 
 
 def back_project(
@@ -63,7 +63,7 @@ def back_project(
         cohorts = (
             [] if births is None else fit_cohorts(births, given.cohort_years, epidemic, total.parameters)
         )
-        main, years = _Fit(epidemic, total, cohorts), epidemic.reported_years
+        main, years = _BackProjection(epidemic, total, cohorts), epidemic.reported_years
         _describe(main, given, stratum, findings)
         refits = bootstrap.run(_bootstrap_figures, main, stratum, notifications.n_bootstraps)
         figures = with_ranges(main.figures(), converged(refits, stratum, findings))
@@ -75,23 +75,25 @@ def back_project(
         rows = [estimate_rows(stratum, years, figures)]
         if stratum == EVERYONE:
             rows += [
-                estimate_rows(Stratum(group=name), years, {"infections": own})
-                for name, own in by_cohort.items()
+                estimate_rows(Stratum(group=name), years, {"infections": of_cohort})
+                for name, of_cohort in by_cohort.items()
             ]
         return EstimateTables(pd.concat(rows), _beside_the_data(main, counts, stratum))
 
     return joined(fit_strata(notifications.strata, estimate, findings))
 
 
-def _bootstrap_figures(main: _Fit, random: np.random.Generator) -> Figures | None:
+def _bootstrap_figures(main: _BackProjection, random: np.random.Generator) -> Figures | None:
     if not (total := main.total.bootstrap_fit(main.epidemic, random)):
         return None
     cohorts = [cohort.bootstrap_fit(main.epidemic, total.parameters, random) for cohort in main.cohorts]
-    return _Fit(main.epidemic, total, list(filter(None, cohorts))).figures() if all(cohorts) else None
+    return (
+        _BackProjection(main.epidemic, total, list(filter(None, cohorts))).figures() if all(cohorts) else None
+    )
 
 
 def _mean_age_at_diagnosis(diagnoses: pd.DataFrame) -> np.ndarray:
-    """With a 95% interval from its standard error."""
+    """Return the mean age at diagnosis by year, with a 95% interval from its standard error."""
     age, people = (
         np.subtract.outer(diagnoses.index.to_numpy(), diagnoses.columns.to_numpy()),
         diagnoses.to_numpy(),
@@ -102,7 +104,7 @@ def _mean_age_at_diagnosis(diagnoses: pd.DataFrame) -> np.ndarray:
     return mean + np.outer([0, -1.96, 1.96], error)
 
 
-def _describe(main: _Fit, given: Backproject, stratum: Stratum, findings: Findings) -> None:
+def _describe(main: _BackProjection, given: Backproject, stratum: Stratum, findings: Findings) -> None:
     spans = [np.array(main.epidemic.years)[is_fitted] for is_fitted in main.epidemic.is_fitted]
     names = ("diagnoses", "newly acquired infections", "AIDS")
     used = [
@@ -125,7 +127,7 @@ def _describe(main: _Fit, given: Backproject, stratum: Stratum, findings: Findin
         )
 
 
-def _beside_the_data(main: _Fit, counts: pd.DataFrame, stratum: Stratum) -> pd.DataFrame:
+def _beside_the_data(main: _BackProjection, counts: pd.DataFrame, stratum: Stratum) -> pd.DataFrame:
     epidemic, parameters = main.epidemic, main.total.parameters
     observed = epidemic.observed(counts)
     expected = np.tensordot(epidemic.infections(parameters), epidemic.delays(parameters), 1)
@@ -137,14 +139,19 @@ def _beside_the_data(main: _Fit, counts: pd.DataFrame, stratum: Stratum) -> pd.D
     rows = [fit_rows(stratum, epidemic.years, series)]
     if stratum == EVERYONE and main.cohorts:
         by_cohort = infections_of(main.cohorts, epidemic, parameters) @ epidemic.delays(parameters)[:, 0]
-        for cohort, own in zip(main.cohorts, by_cohort, strict=True):
-            own = np.where(epidemic.pooling[:, 0], _as_observed(own, cohort.diagnoses, epidemic), own)
-            fit = cohort.diagnoses, np.where(epidemic.is_fitted[0], own, np.nan), epidemic.is_fitted[0]
+        for cohort, of_cohort in zip(main.cohorts, by_cohort, strict=True):
+            of_cohort = np.where(
+                epidemic.pooling[:, 0], _as_observed(of_cohort, cohort.diagnoses, epidemic), of_cohort
+            )
+            fit = cohort.diagnoses, np.where(epidemic.is_fitted[0], of_cohort, np.nan), epidemic.is_fitted[0]
             rows.append(fit_rows(Stratum(group=COHORT + cohort.name), epidemic.years, {"diagnoses": fit}))
     return pd.concat(rows)
 
 
 def _as_observed(expected: np.ndarray, observed: np.ndarray, epidemic: Epidemic) -> np.ndarray:
-    """The first years are fitted only as a sum, which is shared among them as their diagnoses are."""
+    """Return the expected counts, as they can be compared with the observed.
+
+    The first years are fitted only as a sum, which is shared among them as their diagnoses are.
+    """
     pooled = epidemic.pooling[:, 0]
     return (expected @ pooled) * (observed + 1e-9) / ((observed + 1e-9) @ pooled)

@@ -17,12 +17,12 @@ _RISE, _RISE_WEIGHT = 0.5, 7.0  # assumed of a new epidemic: it grows by about t
 class Model(Protocol):
     def expected(self, parameters: np.ndarray) -> np.ndarray: ...
     def slopes(self, parameters: np.ndarray) -> np.ndarray:
-        """By [parameter, count]."""
+        """Return the derivatives of the expected counts, by [parameter, count]."""
 
 
 @dataclass(frozen=True)
 class Smoothed:
-    """Each penalty is weight * (row @ parameters - centre)²."""
+    """A penalised fit of a curve to counts. Each penalty is weight * (row @ parameters - centre)²."""
 
     model: Model
     counts: np.ndarray
@@ -36,7 +36,10 @@ class Smoothed:
     parameters: np.ndarray
 
     def fitted(self) -> Self | None:
-        """Weights and dispersions are set in turn with the curve (Wood and Fasiolo's Fellner-Schall step)."""
+        """Return the fitted model, or None if the fit does not converge.
+
+        Weights and dispersions are set in turn with the curve (Wood and Fasiolo's Fellner-Schall step).
+        """
         found = self._minimised()
         for _ in range(_MOST_ROUNDS):
             if not found:
@@ -47,7 +50,10 @@ class Smoothed:
         return found
 
     def bootstrap_fit(self, model: Model, random: np.random.Generator) -> Self | None:
-        """With noise in the penalties as in the counts, so that ranges allow for what smoothing hides."""
+        """Return a fit to resampled counts.
+
+        The penalties get noise too, so that ranges allow for what smoothing hides.
+        """
         expected = self._expected(self.parameters)
         noise = self.dispersion * random.poisson(expected / self.dispersion) - expected
         centres = self.centres + random.standard_normal(len(self.centres)) / np.sqrt(self.weights)
@@ -72,7 +78,7 @@ class Smoothed:
         return float(misfit.sum() + self._strengths @ (self.rows @ parameters - self.centres) ** 2)
 
     def _derivatives(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Half the gradient of the cost, and half its expected curvature."""
+        """Return half the gradient of the cost, and half its expected curvature."""
         expected, slopes = self._expected(parameters), self.model.slopes(parameters)
         weighted, pulls = slopes / (expected * self.dispersion), self.rows.T * self._strengths
         gradient = weighted @ (expected - self.counts) + pulls @ (self.rows @ parameters - self.centres)
@@ -102,8 +108,8 @@ class Smoothed:
         weights, dispersion = self.weights.copy(), self.dispersion.copy()
         bent = max(np.sum(bends[self.is_tuned] ** 2), 1e-12)
         weights[self.is_tuned] = np.clip(free_bends[self.is_tuned].sum() / bent, *_WEIGHTS)
-        for own in (self.series == series for series in set(self.series)):
-            dispersion[own] = max(misfit[own].sum() / max(free_counts[own].sum(), 1), 1)
+        for in_series in (self.series == series for series in set(self.series)):
+            dispersion[in_series] = max(misfit[in_series].sum() / max(free_counts[in_series].sum(), 1), 1)
         return replace(self, weights=weights, dispersion=dispersion)
 
 
@@ -118,10 +124,11 @@ def smooth_curve(
     priors: tuple[np.ndarray, np.ndarray] = (np.empty(0), np.empty(0)),
     holds_priors: bool = False,
 ) -> Smoothed:
-    """The parameters are a log curve by year, and then those with `priors`, which are centres and spreads.
+    """Return a penalised model of a smooth curve.
 
-    The curve's bends are penalised, and it is expected to rise in its first `n_rising` years. Loose limits
-    on its slope and level keep it finite where the counts say nothing.
+    The parameters are a log curve by year, and then those with `priors`, which are centres and spreads. The
+    curve's bends are penalised, and it is expected to rise in its first `n_rising` years. Loose limits on its
+    slope and level keep it finite where the counts say nothing.
     """
     n_years, (centres, spreads) = len(first_guess), priors
     unit = np.eye(n_years + len(centres))

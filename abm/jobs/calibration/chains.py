@@ -21,7 +21,10 @@ def sample(
     rng: np.random.Generator,
     thorough: bool,
 ) -> Chains:
-    """Thorough chains last 50 autocorrelation times, which is what it takes to measure one."""
+    """Return MCMC draws from the density.
+
+    Thorough chains last 50 autocorrelation times, which is what it takes to measure one.
+    """
     import emcee
 
     n_settings = starts.shape[1]
@@ -57,7 +60,7 @@ def sample(
 
 
 def _r_hat(chains: np.ndarray) -> np.ndarray:
-    """Gelman and Rubin's, between the halves of each walker's chain."""
+    """Return Gelman and Rubin's R-hat, between the halves of each walker's chain."""
     half = len(chains) // 2
     halves = np.concatenate([chains[:half], chains[-half:]], axis=1)
     within = halves.var(axis=0, ddof=1).mean(axis=0) + 1e-300

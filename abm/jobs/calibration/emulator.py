@@ -20,7 +20,7 @@ def n_terms(n_settings: int) -> int:
 
 class Emulator:
     def __init__(self, features: np.ndarray, figures: np.ndarray) -> None:
-        """Both are by run."""
+        """Fit the emulator to features and figures, both by run."""
         self._centre, self._spread = features.mean(axis=0), features.std(axis=0) + 1e-12
         terms = self._terms(features)
         self._coefficients = np.linalg.pinv(terms) @ figures
@@ -33,7 +33,7 @@ class Emulator:
         return self._terms(features) @ self._coefficients
 
     def slopes(self, features: np.ndarray) -> np.ndarray:
-        """At one point, by [figure, setting]. A central difference is exact for a quadratic."""
+        """Return the gradient at one point, by [figure, setting]. A central difference suits a quadratic."""
         steps = np.diag(self._spread)
         return (self(features + steps) - self(features - steps)).T / (2 * self._spread)
 

@@ -16,7 +16,7 @@ _HIGHEST_CORRELATION = 0.95
 
 
 class LogScale:
-    """Targets are compared by their logarithms, after adding a little so that zero has one."""
+    """The scale on which targets are compared: logarithms, after adding a little so that zero has one."""
 
     def __init__(self, targets: pd.DataFrame) -> None:
         self._least = np.where(targets["indicator"].isin(COUNTS), 1.0, 0.001)
@@ -51,7 +51,7 @@ class TargetErrors:
         return simulation_variance + self.scale.stated_sd**2 + self.scale.rounding_sd**2 + misfit_sd**2
 
     def misfit(self, gaps: np.ndarray, slopes: np.ndarray, simulation_variance: np.ndarray) -> Misfit:
-        """What no values of the settings could remove, beyond chance and the stated errors.
+        """Return the misfit that no values of the settings could remove, beyond chance and stated errors.
 
         This is Paule and Mandel's estimator (1982). Priors play no part, or one that shut out the truth would
         pass for misfit.
@@ -68,7 +68,7 @@ class TargetErrors:
         return Misfit(sd, self._correlation(left / total_sd * (sd > 0)))
 
     def covariance(self, weights: np.ndarray, misfit: Misfit) -> np.ndarray:
-        """Of the errors in weighted sums of the targets, whose weights are by [target, sum]."""
+        """Return the covariance of the errors in weighted sums of targets. Weights are by [target, sum]."""
         rounding = weights * self.scale.rounding_sd[:, None]
         found = rounding.T @ rounding
         for sd, correlation in (
@@ -77,8 +77,8 @@ class TargetErrors:
         ):
             for rows in self._series if sd.any() else ():
                 years_apart = abs(self._years[rows] - self._years[rows, None])
-                own = weights[rows] * sd[rows, None]
-                found += own.T @ correlation**years_apart @ own
+                scaled = weights[rows] * sd[rows, None]
+                found += scaled.T @ correlation**years_apart @ scaled
         return found
 
     def _correlation(self, misses: np.ndarray) -> float:
@@ -92,7 +92,7 @@ class TargetErrors:
 
 
 def directions(slopes: np.ndarray) -> np.ndarray:
-    """An orthonormal basis for the ways in which the settings can move the targets."""
+    """Return an orthonormal basis for the ways in which the settings can move the targets."""
     basis, sizes, _ = np.linalg.svd(slopes, full_matrices=False)
     return basis[:, : max(1, np.sum(sizes > 1e-9 * sizes[0]))]
 

@@ -22,7 +22,10 @@ class Wave(NamedTuple):
 
 class Likelihood:
     def __init__(self, priors: Priors, errors: TargetErrors, earlier: Wave, wave: Wave) -> None:
-        """The weights come from earlier runs, or a setting with no effect would be fitted to their noise."""
+        """Build the likelihood of weighted sums of the targets.
+
+        The weights come from earlier runs, or a setting with no effect would be fitted to their noise.
+        """
         self._priors, features = priors, priors.features(wave.scores)
         centre, each = features.mean(axis=0, keepdims=True), Emulator(features, wave.logs)
         simulation_variance = np.sum(each.misses**2, axis=0)
@@ -47,20 +50,20 @@ class Likelihood:
         self._radius = self._distance(wave.scores).max()
 
     def log_density(self, scores: np.ndarray, power: float = 1.0) -> np.ndarray:
-        """Of the posterior, up to a constant. A power below 1 gives a wider one, from which to explore."""
+        """Return the log posterior, up to a constant. A power below 1 widens it, for exploring."""
         misses = self._sums(self._priors.features(scores)) - self._observed
         # Far from the runs, the surface could only invent a fit.
         beyond = np.maximum(self._distance(scores) - self._radius, 0) / _STEP_BEYOND_RUNS
         return -(power * np.sum(misses**2, axis=1) + np.sum(scores**2, axis=1)) / 2 - beyond**4
 
     def share_from_prior(self, scores: np.ndarray) -> np.ndarray:
-        """How much of each setting's posterior variance lies where only the prior holds it back."""
+        """Return the share of each setting's posterior variance that only the prior limits."""
         slopes = self._sums.slopes(self._priors.features(scores).mean(axis=0, keepdims=True))
         covariance = np.linalg.inv(np.eye(len(self._priors)) + slopes.T @ slopes)
         return np.diag(covariance @ covariance) / np.diag(covariance)
 
     def emulator_error(self, check: Wave) -> float:
-        """The mean miss of new runs, in standard errors, for the sum where it is largest."""
+        """Return the mean miss of new runs, in standard errors, for the sum where it is largest."""
         misses = check.logs @ self._weights - self._sums(self._priors.features(check.scores))
         return float(abs(misses.mean(axis=0)).max())
 
@@ -69,7 +72,7 @@ class Likelihood:
 
 
 def _lack_of_fit(scores: np.ndarray, misses: np.ndarray) -> float:
-    """The emulator's largest share in a sum's variance. Runs with equal settings show what is chance."""
+    """Return the emulator's largest share in a sum's variance. Runs with equal settings show chance's."""
     order = np.lexsort(scores.T)
     is_twin = (scores[order[1:]] == scores[order[:-1]]).all(axis=1)
     if not is_twin.any():

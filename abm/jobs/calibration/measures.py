@@ -14,7 +14,10 @@ from abm.tables.values import ALL
 
 
 def target_measures(engine: Engine, targets: pd.DataFrame) -> tuple[Engine, Measures]:
-    """The targets set the levels and the age groups, so they need not be those of the results."""
+    """Return an engine, and the sums of its figures that the targets describe.
+
+    The targets set the levels and the age groups, so they need not be those of the results.
+    """
     geography, is_by_age = engine.inputs.geography, (targets["age_from"] > 0) | (targets["age_to"] < np.inf)
     edges = {0, *targets["age_from"], *(targets["age_to"] + 1)} - {np.inf}
     bounds = tuple(sorted(map(int, edges)))

@@ -20,32 +20,37 @@ class Priors:
         low, middle = self.values(np.array([[-3.0], [0.0]]))
         values = self.values(_SCORES[:, None]).T
         features = [
-            np.log(own.clip(lowest / 100)) if lowest > median / 100 > 0 else own
-            for own, lowest, median in zip(values, low, middle, strict=True)
+            np.log(of_setting.clip(lowest / 100)) if lowest > median / 100 > 0 else of_setting
+            for of_setting, lowest, median in zip(values, low, middle, strict=True)
         ]
-        spreads = [np.ptp(np.interp([-1, 1], _SCORES, own)) / 2 for own in features]
-        self._features = [own / (spread or 1) for own, spread in zip(features, spreads, strict=True)]
+        spreads = [np.ptp(np.interp([-1, 1], _SCORES, of_setting)) / 2 for of_setting in features]
+        self._features = [
+            of_setting / (spread or 1) for of_setting, spread in zip(features, spreads, strict=True)
+        ]
 
     def __len__(self) -> int:
         return len(self.cells)
 
     def values(self, scores: np.ndarray) -> np.ndarray:
-        """By [draw, setting]. One column of scores serves every setting."""
+        """Return the settings' values by [draw, setting]. One column of scores serves every setting."""
         shares = np.broadcast_to(ndtr(scores.clip(_SCORES[0], _SCORES[-1])), (len(scores), len(self))).T
         return np.column_stack(list(map(self._uncertainty.at, self.cells, shares)))
 
     def features(self, scores: np.ndarray) -> np.ndarray:
-        """What the emulator takes in place of the values, in units of the prior's spread."""
+        """Return what the emulator takes in place of the values, in units of the prior's spread."""
         return np.column_stack(
-            [np.interp(own, _SCORES, table) for own, table in zip(scores.T, self._features, strict=True)]
+            [
+                np.interp(of_setting, _SCORES, table)
+                for of_setting, table in zip(scores.T, self._features, strict=True)
+            ]
         )
 
     def bounds(self) -> np.ndarray:
-        """[setting, lowest or highest]. Where the setting itself can go no further, there is none."""
+        """Return the priors' bounds by [setting, lower or upper], but none where the setting itself ends."""
         found = np.full((len(self), 2), [-np.inf, np.inf])
-        for own, cell in zip(found, self.cells, strict=True):
+        for ends, cell in zip(found, self.cells, strict=True):
             if hasattr(distribution := self._uncertainty.distributions[cell], "support"):
-                own[:] = distribution.support()
+                ends[:] = distribution.support()
         return found
 
 

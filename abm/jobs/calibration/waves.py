@@ -37,7 +37,10 @@ def find_posterior(
     n_draws: int,
     rng: np.random.Generator,
 ) -> Posterior:
-    """`simulate` takes a wave's number and its scores. Wave 0 is a pilot."""
+    """Return the posterior, from waves of simulation and emulation.
+
+    `simulate` takes a wave's number and its scores. Wave 0 is a pilot.
+    """
 
     def from_prior() -> np.ndarray:
         return ndtri(qmc.LatinHypercube(len(priors), rng=rng).random(n_runs))
@@ -69,7 +72,7 @@ def find_posterior(
 
 
 def _change(before: np.ndarray, after: np.ndarray) -> tuple[float, float]:
-    """The largest move of a mean, in standard deviations, and the least ratio of widths in any direction."""
+    """Return a mean's largest move, in SDs, and the least ratio of widths in any direction."""
     shift = abs(after.mean(axis=0) - before.mean(axis=0)) / before.std(axis=0)
     n_runs, n_settings = after.shape
     ratios = eigvalsh(*(np.cov(scores.T) + 1e-12 * np.eye(n_settings) for scores in (after, before)))

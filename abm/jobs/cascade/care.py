@@ -45,7 +45,7 @@ def stages(
         "third_95": third,
         "share_suppressed": first * second * third,
     }
-    return {name: np.broadcast_to(own, diagnosed.shape) for name, own in figures.items()}
+    return {name: np.broadcast_to(values, diagnosed.shape) for name, values in figures.items()}
 
 
 def _ratio(part: np.ndarray, whole: np.ndarray) -> np.ndarray:

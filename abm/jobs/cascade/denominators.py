@@ -74,7 +74,7 @@ def read_standard(sheet: Sheet) -> pd.Series:
 
 
 def _youngest_ages(sheet: Sheet) -> np.ndarray:
-    """Of each row's age group. Single years of age are put into five-year groups."""
+    """Return the youngest age of each row's age group. Single years are put into five-year groups."""
     column = "age" if "age" in sheet else "age_group"
     youngest, oldest = sheet.parse(column, age_range, required=True, blank=(0, np.inf)).T
     is_by_single_year = (youngest == oldest).any() and len(set(youngest)) > values.OLDEST_AGE / _BAND_YEARS

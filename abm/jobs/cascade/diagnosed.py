@@ -12,7 +12,7 @@ _MOST_LEAVING = 0.25  # in a year
 
 
 class Recorded(NamedTuple):
-    """Each is by [copy of the registry, stratum, year], perhaps after an axis of bounds."""
+    """The registry's counts, each by [copy, stratum, year], perhaps after an axis of bounds."""
 
     notifications: np.ndarray
     deaths: np.ndarray  # NaN where they are not known
@@ -21,7 +21,10 @@ class Recorded(NamedTuple):
 
 
 def follow(recorded: Recorded, series: CascadeSeries) -> Figures:
-    """The upper bound takes the favourable bound of every series, and the lower the other."""
+    """Return the accounts of diagnosed people, year by year.
+
+    The upper bound takes the favourable bound of every series, and the lower the other.
+    """
     unique = recorded.notifications * series.rate("unique")
     staying = unique * series.rate("stay")
     nothing = np.zeros(staying.shape)

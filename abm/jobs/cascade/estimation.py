@@ -53,9 +53,13 @@ def cascade(inputs: SurveillanceInputs, bootstrap: Bootstrap) -> EstimateTables:
     if given.denominators and known:
         people = notified.populations(given.denominators, geography, known.strata, known.years)
         if (
-            own := notified.standardised_rates(known, people, given, study.cascade.standard, findings)
+            standardised := notified.standardised_rates(
+                known, people, given, study.cascade.standard, findings
+            )
         ) is not None:
-            tables.append(_pooled({"standardised_diagnoses_per_100k": own}, known.strata, known.years))
+            tables.append(
+                _pooled({"standardised_diagnoses_per_100k": standardised}, known.strata, known.years)
+            )
     return EstimateTables(
         pd.concat(tables, ignore_index=True),
         pd.concat([*fits, *_beside_the_data(everyone, accounts, series)], ignore_index=True),
@@ -63,29 +67,35 @@ def cascade(inputs: SurveillanceInputs, bootstrap: Bootstrap) -> EstimateTables:
 
 
 def _pooled(figures: Figures, strata: list[Stratum], years: range) -> pd.DataFrame:
-    """The mean over the imputed registries, and a range that holds nearly all of their ranges."""
+    """Return the mean over the imputed registries, and a range that holds nearly all of their ranges."""
     pooled = {}
-    for name, own in figures.items():
-        ends = np.sort(own, axis=0)[[0, -1]] if name in ("deaths", "emigrants") else own[1:]
+    for name, by_copy in figures.items():
+        ends = np.sort(by_copy, axis=0)[[0, -1]] if name in ("deaths", "emigrants") else by_copy[1:]
         bounds = [np.percentile(end, share, axis=0) for end, share in zip(ends, PERCENTILES, strict=True)]
-        pooled[name] = np.array([own[0].mean(axis=0), *bounds])
+        pooled[name] = np.array([by_copy[0].mean(axis=0), *bounds])
     return pd.concat(
-        estimate_rows(stratum, years, {name: own[:, number] for name, own in pooled.items()})
+        estimate_rows(stratum, years, {name: by_copy[:, number] for name, by_copy in pooled.items()})
         for number, stratum in enumerate(strata)
     )
 
 
 def _beside_the_data(everyone: Recorded, accounts: Figures, series: CascadeSeries) -> list[pd.DataFrame]:
-    """The accounts are not fitted. They keep only some notifications, and may model the deaths."""
+    """Return the accounts' counts beside the recorded ones.
+
+    The accounts are not fitted. They keep only some notifications, and may model the deaths.
+    """
     shape, is_fitted = accounts["deaths"].shape, np.zeros(len(series.years))
     kept = everyone.notifications * series.rate("unique") * series.rate("stay")
     pairs = {"notifications": (everyone.notifications, kept), "deaths": (everyone.deaths, accounts["deaths"])}
     means = {
-        name: [np.broadcast_to(own, shape)[0].mean(axis=0) for own in pair] for name, pair in pairs.items()
+        name: [np.broadcast_to(values, shape)[0].mean(axis=0) for values in pair]
+        for name, pair in pairs.items()
     }
     return [
         fit_rows(
-            stratum, series.years, {name: (seen[n], own[n], is_fitted) for name, (seen, own) in means.items()}
+            stratum,
+            series.years,
+            {name: (seen[n], values[n], is_fitted) for name, (seen, values) in means.items()},
         )
         for n, stratum in enumerate(series.strata)
     ]

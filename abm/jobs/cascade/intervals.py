@@ -7,7 +7,7 @@ _TAIL = 0.025
 
 
 def share(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
-    """Clopper and Pearson's exact interval."""
+    """Return a share with Clopper and Pearson's exact interval."""
     rest = np.maximum(whole - part, 0)
     lower = np.where(part > 0, betaincinv(np.maximum(part, 1e-9), rest + 1, _TAIL), 0)
     upper = np.where(rest > 0, betaincinv(part + 1, np.maximum(rest, 1e-9), 1 - _TAIL), 1)
@@ -15,7 +15,9 @@ def share(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
 
 
 def rate(events: np.ndarray, people: np.ndarray, standard: np.ndarray) -> np.ndarray:
-    """Per 100,000, directly standardised over the last axis, with Fay and Feuer's gamma interval.
+    """Return a rate per 100,000, directly standardised over the last axis.
+
+    Its interval is Fay and Feuer's gamma interval.
 
     With one age group that is the crude rate, and the exact Poisson interval.
     """

@@ -18,7 +18,10 @@ _MOST_BIAS = 0.1
 
 
 def late_diagnoses(notifications: Notifications, findings: Findings) -> Figures:
-    """Of those with a CD4 count or AIDS. A count dips just after infection, so a new one is never late."""
+    """Return the share diagnosed late, of those with a CD4 count or AIDS.
+
+    A count dips just after infection, so a newly acquired infection is never late.
+    """
     counts, source = notifications.counts, notifications.source
     with_aids = np.nan_to_num(counts["hiv_aids"])
     by_band = np.array([counts[band] for band in CD4_BANDS])
@@ -48,7 +51,10 @@ def crude_rates(diagnoses: np.ndarray, people: np.ndarray) -> np.ndarray:
 def standardised_rates(
     notifications: Notifications, people: np.ndarray, inputs: CascadeInputs, year: object, findings: Findings
 ) -> np.ndarray | None:
-    """`year` is that of the standard population, if no table gives it."""
+    """Return age-standardised rates of diagnosis.
+
+    `year` is that of the standard population, if no table gives it.
+    """
     source, denominators = notifications.source, inputs.denominators
     if not (source and denominators and len(denominators.ages) > 1):
         findings.notes.append("Age-standardised rates need a registry, and ages in cascade.population.")
@@ -92,7 +98,7 @@ def _standard(
 def populations(
     denominators: Denominators, geography: Geography, strata: list[Stratum], years: range
 ) -> np.ndarray:
-    """By [stratum, year, age group]. Only a sex or a region has one of its own."""
+    """Return populations by [stratum, year, age group]. Only a sex or a region has one of its own."""
 
     def of(stratum: Stratum) -> np.ndarray:
         people, sex = denominators.people, stratum.group.partition("=")[2].lower()

@@ -16,7 +16,7 @@ OPPOSITE = [0, 2, 1]  # the bounds of what is taken away, or divided by
 
 @dataclass(frozen=True)
 class CascadeSeries:
-    """Each is by [value or lower or upper, copy of the registry, stratum, year]."""
+    """The cascade's inputs, each by [value or lower or upper, copy of the registry, stratum, year]."""
 
     given: dict[str, pd.DataFrame]
     strata: list[Stratum]
@@ -27,23 +27,31 @@ class CascadeSeries:
         return name in self.given
 
     def rate(self, name: str) -> np.ndarray:
-        """Years outside its table take the nearest year's; and a group without rows takes everyone's."""
+        """Return a rate by year.
+
+        Years outside its table take the nearest year's; and a group without rows takes everyone's.
+        """
         return self._for_each(name, None)
 
     def share(self, name: str) -> np.ndarray:
-        """As a rate, but unknown outside its table's years, or if it is not given."""
+        """Return a share by year, which is NaN outside its table's years, or if it is not given."""
         return self._for_each(name, np.nan) if name in self else np.full((3, 1, 1, 1), np.nan)
 
     def count(self, name: str, otherwise: float, shared_like: np.ndarray | None = None) -> np.ndarray:
-        """Without rows for everyone, the groups add up. A group without rows gets its part of everyone's."""
-        own = {stratum: self._by_year(rows, otherwise) for stratum, rows in self._rows(name).items()}
-        if EVERYONE not in own:
-            parts = parts_of_everyone({str(stratum): figures[0] for stratum, figures in own.items()})
+        """Return a count by year.
+
+        Without rows for everyone, the groups add up. A group without rows gets its part of everyone's.
+        """
+        by_stratum = {stratum: self._by_year(rows, otherwise) for stratum, rows in self._rows(name).items()}
+        if EVERYONE not in by_stratum:
+            parts = parts_of_everyone({str(stratum): figures[0] for stratum, figures in by_stratum.items()})
             self.findings.notes.append(f"In cascade.{name}, everyone is taken to be {' + '.join(parts)}.")
-            own[EVERYONE] = np.sum([figures for one, figures in own.items() if str(one) in parts], axis=0)
-        everyone = own[EVERYONE]
-        is_given = np.array([stratum in own for stratum in self.strata])[:, None]
-        given = np.stack([own.get(stratum, everyone) for stratum in self.strata], axis=1)[:, None]
+            by_stratum[EVERYONE] = np.sum(
+                [figures for one, figures in by_stratum.items() if str(one) in parts], axis=0
+            )
+        everyone = by_stratum[EVERYONE]
+        is_given = np.array([stratum in by_stratum for stratum in self.strata])[:, None]
+        given = np.stack([by_stratum.get(stratum, everyone) for stratum in self.strata], axis=1)[:, None]
         if is_given.all() or shared_like is None:
             return given
         self.findings.notes.append(
@@ -72,7 +80,7 @@ class CascadeSeries:
         return {known[fold(group)]: rows for group, rows in by_group.items()}
 
     def _by_year(self, rows: pd.DataFrame, outside: float | None) -> np.ndarray:
-        """Years between two rows lie on the line that joins them."""
+        """Return a value for each year, by linear interpolation between the rows."""
         outside = None if rows["year"].iloc[0] == EVERY_YEAR else outside
         return np.array(
             [np.interp(self.years, rows["year"], rows[name], outside, outside) for name in BOUNDED]

@@ -33,7 +33,10 @@ def constant_series(given: float | Bounded) -> pd.DataFrame:
 
 
 def read_series(sheet: Sheet, highest: float, is_count: bool) -> pd.DataFrame:
-    """A row with no value says nothing of its year, and a blank bound is the value."""
+    """Return a series by year, with its bounds.
+
+    A row with no value says nothing of its year, and a blank bound is the value.
+    """
     sheet = without_totals(sheet, [sheet.require("year")])
     groups_of(sheet)  # which names its column
     schema = schema_of_series(is_count)

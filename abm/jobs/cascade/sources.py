@@ -17,7 +17,7 @@ from abm.tables.values import ALL
 def notified_people(
     study: Study, given: dict[str, pd.DataFrame], known: Notifications | None, findings: Findings
 ) -> tuple[CascadeSeries, Recorded, Recorded]:
-    """Everyone who is notified, and those of them who were not first diagnosed overseas."""
+    """Return everyone who is notified, and those of them who were not first diagnosed overseas."""
     nobody, unknown = np.zeros((1, 1, 1)), np.full((1, 1, 1), np.nan)
     if (rows := given.get("notifications")) is not None:
         strata = list(map(stratum_named, dict.fromkeys([ALL, *rows["group"]])))
@@ -49,8 +49,8 @@ def _years_of(notifications: pd.DataFrame, study: Study) -> range:
     if given.iloc[0] == EVERY_YEAR:
         raise InputError("cascade.notifications is one number. Name a table of them by year.")
     years = range(given.min(), min(given.max(), study.diagnoses.until or given.max()) + 1)
-    for group, own in given.groupby(notifications["group"]):
-        if absent := sorted(set(range(own.min(), own.max())) - set(own)):
+    for group, of_group in given.groupby(notifications["group"]):
+        if absent := sorted(set(range(of_group.min(), of_group.max())) - set(of_group)):
             raise InputError(
                 f"cascade.notifications has no {listing(absent)} for {group!r}. Add them, if only as 0."
             )
@@ -60,7 +60,7 @@ def _years_of(notifications: pd.DataFrame, study: Study) -> range:
 
 
 def _recorded(source: ImputedRegistries, is_new: np.ndarray, years: range, study: Study) -> Recorded:
-    """With [prevalent], it stands for everyone diagnosed before the first year."""
+    """Return the recorded counts. [prevalent] stands for everyone diagnosed before the first year."""
     registry = source.registry
     is_new = is_new & (registry.entry >= years.start)
 

@@ -19,7 +19,7 @@ from abm.messages import Message
 def undiagnosed_people(
     series: CascadeSeries, local: Recorded, known: Notifications | None, bootstrap: Bootstrap
 ) -> tuple[np.ndarray, list[pd.DataFrame]]:
-    """And the fit of any back-calculation."""
+    """Return the people who are undiagnosed, and the fit of any back-calculation."""
     if "undiagnosed_share" in series:
         share = series.share("undiagnosed_share")
         return follow(*_behind_the_share(local, known, series))["diagnosed"][0] * share / np.where(
@@ -49,7 +49,10 @@ def undiagnosed_people(
 def _behind_the_share(
     local: Recorded, known: Notifications | None, series: CascadeSeries
 ) -> tuple[Recorded, CascadeSeries]:
-    """The share is of those whom a back-calculation counted, and yearly counts have no duplicates left."""
+    """Return the counts and series that the undiagnosed share applies to.
+
+    The share is of those whom a back-calculation counted, and yearly counts have no duplicates left.
+    """
     if not (
         known and "notifications" in series and (known.strata, known.years) == (series.strata, series.years)
     ):

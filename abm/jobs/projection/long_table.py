@@ -44,7 +44,7 @@ class ProjectionTable(LongTable):
         scenarios: Mapping[str, Sequence[np.ndarray]],
         first_year: int,
     ) -> None:
-        """Each scenario has an array for each year, by [column, series, region]."""
+        """Wrap the statistics: for each scenario and year, an array by [column, series, region]."""
         self._columns, self._scenarios, self._first_year = columns, scenarios, first_year
         self._series = pd.DataFrame(all_series(layout)).apply(_in_categories)
         self._regions = pd.DataFrame(layout.regions).apply(_in_categories)

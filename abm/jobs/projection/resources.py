@@ -12,7 +12,7 @@ from abm.parallel.memory import free_bytes
 from abm.tables.values import ALL
 
 # Measured by benchmarks/memory.py.
-_BYTES_FOR_EACH_ROW = 40  # of results.csv and differences.csv: its histogram, and then its four statistics
+_BYTES_FOR_EACH_ROW = 46  # of results.csv and differences.csv: its histogram, and then its four statistics
 _BYTES_FOR_EACH_BIN, _USUAL_BINS = 5, 8  # further, in a histogram of many replicates
 _BYTES_FOR_EACH_REPORTED_ROW = 450  # while small counts are hidden and the report is made
 _BYTES_FOR_EACH_PERSON, _BYTES_FOR_STATES = 100, 80  # in each thread

@@ -18,9 +18,10 @@ class Factor:
     cells: list[Cell]
 
     def draw(self, inputs: Inputs, position: np.ndarray, salt: np.ndarray) -> dict[Cell, np.ndarray]:
-        """A lone cell takes the position as its quantile. In a group, each cell adds its own random shift.
+        """Return each cell's values at these positions, from 0 to 1.
 
-        Runs with the same salt have the same shifts, so a step moves each cell as far as it would a lone one.
+        A lone cell takes the position as its quantile. In a group, each cell adds its own random shift. Runs
+        with the same salt have the same shifts, so a step moves each cell as far as it would a lone one.
         """
         if len(self.cells) == 1 and self.name != JOINT:
             return {self.cells[0]: inputs.uncertainty.at(self.cells[0], position.clip(_EDGE, 1 - _EDGE))}
@@ -28,12 +29,17 @@ class Factor:
         rng = np.random.default_rng([inputs.study.run.seed, *self.name.encode()])
         shifts = rng.random((1 if self.name == JOINT else len(self.cells), len(distinct)))
         shifts = np.broadcast_to(shifts, (len(self.cells), len(distinct)))
-        shares = (((position + own[which]) % 1).clip(_EDGE, 1 - _EDGE) for own in shifts)
-        return {cell: inputs.uncertainty.at(cell, own) for cell, own in zip(self.cells, shares, strict=True)}
+        shares = (((position + shift[which]) % 1).clip(_EDGE, 1 - _EDGE) for shift in shifts)
+        return {
+            cell: inputs.uncertainty.at(cell, shift) for cell, shift in zip(self.cells, shares, strict=True)
+        }
 
 
 def factors_of(inputs: Inputs) -> list[Factor]:
-    """A table's intervals are one factor, and so are the joint draws. What [uncertain] names stands alone."""
+    """Return the factors to vary.
+
+    A table's intervals are one factor, and so are the joint draws. What [uncertain] names stands alone.
+    """
     uncertainty, by_cell, groups = (
         inputs.uncertainty,
         inputs.study.sensitivity.by_cell,

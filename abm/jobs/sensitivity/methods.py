@@ -29,7 +29,7 @@ class Index(NamedTuple):
 
 @dataclass(frozen=True)
 class SamplingDesign:
-    """Runs come in sets, of which a method can lose one but not part of one."""
+    """The runs of an analysis. They come in sets, of which a method can lose one but not part of one."""
 
     positions: np.ndarray  # [run, factor], from 0 to 1
     stream_ids: np.ndarray  # runs with the same number have the same random numbers
@@ -55,7 +55,7 @@ def _problem(n_factors: int) -> dict[str, Any]:
 
 
 def _with_pairs(positions: np.ndarray, sets: np.ndarray, twins: np.ndarray) -> SamplingDesign:
-    """Each set has its own chance. Each of the `twins` among the runs is run again with another."""
+    """Return a design in which each set has its own seed, and the `twins` are run again with another."""
     stream_ids = np.arange(len(positions)) + len(sets)
     stream_ids[sets] = np.arange(len(sets))[:, None]
     again = len(positions) + np.arange(len(twins))
@@ -91,7 +91,7 @@ def _morris_design(n_factors: int, n_samples: int, seed: int) -> SamplingDesign:
 
 
 def _sobol_design(n_factors: int, n_samples: int, seed: int) -> SamplingDesign:
-    """Chance is one more factor, the last."""
+    """Return Saltelli's design. Chance is one more factor, the last."""
     from SALib.sample import sobol
 
     with warnings.catch_warnings(action="ignore"):  # that a power of two is best, which the docs say
@@ -191,7 +191,10 @@ def _around(name: str, measure: str, value: float, half_width: float) -> Index:
 
 
 def variance_shares(pairs: np.ndarray, seed: int) -> Iterator[Index]:
-    """Chance's is the variance that would be left if every parameter were known."""
+    """Yield the shares of variance from chance and from the parameters.
+
+    Chance's is the variance that would be left if every parameter were known.
+    """
     resamples = pairs[np.random.default_rng(seed).integers(len(pairs), size=(_RESAMPLES, len(pairs)))]
 
     def of_chance(outcomes: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ _RUN_IN_YEARS = 20  # few people stay undiagnosed for longer
 
 
 def first_year(diagnoses: pd.Series) -> int:
-    """When the records begin, passing over a few strays that come years before the rest."""
+    """Return the year in which the records begin, passing over a few strays long before the rest."""
     first = int(diagnoses.gt(0).idxmax())
     is_sudden = (diagnoses >= _SUBSTANTIAL) & (diagnoses.cumsum() - diagnoses < _STRAY_SHARE * diagnoses)
     later = diagnoses.index[is_sudden & (diagnoses.index > max(first + 2, LATEST_FULL_START))]
@@ -35,7 +35,7 @@ def warnings_about_missing_diagnoses(diagnoses: pd.Series) -> Iterator[str]:
 
 
 def modelled_years(counts: pd.DataFrame, from_year: int | None, first_tests: int) -> tuple[range, bool]:
-    """And whether the counts reach back to the start of the epidemic."""
+    """Return the years to model, and whether the counts reach back to the start of the epidemic."""
     first = first_year(counts["diagnoses"])
     diagnosed = counts.index[(counts["diagnoses"] > 0) & (counts.index >= first)]
     if (n_years := sum(diagnosed >= (from_year or 0))) < FEWEST_YEARS:

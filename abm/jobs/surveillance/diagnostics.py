@@ -17,13 +17,16 @@ _WIDEST = 4  # the upper bound over the lower
 
 
 class NoEstimate(Exception):
-    """Its words follow a colon, and say why and what to do."""
+    """A stratum cannot be estimated. The message follows a colon, and says why and what to do."""
 
 
 def fit_strata(
     strata: Sequence[Stratum], estimate: Callable[[Stratum], T], findings: Findings
 ) -> Iterator[T]:
-    """Without an estimate for everyone there are no results. A group without one is left out."""
+    """Yield the estimate for each stratum.
+
+    Without an estimate for everyone there are no results. A group without one is left out.
+    """
     for stratum in strata:
         try:
             yield estimate(stratum)
@@ -51,7 +54,7 @@ def converged(bootstraps: Sequence[T | None], stratum: Stratum, findings: Findin
 
 
 def warn_if_ranges_are_wide(figures: Figures, stratum: Stratum, findings: Findings) -> None:
-    """Judged on the five years before the last ones, which are always uncertain."""
+    """Warn of wide ranges in the five years before the last ones, which are always uncertain."""
     _, lower, upper = figures["infections"][:, -5 - UNCERTAIN_YEARS : -UNCERTAIN_YEARS].sum(axis=1)
     if np.isfinite(upper) and upper > _WIDEST * lower:
         findings.warnings.append(

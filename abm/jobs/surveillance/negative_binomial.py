@@ -9,7 +9,7 @@ _SIZES = 1.0, 100_000.0  # the ECDC tool's limits
 
 
 def deviance(observed: np.ndarray, expected: np.ndarray, size: np.ndarray | float = POISSON) -> np.ndarray:
-    """Of each count."""
+    """Return the negative binomial deviance of each count."""
     excess, finite = observed - expected, np.where(np.isfinite(size), size, 1.0)
     spread = (observed + finite) * np.log1p(excess / (expected + finite))
     return 2 * (xlogy(observed, observed / expected) - np.where(np.isfinite(size), spread, excess))

@@ -31,24 +31,27 @@ class Notifications:
     source: ImputedRegistries | None = None
 
     def of(self, stratum: Stratum) -> pd.DataFrame:
-        """By [year, count], as the mean of the imputed registries."""
+        """Return a stratum's counts by [year, series], as the mean of the imputed registries."""
         number = self.strata.index(stratum)
         return pd.DataFrame(
-            {name: own[:, number].mean(axis=0) for name, own in self.counts.items()}, self.years
+            {name: values[:, number].mean(axis=0) for name, values in self.counts.items()}, self.years
         )
 
     def by_birth(self) -> dict[Stratum, pd.DataFrame]:
-        """Diagnoses by [year, year of birth], if there is a registry."""
+        """Return each stratum's diagnoses by [year, year of birth], if there is a registry."""
         if not (source := self.source):
             return {}
         births = [source.registry.entry_year - copy.age for copy in source.copies]
         born = range(min(map(np.min, births)), max(map(np.max, births)) + 1)
         counts = source.count(
-            source.is_local, source.registry.entry, [own - born.start for own in births], len(born)
+            source.is_local,
+            source.registry.entry,
+            [birth_years - born.start for birth_years in births],
+            len(born),
         )
         return {
-            one: pd.DataFrame(own, self.years, born)
-            for one, own in zip(self.strata, counts.mean(0), strict=True)
+            one: pd.DataFrame(birth_years, self.years, born)
+            for one, birth_years in zip(self.strata, counts.mean(0), strict=True)
         }
 
 
@@ -63,7 +66,7 @@ def notifications_of(
                 "surveillance.by is not used: the groups are those of surveillance.counts."
             )
         years = counts.by_group[ALL].index
-        by_group = np.array([own[list(COUNTS)] for own in counts.by_group.values()])
+        by_group = np.array([of_group[list(COUNTS)] for of_group in counts.by_group.values()])
         return Notifications(
             list(map(stratum_named, counts.by_group)),
             range(years[0], years[-1] + 1),
@@ -97,7 +100,10 @@ def has_aids_at_diagnosis(registry: Registry) -> np.ndarray:
 
 
 def _counted(registries: ImputedRegistries, deaths_known_until: int) -> dict[str, np.ndarray]:
-    """Only measured CD4 counts are used: the fit allows for the rest."""
+    """Return who is counted in each series.
+
+    Only measured CD4 counts are used: the fit allows for the rest.
+    """
     registry, is_counted = registries.registry, registries.is_local
 
     def count(chosen: np.ndarray, time: np.ndarray = registry.entry) -> np.ndarray:

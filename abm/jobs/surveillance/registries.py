@@ -35,7 +35,10 @@ class ImputedRegistries:
         last = study.diagnoses.until or (diagnosed_here if len(diagnosed_here) else registry.entry_year).max()
         first_seen = np.fmin(registry.entry, np.where(registry.immigrant, np.nan, registry.aids))
         self.years = range(int(first_seen[is_new].min(initial=last)), last + 1)
-        self.strata, self._strata_of = [EVERYONE], [[np.where(own.area < 0, -1, 0) for own in self.copies]]
+        self.strata, self._strata_of = (
+            [EVERYONE],
+            [[np.where(imputed.area < 0, -1, 0) for imputed in self.copies]],
+        )
         for name in dict.fromkeys(map(heading, by)):
             self._divide(name, study)
 
@@ -56,10 +59,13 @@ class ImputedRegistries:
         registry, levels = self._people.registry, self._people.geography.levels
         columns = list(dict.fromkeys(map(heading, study.run.groups)))
         if name == "sex":
-            strata, codes = [Stratum(group=f"sex={sex}") for sex in SEXES], [own.sex for own in self.copies]
+            strata, codes = (
+                [Stratum(group=f"sex={sex}") for sex in SEXES],
+                [imputed.sex for imputed in self.copies],
+            )
         elif name in levels:
             strata = [Stratum(name, region) for region in levels[name].regions]
-            codes = [levels[name].region_of_area[own.area] for own in self.copies]
+            codes = [levels[name].region_of_area[imputed.area] for imputed in self.copies]
         elif name in columns:
             strata = [Stratum(group=label) for label in registry.group_labels]
             codes = [registry.group_values[registry.group, columns.index(name)]] * len(self.copies)
@@ -69,7 +75,9 @@ class ImputedRegistries:
                 f"surveillance.by names {name!r}, which is not sex, a level of regions or one of run.groups. "
                 f"If it is a column of the registry, add it to run.groups. {advice}"
             )
-        inside = [np.where(own.area < 0, -1, code) for own, code in zip(self.copies, codes, strict=True)]
+        inside = [
+            np.where(imputed.area < 0, -1, code) for imputed, code in zip(self.copies, codes, strict=True)
+        ]
         used = np.flatnonzero(np.bincount(np.concatenate(inside) + 1)[1:])
         numbers = np.full(len(strata) + 1, -1, np.int16)
         numbers[used] = len(self.strata) + np.arange(len(used))
@@ -84,7 +92,7 @@ class ImputedRegistries:
         n_kinds: int = 1,
         years: range | None = None,
     ) -> np.ndarray:
-        """The chosen records, by [copy, stratum, year of `time`, kind]. A kind of -1 is left out."""
+        """Return the chosen records by [copy, stratum, year of `time`, kind]. A kind of -1 is left out."""
         years = years or self.years
         rows = np.flatnonzero(chosen & (time >= years.start) & (time < years.stop))
         year, shape = (
@@ -104,7 +112,7 @@ class ImputedRegistries:
 
 
 def _drawn(values: np.ndarray, pools: DonorPools, random: np.random.Generator) -> np.ndarray:
-    """As the projection draws them, each copy from its own resample of the donors."""
+    """Return values with their blanks imputed, each copy from its own resample of the donors."""
     resample, starts = (
         random.random(len(pools.donors)),
         pools.weights_start[pools.weights_start >= 0],

@@ -9,7 +9,7 @@ import plotly.graph_objects as go
 from abm.jobs.surveillance.fit_report import MOST_PANELS, fit_section
 from abm.jobs.surveillance.tables import COHORT, EVERYONE, UNCERTAIN_YEARS, Stratum, by_stratum
 from abm.report.figures import BLUE, GREY, OTHER_LINES, band, by_year, line, panels, plain, stacked
-from abm.report.report import Report
+from abm.report.report import JobReport
 from abm.report.section import ReportSection
 from abm.report.sheets import Worksheet, long_sheet
 from abm.report.wording import group_label
@@ -19,7 +19,7 @@ _YEARS_SHOWN = 6
 _MOST_RANGES = 3  # more would hide one another, so then only the first has one
 
 
-class EstimatesReport(Report):
+class EstimatesReport(JobReport):
     """The report of an estimator, which gives its `method`, `about_ranges` and `estimate_sections`."""
 
     method: str

@@ -39,7 +39,7 @@ class EstimateTables(NamedTuple):
 
 
 def with_ranges(estimate: Figures, bootstraps: Sequence[Figures]) -> Figures:
-    """Each by [value or lower or upper, year]. A range always holds its estimate."""
+    """Return each figure by [value or lower or upper, year]. A range always holds its estimate."""
     ranged = {}
     for name, value in estimate.items():
         lower, upper = np.percentile(
@@ -50,7 +50,7 @@ def with_ranges(estimate: Figures, bootstraps: Sequence[Figures]) -> Figures:
 
 
 def estimate_rows(stratum: Stratum, years: Sequence[int], figures: Figures) -> pd.DataFrame:
-    """A year with no value has no row."""
+    """Return a stratum's rows of estimates.csv. A year with no value has no row."""
     values = np.concatenate(list(figures.values()), axis=1).round(6) + 0.0
     keys = {"indicator": np.repeat(list(figures), len(years)), "year": np.tile(years, len(figures))}
     rows = pd.DataFrame(
@@ -62,7 +62,7 @@ def estimate_rows(stratum: Stratum, years: Sequence[int], figures: Figures) -> p
 def fit_rows(
     stratum: Stratum, years: Sequence[int], series: Mapping[str, tuple[np.ndarray, np.ndarray, np.ndarray]]
 ) -> pd.DataFrame:
-    """Each series is what was observed, what is expected, and whether it was fitted."""
+    """Return rows of fit.csv. Each series is what was observed, what is expected, and if it was fitted."""
     observed, expected, is_fitted = np.concatenate(list(series.values()), axis=1)
     keys = {"indicator": np.repeat(list(series), len(years)), "year": np.tile(years, len(series))}
     figures = {"observed": observed.round(6), "expected": expected.round(6) + 0.0}

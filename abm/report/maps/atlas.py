@@ -10,7 +10,10 @@ _MOST_LABELLED = 150
 
 @dataclass
 class Atlas:
-    """In units of the page, with y upwards. An outline runs anticlockwise, and a hole clockwise."""
+    """The shapes of a map.
+
+    In units of the page, with y upwards. An outline runs anticlockwise, and a hole clockwise.
+    """
 
     level: str
     rings: dict[str, list[np.ndarray]] = field(default_factory=dict)  # by region
@@ -31,7 +34,7 @@ class Atlas:
 
 
 def flattened(points: np.ndarray, among: np.ndarray) -> np.ndarray:
-    """From longitude and latitude to a plane that is true to scale in the middle of `among`.
+    """Return longitudes and latitudes on a plane that is true to scale in the middle of `among`.
 
     Coordinates that are already on a plane, such as metres, are left so.
     """

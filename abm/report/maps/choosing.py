@@ -13,7 +13,7 @@ NEEDS = (
 
 
 def atlas_of(layout: MapLayout, reported: Collection[str], state_level: str | None) -> Atlas | None:
-    """None if the study does not say where its regions are."""
+    """Return the shapes to draw, or None if the study does not say where its regions are."""
     if layout.boundaries:
         from abm.report.maps.outlines import with_insets
 

@@ -17,7 +17,7 @@ NO_FIGURE = "#d5d9dc"
 
 
 class Classes:
-    """Round bounds, near the quantiles. Maps that share them can be compared."""
+    """A map's colour classes: round bounds, near the quantiles. Maps that share them can be compared."""
 
     def __init__(self, figures: pd.Series) -> None:
         known = figures.dropna()
@@ -41,7 +41,7 @@ class Classes:
         self.colours = sample_colorscale("Viridis", np.linspace(0.97, 0.05, len(self.names)).tolist())
 
     def of(self, figures: pd.Series) -> pd.Series:
-        """-1 where there is none."""
+        """Return each figure's class, or -1 where there is none."""
         return pd.Series(
             np.where(figures.isna(), -1, np.searchsorted(self.bounds, figures, "right")), figures.index
         )
@@ -50,7 +50,7 @@ class Classes:
 def coloured(
     atlas: Atlas, study: Study, figures: pd.Series, words: pd.Series, classes: Classes, unit: str
 ) -> go.Figure:
-    """`figures` and the `words` to show on pointing are by region."""
+    """Return a choropleth map. `figures` and the `words` to show on pointing are by region."""
     number, traces = classes.of(figures.reindex(list(atlas.rings))), []
     for n, name, colour in [
         *zip(range(_MOST_CLASSES), classes.names, classes.colours, strict=False),

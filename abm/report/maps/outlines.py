@@ -19,7 +19,10 @@ _MOST_LETTERS = 22  # of an inset's title
 
 
 def with_insets(layout: MapLayout) -> Atlas:
-    regions, outlines = list(layout.boundaries), np.array([shape(own) for own in layout.boundaries.values()])
+    regions, outlines = (
+        list(layout.boundaries),
+        np.array([shape(outline) for outline in layout.boundaries.values()]),
+    )
     every = shapely.get_coordinates(outlines)
     outlines = shapely.make_valid(shapely.transform(outlines, lambda points: flattened(points, every)))
     bounds = shapely.total_bounds(outlines)
@@ -29,11 +32,11 @@ def with_insets(layout: MapLayout) -> Atlas:
     cities: dict[str, np.ndarray] = {}
     for members in _cities(outlines, extent):
         cities.setdefault(_name([regions[n] for n in members], layout), outlines[members])
-    for number, (name, own) in enumerate(list(cities.items())[:_MOST_INSETS]):
-        middles = shapely.total_bounds(shapely.centroid(own))
+    for number, (name, outline) in enumerate(list(cities.items())[:_MOST_INSETS]):
+        middles = shapely.total_bounds(shapely.centroid(outline))
         middle = (middles[:2] + middles[2:]) / 2
-        half_width = max(middles[2:] - middles[:2]) / 2 + np.median(np.sqrt(shapely.area(own))) * (
-            1 if len(own) < 3 else 0.5
+        half_width = max(middles[2:] - middles[:2]) / 2 + np.median(np.sqrt(shapely.area(outline))) * (
+            1 if len(outline) < 3 else 0.5
         )
         row, column = divmod(number, _INSETS_ACROSS)
         corner = np.array([column * (width + _GAP), -(row + 1) * (width + _TITLE_ROOM)])
@@ -69,7 +72,7 @@ def _draw(
 
 
 def _cities(outlines: np.ndarray, extent: float) -> list[np.ndarray]:
-    """Clusters of small regions, those with most first."""
+    """Return clusters of small regions, the largest first."""
     small = np.flatnonzero(np.sqrt(shapely.area(outlines)) < _TOO_SMALL * extent)
     if len(small) < 2:
         return [small] * len(small)
@@ -79,7 +82,7 @@ def _cities(outlines: np.ndarray, extent: float) -> list[np.ndarray]:
 
 
 def _name(members: list[str], layout: MapLayout) -> str:
-    """The smallest region of any level that holds most of them."""
+    """Return the name of the smallest region, of any level, that holds most of these."""
     areas, (codes, *coarser) = np.isin(layout.levels[layout.boundary_level], members), layout.levels.values()
 
     def rank(regions: list[str]) -> tuple[bool, int, str]:

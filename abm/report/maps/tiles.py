@@ -33,14 +33,17 @@ def tiled(layout: MapLayout, level: str, state_level: str | None) -> Atlas:
                 atlas.lines.append(size * (cell + side))
     taken = set(owners)
     for state in dict.fromkeys(state_of[region] for region in positions.index if state_of):
-        own = np.array([cell for cell, region in owners.items() if state_of[region] == state])
-        taken.add(spot := _beside(own, taken, cells.mean(axis=0)))
+        state_cells = np.array([cell for cell, region in owners.items() if state_of[region] == state])
+        taken.add(spot := _beside(state_cells, taken, cells.mean(axis=0)))
         atlas.labels.append((state, size * spot[0], size * spot[1]))
     return atlas
 
 
 def _cells(positions: np.ndarray) -> np.ndarray:
-    """Halfway to their ranks, crowded regions spread out. Then they take the cells nearest to them all."""
+    """Return each region's cell in the grid of tiles.
+
+    Halfway to their ranks, crowded regions spread out. Then they take the cells nearest to them all.
+    """
     spans = np.ptp(positions, axis=0)
     ranks = (pd.DataFrame(positions).rank().to_numpy() - 1) / max(len(positions) - 1, 1)
     spread = (ranks + (positions - positions.min(axis=0)) / np.where(spans, spans, 1)) / 2
@@ -50,14 +53,14 @@ def _cells(positions: np.ndarray) -> np.ndarray:
     return grid[linear_sum_assignment(cdist(spread * (shape - 1), grid, "sqeuclidean"))[1]]
 
 
-def _beside(own: np.ndarray, taken: set[tuple[int, ...]], middle: np.ndarray) -> tuple[int, ...]:
-    """The free cell that touches most of a state's tiles and fewest of any other's, on the outer side."""
+def _beside(state_cells: np.ndarray, taken: set[tuple[int, ...]], middle: np.ndarray) -> tuple[int, ...]:
+    """Return the free cell, on the outer side, that touches most of a state's tiles and fewest others."""
     steps = np.array([[0, 1], [1, 0], [0, -1], [-1, 0]])
-    mine = set(map(tuple, own))
-    free = sorted({tuple(cell + step) for cell in own for step in steps} - taken)
+    mine = set(map(tuple, state_cells))
+    free = sorted({tuple(cell + step) for cell in state_cells for step in steps} - taken)
 
     def merit(cell: tuple[int, ...]) -> tuple[int, float]:
         others = sum(tuple(cell + step) in taken - mine for step in steps)
-        return -others, 0.2 * np.linalg.norm(cell - middle) - np.linalg.norm(cell - own.mean(axis=0))
+        return -others, 0.2 * np.linalg.norm(cell - middle) - np.linalg.norm(cell - state_cells.mean(axis=0))
 
-    return max(free, key=merit) if free else tuple(own[0])
+    return max(free, key=merit) if free else tuple(state_cells[0])

@@ -16,7 +16,7 @@ MAX_CELLS = 500_000_000
 
 
 class FileProblem(Exception):
-    """Holds the words that follow the file's name in a message."""
+    """A file cannot be read. The message is the words that follow the file's name."""
 
 
 def check_size(n_rows: int, n_columns: int, most_cells: int = MAX_CELLS) -> None:
@@ -58,7 +58,7 @@ class Cells:
 
     @cached_property
     def n_filled(self) -> np.ndarray:
-        """For each row."""
+        """Return the number of filled cells in each row."""
         return sum((is_filled(column) for column in self.columns), np.zeros(len(self), np.int16))
 
 
@@ -67,7 +67,10 @@ def _chunks(column: pa.Array | pa.ChunkedArray) -> list[pa.Array]:
 
 
 def lowest_byte(column: pa.Array) -> int:
-    """Negative if any text is beyond ASCII. It is a quick way to rule out spaces or line breaks."""
+    """Return a column's lowest byte, which is negative if any text is beyond ASCII.
+
+    It is a quick way to rule out spaces or line breaks.
+    """
     texts = (np.frombuffer(chunk.buffers()[2] or b"", np.int8) for chunk in _chunks(column))
     return min((text.min(initial=127) for text in texts), default=127)
 

@@ -63,7 +63,7 @@ def _period_frequency(about: pa.Field) -> str | None:
 
 
 def statistical_kind(raw: bytes, suffix: str) -> str | None:
-    """Stata's older files have no signature."""
+    """Return which statistical program wrote a file, if any. Stata's older files have no signature."""
     known = (kind for signature, kind in _SIGNATURES.items() if raw.startswith(signature))
     return next(known, "dta" if suffix == ".dta" else None)
 

@@ -54,7 +54,7 @@ def _unpacked(raw: bytes, name: PurePath) -> tuple[bytes, PurePath]:
 
 
 def _measure(stream: IO[bytes] | gzip.GzipFile) -> None:
-    """Keeping nothing, so that a refusal takes no memory."""
+    """Check a stream's size. Nothing is kept, so that a refusal takes no memory."""
     while stream.read(2**22):
         if stream.tell() > MAX_UNPACKED_BYTES:
             raise FileProblem(_TOO_LARGE)

@@ -47,7 +47,7 @@ def read_text(raw: bytes, table: Table, notes: list[str], warnings: list[str]) -
 
 
 def _shape(sample: list[str], separators: list[str]) -> tuple[str, int]:
-    """The separator that gives the most rows one width, and that width."""
+    """Return the separator that gives the most rows one width, and that width."""
     unquoted = [re.sub(r'"[^"]*"', "", line) for line in sample]
     best = (0, 0, separators[-1], 1)
     for separator in separators:
@@ -67,14 +67,20 @@ def _shape(sample: list[str], separators: list[str]) -> tuple[str, int]:
 
 
 def _is_lined_up(sample: list[str]) -> bool:
-    """A single column of names has spaces too, but seldom ends each row with a number."""
+    """Whether spaces line the text up in columns.
+
+    A single column of names has spaces too, but seldom ends each row with a number.
+    """
     rows = [_WORD.findall(line) for line in sample]
     widths = Counter(len(row) for row in rows if re.fullmatch(r"[-+.,\deE]+|NA", row[-1]))
     return any(width > 1 and 2 * n >= len(rows) and len(rows[0]) > 1 for width, n in widths.most_common(1))
 
 
 def _split(raw: bytes, separator: str, width: int) -> list[pa.Array]:
-    """Arrow is fast but needs rows of one width, so any others are parsed here and put back in place."""
+    """Return the text's columns.
+
+    Arrow is fast but needs rows of one width, so any others are parsed here and put back in place.
+    """
     odd_rows: dict[int, str] = {}
     names = [str(n) for n in range(width)]
 
@@ -123,7 +129,7 @@ def _split(raw: bytes, separator: str, width: int) -> list[pa.Array]:
 
 
 def _check_quotes(columns: list[pa.Array], separator: str, width: int) -> None:
-    """A stray quote swallows the rows after it, up to the next quote or the end of the file."""
+    """Report a stray quote, which swallows the rows after it, up to the next quote or the file's end."""
     for column in columns:
         if lowest_byte(column) > ord("\r"):
             continue

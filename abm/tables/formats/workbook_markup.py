@@ -11,7 +11,7 @@ Position = tuple[int, int]  # row and column, from 0
 
 @dataclass
 class Markup:
-    """Errors and merged ranges are by the sheet's name."""
+    """A workbook's error cells and merged ranges, by the sheet's name."""
 
     errors: dict[str, dict[Position, str]] = field(default_factory=dict)
     merged: dict[str, list[tuple[Position, Position]]] = field(default_factory=dict)

@@ -63,7 +63,10 @@ def cell_text(value: Any) -> str:
 
 
 def check_extent(part: IO[bytes]) -> None:
-    """One value in a far corner of a small file would otherwise exhaust the memory."""
+    """Refuse a sheet that spans too many cells.
+
+    One value in a far corner of a small file would otherwise exhaust the memory.
+    """
     n_rows, n_columns = 0, 26
     while chunk := part.read(2**22):
         for letters in set(re.findall(rb'<c r="([A-Z]{2,3})\d+"[^>/]*>', chunk)):

@@ -11,7 +11,7 @@ def _middle(first: str, last: str) -> str:
 
 
 def read_workbook(sheets: list[Cells]) -> Tidy | None:
-    """A sheet for each state, with males and then females side by side."""
+    """Read the ABS's life tables: a sheet for each state, with males and females side by side."""
     rows = []
     for cells in sheets:
         title = find(

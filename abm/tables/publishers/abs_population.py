@@ -9,7 +9,10 @@ _WHAT, _NATION = "ABS population estimates", "Australia"
 
 
 def read_time_series(sheets: list[Cells]) -> Tidy | None:
-    """A column for each sex and age, running over several sheets; the index sheet names the state."""
+    """Read the ABS's time series: a column for each sex and age, over several sheets.
+
+    The index sheet names the state.
+    """
     title = find(sheets[0], r"TABLE \d+\. Estimated Resident Population By Single Year Of Age, ([\w ]+)")
     rows = []
     for cells in sheets if title else []:
@@ -22,7 +25,7 @@ def read_time_series(sheets: list[Cells]) -> Tidy | None:
 
 
 def read_states(sheets: list[Cells]) -> Tidy | None:
-    """The quarterly release's table by age and sex, whose last row is all persons of all ages."""
+    """Read the quarterly release's table by age and sex, whose last row is all persons of all ages."""
     for cells in sheets:
         title = find(
             cells, r"^Table \d+ Population, by age and sex\WStates and territories\W+at 30 June (\d{4})"
@@ -36,7 +39,7 @@ def read_states(sheets: list[Cells]) -> Tidy | None:
 
 
 def read_regions(sheets: list[Cells]) -> Tidy | None:
-    """Regional population by age and sex: a row for each SA2, with the state totals among them."""
+    """Read the ABS's population by age and sex: a row for each SA2, with the state totals among them."""
     for cells in sheets:
         title = find(cells, r"^Table \d+\. Estimated Resident Population by Age.*Persons\W+30 June (\d{4})")
         if title and (headings := find(cells, r"^S/T code\|S/T name\|")):

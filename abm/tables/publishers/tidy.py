@@ -17,7 +17,7 @@ class Tidy(NamedTuple):
 
 
 def find(cells: Cells, pattern: str) -> tuple[int, re.Match[str]] | None:
-    """The first row near the top that matches, with its cells joined by bars."""
+    """Return the first row near the top that matches, with its cells joined by bars."""
     for position, row in enumerate(cells.top(_ROWS_SEARCHED)):
         if found := re.search(pattern, "|".join(row)):
             return position, found
@@ -25,5 +25,5 @@ def find(cells: Cells, pattern: str) -> tuple[int, re.Match[str]] | None:
 
 
 def below(cells: Cells, position: int) -> Iterator[tuple[int, list[str]]]:
-    """Each later row that is not blank, with its number."""
+    """Yield each later row that is not blank, with its number."""
     return ((n, row) for n, row in enumerate(cells.rows(), 1) if n > position + 1 and any(row))

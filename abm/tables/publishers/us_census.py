@@ -9,7 +9,10 @@ _NATION = "United States"
 
 
 def read_flows(sheets: list[Cells]) -> Tidy | None:
-    """Rows are destinations and columns origins, each with an estimate and then its margin of error."""
+    """Read the Census Bureau's flows between states.
+
+    Rows are destinations and columns origins, each with an estimate and then its margin of error.
+    """
     if not (found := find(sheets[0], r"(?i)^current residence")) or not (
         margins := find(sheets[0], r"\|Estimate\d?\|MOE\d?\|Estimate")
     ):

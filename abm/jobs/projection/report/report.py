@@ -24,13 +24,13 @@ from abm.jobs.projection.report.plots import plot
 from abm.jobs.projection.report.quality import quality_section, quality_sheet
 from abm.jobs.projection.report.sheets import ABOUT_RANGES, main_sheets
 from abm.jobs.projection.report.view import ProjectionView
-from abm.report.report import Report
+from abm.report.report import JobReport
 from abm.report.section import ReportSection
 from abm.report.sheets import Worksheet
 from abm.results.result import Result
 
 
-class ProjectionReport(Report):
+class ProjectionReport(JobReport):
     """The report of `plhiv run`. A job that ends in a projection adds its `analysis_sections`."""
 
     @cached_property

@@ -70,7 +70,7 @@ class ProjectionView:
 
     @cached_property
     def growth(self) -> pd.DataFrame | None:
-        """Mean people in each year, and their change, by [state, part], such as city or country.
+        """Return mean people in each year, and their change, by [state, part], such as city or country.
 
         They are sums over the regions that are shown in both years.
         """
