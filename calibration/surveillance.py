@@ -4,12 +4,19 @@ import warnings
 from pathlib import Path
 
 import pandas as pd
+from scipy.special import kl_div
 
 import abm
 from calibration.australia import official
 
 AUSTRALIA = Path(__file__).with_name("australia-cascade.toml")
 _YEARS = [1985, 1990, 2000, 2010, 2015, 2020, 2022]
+_ECDC_COLUMNS = {  # the tool's expected counts
+    "diagnoses": "N_HIV_Obs_M",
+    "aids": "N_AIDS_M",
+    "hiv_aids": "N_HIVAIDS_Obs_M",
+    **{f"cd4_{least}": f"N_CD4_{number}_Obs_M" for number, least in enumerate((500, 350, 200, 0), 1)},
+}
 
 
 def of(estimates: abm.Estimates, indicator: str) -> pd.DataFrame:
@@ -22,9 +29,16 @@ def largest_miss(ours: pd.Series, theirs: pd.Series, since: int) -> str:
 
 
 def ecdc() -> None:
-    for name in ("Test_2", "Test_3"):
+    for name in ("Test_1", "Test_2", "Test_3"):
         found = abm.backcalc(official.path(f"../ecdc/{name}.zip"))
         theirs = official.read(f"../ecdc/{name}_Windows_results.csv").set_index("year")
+        last_year = theirs.index.max()
+        fitted = found.fit[found.fit["use"] != "not fitted"]
+        expected = [theirs.at[row.year, _ECDC_COLUMNS[row.indicator]] for row in fitted.itertuples()]
+        deviances = (
+            2 * kl_div(fitted["observed"], counts).sum() for counts in (fitted["expected"], expected)
+        )
+        print(name, "Poisson deviance, ours and the tool's:", *(f"{deviance:.1f}" for deviance in deviances))
         for indicator, column in {
             "infections": "N_Inf_M",
             "undiagnosed": "N_Und",
@@ -34,8 +48,8 @@ def ecdc() -> None:
             print(
                 name,
                 indicator,
-                f"{ours[2018]:.2f}",
-                f"{theirs[column][2018]:.2f}",
+                f"{ours[last_year]:.2f}",
+                f"{theirs[column][last_year]:.2f}",
                 largest_miss(ours, theirs[column], 2002),
             )
 

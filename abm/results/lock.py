@@ -45,7 +45,7 @@ def _acquired(work: Path, folder: Path) -> BaseFileLock:
     """Return the system's lock, which ends if the job is killed; or a marker file, if the disk has none."""
     busy = f"{folder}: another run is using this folder. Wait for it, or choose another."
     try:
-        (lock := FileLock(work / "plhiv.lock", blocking=False)).acquire()
+        (lock := FileLock(work / "plhiv.lock", blocking=False, fallback_to_soft=False)).acquire()
         return lock
     except Timeout:
         raise InputError(busy) from None
