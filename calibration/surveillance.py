@@ -11,8 +11,7 @@ from calibration.australia import official
 
 AUSTRALIA = Path(__file__).with_name("australia-cascade.toml")
 _YEARS = [1985, 1990, 2000, 2010, 2015, 2020, 2022]
-_ECDC_COLUMNS = {  # the tool's expected counts
-    "diagnoses": "N_HIV_Obs_M",
+_ECDC_COLUMNS = {  # the tool's expected counts, for the series in the likelihood
     "aids": "N_AIDS_M",
     "hiv_aids": "N_HIVAIDS_Obs_M",
     **{f"cd4_{least}": f"N_CD4_{number}_Obs_M" for number, least in enumerate((500, 350, 200, 0), 1)},
@@ -33,7 +32,7 @@ def ecdc() -> None:
         found = abm.backcalc(official.path(f"../ecdc/{name}.zip"))
         theirs = official.read(f"../ecdc/{name}_Windows_results.csv").set_index("year")
         last_year = theirs.index.max()
-        fitted = found.fit[found.fit["use"] != "not fitted"]
+        fitted = found.fit[(found.fit["use"] == "fitted") & found.fit["indicator"].isin(list(_ECDC_COLUMNS))]
         expected = [theirs.at[row.year, _ECDC_COLUMNS[row.indicator]] for row in fitted.itertuples()]
         deviances = (
             2 * kl_div(fitted["observed"], counts).sum() for counts in (fitted["expected"], expected)
