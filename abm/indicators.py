@@ -62,13 +62,15 @@ class Amount:
     `prices` has what one person adds, by scenario and then by count, as far as it is known. `simulated` names
     the counts among them that the registry does not record. `has_fixed_part` says that a programme's cost,
     which does not grow with the people, is spread over them. `local_changes` has the largest change of price
-    in each scenario that applies to only some regions.
+    in each scenario that applies to only some regions. Where a price differs by sex or age, `prices` has the
+    lowest, and `price_spread` is how much more it can be.
     """
 
     prices: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     simulated: frozenset[str] = frozenset()
     has_fixed_part: bool = False
     local_changes: Mapping[str, float] = field(default_factory=dict)
+    price_spread: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -93,8 +95,24 @@ class Shortfall:
     level: str = ""
 
 
+@dataclass(frozen=True)
+class Exceeds:
+    """The chance that the shortfall `by` is above zero. Capacity is given for the regions of `level`."""
+
+    by: str
+    level: str = ""
+
+
 Derivation = (
-    Headcount | Average | Proportion | PopulationRate | Amount | Discounted | AtPlaceOfCare | Shortfall
+    Headcount
+    | Average
+    | Exceeds
+    | Proportion
+    | PopulationRate
+    | Amount
+    | Discounted
+    | AtPlaceOfCare
+    | Shortfall
 )
 
 

@@ -17,7 +17,7 @@ from abm.results.files import files_of
 from abm.results.folder import check_folder, files_to_keep
 from abm.results.lock import checkpoint_folder, lock_folder, write_errors_explained
 from abm.results.result import Result
-from abm.stored import publish
+from abm.stored import write_folder
 from abm.study.layers import holds_counts
 from abm.study.load import StudyError, read_study, study_of_counts, with_settings
 from abm.study.schema import Study
@@ -104,7 +104,7 @@ def run_job(
             result, indicators={indicator.name: indicator for indicator in job.indicators(result)}
         )
         if work:
-            publish(result, work, options.with_report)
+            write_folder(result, work, options.with_report)
     tell([], warnings[len(told) :])
     return result
 

@@ -20,7 +20,7 @@ from abm.study.schema import Study
 _SETTINGS_OF_THE_REPORT = ("report", "title", "description", "people")
 
 
-def publish(result: Result, work: Path, with_report: bool) -> None:
+def write_folder(result: Result, work: Path, with_report: bool) -> None:
     """Write a result into the locked folder that holds `work`."""
     write_result(
         result, work, partial(files_to_share, result, job_of(result.job).report) if with_report else None
@@ -29,7 +29,7 @@ def publish(result: Result, work: Path, with_report: bool) -> None:
 
 def save_result(result: Result, folder: Path, with_report: bool) -> None:
     with lock_folder(folder) as work:
-        publish(result, work, with_report)
+        write_folder(result, work, with_report)
 
 
 def load_result(folder: Path) -> Result:

@@ -133,7 +133,7 @@ def main() -> None:
         sys.exit(BAD_INPUT)
     except MemoryError:
         say_aside(
-            "Out of memory. Close other programs, or use fewer --jobs, fewer scenarios, or fewer levels in "
+            "Out of memory. Close other programs, or use fewer --jobs, scenarios, run.groups, or levels in "
             "regions.report."
         )
         sys.exit(1)

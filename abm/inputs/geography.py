@@ -41,7 +41,10 @@ class Level:
 
     @cached_property
     def _numbers(self) -> dict[str, int]:
-        """Return the region of each spelling that only one has. Codes outrank names, and exact ones loose."""
+        """Return the region of each spelling that only one has.
+
+        A code wins over a name, and an exact spelling over a loose one.
+        """
         found: dict[str, int] = {}
         for spell in (loose, values.fold):
             for texts in (self.region_names, self.regions):

@@ -12,7 +12,7 @@ from abm.inputs.ecdc import is_ecdc, read_ecdc
 from abm.inputs.geography import Geography, Level
 from abm.inputs.lookups import LOOKUP, read_lookup
 from abm.inputs.people.assemble import Assembly
-from abm.inputs.people.imputation import Imputation, plan_imputation, states_of
+from abm.inputs.people.imputation import Imputation, imputation_strata, plan_imputation
 from abm.inputs.people.places import PlaceReader, read_postcodes, schema_of_postcodes
 from abm.inputs.people.registry import Registry
 from abm.inputs.people.schema import schema_of_people
@@ -104,7 +104,7 @@ class PeopleLoader:
     def imputed(
         self, registry: Registry, whole: Geography, kept: np.ndarray, within: Level | None
     ) -> ImputedPeople:
-        state, diagnoses = states_of(registry, within or whole.total), self.study.diagnoses
+        state, diagnoses = imputation_strata(registry, within or whole.total), self.study.diagnoses
         imputation = plan_imputation(registry, whole, state, self.source_of_people, self.findings)
         if diagnoses.imputation == "mice" and not self.findings.faults:
             from abm.inputs.people.chained import complete  # statsmodels takes a second to load

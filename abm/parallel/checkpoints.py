@@ -23,7 +23,8 @@ class Accumulator(Protocol):
 
     def add(self, block: int, result: Any) -> None: ...
     def state(self) -> dict[str, np.ndarray]: ...
-    def restore(self, state: Mapping[str, np.ndarray]) -> bool: ...
+    def restore(self, state: Mapping[str, np.ndarray]) -> bool:
+        """Take up a saved state, and return whether that was possible."""
 
 
 class Checkpoint:

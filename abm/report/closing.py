@@ -18,9 +18,9 @@ def about_disclosure(study: Study) -> str:
     if least:
         sentences = [
             f"To protect privacy, a count under {least} is shown as <{least}. A larger one is hidden if a "
-            "total "
-            "would otherwise give a small one away. Rates, shares, costs and needs are worked out from the "
-            "counts as they are shown, and are hidden with them."
+            "total would otherwise give a small one away. Rates, shares, costs and needs are worked out from "
+            "the counts as they are shown, and are hidden with them. A cost is also hidden if much of it "
+            "could be that of a few people."
         ]
         if study.scenarios or (study.mortality and study.mortality.compare_forms):
             sentences.append(f"A difference of fewer than {least} people is shown as 0.")

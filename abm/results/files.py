@@ -114,13 +114,15 @@ def read_contents(outputs: Iterable[Output], folder: Path, record: Record) -> di
     """Return the content of each output that the record lists, by name."""
     listed, contents = record["files"], {}
 
-    def is_as_written(name: str) -> bool:
-        return name not in listed or fingerprint(folder / name) == listed[name]
+    def is_unedited(name: str) -> bool:
+        return (
+            name not in listed or not (folder / name).is_file() or fingerprint(folder / name) == listed[name]
+        )
 
     for output in outputs:
         twin = output.parquet_file if output.parquet_file in listed else None
         # Parquet is the quicker to read, but an edit to the CSV file must show.
-        if twin and is_as_written(output.file) and (output.file not in listed or (folder / twin).is_file()):
+        if twin and is_unedited(output.file) and (output.file not in listed or (folder / twin).is_file()):
             contents[output.name] = read_parquet(folder / twin)
         elif output.file in listed and output.is_table:
             contents[output.name] = read_csv(folder / output.file, output.column_types)

@@ -29,7 +29,7 @@ class Output:
     report_rows: Callable[..., Any] | None = None
     arrange: Callable[..., Any] | None = None  # puts rows in their order, in case a user has sorted them
     render: Callable[..., str] | None = None  # from the result and its folder
-    feeds_studies: bool = False  # so another job's run in the same folder leaves it there
+    feeds_studies: bool = False  # a study may read it, so a later job in the same folder does not delete it
 
     @property
     def name(self) -> str:

@@ -6,6 +6,7 @@ from abm.indicators import (
     Amount,
     AtPlaceOfCare,
     Discounted,
+    Exceeds,
     Headcount,
     Indicator,
     PopulationRate,
@@ -126,7 +127,13 @@ def _shortfalls(study: Study, capacity_levels: dict[str, str]) -> Iterator[Indic
     for service, level in capacity_levels.items():
         met = AT_PLACE_OF_CARE.format(service) if has_attendance(study) else service
         yield Indicator(SHORTFALL.format(service), "", units[service], PERSON_YEARS, Shortfall(met, level))
-        yield average(OVER_CAPACITY.format(service), PERSON_YEARS, unit=Unit.SHARE)
+        yield Indicator(
+            OVER_CAPACITY.format(service),
+            "",
+            Unit.SHARE,
+            PERSON_YEARS,
+            Exceeds(SHORTFALL.format(service), level),
+        )
 
 
 def _names(indicators: Iterable[Indicator]) -> list[str]:

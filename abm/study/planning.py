@@ -117,7 +117,7 @@ class Economics(Section):
     cost: Cost = 0.0
     """Per person-year, whatever their states."""
     utility: Utility = 1.0
-    """Likewise."""
+    """The QALYs in a person-year, before any state's utility multiplies them."""
     programme_cost: Annotated[Rate, Quantity("cost", absent=0, by=("year",))] = 0.0
     """A year, in all."""
 
@@ -135,7 +135,7 @@ class Demand(Section):
     services: Annotated[dict[str, Service], Field(min_length=1)]
     """By name."""
     hours_per_clinician: Annotated[Number, Quantity(low=1, high=8760)] | None = None
-    """A year."""
+    """The hours that one full-time clinician spends with patients in a year."""
     attendance: Table | None = None
     """A table of who attends where."""
     capacity: Table | None = None

@@ -153,7 +153,7 @@ class Mortality(Section):
     smr_adjustment: Scale = 1.0
     """Multiplies it. This is for fitted values, which leaves the scale free for "what if"."""
     smr_scale: Scale = 1.0
-    """Multiplies it too."""
+    """A further multiple of the SMR, for uncertainty, calibration or a scenario."""
     rule: Literal["hazard", "multiply"] = "hazard"
     """With "hazard" it is 1 - (1 - qx)^SMR, and with "multiply" it is min(1, qx * SMR)."""
     excess: Annotated[Rate, Quantity("rate", absent=0)] = 0.0

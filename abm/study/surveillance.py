@@ -185,7 +185,7 @@ class Cascade(Section):
     emigration_adjustment: Series = 1.0
     """Multiplies that rate."""
     emigration_scale: Series = 1.0
-    """Multiplies it too."""
+    """A further multiple of the rate of emigration."""
     undiagnosed_share: Series | None = None
     """By default, back-calculation gives the undiagnosed."""
     retained_share: Series | None = None

@@ -192,3 +192,57 @@ def test_one_more_person_in_a_hidden_cell_changes_no_shared_figure(tmp_path, see
     assert not first[2].equals(second[2])
     assert first[1] == second[1]
     assert first[0] == second[0]
+
+
+def test_a_price_for_women_does_not_give_their_number(study):
+    registry = "area,age,sex,count\nCity,40,m,500\nCity,40,f,49\nTown,40,m,60\nTown,40,f,2\n"
+    text = 'demand.services.smears = { rate = "smears.csv", hours = 0.5 }\neconomics.cost = "costs.csv"'
+    tables = {"smears": "sex,rate\nmale,0\nfemale,1", "costs": "sex,cost\nmale,0\nfemale,300"}
+    rows = figures_in_workbook(study, text, registry=registry, **tables).query("Year == 2025")
+    for label, of_fifty in (("Cost", 15_000), ("Clinician hours", 25)):
+        shown = rows[rows["Indicator"] == label].set_index("Region")["Median"]
+        assert (shown["Town"], shown["City"]) == ("hidden", of_fifty)
+
+
+def regions_in_workbook(study, text, registry):
+    path = study(text, registry=registry, regions=REGIONS)
+    abm.run(path, output=path.parent / "out")
+    return sheets_of(path.parent / "out/results.xlsx")["Regions"].query("Year == 2025").set_index("Region")
+
+
+@pytest.mark.parametrize("few", ["f", "m"])
+def test_shares_do_not_add_up_to_a_hidden_count(study, few):
+    """70 in all, less 52 and 12 at the most, leave 4."""
+    many, cells = {"f": "m", "m": "f"}[few], {"City": (52, 148), "Town": (12, 88), "Island": (4, 96)}
+    registry = "area,age,sex,count\n" + "".join(
+        f"{a},40,{few},{n}\n{a},40,{many},{m}\n" for a, (n, m) in cells.items()
+    )
+    shares = regions_in_workbook(study, ISLAND.replace("0.005", "0"), registry)["Female"]
+    assert shares[["Town", "Island"]].tolist() == ["hidden", "hidden"]
+    assert shares["City"] != "hidden"
+
+
+def test_upper_ends_do_not_add_up_to_a_hidden_count(study):
+    registry = "area,age,sex,count\nCity,40,m,602\nTown,40,m,52\nIsland,40,m,4\n"
+    assert (
+        regions_in_workbook(study, ISLAND.replace("0.005", "0.002"), registry)["Living"]["Town"] == "hidden"
+    )
+
+
+@pytest.mark.parametrize(("each", "periods"), [(12, []), (11, [2020])])
+def test_a_periods_records_do_not_give_a_years_diagnoses(study, tmp_path, each, periods):
+    registry = f"diagnosis_year,age,sex,count\n2020,30,m,{each}\n2021,30,m,4\n2022,30,m,{each}\n"
+    abm.run(study("run.years = [2020, 2023]", registry=registry), output=tmp_path / "out")
+    assert sheets_of(tmp_path / "out/results.xlsx")["Data quality"]["From"].tolist() == periods
+
+
+def test_the_whole_areas_chance_of_a_shortfall_does_not_date_a_diagnosis(study, tmp_path):
+    registry = "diagnosis_year,area,age,sex,count\n2000,City,40,m,500\n2002,Island,40,m,1\n"
+    capacity = "area,service,capacity\nIsland,visits,0\nCity,visits,9000\n"
+    path = study(
+        VISITS + 'demand.capacity = "capacity.csv"', registry=registry, regions=REGIONS, capacity=capacity
+    )
+    exact = abm.run(path, output=tmp_path / "out").select("visits:over_capacity")["mean"]
+    assert exact.tolist() == [0, 0, 1, 1, 1]
+    rows = sheets_of(tmp_path / "out/results.xlsx")["Totals"]
+    assert set(rows[rows["Indicator"].str.contains("over capacity")]["Median"]) == {0}

@@ -125,6 +125,7 @@ def test_a_folder_that_cannot_be_opened_says_why(out, tmp_path):
     with pytest.raises(abm.InputError, match="no readable run"):
         abm.load_results(tmp_path)
     (out / "results.csv").unlink()
+    (out / "results.parquet").unlink()
     with pytest.raises(abm.InputError, match="damaged"):
         abm.load_results(out)
     (out / "run.json").write_text(

@@ -70,3 +70,9 @@ def test_a_sheet_that_excel_cannot_hold_says_that_it_is_incomplete(tmp_path, mon
     assert len(sheets_of(tmp_path / "out/results.xlsx")["Regions"]) == 20
     cells = pd.read_excel(tmp_path / "out/results.xlsx", "Regions", header=None, engine="calamine")
     assert cells[0].str.startswith("INCOMPLETE: a sheet holds only the first 20 of").any()
+
+
+def test_the_csv_may_be_deleted_to_save_room(out):
+    before = abm.load_results(out).table
+    (out / "results.csv").unlink()
+    pd.testing.assert_frame_equal(abm.load_results(out).table, before)

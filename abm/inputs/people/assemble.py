@@ -8,7 +8,7 @@ import pandas as pd
 from abm.faults import Findings, InputError, year_span
 from abm.inputs.geography import name_place_columns
 from abm.inputs.people import duplicates
-from abm.inputs.people.counts import of_the_eve, one_table
+from abm.inputs.people.counts import one_table, rows_of_year_before
 from abm.inputs.people.groups import Groups
 from abm.inputs.people.measure import check_measure
 from abm.inputs.people.places import PlaceReader
@@ -110,7 +110,7 @@ class Assembly:
             *self.places.columns(sheets[0]),
         ]
         sheet = without_totals(sheets[0], keys)
-        return of_the_eve(sheet, eve_of) if eve_of else sheet, False
+        return rows_of_year_before(sheet, eve_of) if eve_of else sheet, False
 
     def _without_duplicates(self, records: pd.DataFrame, sheet: Sheet) -> pd.DataFrame:
         method = self.study.diagnoses.duplicates

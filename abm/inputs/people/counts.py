@@ -105,7 +105,7 @@ def _wanted_rows(sheet: Sheet, geography: Geography, eve_of: int | None) -> Shee
             sheet = sheet.without(foreign, f"for regions outside the study ({names})")
     spell_out_age_groups(sheet)
     sheet = _without_dashes(sheet)
-    return of_the_eve(sheet, eve_of, is_counted=True) if eve_of else sheet
+    return rows_of_year_before(sheet, eve_of, is_counted=True) if eve_of else sheet
 
 
 def _without_dashes(sheet: Sheet) -> Sheet:
@@ -132,7 +132,7 @@ def _take_steps_if_cumulative(table: _CountTable) -> None:
         rows["least"] = rows["most"] = rows["count"] = steps
 
 
-def of_the_eve(sheet: Sheet, first_year: int, *, is_counted: bool = False) -> Sheet:
+def rows_of_year_before(sheet: Sheet, first_year: int, *, is_counted: bool = False) -> Sheet:
     """Return the rows for the year before the study, where prevalence is given for several years."""
     if "year" in sheet:
         sheet = _of_the_year_before(sheet, first_year)

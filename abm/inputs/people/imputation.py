@@ -91,7 +91,7 @@ class _DonorPoolBuilder:
         return DonorPools(start, stop, weights_start, np.concatenate(self._weights), donors)
 
 
-def states_of(registry: Registry, within: Level) -> np.ndarray:
+def imputation_strata(registry: Registry, within: Level) -> np.ndarray:
     """Return each record's region at the level within which blanks are imputed, or -1."""
     region_of_area = np.append(within.region_of_area, len(within.regions))
     states = [np.unique(region_of_area[place.areas]) for place in registry.places]

@@ -92,7 +92,7 @@ def _bootstrap_figures(shared: tuple[Fit, np.ndarray], random: np.random.Generat
 
 
 def _deaths(counts: pd.DataFrame, main: Fit) -> np.ndarray:
-    """Return the yearly deaths, which tell how many are alive only if they are known from the start."""
+    """Return the yearly deaths; or NaN throughout, unless they are known from the start."""
     years = main.design.years
     if first_year(counts["diagnoses"]) > max(years.start, FIRST_TESTS) + 1 or not counts["deaths"].any():
         return np.full(len(years), np.nan)

@@ -79,7 +79,10 @@ class Epidemic:
         return np.stack([diagnosed, np.diag(np.diag(diagnosed)), self.to_aids], axis=1)
 
     def cells(self, by_series: np.ndarray) -> list[np.ndarray]:
-        """Return the counts that are fitted, from [..., series, year]. The first two share nobody."""
+        """Return the counts that are fitted, from [..., series, year].
+
+        Recent infections are taken out of the diagnoses, so that nobody is counted twice.
+        """
         diagnoses, recent, aids = np.moveaxis(by_series, -2, 0)
         others = np.maximum(diagnoses - recent * self.is_fitted[1], 0)
         return [others @ self.pooling, recent[..., self.is_fitted[1]], aids[..., self.is_fitted[2]]]

@@ -72,7 +72,10 @@ class Likelihood:
 
 
 def _lack_of_fit(scores: np.ndarray, misses: np.ndarray) -> float:
-    """Return the emulator's largest share in a sum's variance. Runs with equal settings show chance's."""
+    """Return the largest share of a sum's variance that is the emulator's error, and not chance.
+
+    Runs with equal settings show how much is chance.
+    """
     order = np.lexsort(scores.T)
     is_twin = (scores[order[1:]] == scores[order[:-1]]).all(axis=1)
     if not is_twin.any():

@@ -46,7 +46,7 @@ class Priors:
         )
 
     def bounds(self) -> np.ndarray:
-        """Return the priors' bounds by [setting, lower or upper], but none where the setting itself ends."""
+        """Return each prior's lower and upper bound, leaving out any that is the setting's own limit too."""
         found = np.full((len(self), 2), [-np.inf, np.inf])
         for ends, cell in zip(found, self.cells, strict=True):
             if hasattr(distribution := self._uncertainty.distributions[cell], "support"):

@@ -12,6 +12,7 @@ from abm.results.disclosure.differences import Differences
 from abm.results.disclosure.figures import CENTRAL, Figures
 from abm.results.disclosure.rounding import divided, three_figures
 from abm.results.disclosure.rules import Disclosure
+from abm.results.disclosure.suppression import total_gives_away
 from abm.study import indicators as names
 from abm.study.planning import BASELINE
 
@@ -25,13 +26,21 @@ def differences(table: pd.DataFrame, disclosure: Disclosure) -> pd.DataFrame:
 
 
 def quality(table: pd.DataFrame, disclosure: Disclosure) -> pd.DataFrame:
-    """Return the records and their blanks by period. The periods are fixed, so as to date no diagnosis."""
+    """Return the records and their blanks by period. The periods are fixed, so as to date no diagnosis.
+
+    One is left out if its total would give away a year's hidden diagnoses.
+    """
     starts, last = table["year"] // _PERIOD_YEARS * _PERIOD_YEARS, table["year"].max()
     sums = table.groupby(starts).sum().reindex(range(starts.min(), last + 1, _PERIOD_YEARS), fill_value=0)
     years = {"year_from": sums.index, "year": np.minimum(sums.index + _PERIOD_YEARS - 1, last)}
-    return pd.DataFrame(
+    shown = pd.DataFrame(
         years | {name: disclosure.rounding.counts(sums[name]) for name in ("people", *BLANKS)}
     )
+    by_period = table["people"][table["people"] > 0].groupby(starts)
+    telling = [
+        start for start, by_year in by_period if total_gives_away(by_year.to_numpy(), disclosure.rounding)
+    ]
+    return shown[~shown["year_from"].isin(telling)].reset_index(drop=True)
 
 
 def mortality_forms(table: pd.DataFrame, disclosure: Disclosure) -> pd.DataFrame | None:

@@ -26,7 +26,7 @@ _OUTPUTS = (
         by_indicator,
         label="All figures",
         report_rows=rows.reported_results,
-        arrange=rows.in_order,
+        arrange=rows.sorted_by_keys,
     ),
     Output(
         "parameters.csv",
@@ -46,7 +46,7 @@ _OUTPUTS = (
         disclosure.differences,
         label="Differences",
         report_rows=rows.reported_differences,
-        arrange=rows.in_order,
+        arrange=rows.sorted_by_keys,
     ),
     Output(
         "capacity.csv",
@@ -119,6 +119,7 @@ def _amount(name: str, prices: dict[str, dict[str, float]], result: Result) -> A
         frozenset(result.details.get("simulated_states", ())),
         name == COST and _has_programme_cost(result.study),
         local_changes,
+        result.details.get("price_spreads", {}).get(name, 0.0),
     )
 
 

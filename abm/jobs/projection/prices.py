@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -24,15 +25,32 @@ def prices_of(inputs: Inputs) -> dict[str, Any]:
     """Return the entries of run.json: prices by scenario and amount, and the states that no record gives."""
     study, as_given = inputs.study, Parameters(inputs, {}, 1)
     changes = {BASELINE: None} | {change.name: replace(change, in_area=None) for change in inputs.changes}
-    prices = {
-        name: _by_amount(study, Settings(inputs, as_given, change).__getitem__)
-        for name, change in changes.items()
-    }
+    prices, spreads = {}, dict[str, float]()
+    for name, change in changes.items():
+        of_scenario = Settings(inputs, as_given, change)
+        prices[name], highest = (
+            _by_amount(study, partial(_over_sex_and_age, of_scenario, end)) for end in (np.min, np.max)
+        )
+        for amount, lowest in prices[name].items():
+            rises = [
+                highest[amount].get(count, 0) - lowest.get(count, 0) for count in lowest | highest[amount]
+            ]
+            spreads[amount] = max(spreads.get(amount, 0.0), *map(abs, rises), 0.0)
     is_recorded = dict(
         zip(study.processes, (inputs.registry.states.max(axis=0, initial=-1) >= 0), strict=False)
     )
     simulated = [state for state in names.states_of(study) if not is_recorded.get(state.partition(":")[0])]
-    return {"prices": prices, "simulated_states": simulated} if prices[BASELINE] else {}
+    return (
+        {"prices": prices, "price_spreads": spreads, "simulated_states": simulated}
+        if prices[BASELINE]
+        else {}
+    )
+
+
+def _over_sex_and_age(of_scenario: Settings, end: Callable[..., np.ndarray], name: str) -> RateArray:
+    """Return a setting's lowest or highest value over the sexes and ages."""
+    rate = of_scenario[name]
+    return rate._replace(values=end(rate.values, axis=(SEX, AGE), keepdims=True))
 
 
 def prices_in_study(study: Study) -> dict[str, dict[str, Prices]]:

@@ -43,7 +43,7 @@ def first_reported(study: Study) -> int:
     return max((study.run.report_from or 0) - study.run.years[0], 0)
 
 
-def blocks_of(engine: Engine) -> list[range]:
+def replicate_blocks(engine: Engine) -> list[range]:
     """Return the replicates of each block.
 
     They follow from the study alone, so a run can be resumed on any workers.
@@ -179,7 +179,7 @@ def _file_for_ratios(engine: Engine, folder: Path | None) -> IO[bytes]:
 
 def simulate(engine: Engine, executor: Executor) -> Summaries:
     """Run every replicate of every scenario. This is the last long step of a job."""
-    blocks, first = blocks_of(engine), engine.layout.years[first_reported(engine.study)]
+    blocks, first = replicate_blocks(engine), engine.layout.years[first_reported(engine.study)]
     engine = engine.counting_from(
         min(first, engine.inputs.first_priced_year) if engine.study.economics else first
     )

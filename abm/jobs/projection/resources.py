@@ -6,7 +6,7 @@ from collections import Counter
 from pathlib import Path
 
 from abm.faults import InputError
-from abm.jobs.projection.replicates import RATIOS, blocks_of, bytes_of_ratios, first_reported
+from abm.jobs.projection.replicates import RATIOS, bytes_of_ratios, first_reported, replicate_blocks
 from abm.model.engine import Engine
 from abm.parallel.memory import free_bytes
 from abm.tables.values import ALL
@@ -14,7 +14,7 @@ from abm.tables.values import ALL
 # Measured by benchmarks/memory.py.
 _BYTES_FOR_EACH_ROW = 46  # of results.csv and differences.csv: its histogram, and then its four statistics
 _BYTES_FOR_EACH_BIN, _USUAL_BINS = 5, 8  # further, in a histogram of many replicates
-_BYTES_FOR_EACH_REPORTED_ROW = 450  # while small counts are hidden and the report is made
+_BYTES_FOR_EACH_REPORTED_ROW = 500  # while small counts are hidden and the report is made
 _BYTES_FOR_EACH_PERSON, _BYTES_FOR_STATES = 100, 80  # in each thread
 _FIXED_BYTES = 250 * 2**20
 _DISK_BYTES_FOR_EACH_FIGURE = 200  # generous, for its row of results.csv and its histogram in two checkpoints
@@ -39,7 +39,7 @@ def check_disk(engine: Engine, checkpoints: Path | None) -> None:
 def needed_bytes(engine: Engine, n_threads: int) -> int:
     """Return about how much more memory the run will take at its peak."""
     layout, study, n_scenarios = engine.layout, engine.study, len(engine.scenarios)
-    n_years, blocks = engine.n_years - first_reported(study), blocks_of(engine)
+    n_years, blocks = engine.n_years - first_reported(study), replicate_blocks(engine)
     n_rows = (2 * n_scenarios - 1) * n_years * (len(layout.series) + len(layout.ratios)) * len(layout.regions)
     n_bins = min(max(study.run.replicates - 4, 0), _USUAL_BINS)
     block = 2 * len(blocks[0]) * sum(figures.nbytes for figures in engine.new_figures(1))
@@ -48,7 +48,9 @@ def needed_bytes(engine: Engine, n_threads: int) -> int:
     )
     simulating = n_rows * _BYTES_FOR_EACH_BIN * n_bins + min(n_threads, len(blocks)) * (block + people)
     n_places = sum(region.group == ALL for region in layout.regions)
-    reporting = _BYTES_FOR_EACH_REPORTED_ROW * n_places * n_years * (len(layout.counts) + len(layout.ratios))
+    n_of_whole_area = n_rows // n_places  # the report has all of these, and the main ones of each region
+    n_reported = n_of_whole_area + n_places * n_years * (len(layout.counts) + len(layout.ratios))
+    reporting = _BYTES_FOR_EACH_REPORTED_ROW * n_reported
     return _FIXED_BYTES + n_rows * _BYTES_FOR_EACH_ROW + max(simulating, reporting)
 
 

@@ -48,7 +48,7 @@ def reported_differences(rows: pd.DataFrame, result: Result) -> pd.Series:
     return (rows["level"] == "total") | (is_whole(rows) & (rows["year"] == result.study.run.years[1]))
 
 
-def in_order(rows: pd.DataFrame, result: Result) -> pd.DataFrame:
+def sorted_by_keys(rows: pd.DataFrame, result: Result) -> pd.DataFrame:
     """Return the rows in an order that follows from their keys alone, once it is clear that none is lost."""
     levels = result.map_layout.levels
     ages = sorted(set(rows["age_group"].unique()) - {ALL}, key=lambda ages: int(ages.split()[0].rstrip("+")))

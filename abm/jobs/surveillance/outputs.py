@@ -35,7 +35,9 @@ def _disclose_fit(fit: pd.DataFrame, disclosure: Disclosure) -> pd.DataFrame:
         for name in series["indicator"].unique()
     }
     exact = replace(disclosure.exact, indicators=declared)
-    is_withheld = withheld_counts(series, fit["observed"].to_numpy(float), observed, exact)
+    is_withheld = withheld_counts(
+        series, fit["observed"].to_numpy(float), np.ones(len(fit), bool), np.isnan(observed), exact
+    )
     cells = disclosure.figures.find(series)
     for name, estimated in (("diagnoses", "diagnoses"), ("notifications", "diagnoses"), ("deaths", "deaths")):
         is_withheld |= (fit["indicator"] == name).to_numpy() & disclosure.figures.is_withheld(estimated)[

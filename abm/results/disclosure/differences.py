@@ -3,8 +3,17 @@
 import numpy as np
 import pandas as pd
 
-from abm.indicators import Amount, AtPlaceOfCare, Discounted, Indicator, PopulationRate, Proportion, Shortfall
-from abm.results.disclosure.figures import CENTRAL, Figures, HiddenPart, in_order, with_statistics
+from abm.indicators import (
+    Amount,
+    AtPlaceOfCare,
+    Discounted,
+    Exceeds,
+    Indicator,
+    PopulationRate,
+    Proportion,
+    Shortfall,
+)
+from abm.results.disclosure.figures import CENTRAL, Figures, HiddenPart, with_enclosing_range, with_statistics
 from abm.results.disclosure.rounding import divided
 
 _BLURRED_FROM_STEP = 3  # with finer rounding, a count and its difference give the scenario's count
@@ -28,12 +37,12 @@ class Differences:
         return found
 
     def derived(self, name: str) -> np.ndarray:
-        """Return a difference before its own digits are cut. It is hidden with the baseline's figure."""
+        """Return a difference as it follows from rounded counts. It is hidden with the baseline's figure."""
         figures, exact = self._figures, self.exact(name)
         is_hidden = np.isnan(figures.derived(name)[:, CENTRAL])
         is_hidden = is_hidden[self._baseline] | (is_hidden & (self._rounding.step < _BLURRED_FROM_STEP))
         found = np.where(exact.any(axis=1, keepdims=True), self._derive(figures.indicators[name], exact), 0)
-        return np.where(is_hidden, np.nan, in_order(found))
+        return np.where(is_hidden, np.nan, with_enclosing_range(found))
 
     def shown(self) -> pd.DataFrame:
         values, figures = np.empty_like(self._values), self._figures
@@ -62,10 +71,15 @@ class Differences:
                 return exact * divided(self.derived(other), self.exact(other), 0)
             case AtPlaceOfCare(of=other) | Shortfall(of=other):
                 return rounding.in_people(exact, figures.per_person(other)[baseline])
+            case Exceeds(by=shortfall, level=level):
+                is_own = np.append(figures.cells["level"] == level, False)[:, None]
+                return np.where(
+                    is_own | np.nan_to_num(self.derived(shortfall)).any(axis=1, keepdims=True), exact, 0
+                )
         return exact
 
     def _amount(self, exact: np.ndarray, indicator: Indicator, amount: Amount) -> np.ndarray:
-        """Return the rounded changes in people at the old prices, plus the rounded people at the rises."""
+        """Return the rounded change in people x the old price, plus rounded people x the change in price."""
         figures, rounding = self._figures, self._rounding
         priced, rest, at_stake = np.zeros_like(exact), exact.copy(), HiddenPart(figures, amount)
         unseen = np.zeros((len(exact), 1))  # the most that changes which are shown as 0 could come to

@@ -5,7 +5,16 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from abm.indicators import Amount, AtPlaceOfCare, Discounted, Indicator, PopulationRate, Proportion, Shortfall
+from abm.indicators import (
+    Amount,
+    AtPlaceOfCare,
+    Discounted,
+    Exceeds,
+    Indicator,
+    PopulationRate,
+    Proportion,
+    Shortfall,
+)
 from abm.results.disclosure.rounding import Rounding, divided
 from abm.results.disclosure.sums import sums_in
 from abm.results.disclosure.suppression import further_counts_to_hide
@@ -23,32 +32,29 @@ _SIMULATED_RANGE = 2  # people, from the lower end to the upper
 
 
 def keys_of(table: pd.DataFrame) -> list[str]:
-    """Return the columns that tell a table's rows apart."""
+    """Return the year and the columns of text, which must tell a table's rows apart."""
     text = [name for name in table if not pd.api.types.is_numeric_dtype(table[name])]
     return [name for name in table if name == "year" or (name in text and name != "region_name")]
 
 
-def withheld_counts(table: pd.DataFrame, counts: np.ndarray, shown: np.ndarray, result: Result) -> np.ndarray:
-    """Return which rows to hide so that no sum gives away a small count. `shown` has those as NaN.
+def withheld_counts(
+    table: pd.DataFrame, counts: np.ndarray, is_count: np.ndarray, is_small: np.ndarray, result: Result
+) -> np.ndarray:
+    """Return which of the rows that `is_count` to hide, so that no sum gives away one that `is_small`.
 
     The baseline decides, since a scenario has no real people of its own.
     """
-    names = [name for name, indicator in result.indicators.items() if indicator.is_headcount]
     keys, rounding = table[keys_of(table)], Rounding.of(result.study)
     # A median that is hidden only for its mean is no small count, and no bound on one holds for it.
-    is_count = table["indicator"].isin(names) & (counts >= 0) & (np.isnan(shown) == (counts < rounding.least))
+    is_count = is_count & (counts >= 0) & (is_small == (counts < rounding.least))
     rows = np.flatnonzero(is_count & (keys.get("scenario", BASELINE) == BASELINE))
-    if "lower" in table:
-        # A small count that chance moves this much is no count of real people, so its sums need no guard.
-        is_simulated = (table["upper"] - table["lower"]).to_numpy() >= _SIMULATED_RANGE
-        counts = np.where(is_simulated & np.isnan(shown), np.nan, counts)
     is_withheld = np.zeros(len(table), bool)
-    if np.isnan(shown[rows]).any():
+    if is_small[rows].any():
         sums = sums_in(keys.iloc[rows], counts[rows], result.indicators, result.map_layout)
-        is_withheld[rows] = further_counts_to_hide(shown[rows], sums, rounding)
+        is_withheld[rows] = further_counts_to_hide(rounding.counts(counts[rows]), sums, rounding)
     if "scenario" in keys and is_withheld.any():  # a scenario's count is often the baseline's too
         cells = keys.groupby(list(keys.columns.drop("scenario")), sort=False).ngroup().to_numpy()
-        is_withheld = np.isin(cells, cells[is_withheld]) & ~np.isnan(shown)
+        is_withheld = np.isin(cells, cells[is_withheld]) & ~is_small
     return is_withheld
 
 
@@ -73,12 +79,40 @@ class Figures:
             table.groupby("indicator", sort=False).indices,
             table[statistics].to_numpy(float),
         )
-        counts = self.rounding.counts(self._values)
-        counts[np.isnan(counts[:, :-2]).any(axis=1)] = np.nan
-        self._is_withheld = withheld_counts(table, self._values[:, -3], counts[:, -3], result)
+        if (
+            len(self._index)
+            and np.bincount(self._cell_of_row * len(self._rows) + pd.factorize(table["indicator"])[0]).max()
+            > 1
+        ):
+            raise ValueError(
+                f"Some rows have the same {', '.join(keys_of(table))}. Write every key but the year as text."
+            )
+        self._is_withheld = self._further_to_hide(result)
         self._derived: dict[str, np.ndarray] = {}
         self.in_baseline = self.find(self.cells.assign(scenario=BASELINE))
         self.in_whole_area = self.find(self.cells.assign(level="total", region=ALL, group=ALL))
+
+    def _further_to_hide(self, result: Result) -> np.ndarray:
+        """Return which rows to hide although they are not small: counts, and shares whose people add up."""
+        people, is_headcount, is_share = self._values.copy(), *np.zeros((2, len(self.table)), bool)
+        wholes = np.zeros((len(people), 1))
+        for name, rows in self._rows.items():
+            is_headcount[rows] = self.indicators[name].is_headcount
+            if isinstance(self.indicators[name].derivation, Proportion):
+                is_share[rows] = True
+                wholes[rows] = self.exact(self.indicators[name].people)[self._cell_of_row[rows], CENTRAL]
+                people[rows] = (people[rows] * wholes[rows]).round(2)
+        # A small count that chance moves this much is no count of real people, so its sums need no guard.
+        is_simulated = (people[:, -1] - people[:, -2] >= _SIMULATED_RANGE) & ("mean" in self.statistics)
+        searches = [(people[:, -3], is_headcount | is_share), (wholes[:, 0] - people[:, -3], is_share)]
+        if "mean" in self.statistics:  # where few die, the upper end is the number who were recorded
+            searches.append((people[:, -1], is_headcount))
+        is_withheld, least = np.zeros(len(people), bool), self.rounding.least
+        for counts, is_count in searches:
+            is_small = np.where(is_headcount, (people[:, :-2] < least).any(axis=1), counts < least)
+            known = np.where(is_simulated & is_small, np.nan, counts)
+            is_withheld |= withheld_counts(self.table, known, is_count, is_small, result)
+        return is_withheld
 
     def find(self, rows: pd.DataFrame) -> np.ndarray:
         """Return the cell of each row, or -1. A key that the rows lack is the baseline, or everyone."""
@@ -86,6 +120,7 @@ class Figures:
         return self._index.get_indexer(pd.MultiIndex.from_frame(rows.assign(**usual)[list(self.cells)]))
 
     def exact(self, name: str) -> np.ndarray:
+        """Return an indicator as it was simulated or estimated."""
         return self._by_cell(name, self._values, np.nan)
 
     def is_withheld(self, name: str) -> np.ndarray:
@@ -98,7 +133,7 @@ class Figures:
         return found
 
     def derived(self, name: str) -> np.ndarray:
-        """Return an indicator as it follows from the rounded counts, before its own digits are cut."""
+        """Return an indicator as it follows from the rounded counts. `shown` then rounds it for display."""
         if name not in self._rows:
             return self.exact(name)
         if name not in self._derived:
@@ -109,7 +144,7 @@ class Figures:
                 both = np.hstack([exact, self.exact(indicator.people)])
                 is_same = (both[:-1] == both[self.in_baseline]).all(axis=1)
                 found[:-1][is_same] = found[self.in_baseline][is_same]
-                found = in_order(found)
+                found = with_enclosing_range(found)
             is_hidden = np.isnan(found[:, :-2]).any(axis=1) | self.is_withheld(name)
             if indicator.people:
                 is_hidden |= np.isnan(self.derived(indicator.people)[:, -3])
@@ -126,6 +161,8 @@ class Figures:
             found = self.rounding.to_precision(
                 found, indicator, self.people(name)[cells], are_changes=are_changes
             )
+            if isinstance(indicator.derivation, Discounted):  # before costs count, it is 0 and says nothing
+                found = np.where(self._values[rows] == 0, 0, found)
             values[rows] = np.where(np.isnan(found[:, :-2]).any(axis=1, keepdims=True), np.nan, found)
         return with_statistics(self.table, self.statistics, values).assign(**{WITHHELD: self._is_withheld})
 
@@ -172,6 +209,12 @@ class Figures:
                 has_capacity = np.append(self.cells["level"] == level, False)[:, None]
                 moved = np.where(exact > 0, exact + self.derived(other) - self.exact(other), 0).clip(0)
                 return np.where(has_capacity, moved, rounding.in_people(exact, self.per_person(other)))
+            case Exceeds(by=shortfall, level=level):
+                # Else a total would show when a region of too few people to report first fell short.
+                is_seen = np.append(self.cells["level"] == level, False)[:, None] | (
+                    self.derived(shortfall)[:, -1:] > 0
+                )
+                return np.where(is_seen, exact, 0 * exact)
         return exact.copy()
 
     def _proportion(
@@ -196,7 +239,13 @@ class Figures:
             if count not in amount.simulated:
                 priced += price * np.nan_to_num(self.derived(count))
                 rest -= price * np.nan_to_num(self.exact(count))
-        found = (priced + rest * self.rounding_factor(rest, people, amount)).clip(0)
+        rest = rest * self.rounding_factor(rest, people, amount)
+        if amount.price_spread:  # the rest may be that of a few women, or a few older people
+            at_stake.add_unknown(
+                abs(rest[:, CENTRAL]) < self.rounding.least * amount.price_spread, amount.price_spread
+            )
+            rest = self.rounding.in_people(rest, amount.price_spread)
+        found = (priced + rest).clip(0)
         found = np.where(at_stake.is_large_in(found), np.nan, found)
         baseline = np.append(self.in_baseline, -1)
         per_person = divided(found[:, CENTRAL], self.derived(people)[:, CENTRAL], 0)[baseline]
@@ -210,7 +259,7 @@ class Figures:
         amount: Amount,
         per_person: np.ndarray,
     ) -> np.ndarray:
-        """Return amounts in which a scenario that changes prices in some regions adds those of whole people.
+        """Return the amounts, with the effect of a price that changes in only some regions rounded in people.
 
         Otherwise its change for the whole area, over the change in price, would be those regions' count.
         """
@@ -255,11 +304,15 @@ class HiddenPart:
         limit = _MOST_SIMULATED if count in self._simulated else _MOST_RECORDED
         self._weighted += np.where(is_hidden, abs(price) * people / limit, 0)
 
+    def add_unknown(self, is_hidden: np.ndarray, price: float) -> None:
+        """Allow for a small number of people, of a kind that has no count of its own."""
+        self._weighted += is_hidden * price * self._figures.rounding.least / _MOST_SIMULATED
+
     def is_large_in(self, amounts: np.ndarray) -> np.ndarray:
         return self._weighted > abs(amounts[:, CENTRAL])
 
 
-def in_order(values: np.ndarray) -> np.ndarray:
+def with_enclosing_range(values: np.ndarray) -> np.ndarray:
     """Return statistics whose range holds the central one, as rounding its parts may have undone."""
     values[:, -2], values[:, -1] = (
         np.minimum(values[:, -2], values[:, -3]),

@@ -18,6 +18,7 @@ def _half_up(values: np.ndarray, step: Any) -> np.ndarray:
 
 
 def three_figures(values: Any) -> np.ndarray:
+    """Return values rounded to three significant figures, and at most three decimals."""
     step = 10 ** (np.floor(np.log10(np.maximum(np.abs(values), 0.1))) - 2)
     return _half_up(np.asarray(values), step).round(3)
 
@@ -43,6 +44,7 @@ class Rounding(NamedTuple):
         return _half_up(np.asarray(values, float), self.step)
 
     def counts(self, values: Any) -> np.ndarray:
+        """Return rounded counts, with NaN for those under the threshold."""
         return np.where(np.maximum(values, 0) < self.least, np.nan, self.nearest(values))
 
     def changes(self, values: Any) -> np.ndarray:

@@ -74,7 +74,8 @@ def _figures(table: pd.DataFrame, result: Result) -> Figures:
 def by_indicator(table: pd.DataFrame, disclosure: Disclosure) -> pd.DataFrame:
     """The rule for a table with a column `indicator`, and either STATISTICS or `value`, `lower` and `upper`.
 
-    Each row follows its indicator's declaration. Undeclared indicators and other figures are left out.
+    Each row follows its indicator's declaration. Undeclared indicators and other columns of numbers are
+    left out. Columns of text are keys, and are shown. A total is known by the key "all".
     """
     is_main = table is disclosure.exact.table
     return (disclosure.figures if is_main else _figures(table, disclosure.exact)).shown()

@@ -42,8 +42,9 @@ class _Keys:
     def __init__(self, keys: pd.DataFrame) -> None:
         self.codes, self.values, self._strides, stride = {}, {}, {}, 1
         columns = {name: pd.Index(keys[name]) for name in keys if name not in ("level", "region")}
-        if {"level", "region"} <= set(keys):
-            columns["place"] = pd.MultiIndex.from_frame(keys[["level", "region"]])
+        if "region" in keys:
+            levels = keys["level"] if "level" in keys else np.where(keys["region"] == ALL, "total", "region")
+            columns["place"] = pd.MultiIndex.from_arrays([levels, keys["region"]])
         for name, column in columns.items():
             self.codes[name], values = column.factorize()
             self.values[name], self._strides[name] = list(values), stride
@@ -115,7 +116,8 @@ def _links(
     stocks = set()
     for code, name in enumerate(keys.values["indicator"]):
         count = indicators[name].derivation
-        assert isinstance(count, Headcount)
+        if not isinstance(count, Headcount):  # the people on one side of a share
+            continue
         if count.part_of:
             yield keys.link(f"part {name.rpartition(':')[0]}", "indicator", {name: count.part_of})
         # A reader can know that the study has no such flow at all, so it gives no cover.

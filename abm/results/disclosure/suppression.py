@@ -41,6 +41,13 @@ def further_counts_to_hide(shown: np.ndarray, sums: Sums, rounding: Rounding) ->
     return is_withheld
 
 
+def total_gives_away(parts: np.ndarray, rounding: Rounding) -> bool:
+    """Whether showing the rounded total of these counts would narrow down a small one among them."""
+    rows = np.arange(len(parts) + 1)
+    sums = Sums(np.zeros_like(rows), rows, np.where(rows < len(parts), 1, -1))
+    return bool(further_counts_to_hide(rounding.counts(np.append(parts, parts.sum())), sums, rounding).any())
+
+
 def _first_by(groups: np.ndarray, ranks: np.ndarray, terms: np.ndarray) -> np.ndarray:
     """Return, of these terms, the one with the lowest rank in each group."""
     terms = terms[np.lexsort((ranks[terms], groups[terms]))]

@@ -42,5 +42,8 @@ def _in_words(quality: pd.DataFrame, words: Wording) -> pd.DataFrame:
 def quality_sheet(quality: pd.DataFrame) -> Worksheet:
     counts = {"people": "Records", **BLANKS}
     cells = quality.rename(columns={"year_from": "From", "year": "To", **counts})
-    note = "The registry's records and their blanks, by years of diagnosis."
+    note = (
+        "The registry's records and their blanks, by years of diagnosis. "
+        "A period that would give away a hidden count is left out."
+    )
     return Worksheet("Data quality", note, cells, dict.fromkeys(counts.values(), "diagnoses"))
