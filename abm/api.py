@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 from plotly.graph_objects import Figure
 
-from abm.faults import warn_the_caller
+from abm.faults import InputError, warn_the_caller
 from abm.jobs import FOLDERS, job_of
 from abm.report.notebook import html_summary
 from abm.results.result import Result
@@ -147,14 +147,20 @@ def run(
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: bool = False,
+    model: type | None = None,
 ) -> Results:
     """Simulate a study on `jobs` cores, by default all, or on the Dask cluster at `scheduler`.
 
     With `output`, the results are saved there, and a run that was stopped carries on where it was.
+    `model` is a subclass of `HIVModel`, whose own rules are then part of every replicate and scenario.
     """
+    if model is not None and not (isinstance(model, type) and hasattr(model, "_run_replicate")):
+        raise InputError(
+            f"model = {model!r}. Give a subclass of abm.HIVModel: the class, not one of its objects."
+        )
     given = {"run.replicates": replicates, "run.seed": seed}
     study = load_study(study, {name: value for name, value in given.items() if value is not None})
-    return Results(_run("run", study, RunOptions(output, jobs, scheduler, progress)))
+    return Results(_run("run", study, RunOptions(output, jobs, scheduler, progress), model=model))
 
 
 def sensitivity(

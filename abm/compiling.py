@@ -8,17 +8,12 @@ from pathlib import Path
 from typing import Any
 
 import numba
-import numpy as np
-from llvmlite import ir
-from numba.extending import intrinsic
+from numba.experimental import structref
+from numba.extending import register_jitable
 
 Kernel = Callable[..., Any]
 
-# In a kernel, int() keeps a number's width and sign, and signed plus unsigned makes a float.
-index: Callable[[Any], int] = np.int64  # type: ignore[assignment]
-
-# Kernels never allocate, so they can do without numba's reference counts, which cost more than most events.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_OPTIONS = {"nogil": True, "error_model": "numpy"}
 
 
 def kernel(function: Kernel) -> Kernel:
@@ -37,31 +32,23 @@ def _part_of(function: Kernel) -> str:
     return f"{part}/{inner[0]}" if part == "jobs" else part
 
 
-def loop(function: Kernel) -> Kernel:
-    """Compile a loop that only kernels call. Leaving out its entrance from Python halves the compiling."""
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+def subroutine(function: Kernel) -> Kernel:
+    """Compile a function that only kernels call.
+
+    It needs no entrance from Python, and so compiles sooner.
+    """
+    return register_jitable(error_model="numpy")(function)
 
 
-def inlined(function: Kernel) -> Kernel:
-    """Compile a small step into each loop that takes it."""
-    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+def reference_to(arrays: Any) -> Any:
+    """Return a class with a named tuple's fields, which kernels pass to one another as a single pointer.
 
-
-@intrinsic
-def prefetch(_: Any, array: Any, index: Any) -> Any:
-    """Ask the processor to start loading `array[index]`."""
-
-    def write(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-        byte, number = ir.IntType(8).as_pointer(), ir.IntType(32)
-        kind = ir.FunctionType(ir.VoidType(), [byte, number, number, number])
-        address = builder.bitcast(builder.gep(data, [arguments[1]]), byte)
-        builder.call(
-            builder.module.declare_intrinsic("llvm.prefetch", [byte], kind),
-            [address, *map(number, (0, 2, 1))],
-        )
-
-    return numba.void(array, numba.int64), write
+    Passing the tuple would count a reference to each of its arrays at every call.
+    """
+    name = f"{arrays.__name__}Reference"
+    kind, proxy = (type(name, (base,), {}) for base in (numba.types.StructRef, structref.StructRefProxy))
+    structref.define_constructor(proxy, structref.register(kind), arrays._fields)
+    return proxy
 
 
 @cache

@@ -1,19 +1,27 @@
-"""The engine as a Mesa model, to step through one replicate and look at its people."""
+"""The engine as a Mesa model: to step through one replicate, or to build on with rules of one's own."""
 
 import os
+from collections.abc import Mapping
+from contextvars import ContextVar
 from typing import Any
 
 import mesa
 import numpy as np
 import pandas as pd
 
+from abm.explorer.mesa_person import Person, position_of
 from abm.faults import InputError, warn_the_caller
-from abm.inputs.clinical import STATUSES
+from abm.inputs.attributes import state_column
 from abm.inputs.loader import load_inputs
+from abm.inputs.rate_grid import TOP_AGE
 from abm.jobs.projection.long_table import ProjectionTable, with_rates
 from abm.jobs.projection.undiagnosed import engine_for, fit_undiagnosed
+from abm.microsim.simulation import Simulation
+from abm.model.columns import LIVING
+from abm.model.engine import Engine
+from abm.model.life_course import SHARING_OUT
 from abm.model.output_index import Series
-from abm.model.state import LIVING, NEVER
+from abm.model.replicate import Replicate
 from abm.parallel.executor import Executor
 from abm.parallel.local import LocalWorkers
 from abm.results.long_tables import rows_of
@@ -24,84 +32,17 @@ from abm.study.schema import Study
 from abm.study.settings import synthetic_notice
 from abm.tables.values import SEXES
 
-_FATES = ("living", "died", "emigrated", "elsewhere")
-
-
-class Person(mesa.Agent):
-    """A window on one row of the model's arrays. It holds no state of its own."""
-
-    def __init__(self, model: "HIVModel", number: int) -> None:
-        super().__init__(model)
-        # Mesa 3.5 renumbers an agent whenever it is registered, so the row is kept apart from the id.
-        self.unique_id = self._number = number
-
-    @property
-    def _row(self) -> np.record:
-        return self.model._world.people.rows[self._number]
-
-    def _calendar(self, field: str) -> float:
-        return self.model._first_year + float(self._row[field])
-
-    @property
-    def sex(self) -> str:
-        return SEXES[self._row["sex"]]
-
-    @property
-    def birth_year(self) -> int:
-        return self.model._first_year + int(self._row["birth_year"])
-
-    @property
-    def age(self) -> int:
-        """Completed years on 31 December of the model's year, or of the year in which they left."""
-        return int(min(self.model.year, self._calendar("exit"))) - self.birth_year
-
-    @property
-    def area(self) -> str:
-        return self.model._engine.inputs.geography.areas.regions[self._row["area"]]
-
-    @property
-    def cd4(self) -> int | None:
-        """The count at diagnosis, as recorded or imputed."""
-        return None if self._row["cd4"] < 0 else int(self._row["cd4"])
-
-    @property
-    def status(self) -> str:
-        """Either "hiv" or "aids"."""
-        return STATUSES[int(self._row["status"] and self._row["aids"] <= self._row["exit"])]
-
-    @property
-    def states(self) -> dict[str, str]:
-        """The state of each process."""
-        course, processes = self.model._replicate.course, self.model.study.processes
-        states = course.roll.states[:, self._number] if course else ()
-        return {
-            name: process.states[n] for (name, process), n in zip(processes.items(), states, strict=False)
-        }
-
-    @property
-    def fate(self) -> str:
-        """One of "living", "died", "emigrated" and, if imputed outside the study area, "elsewhere"."""
-        return _FATES[self._row["fate"]]
-
-    @property
-    def entry_year(self) -> int:
-        first_of_year = self.model._world.people.first_of_year
-        return self.model._first_year + int(np.searchsorted(first_of_year, self._number, "right")) - 1
-
-    @property
-    def exit_time(self) -> float | None:
-        """When they left, in calendar years: 2001.5 is the middle of 2001."""
-        return None if self._row["exit"] == NEVER else self._calendar("exit")
-
-    def __repr__(self) -> str:
-        return f"<Person {self._number}: {self.sex}, {self.age}, {self.area}, {self.status}, {self.fate}>"
+# Within `abm.run`, the engine that is already loaded. A subclass's constructor need not know of it.
+_loaded: ContextVar[Engine | None] = ContextVar("engine", default=None)
 
 
 class HIVModel(mesa.Model):
-    """One replicate of a study's baseline, the very one that a batch run with the same seed simulates.
+    """One scenario in one replicate of a study, the very one that a batch run with the same seed simulates.
 
     `step()` is a year. `agents` are the people living with HIV on 31 December of `year`, and `datacollector`
-    records each indicator for the whole study area.
+    records each indicator for the whole study area. Between steps, a subclass may call `add_person`, and a
+    person's `set_state` and `remove`. Those take effect as the next year begins, and after the last do
+    nothing.
     """
 
     def __init__(
@@ -110,32 +51,73 @@ class HIVModel(mesa.Model):
         replicate: int = 0,
         *,
         seed: int | None = None,
+        scenario: str = BASELINE,
     ) -> None:
-        settings = {} if seed is None else {"run.seed": seed}
-        self.study = (
-            with_settings(study, settings) if isinstance(study, Study) else read_study(study, settings)
-        )
+        self._engine = engine = _engine_for(study, seed)
+        self.study, self.scenario = engine.study, scenario
         if not 0 <= replicate < self.study.run.replicates:
             raise InputError(
                 f"replicate = {replicate}: use 0 to {self.study.run.replicates - 1}, or raise run.replicates."
             )
-        super().__init__(rng=self.study.run.seed)
-        self._engine, self._first_year = engine_for(load_inputs(self.study)), self.study.run.years[0]
-        fit_undiagnosed(self._engine, Executor(LocalWorkers(1)))
-        warn_the_caller(self._engine.inputs.findings.warnings)
-        self._replicate = next(self._engine.start_each([replicate], *self._engine.new_figures(1)))
-        self._world = self._replicate.world = self._replicate.world._replace(times_deaths=True)
+        draw = engine.draw(replicate, position_of(scenario, engine.scenarios, "a scenario of this study"))
+        super().__init__(rng=int(draw.key))  # the same in every scenario
+        self._simulation = Simulation(engine.arrays)
+        self._replicate = Replicate(engine, draw, self._simulation, self._sharing_out(replicate))
+        labels = engine.inputs.registry.labels_by_group_column()
+        self._groups = [
+            {name: of.values[of.code_of_combination[combination]] for name, of in labels.items()}
+            for combination in range(engine.rules.design.sizes["group"])
+        ]
         self._people: list[Person] = []
-        self._present = np.zeros(len(self._world.people.rows), bool)
+        self._by_row: dict[int, Person] = {}
+        self._was_living, self._n_added_this_year, self._n_entered = np.zeros(0, bool), 0, 0
+        self._counts, self._ratios = (figures[0, 0] for figures in engine.new_figures(1))
         self._years_done = 0
         self._totals = self._latest_totals()
         reporters = {name: lambda model, name=name: model._totals[name] for name in self._totals}
         self.datacollector = mesa.DataCollector(model_reporters={"year": "year", **reporters})
 
+    def _sharing_out(self, replicate: int) -> np.ndarray | None:
+        """Return how the study's own baseline shares out deaths.
+
+        So a rule that prevents a condition saves lives.
+        """
+        if SHARING_OUT not in self._engine.rules.tables:
+            return None
+        baseline = Replicate(self._engine, self._engine.draw(replicate), self._simulation)
+        self._simulation.run_years(self._engine.n_years)
+        return baseline.sharing_out
+
+    @classmethod
+    def _run_replicate(cls, engine: Engine, replicate: int, counts: np.ndarray, ratios: np.ndarray) -> None:
+        """Fill in a replicate's figures for every scenario, as `Runner.run` does, by stepping this class."""
+        token = _loaded.set(engine)
+        try:
+            for number, scenario in enumerate(engine.scenarios):
+                model = (
+                    cls(engine.study, replicate, scenario=scenario)
+                    if number
+                    else cls(engine.study, replicate)
+                )
+                for _ in range(engine.n_years - model._years_done):
+                    model.step()
+                if model._engine is not engine or model.scenario != scenario or model._has_years_left:
+                    raise InputError(
+                        f"{cls.__name__} must pass its study, replicate and scenario on to HIVModel "
+                        "unchanged, and its step() must call super().step()."
+                    )
+                counts[number], ratios[number] = model._counts, model._ratios
+        finally:
+            _loaded.reset(token)
+
     @property
     def year(self) -> int:
         """The last year simulated."""
-        return self._first_year + self._years_done - 1
+        return self.study.run.years[0] + self._years_done - 1
+
+    @property
+    def _has_years_left(self) -> bool:
+        return self._years_done < self._engine.n_years
 
     def __repr__(self) -> str:
         return (
@@ -143,14 +125,14 @@ class HIVModel(mesa.Model):
         )
 
     def step(self) -> None:
-        if self._years_done == self._engine.n_years:
+        if not self._has_years_left:
             self.steps = self._years_done  # Mesa has already counted this call
             return
-        self._replicate.advance(self._years_done, self._years_done + 1)
-        self._years_done += 1
+        self._years_done, self._n_added_this_year = self._years_done + 1, 0
+        self._simulation.run_years(self._years_done)
+        self._replicate.write_figures(self._counts, self._ratios)
         self._update_agents()
-        self._totals = self._latest_totals()
-        self.running = self._years_done < self._engine.n_years
+        self._totals, self.running = self._latest_totals(), self._has_years_left
         self.datacollector.collect(self)
 
     def person(self, number: int) -> Person:
@@ -161,34 +143,103 @@ class HIVModel(mesa.Model):
             )
         return self._people[number]
 
+    def add_person(
+        self,
+        age: int,
+        sex: str,
+        area: str | None = None,
+        *,
+        cd4: int | None = None,
+        states: Mapping[str, str] | None = None,
+        groups: Mapping[str, str] | None = None,
+        immigrant: bool = False,
+    ) -> Person | None:
+        """Add someone of this age now, who counts among the coming year's diagnoses, or its immigrants.
+
+        Any state that is left out starts as a new entrant's does. After the last year it returns None.
+        """
+        engine, processes, states = self._engine, self.study.processes, states or {}
+        areas, sexes = engine.inputs.geography.areas.regions, engine.layout.sexes
+        if not 0 <= age < TOP_AGE:
+            raise InputError(f"add_person: age = {age}. Give one from 0 to {TOP_AGE - 1}.")
+        if (area is None and len(areas) > 1) or (
+            cd4 is None and self.study.aids and self.study.aids.curves[1:]
+        ):
+            raise InputError(
+                f"add_person: this study needs their {'area' if area is None and len(areas) > 1 else 'cd4'}."
+            )
+        if dict(groups or {}) not in self._groups:
+            raise InputError(
+                f"add_person: give groups that someone in the registry has, such as {self._groups[0]}."
+            )
+        fields = {
+            "cohort": int(age) + 1 - self._years_done + engine.n_years,
+            "sex": position_of(sex, SEXES[: len(sexes)], "a sex that this study has"),
+            "area": 0 if area is None else position_of(area, areas, "an area of this study"),
+            "group": self._groups.index(dict(groups or {})),
+            "cd4": -1 if cd4 is None else cd4,
+            "flow": engine.rules.indicator("immigrants" if immigrant else "diagnoses"),
+        }
+        for name, state in states.items():
+            position_of(name, list(processes), "a process of this study")
+            fields[state_column(name)] = position_of(state, processes[name].states, f"a state of {name}")
+        if not self._has_years_left:
+            return None
+        draw = self._replicate.draw
+        new = engine.registry.newcomer(
+            engine.rules.design, draw.settings, draw.key, self._years_done, self._n_added_this_year, fields
+        )
+        self._n_added_this_year += 1
+        (row,) = self._simulation.add(new.times, new.keys, fields["flow"], new.columns, new.waits)
+        return self._new_person(int(row), fields["cd4"])
+
     @property
     def table(self) -> pd.DataFrame:
         """The years so far, laid out as results.csv but with one column, `value`, for its four statistics."""
-        tally, so_far = self._world.tally, slice(self._years_done)
-        figures = with_rates(self._engine.layout, tally.counts[so_far], tally.ratios[so_far])[1]
-        return rows_of(
-            ProjectionTable(
-                self._engine.layout, ["value"], {BASELINE: list(figures[:, None])}, self._first_year
-            )
+        by_year = {self.scenario: list(self._figures()[1][:, None])}
+        return rows_of(ProjectionTable(self._engine.layout, ["value"], by_year, self.study.run.years[0]))
+
+    def _figures(self) -> tuple[list[Series], np.ndarray]:
+        return with_rates(
+            self._engine.layout, self._counts[: self._years_done], self._ratios[: self._years_done]
         )
 
+    def _new_person(self, row: int, cd4: int) -> Person:
+        self._by_row[row] = person = Person(self, len(self._people), row, cd4)
+        self._people.append(person)
+        return person
+
     def _update_agents(self) -> None:
-        people, n_before = self._world.people, len(self._people)
-        n_now = people.first_of_year[self._years_done]
-        self._people += [Person(self, number) for number in range(n_before, n_now)]
-        self._present[n_before:n_now] = True
-        is_living = people.rows["fate"][:n_now] == LIVING
-        for number in np.flatnonzero(self._present[:n_now] != is_living):
-            (self.register_agent if is_living[number] else self.deregister_agent)(self._people[number])
-            self._people[number].unique_id = int(number)
-        self._present[:n_now] = is_living
+        """Give each of the year's entrants an agent, and take away the agents of those who have left."""
+        n_before, is_living = len(self._was_living), self._simulation.column("fate") == LIVING
+        entered = [row for row in range(n_before, len(is_living)) if row not in self._by_row]
+        for row, cd4 in zip(entered, self._replicate.draw.cd4[self._n_entered :].tolist(), strict=False):
+            self._new_person(row, cd4)
+        self._n_entered += len(entered)
+        was_living = np.append(self._was_living, np.ones(len(is_living) - n_before, bool))
+        for row in np.flatnonzero(was_living & ~is_living).tolist():
+            mesa.Agent.remove(self._by_row[row])
+        self._was_living = is_living
 
     def _latest_totals(self) -> dict[str, Any]:
-        tally, so_far = self._world.tally, slice(self._years_done)
-        all_series, figures = with_rates(self._engine.layout, tally.counts[so_far], tally.ratios[so_far])
+        all_series, figures = self._figures()
         latest = figures[-1, :, 0] if len(figures) else np.zeros(len(all_series))
         return {
             s.indicator: value
             for s, value in zip(all_series, latest, strict=True)
             if s == Series(s.indicator)
         }
+
+
+def _engine_for(study: str | os.PathLike[str] | Study, seed: int | None) -> Engine:
+    if (engine := _loaded.get()) and study is engine.study and seed is None:
+        return engine
+    settings = {} if seed is None else {"run.seed": seed}
+    engine = engine_for(
+        load_inputs(
+            with_settings(study, settings) if isinstance(study, Study) else read_study(study, settings)
+        )
+    )
+    fit_undiagnosed(engine, Executor(LocalWorkers(1)))
+    warn_the_caller(engine.inputs.findings.warnings)
+    return engine

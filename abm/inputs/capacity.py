@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from abm.faults import listing
+from abm.inputs.attributes import Attributes
 from abm.inputs.geography import Geography, Level, name_place_columns
 from abm.inputs.rate_grid import Coverage
 from abm.inputs.rates import RateTable, read_rate, schema_of_rates
@@ -29,7 +30,7 @@ class Capacity:
 
 
 def schema_of_capacity(services: list[str], geography: Geography) -> TableSchema:
-    schema = schema_of_rates(CAPACITY, geography, {})
+    schema = schema_of_rates(CAPACITY, geography, Attributes({}, {}))
     return replace(
         schema,
         columns={**schema.columns, "service": ("indicator|servicename",)},
@@ -86,7 +87,7 @@ def read_capacity(
                 f"{sheet.source}: has a capacity for {name} in regions where demand.capacity has none. "
                 "List the same regions there, with 0 if need be."
             )
-        if table := read_rate(of_service, CAPACITY, geography, coverage, {}):
+        if table := read_rate(of_service, setting, CAPACITY, geography, coverage, Attributes({}, {})):
             found[name] = Capacity(f"{setting}.{name}", table, level, is_known)
     return found
 

@@ -1,12 +1,14 @@
 """Read and check every table of a study, reporting all the faults together."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from abm.faults import Findings, counted
 from abm.inputs.attendance import ATTENDANCE, read_attendance
+from abm.inputs.attributes import Attributes
 from abm.inputs.capacity import Capacity, read_capacity, schema_of_capacity
 from abm.inputs.changes import ScenarioChanges, areas_of, ramp, steps_of
 from abm.inputs.draws import DRAWS, read_draws
@@ -57,6 +59,16 @@ class Inputs(ImputedPeople):
     findings: Findings
     sha256: dict[str, str]
 
+    @cached_property
+    def duration_bands(self) -> dict[str, np.ndarray]:
+        """For each duration that a table varies by, the years at which any table's bands of it begin."""
+        bands: dict[str, np.ndarray] = {}
+        for column, starts in (
+            item for rate in self.rates.values() for item in rate.band_starts_years.items()
+        ):
+            bands[column] = np.union1d(bands.get(column, starts), starts)
+        return bands
+
     @property
     def first_future_year(self) -> int:
         return self.last_known_year + 1 if self.study.diagnoses.file else self.coverage.years[0]
@@ -88,9 +100,9 @@ class InputLoader(PeopleLoader):
                 "A projection needs people: add diagnoses.file, or a section [prevalent]. Yearly counts "
                 "alone serve `plhiv backcalc`, `plhiv backproject` and `plhiv cascade`."
             )
-        registry = self.read_people(whole, kept)
+        registry = self.read_people(whole, kept, study.run.people_per_agent)
         coverage = _coverage(study, registry)
-        rates = self._rates(geography, coverage)
+        rates = self._rates(geography, coverage, registry)
         capacities, amended = self._capacities(geography, coverage) if geography else ({}, {})
         rates |= {
             one.setting: one.table
@@ -196,21 +208,34 @@ class InputLoader(PeopleLoader):
         is_placed = (people.imputation.area >= 0) & (area >= 0)
         year = np.where(registry.prevalent, 0, registry.entry_year)
         is_counted = (year == np.bincount(year).argmax()) & ~registry.elsewhere
-        living = np.bincount(area[is_counted & is_placed], minlength=len(areas))
+        living = np.bincount(area[is_counted & is_placed], minlength=len(areas)) * registry.people_per_agent
         # The regions file's populations may be only weights, so they never stop a study.
         check_against_people(
-            population.max(axis=0), living, int(is_counted.sum()), areas, reading, self.findings, has_table
+            population.max(axis=0),
+            living,
+            int(is_counted.sum()) * registry.people_per_agent,
+            areas,
+            reading,
+            self.findings,
+            has_table,
         )
 
     def _listed(self, setting: str) -> list[str]:
         return [name for name in self._tables if name.startswith(f"{setting}[")]
 
-    def _rates(self, geography: Geography | None, coverage: Coverage) -> dict[str, RateTable | None]:
+    def _rates(
+        self, geography: Geography | None, coverage: Coverage, registry: Registry | None
+    ) -> dict[str, RateTable | None]:
+        labels = registry.labels_by_group_column() if registry else {}
+        groups = {name: labels[name].values if name in labels else [] for name in self.study.run.groups}
+        attributes = Attributes(self.study.processes, groups)
         rates: dict[str, RateTable | None] = {}
         for name, value, quantity in settings(self.study):
             if quantity and isinstance(value, Table):
-                schema = schema_of_rates(quantity, geography, processes := self.study.processes)
-                rates[name] = self.read(name, schema, read_rate, quantity, geography, coverage, processes)
+                schema = schema_of_rates(quantity, geography, attributes)
+                rates[name] = self.read(
+                    name, schema, read_rate, name, quantity, geography, coverage, attributes
+                )
             elif quantity:
                 rates[name] = RateTable(np.array([value], float))
         return rates

@@ -80,13 +80,17 @@ class PeopleLoader:
             self.attempt(whole.check_levels, kept)
         return (None, np.arange(1)) if kept is None else (whole, kept)
 
-    def read_people(self, whole: Geography | None, kept: np.ndarray) -> Registry | None:
+    def read_people(
+        self, whole: Geography | None, kept: np.ndarray, people_per_agent: int = 1
+    ) -> Registry | None:
         """Read and check every record. There is a registry only if all are sound."""
         geography, postcodes = whole or Geography(), None
         if whole and "regions.postcodes" in self._tables:
             schema = schema_of_postcodes(whole)
             postcodes = self.read("regions.postcodes", schema, read_postcodes, whole) or {}
-        self.assembly = Assembly(self.study, PlaceReader(geography, postcodes), kept, self.findings)
+        self.assembly = Assembly(
+            self.study, PlaceReader(geography, postcodes), kept, self.findings, people_per_agent
+        )
         are_sound = []
         for section in (name for name in ("prevalent", "diagnoses") if f"{name}.file" in self._tables):
             schema = schema_of_people(self.study, geography, section == "prevalent")

@@ -8,6 +8,8 @@ import numpy as np
 from abm.faults import Fault, FaultKind, listing
 from abm.tables.sheet import Sheet
 
+TOP_AGE = 120  # whoever would be older at a year's end dies as it begins
+N_AGES = TOP_AGE + 2  # with the age under which those deaths are counted
 _OPEN_FROM_AGE = 99  # a last band that reaches this far is taken to be open
 _MOST_GAPS = 12
 _MOST_CELLS = 100_000_000
@@ -145,7 +147,7 @@ def lay_out(
     # Beyond its own first and last age, each series takes the nearest.
     first, last = covered.argmax(-1), shape[-1] - 1 - covered[..., ::-1].argmax(-1)
     rows = np.take_along_axis(rows, np.arange(shape[-1]).clip(first[..., None], last[..., None]), -1)
-    age_at = ages.positions(np.arange(coverage.oldest + 1))
+    age_at = ages.positions(np.arange(N_AGES))
     return Grid(rows.clip(0), year_at, age_at, region_of_area if region.column else None)
 
 

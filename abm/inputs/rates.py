@@ -1,19 +1,17 @@
 """Rates: a number, or a table whose columns say what it varies by. One reader serves them all."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
-from abm.faults import FaultKind, listing
+from abm.faults import listing
 from abm.inputs import clinical, life_tables
+from abm.inputs.attributes import Attributes, read_attributes, rows_of_each_combination
 from abm.inputs.geography import Geography, Level, name_place_columns
 from abm.inputs.rate_grid import Axis, Coverage, Grid, Span, lay_out
 from abm.inputs.rate_spans import read_span
-from abm.inputs.states import state_parser
 from abm.messages import Count
-from abm.study.planning import OTHER_STATES, Process
 from abm.study.section import Quantity
 from abm.tables import values
 from abm.tables.ages import age_range
@@ -21,7 +19,6 @@ from abm.tables.schema import YEAR_AGE_AND_SEX, FigureKind, TableSchema, common
 from abm.tables.sheet import Sheet
 from abm.tables.totals import without_totals
 from abm.tables.unpivot import stacked
-from abm.tables.values import heading
 
 _KEYS = common("year", "year_from", "year_to", "age", "age_group", "age_from", "age_to", "sex") | {
     "status": ()
@@ -42,14 +39,17 @@ _OLD_AGE = 80
 @dataclass(frozen=True)
 class RateTable:
     values: np.ndarray  # one for each row
-    grids: tuple[Grid, ...] = (Grid.constant(),)  # one for each state of `process`
+    grids: tuple[Grid, ...] = (Grid.constant(),)  # one for each combination of `columns`
     keys: pd.DataFrame | None = None  # what names each row; None for a plain number
     intervals: pd.DataFrame = field(default_factory=pd.DataFrame)  # `lower` and `upper`, indexed by row
-    process: str | None = None
+    columns: dict[str, int] = field(
+        default_factory=dict
+    )  # a person's further ones, and their numbers of values
+    band_starts_years: dict[str, np.ndarray] = field(default_factory=dict)  # of those that are durations
 
     @property
     def grid(self) -> Grid:
-        """Return the table's grid. Every state's has the same regions."""
+        """Return the table's grid. Every combination's has the same regions."""
         return self.grids[0]
 
     def cell_names(self) -> list[str]:
@@ -70,9 +70,7 @@ def _parser(quantity: Quantity) -> values.Number:
     return values.Number(quantity.column, quantity.low, quantity.high, is_count=is_count, is_money=is_money)
 
 
-def schema_of_rates(
-    quantity: Quantity, geography: Geography | None, processes: Mapping[str, Process]
-) -> TableSchema:
+def schema_of_rates(quantity: Quantity, geography: Geography | None, attributes: Attributes) -> TableSchema:
     names = (*_value_columns(quantity), "lower", "upper")
     columns = (
         _KEYS
@@ -84,7 +82,7 @@ def schema_of_rates(
     if quantity.column == "qx":
         columns |= life_tables.COLUMNS
         figures |= {"mx": "chance", "deaths": "amount", "exposure": "amount"}
-    named_by_the_study = (*(geography.levels if geography else ()), *map(heading, processes))
+    named_by_the_study = (*(geography.levels if geography else ()), *attributes.headings)
     return TableSchema(
         (
             "a life table"
@@ -102,14 +100,15 @@ def schema_of_rates(
 
 def read_rate(
     sheet: Sheet,
+    setting: str,
     quantity: Quantity,
     geography: Geography | None,
     coverage: Coverage,
-    processes: Mapping[str, Process],
+    attributes: Attributes,
 ) -> RateTable | None:
     """Return a table of rates. If a faulty regions file left no geography, only check its cells."""
     sheet = stacked(sheet, [sex for sex in values.SEXES[:2] if sex in sheet], "sex", quantity.column)
-    levels = name_place_columns(sheet, geography or Geography(), tuple(map(heading, processes)))
+    levels = name_place_columns(sheet, geography or Geography(), attributes.headings)
     sheet = _with_national_rows(without_totals(sheet, [*_KEYS, *(level.name for level in levels)]), levels)
     is_life_table = quantity.column == "qx"
     _check_stated_sex(sheet, quantity, coverage)
@@ -119,8 +118,21 @@ def read_rate(
     status = _words(sheet, "status", clinical.status, clinical.STATUSES)
     sex = _words(sheet, "sex", values.sex, values.SEXES)
     region, region_of_area = _regions(sheet, geography or Geography())
-    process, state = _states(sheet, processes)
-    _check_keys(sheet, quantity, year=years, region=region, status=status, sex=sex, age=ages, process=state)
+    further = [
+        key for key in read_attributes(sheet, setting, attributes) if key.heading not in _names(levels)
+    ]
+    usual: dict[str, Axis | Span] = {
+        "year": years,
+        "region": region,
+        "status": status,
+        "sex": sex,
+        "age": ages,
+    }
+    headings = [
+        *((kind, axis.column) for kind, axis in usual.items()),
+        *((k.kind, k.heading) for k in further),
+    ]
+    _check_keys(sheet, quantity, headings)
     keys_are_sound = not sheet.faulty
 
     parser, column = _parser(quantity), quantity.column
@@ -141,13 +153,13 @@ def read_rate(
     if not keys_are_sound or geography is None:
         return None
     grids = []
-    for rows in _rows_of_each_state(sheet, state):
+    for rows in rows_of_each_combination(sheet, further):
         axes = region.take(rows), status.take(rows), sex.take(rows)
         if grid := lay_out(
             sheet.take(rows), years.take(rows), *axes, ages.take(rows), region_of_area, coverage
         ):
             grids.append(replace(grid, rows=rows[grid.rows]))
-    if sheet.faulty:
+    if sheet.faulty or not grids:
         return None
     if is_life_table:
         life_tables.check_life_expectancy(
@@ -160,11 +172,19 @@ def read_rate(
             f"{sheet.source}: ends at age {ages.end.max():.0f}, so older people die too slowly. Add their "
             "ages."
         )
-    parts: tuple[Axis | Span, ...] = (status, years, ages, sex, region, state)
-    keys = pd.DataFrame({n: part.labels() for n, part in enumerate(parts) if part.column}, range(len(sheet)))
+    parts: tuple[Axis | Span, ...] = (status, years, ages, sex, region)
+    labels = [*(part.labels() for part in parts if part.column), *(key.labels for key in further)]
+    keys = pd.DataFrame(dict(enumerate(labels)), range(len(sheet)))
     varies = np.flatnonzero((upper > lower) & (region.codes >= 0))
     intervals = pd.DataFrame({"lower": lower[varies], "upper": upper[varies]}, varies)
-    return RateTable(value, tuple(grids), keys, intervals, process)
+    bands = {key.column: key.band_starts_years for key in further if key.band_starts_years is not None}
+    return RateTable(
+        value, tuple(grids), keys, intervals, {key.column: len(key.words) for key in further}, bands
+    )
+
+
+def _names(levels: list[Level]) -> list[str]:
+    return [level.name for level in levels]
 
 
 def _first_life_tables(grid: Grid, region: Axis, sex: Axis, coverage: Coverage) -> dict[str, np.ndarray]:
@@ -196,41 +216,16 @@ def _check_stated_sex(sheet: Sheet, quantity: Quantity, coverage: Coverage) -> N
         sheet.warn_of_table(problem)
 
 
-def _states(sheet: Sheet, processes: Mapping[str, Process]) -> tuple[str | None, Axis]:
-    name, *others = [name for name in processes if heading(name) in sheet] or [""]
-    if not name:
-        return None, Axis.constant(len(sheet))
-    if others:
-        sheet.fault_in_heading(
-            f"varies by both {name} and {others[0]}, and a table may vary by one process. Keep one; a "
-            "process's `scale` can multiply its rates by a second."
-        )
-    parser = state_parser(name, processes[name], or_other=True)
-    codes = sheet.parse(heading(name), parser, required=True, blank=0)
-    return name, Axis(heading(name), codes, [*processes[name].states, OTHER_STATES])
-
-
-def _rows_of_each_state(sheet: Sheet, state: Axis) -> list[np.ndarray]:
-    *listed, others = (np.flatnonzero(state.codes == code) for code in range(len(state.words)))
-    if not len(others) and (lacking := [state.words[n] for n, rows in enumerate(listed) if not len(rows)]):
-        sheet.fault_in_heading(
-            f"has no row for {state.column} = {listing(lacking)}. Add them, or a row for {OTHER_STATES!r}, "
-            "which serves every state without one.",
-            FaultKind.GAPS,
-        )
-        return []
-    return [rows if len(rows) else others for rows in listed] or [others]
-
-
-def _check_keys(sheet: Sheet, quantity: Quantity, **keys: Axis | Span) -> None:
-    for key, axis in keys.items():
-        if axis.column and key not in quantity.by:
+def _check_keys(sheet: Sheet, quantity: Quantity, headings: list[tuple[str, str]]) -> None:
+    """Report each heading, given after its kind of key, by which the setting cannot vary."""
+    for kind, column in headings:
+        if column and kind not in quantity.by:
             advice = "Remove the column."
-            if key == "process" and "age" in quantity.by:
-                advice += " For deaths by state, use the process's mortality_ratio."
+            if quantity.column == "qx" and kind != "years_in_state":
+                advice += " For deaths that vary by it, use mortality.smr, or a process's mortality_ratio."
             sheet.fault_in_heading(
-                f"has the column {sheet.spelling(axis.column)!r}, but this setting varies only by "
-                f"{listing(quantity.by)}. {advice}"
+                f"has the column {sheet.spelling(column)!r}, but this setting varies only by "
+                f"{', '.join(quantity.by)}. {advice}"
             )
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from abm.faults import Findings, InputError, suggest
@@ -33,6 +34,11 @@ class Uncertainty:
     joint: dict[Cell, np.ndarray] = field(default_factory=dict)
     from_intervals: set[Cell] = field(default_factory=set)  # whose distribution is their own table's
     fixed: dict[Cell, float] = field(default_factory=dict)
+    # The cells of a table that a scenario sets, each with the baseline's cell whose draws it goes by.
+    copies: dict[Cell, Cell] = field(default_factory=dict)  # the row is as it was
+    edited: dict[Cell, tuple[Cell, Any]] = field(
+        default_factory=dict
+    )  # with the distribution of its own interval
 
     @property
     def cells(self) -> list[Cell]:
@@ -53,9 +59,31 @@ class Uncertainty:
         """Return the values at these quantiles, within the setting's range; or rows of the joint draws."""
         if cell in self.joint:
             return self.joint[cell][(shares * len(self.joint[cell])).astype(int)]
+        return _within_range(self.distributions[cell], self.ranges[cell.setting], shares)
+
+    def following(self, drawn: Mapping[Cell, np.ndarray]) -> dict[Cell, np.ndarray]:
+        """Return the values of the scenarios' cells that go by these draws: equal, or at equal quantiles."""
+        found = {cell: drawn[leader] for cell, leader in self.copies.items() if leader in drawn}
+        for cell, (leader, interval) in self.edited.items():
+            if leader in drawn:
+                found[cell] = _within_range(
+                    interval, self.ranges[leader.setting], self._quantiles(leader, drawn[leader])
+                )
+        return found
+
+    def _quantiles(self, cell: Cell, values: np.ndarray) -> np.ndarray:
+        if cell in self.joint:
+            ranks = np.searchsorted(np.sort(self.joint[cell]), values)
+            return (np.minimum(ranks, len(self.joint[cell]) - 1) + 0.5) / len(self.joint[cell])
         prior, valid = self.distributions[cell], self.ranges[cell.setting]
         lowest, highest = prior.cdf(valid.low), prior.cdf(valid.high)
-        return np.clip(prior.ppf(lowest + (highest - lowest) * shares), valid.low, valid.high)
+        return ((prior.cdf(values) - lowest) / (highest - lowest)).clip(1e-9, 1 - 1e-9)
+
+
+def _within_range(distribution: Any, valid: Quantity, shares: np.ndarray) -> np.ndarray:
+    """Return the quantiles of a distribution that is cut off at a setting's limits."""
+    lowest, highest = distribution.cdf(valid.low), distribution.cdf(valid.high)
+    return np.clip(distribution.ppf(lowest + (highest - lowest) * shares), valid.low, valid.high)
 
 
 @dataclass(frozen=True)
@@ -150,7 +178,48 @@ def uncertainty_of(
     for name, value in study.fixed.items():
         if cell := claim(name, "The settings given for this run", value, value):
             found.fixed[cell] = value
+    for name, scenario in study.scenarios.items():
+        for setting in scenario.set:
+            source = f"scenarios.{name}.set.{setting}"
+            if (new := rates.get(source)) and (old := rates.get(setting)) and new.keys is not None:
+                _follow_the_baseline(found, (source, new), (setting, old), findings)
     return found
+
+
+def _follow_the_baseline(
+    found: Uncertainty, scenario: tuple[str, RateTable], baseline: tuple[str, RateTable], findings: Findings
+) -> None:
+    """Tie each row of a scenario's table to the baseline's row with the same keys: a copy changes nothing."""
+    (source, new), (setting, old) = scenario, baseline
+    names = old.cell_names() if old.keys is not None else [""]
+    rows = {cell_key(f"{setting}[{name}]"): row for row, name in enumerate(names)}
+    new_rows, old_rows = (
+        pd.DataFrame({"value": table.values})
+        .join(table.intervals)
+        .reindex(columns=["value", "lower", "upper"])
+        .fillna(-1)
+        .to_numpy()
+        for table in (new, old)
+    )
+    drawn, has_own_draws = set(found.cells), False
+    for row, name in enumerate(new.cell_names()):
+        cell, leader = Cell(source, row), Cell(setting, rows.get(cell_key(f"{setting}[{name}]"), -1))
+        if cell in found.fixed or (cell in drawn and cell not in found.from_intervals):  # the study names it
+            continue
+        if leader.row >= 0 and (new_rows[row] == old_rows[leader.row]).all():
+            found.copies[cell] = leader
+            found.distributions.pop(cell, None)
+        elif cell in drawn and leader in drawn:
+            found.edited[cell] = leader, found.distributions.pop(cell)
+        else:
+            has_own_draws |= cell in drawn and leader.row < 0
+    found.from_intervals &= set(found.distributions)
+    if has_own_draws and any(cell.setting == setting for cell in drawn):
+        findings.warnings.append(
+            f"{source}: some rows have keys that the baseline's table lacks, so their intervals are "
+            "drawn apart from the baseline's, which widens the range of the difference. "
+            "Give both tables the same rows, or use `multiply`."
+        )
 
 
 class CellFinder:

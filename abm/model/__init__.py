@@ -1,1 +1,1 @@
-"""The engine: tables compiled to arrays, and the kernels that advance them a year at a time."""
+"""A study as a model for the engine: its columns, clocks and tables, its entrants, and its figures."""

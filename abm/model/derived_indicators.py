@@ -35,24 +35,22 @@ class DerivedIndicators:
         self._has_attendance = names.has_attendance(study)
 
     def derive(
-        self, settings: Settings, kept: np.ndarray | None, counts: np.ndarray, ratios: np.ndarray
+        self, settings: Settings, kept: dict[str, np.ndarray], counts: np.ndarray, ratios: np.ndarray
     ) -> None:
-        """Fill in `ratios`, from what the kernels kept by [year, cell, amount]."""
+        """Fill in `ratios`, from the amounts that the engine kept, each by [year, cell]."""
         layout, study = self._layout, self._inputs.study
         for name, (part, whole) in self._shares.items():
             ratios[:, layout.ratios.index(name)] = counts[:, part] / np.where(
                 counts[:, whole], counts[:, whole], np.nan
             )
-        if kept is None or not self.kept:
-            return
-        by_area = kept.reshape(len(kept), -1, self._inputs.geography.n_areas, len(self.kept)).T
-        amounts = dict(zip(self.kept, by_area, strict=True))
+        n_areas = self._inputs.geography.n_areas
+        amounts = {name: by_cell.reshape(len(counts), -1, n_areas).T for name, by_cell in kept.items()}
         if study.economics:
             amounts |= self._costs(settings, amounts)
         if study.demand:
             amounts |= self._demand(settings, amounts)
         for name, amount in amounts.items():
-            by_region = (layout.regions_of_cells @ amount.swapaxes(0, 1).reshape(-1, len(kept))).T
+            by_region = (layout.regions_of_cells @ amount.swapaxes(0, 1).reshape(-1, len(counts))).T
             is_flag = name.endswith(names.OVER_CAPACITY.format(""))
             ratios[:, layout.ratios.index(name)] = by_region > 0 if is_flag else by_region
 

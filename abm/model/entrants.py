@@ -1,91 +1,298 @@
-"""The registry's records, laid out as the people who enter."""
+"""The people who enter one replicate: the registry's records with their blanks drawn, and the future's."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from abm.inputs.attributes import SINCE_DIAGNOSIS, group_column, state_column
 from abm.inputs.loader import Inputs
-from abm.inputs.people.imputation import SAME_AREA, Imputation
-from abm.model.output_index import DIAGNOSES, IMMIGRANTS
-from abm.model.state import DIED, EMIGRATED, NEVER, NOBODY, PERSON, RECORD, Diary, Entrants
+from abm.inputs.people.imputation import SAME_AREA
+from abm.inputs.rate_grid import TOP_AGE
+from abm.microsim.arrays import NONE, Entrants
+from abm.microsim.declarations import Design
+from abm.microsim.kernels.donors import impute
+from abm.microsim.kernels.random import keys_of, stream_of, uniforms
+from abm.microsim.simulation import on_a_tick
+from abm.model import columns
+from abm.model.future_diagnoses import FutureEntrants, origins_of, records_entering
+from abm.model.output_index import COUNTS
+from abm.model.progression import NEVER, Progression
+from abm.model.settings import Settings
+from abm.study.schema import Study
+
+People = dict[str, np.ndarray]  # by field: a column, a date, or a fact that those follow from
+_DIAGNOSES, _IMMIGRANTS = COUNTS.index("diagnoses"), COUNTS.index("immigrants")
+_IMPUTED = ("age_donor", "sex", "area", "cd4")
+_BY_FEEDBACK = 100  # as a source of entrants
 
 
-def lay_out_registry(inputs: Inputs) -> Entrants:
-    registry, imputation, years = inputs.registry, inputs.imputation, inputs.coverage.years
+class DrawnEntrants(NamedTuple):
+    entrants: Entrants
+    cd4: np.ndarray  # at diagnosis, or -1
 
-    def since_start(calendar_years: np.ndarray) -> np.ndarray:
-        return np.where(np.isnan(calendar_years), NEVER, calendar_years - years[0])
 
-    records = np.zeros(len(registry), RECORD)
-    records["entry"], records["years_diagnosed"] = (
-        since_start(registry.entry),
-        registry.entry - registry.diagnosis,
-    )
-    records["years_since_diagnosis"] = registry.years_since_diagnosis
-    age = np.nan_to_num(registry.age).astype(np.int64)
-    records["age_at_diagnosis"] = age - registry.years_since_diagnosis
-    records["age_donor"], records["sex"], records["area"] = (
-        imputation.age_donor,
-        imputation.sex,
-        imputation.area,
-    )
-    records["cd4"] = np.nan_to_num(registry.cd4, nan=-1)
+class RegistryEntrants:
+    """The registry, laid out once for all replicates. Times are in years from the start."""
 
-    people, exits = np.zeros(len(registry), PERSON), since_start(np.fmin(registry.death, registry.emigration))
-    people["counted_as"] = np.select(
-        [registry.prevalent, registry.immigrant], [NOBODY, IMMIGRANTS], DIAGNOSES
-    )
-    people["aids"], people["exit"], people["group"] = since_start(registry.aids), NEVER, registry.group
-    area = inputs.study_area_of[imputation.area.clip(0)]
-    people["birth_year"], people["sex"] = registry.entry_year - years[0] - age, imputation.sex.clip(0)
-    people["area"], people["cd4"] = area.clip(0), records["cd4"]
-    has_blank = np.min([imputation.age_donor, imputation.sex, imputation.area], axis=0) < 0
-    has_blank |= (records["cd4"] < 0) & (len(imputation.cd4_by_age) > 0)
-    # A recorded event shows that the person was alive and here until then.
-    people["can_move_from"] = since_start(np.fmax(registry.entry, registry.address))
-    last_seen = np.maximum(people["can_move_from"], since_start(np.fmax(registry.entry, registry.aids)))
-    people["can_emigrate_from"] = np.where(exits < NEVER, NEVER, last_seen)
-    deaths_known_until = inputs.study.diagnoses.deaths_known_until or 0
-    people["can_die_from"] = np.maximum(people["can_emigrate_from"], deaths_known_until + 1 - years[0])
+    def __init__(self, inputs: Inputs) -> None:
+        self._inputs, registry, imputation = inputs, inputs.registry, inputs.imputation
+        self._n_years, entering = len(inputs.coverage.years), records_entering(inputs)
+        whole_numbers = {
+            "age_donor": imputation.age_donor,
+            "sex": imputation.sex,
+            "area": imputation.area,  # of the whole regions file
+            "cd4": np.nan_to_num(registry.cd4, nan=-1),
+            "group": registry.group,
+            "flow": np.select([registry.prevalent, registry.immigrant], [NONE, _IMMIGRANTS], _DIAGNOSES),
+            columns.STATUS: registry.aids <= registry.entry,
+            **{
+                state_column(name): states
+                for name, states in zip(inputs.study.processes, registry.states.T, strict=False)
+            },
+        }
+        self._records = {name: values.astype(np.int32) for name, values in whole_numbers.items()} | {
+            "time": self._times(registry.entry),
+            "years_diagnosed": (registry.entry - registry.diagnosis).astype(np.float32),
+        }
+        self._age_at_diagnosis = (np.nan_to_num(registry.age) - registry.years_since_diagnosis).astype(
+            np.int32
+        )
+        self._has_blanks = {name for name in _IMPUTED if (self._records[name] < 0).any()} | set(
+            imputation.completed
+        )
+        self._records["calendar_years_diagnosed"] = registry.years_since_diagnosis.astype(np.int32)
+        self._settle(self._records, set(_IMPUTED) - self._has_blanks)  # once, and not in each replicate
+        self._entering, self._recorded = (
+            entering,
+            {name: values[entering] for name, values in self._records.items()},
+        )
+        self._dates = self._recorded_dates(entering)
+        self._last_areas = imputation.last_area[entering].astype(np.int32)
+        years = self._recorded["time"].astype(np.int64)
+        self._origins = origins_of(years, 0, np.arange(len(years)) - np.searchsorted(years, years))
 
-    entering = records_entering(inputs)
+    def dated_clocks(self, studies: Sequence[Study]) -> dict[str, int]:
+        """Return the dated clocks that these scenarios need, each with a year from which it never rings."""
+        stops = dict.fromkeys((*self._dates, columns.DATED_DEATH), self._n_years)
+        for name in {columns.ONSET_OF_AIDS, *columns.AT_RISK} & self._dates.keys():
+            stops[name] = int(self._dates[name].max(initial=0, where=self._dates[name] < NEVER)) + 1
+        for aids in (study.aids for study in studies if study.aids):
+            stop = aids.until + 1 - self._inputs.coverage.years[0] if aids.until else self._n_years
+            stops[columns.ONSET_OF_AIDS] = max(stops.get(columns.ONSET_OF_AIDS, 0), stop)
+        return stops
 
-    def diary(times: np.ndarray, outcomes: np.ndarray) -> Diary:
-        rows = np.flatnonzero(times[entering] < NEVER)
-        rows = rows[np.argsort(times[entering[rows]], kind="stable")]
-        times, outcomes = times[entering[rows]].astype(float), outcomes[entering[rows]].astype(np.int32)
-        return Diary(
-            rows.astype(np.uint32), np.searchsorted(times, np.arange(len(years) + 1)), times, outcomes
+    def _times(self, calendar_years: np.ndarray) -> np.ndarray:
+        return on_a_tick(np.nan_to_num(calendar_years - self._inputs.coverage.years[0], nan=np.inf))
+
+    def _recorded_dates(self, records: np.ndarray) -> People:
+        """Return the date on which each clock rings for these records, for the clocks that ever do."""
+        registry, known_until = self._inputs.registry, self._inputs.study.diagnoses.deaths_known_until or 0
+        entry, aids, death, emigration, address = (
+            dates[records]
+            for dates in (
+                registry.entry,
+                registry.aids,
+                registry.death,
+                registry.emigration,
+                registry.address,
+            )
+        )
+        has_exit, can_move = ~np.isnan(np.fmin(death, emigration)), np.fmax(entry, address)
+        can_emigrate = np.where(has_exit, np.nan, np.fmax(can_move, aids))
+        at_risk_from = {
+            columns.CAN_MOVE: can_move,
+            columns.CAN_EMIGRATE: can_emigrate,
+            columns.CAN_DIE: np.maximum(can_emigrate, known_until + 1),
+        }
+        events = {
+            columns.ONSET_OF_AIDS: aids,
+            columns.RECORDED_MOVE: np.where(
+                self._inputs.imputation.last_area[records] == SAME_AREA, np.nan, can_move
+            ),
+            columns.DATED_DEATH: death,
+            columns.RECORDED_EMIGRATION: emigration,
+        }
+        return {
+            flag: self._times(dates) for flag, dates in at_risk_from.items() if (dates != entry).any()
+        } | {name: self._times(dates) for name, dates in events.items() if not np.isnan(dates).all()}
+
+    def draw(
+        self, design: Design, settings: Settings, key: np.uint64, stream_id: int, future: FutureEntrants
+    ) -> DrawnEntrants:
+        """Return a replicate's entrants.
+
+        A future one takes a record's state at entry, and none of its later life.
+        """
+        people = self._with_future(future, stream_id)
+        people["key"] = keys_of(np.append(self._origins, future.origins), key)
+        self._fill_blanks(people, key)
+        if len(future.records):
+            future.adjust({name: values[len(self._entering) :] for name, values in people.items()})
+        if settings.study.aids:
+            self._draw_onsets(people, settings.once("progression", ("aids",), lambda: Progression(settings)))
+        if columns.RECORDED_MOVE in self._dates:
+            self._place_last_addresses(people, key)
+        return DrawnEntrants(self.as_entrants(design, settings, people), people["cd4"])
+
+    def newcomer(
+        self,
+        design: Design,
+        settings: Settings,
+        key: np.uint64,
+        year: int,
+        position: int,
+        fields: Mapping[str, int],
+    ) -> Entrants:
+        """Return one person with no record, diagnosed as `year` begins.
+
+        `position` tells them from that year's others.
+        """
+        unknown = dict.fromkeys(map(state_column, settings.study.processes), -1)
+        given = unknown | {"fate": columns.LIVING, columns.STATUS: columns.HIV} | dict(fields)
+        people = {name: np.array([value], np.int32) for name, value in given.items()} | {
+            "time": np.array([year], np.float32),
+            "years_diagnosed": np.zeros(1, np.float32),
+            "key": keys_of(origins_of(year, _BY_FEEDBACK, np.array([position])), key),
+        }
+        if settings.study.aids:
+            self._draw_onsets(people, Progression(settings))
+        return self.as_entrants(design, settings, people)
+
+    def _with_future(self, future: FutureEntrants, stream_id: int) -> People:
+        """Return the fields of everyone who enters.
+
+        Those that are not drawn may be shared, and not be changed.
+        """
+        records, recorded, imputation = self._records, self._recorded, self._inputs.imputation
+        if imputation.completed:  # registries completed by chained equations are used in turn
+            records = records | {name: records[name].copy() for name in imputation.completed}
+            for name, by_imputation in imputation.completed.items():
+                records[name][imputation.incomplete] = by_imputation[stream_id % len(by_imputation)]
+            recorded = recorded | {name: records[name][self._entering] for name in imputation.completed}
+        if not len(future.records):
+            return recorded | self._dates
+        new = {name: values[future.records] for name, values in records.items()}
+        new["time"] = (future.years + new["time"] % 1).astype(np.float32)
+        new |= {
+            name: new["time"] if name in columns.AT_RISK else np.full_like(new["time"], NEVER)
+            for name in self._dates
+        }
+        return {
+            name: np.concatenate([values, new[name]]) for name, values in (recorded | self._dates).items()
+        }
+
+    def _imputed(self, values: np.ndarray, keys: np.ndarray, name: str, key: np.uint64) -> np.ndarray:
+        return impute(values, keys, stream_of(name), key, tuple(self._inputs.imputation.donor_pools))
+
+    def _fill_blanks(self, people: People, key: np.uint64) -> None:
+        for name in self._has_blanks - {"cd4"}:
+            people[name] = self._imputed(people[name], people["key"], name, key)
+        self._settle(people, self._has_blanks)
+        people["cohort"] = people["age"] + (self._n_years - people["time"].astype(np.int32))
+        if "cd4" in self._has_blanks and len(pools := self._inputs.imputation.cd4_by_age):
+            cd4 = np.where(people["cd4"] < 0, pools.take(people["age"], mode="clip"), people["cd4"])
+            people["cd4"] = self._imputed(cd4.astype(np.int32), people["key"], "cd4", key)
+
+    def _settle(self, people: People, known: set[str]) -> None:
+        """Work out the age at entry and the place in the study, from the fields that have no blanks."""
+        if "age_donor" in known:
+            age = self._age_at_diagnosis.take(people.pop("age_donor")) + people.pop(
+                "calendar_years_diagnosed"
+            )
+            people["age"] = age.clip(0, TOP_AGE)
+        if "area" in known:
+            area = self._inputs.study_area_of.astype(np.int32).take(people["area"])
+            people["fate"], people["area"] = (area < 0) * np.int32(columns.ELSEWHERE), area.clip(0)
+
+    def _draw_onsets(self, people: People, progression: Progression) -> None:
+        """Draw the onset of AIDS for those who have none on record."""
+        early = slice(np.searchsorted(people["time"], np.float32(progression.until)))
+        draws = uniforms(people["key"][early], stream_of(columns.ONSET_OF_AIDS))
+        onsets = np.full_like(people["time"], NEVER)
+        cd4, entry, years_diagnosed = (people[name][early] for name in ("cd4", "time", "years_diagnosed"))
+        onsets[early] = on_a_tick(progression.onsets(cd4, entry, years_diagnosed, draws))
+        if columns.ONSET_OF_AIDS in people:
+            onsets = np.where(people[columns.ONSET_OF_AIDS] == NEVER, onsets, people[columns.ONSET_OF_AIDS])
+        people[columns.ONSET_OF_AIDS] = onsets
+
+    def _place_last_addresses(self, people: People, key: np.uint64) -> None:
+        """Draw the area of each last known address. Someone imputed elsewhere enters if it is here."""
+        dates, n_areas = people[columns.RECORDED_MOVE], self._inputs.geography.n_areas
+        rows = np.flatnonzero(dates < self._n_years)
+        areas = self._inputs.study_area_of[
+            self._imputed(self._last_areas[rows], people["key"][rows], "last_area", key)
+        ]
+        people[columns.LAST_AREA] = np.full(len(dates), n_areas)
+        people[columns.LAST_AREA][rows[areas >= 0]] = areas[areas >= 0]
+        is_arriving = (people["fate"] == columns.ELSEWHERE) & (people[columns.LAST_AREA] < n_areas)
+        if is_arriving.any():
+            arrived = {
+                "years_diagnosed": people["years_diagnosed"]
+                + (np.where(is_arriving, dates, 0) - people["time"]),
+                "time": dates,
+                "fate": columns.LIVING,
+                "flow": _IMMIGRANTS,
+                "area": people[columns.LAST_AREA],
+                columns.RECORDED_MOVE: NEVER,
+            }
+            people |= {name: np.where(is_arriving, value, people[name]) for name, value in arrived.items()}
+            order = np.argsort(people["time"].astype(int), kind="stable")
+            people |= {name: values[order] for name, values in people.items()}
+
+    def as_entrants(self, design: Design, settings: Settings, people: Mapping[str, np.ndarray]) -> Entrants:
+        """Return people whose blanks are filled as the engine takes them.
+
+        A date that is left out never comes.
+        """
+        time, registry = people["time"], self._inputs.registry
+        at_top_age = (TOP_AGE + 1 + self._n_years - people["cohort"]).astype(np.float32)
+        dates: dict[str, Any] = {
+            name: people.get(name, time if name in columns.AT_RISK else NEVER) for name in design.given_waits
+        }
+        dates[columns.DATED_DEATH] = np.minimum(dates[columns.DATED_DEATH], at_top_age)
+        values: dict[str, Any] = (
+            dict.fromkeys(design.sizes, 0) | dict(people) | self._first_states(settings, people)
+        )
+        waits = np.empty((len(dates), len(time)), np.float32)
+        for wait, name in zip(waits, dates, strict=True):
+            np.maximum(dates[name] - time, 0, out=wait)
+            if name in (
+                columns.ONSET_OF_AIDS,
+                *columns.AT_RISK,
+            ):  # if it has come by their entry, it needs no event
+                column = design.clocks[name].column
+                values[column] = (wait == 0) | (people[column] > 0) if column == columns.STATUS else wait == 0
+                wait[values[column]] = NEVER
+        if SINCE_DIAGNOSIS in dates:
+            starts = self._inputs.duration_bands[SINCE_DIAGNOSIS]
+            position = np.interp(people["years_diagnosed"], starts, np.arange(len(starts)))
+            values[SINCE_DIAGNOSIS], waits[list(dates).index(SINCE_DIAGNOSIS)] = (
+                position // 1,
+                1 - position % 1,
+            )
+        values[columns.PREVALENT] = people["flow"] == NONE
+        for name, labels in registry.labels_by_group_column().items():
+            if group_column(name) in design.sizes:
+                values[group_column(name)] = labels.code_of_combination[people["group"]]
+        flows = np.where(people["fate"] == columns.LIVING, people["flow"], np.int32(NONE)).astype(
+            np.int32, copy=False
+        )
+        first_of_year = np.searchsorted(time, np.arange(self._n_years + 1, dtype=np.float32))
+        return Entrants(
+            first_of_year, time, people["key"], flows, design.entrant_columns(values, len(time)), waits
         )
 
-    return Entrants(
-        records=records,
-        people=people,
-        donor_pools=imputation.donor_pools,
-        cd4_pool_by_age=imputation.cd4_by_age,
-        study_area_of=inputs.study_area_of,
-        entering=entering.astype(np.uint32),
-        incomplete=diary(np.where(has_blank, records["entry"], NEVER), np.arange(len(records))),
-        like_records=np.empty(0),  # these four are each replicate's own
-        pools=np.empty(0),
-        pool_starts=np.empty(0),
-        limits=np.empty(0),
-        leavers=diary(exits, np.where(since_start(registry.death) == exits, DIED, EMIGRATED)),
-        movers=diary(
-            np.where(imputation.last_area == SAME_AREA, NEVER, people["can_move_from"]), imputation.last_area
-        ),
-    )
-
-
-def records_entering(inputs: Inputs) -> np.ndarray:
-    registry = inputs.registry
-    is_known = (registry.entry < inputs.last_known_year + 1) | registry.prevalent
-    return np.flatnonzero((registry.entry >= inputs.coverage.years[0]) & is_known & ~registry.elsewhere)
-
-
-def with_imputation(entrants: Entrants, imputation: Imputation, replicate: int) -> Entrants:
-    """Registries completed by chained equations are used in turn."""
-    if not imputation.completed:
-        return entrants
-    records = entrants.records.copy()
-    for field, by_imputation in imputation.completed.items():
-        records[field][imputation.incomplete] = by_imputation[replicate % len(by_imputation)]
-    return entrants._replace(records=records)
+    def _first_states(self, settings: Settings, people: Mapping[str, np.ndarray]) -> People:
+        """Return each process's first state: as recorded, or else by the CD4 count, or else UNKNOWN."""
+        found = {}
+        for name, process in settings.study.processes.items():
+            states = people[state_column(name)]
+            if process.cd4_from:
+                rising = sorted(process.cd4_from, key=process.cd4_from.__getitem__)
+                bands = np.searchsorted([process.cd4_from[state] for state in rising], people["cd4"], "right")
+                by_cd4 = np.array([-1, *map(process.states.index, rising)], np.int32)[bands]
+                has_own_shares = (people["flow"] == NONE) & bool(process.prevalent)
+                states = np.where((states >= 0) | has_own_shares, states, by_cd4)
+            found[state_column(name)] = states.view(np.uint32)  # in which -1 is UNKNOWN
+        return found

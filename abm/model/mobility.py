@@ -1,67 +1,73 @@
-"""Who leaves each area and where they go, in each stretch of years."""
+"""Who leaves each area and where they go, in each period of years."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from abm.faults import Findings
-from abm.inputs.changes import ScenarioChanges
 from abm.inputs.loader import Inputs
 from abm.inputs.moves import Moves
-from abm.model.hazards import hazard_from_chance
-from abm.model.rate_arrays import RateArray
-from abm.model.yearly_moves import destinations, yearly_moves
+from abm.model.rates import hazard_from_chance
+from abm.model.settings import Settings
+from abm.model.yearly_moves import yearly_moves
 from abm.study.schema import Migration
 
 _MISPLACED_TO_WARN = 0.02
 
 
-class Stage(NamedTuple):
-    first_year: int
-    hazard_of_leaving: np.ndarray  # by area
-    destinations: np.ndarray
+class MovesByPeriod(NamedTuple):
+    period_of_year: np.ndarray
+    hazards_of_leaving: np.ndarray  # by [period, area]
+    destinations: np.ndarray  # weights by [period, origin, destination], of which the last is outside
 
 
 class Mobility:
-    def __init__(self, inputs: Inputs) -> None:
-        self._extent = len(inputs.coverage.years), inputs.geography.n_areas
-        self._probabilities, self._of_scenarios = np.eye(2), dict[str, np.ndarray]()
-        if inputs.moves and (migration := inputs.study.migration):
-            self._probabilities = _yearly(inputs.moves, migration, inputs.findings)
-            for change in inputs.changes:
-                if (own := change.study.migration) and (
-                    change.moves or own.period_years != migration.period_years
-                ):
-                    self._of_scenarios[change.name] = _yearly(
-                        change.moves or inputs.moves, own, inputs.findings
-                    )
-        self._usual = _stage(0, self._probabilities)
-        if not inputs.moves:
-            self._usual = self._usual._replace(
-                hazard_of_leaving=np.ones(inputs.geography.n_areas, np.float32)
-            )
+    """The yearly chances of moving, in the baseline and in each scenario that has its own."""
 
-    def stages(self, pull: RateArray, change: ScenarioChanges | None) -> list[Stage]:
-        """A new one begins in each year in which the moves differ from the last's."""
-        pulls, weights = pull.by_year_and_area(*self._extent), np.zeros(self._extent)
+    def __init__(self, inputs: Inputs) -> None:
+        migration = inputs.study.migration
+        assert migration
+        assert inputs.moves
+        self._extent = len(inputs.coverage.years), inputs.geography.n_areas
+        self._usual, self._of_scenarios = (
+            _yearly(inputs.moves, migration, inputs.findings),
+            dict[str, np.ndarray](),
+        )
+        for change in inputs.changes:
+            if (its := change.study.migration) and (
+                change.moves or its.period_years != migration.period_years
+            ):
+                self._of_scenarios[change.name] = _yearly(change.moves or inputs.moves, its, inputs.findings)
+        self.leads_outside = any(p[:-1, -1].any() for p in (self._usual, *self._of_scenarios.values()))
+
+    def of(self, settings: Settings) -> MovesByPeriod:
+        """Return a scenario's moves.
+
+        A new period begins in each year in which they differ from the last's.
+        """
+        change, n_areas = settings.change, self._extent[1]
+        pulls, weights = settings["migration.pull"].by_year_and_area(*self._extent), np.zeros(self._extent)
         if change and change.name in self._of_scenarios:
             weights += np.outer(change.by_year, 1 if change.in_area is None else change.in_area)
-        differs = (np.diff(pulls, axis=0) != 0) | (np.diff(weights, axis=0) != 0)
-        stages = []
-        for year in (0, *(np.flatnonzero(differs.any(axis=1)) + 1).tolist()):
-            probabilities = self._probabilities
+        begins = np.append(
+            True, ((np.diff(pulls, axis=0) != 0) | (np.diff(weights, axis=0) != 0)).any(axis=1)
+        )
+        hazards = np.empty((begins.sum(), n_areas), np.float32)
+        destinations = np.empty((*hazards.shape, n_areas + 1), np.float32)
+        for period, year in enumerate(np.flatnonzero(begins)):
+            chances = self._usual
             if change and weights[year].any():
-                probabilities = probabilities + np.append(weights[year], 0)[:, None] * (
-                    self._of_scenarios[change.name] - probabilities
+                chances = chances + np.append(weights[year], 0)[:, None] * (
+                    self._of_scenarios[change.name] - chances
                 )
             if (pulls[year] != 1).any():
-                probabilities = _pulled(probabilities, pulls[year])
-            stages.append(
-                self._usual._replace(first_year=year)
-                if probabilities is self._probabilities
-                else _stage(year, probabilities)
+                chances = _pulled(chances, pulls[year])
+            hazards[period], destinations[period] = (
+                hazard_from_chance(1 - chances.diagonal()[:-1]),
+                chances[:-1],
             )
-        return stages
+            np.fill_diagonal(destinations[period], 0)
+        return MovesByPeriod(begins.cumsum() - 1, hazards, destinations)
 
 
 def _yearly(moves: Moves, migration: Migration, findings: Findings) -> np.ndarray:
@@ -72,12 +78,6 @@ def _yearly(moves: Moves, migration: Migration, findings: Findings) -> np.ndarra
             f"{misplaced:.2%} of its people in another area."
         )
     return probabilities
-
-
-def _stage(first_year: int, probabilities: np.ndarray) -> Stage:
-    return Stage(
-        first_year, hazard_from_chance(1 - probabilities.diagonal()[:-1]), destinations(probabilities)
-    )
 
 
 def _pulled(probabilities: np.ndarray, pull: np.ndarray) -> np.ndarray:

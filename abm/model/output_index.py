@@ -1,6 +1,6 @@
 """What a replicate reports, and where each figure lies in its arrays."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from itertools import pairwise, product
 from typing import NamedTuple
@@ -9,13 +9,16 @@ import numpy as np
 from scipy import sparse
 
 from abm.faults import InputError
+from abm.inputs.attributes import state_column
 from abm.inputs.geography import Level
 from abm.inputs.loader import Inputs
 from abm.inputs.people.registry import Registry
-from abm.model.state import PLACE, Tally
+from abm.inputs.rate_grid import N_AGES
+from abm.microsim.arrays import Reporting
+from abm.microsim.declarations import Stock
+from abm.model.columns import AIDS, STATUS
 from abm.study.indicators import (
     BUILT_IN_COUNTS,
-    BUILT_IN_RATIOS,
     counts_of,
     ratios_of,
     shortfalls_of,
@@ -24,10 +27,6 @@ from abm.study.indicators import (
 from abm.tables.values import ALL, SEXES
 
 COUNTS = tuple(indicator.name for indicator in BUILT_IN_COUNTS)
-LIVING_PEOPLE, WITH_AIDS, DIAGNOSES, IMMIGRANTS, ARRIVALS, DEPARTURES, EMIGRANTS, DEATHS = range(len(COUNTS))
-RATIOS = tuple(indicator.name for indicator in BUILT_IN_RATIOS)
-MEAN_AGE, MEDIAN_AGE, SHARE_55_PLUS, SHARE_FEMALE = range(len(RATIOS))
-_PEOPLE_IN_BATCH = 512
 MAX_FIGURES = 50_000_000
 
 
@@ -63,13 +62,13 @@ class OutputIndex:
         age_bounds: tuple[int, ...] | None = None,
         split: Iterable[str] | None = None,
     ) -> None:
-        """The levels, ages and split are by default the study's. An analysis runs faster with fewer."""
+        """Lay out the figures. The levels, ages and split are by default the study's."""
         run = inputs.study.run
         self.years = inputs.coverage.years
         self.sexes = SEXES[: inputs.coverage.n_sexes]
         self.counts = counts_of(inputs.study)
         self.ratios = [*ratios_of(inputs.study), *shortfalls_of(inputs.capacities)]
-        self.n_ages = inputs.coverage.oldest + 1
+        self._study = inputs.study
         self.regions: list[Region] = []
         by_level = []
         for level in levels or inputs.reported:
@@ -96,18 +95,12 @@ class OutputIndex:
                 f"The results would have {n_figures:,} rows, and the limit is {MAX_FIGURES:,}. Name fewer "
                 "levels in regions.report, or fewer of run.groups, run.split, run.age_groups or scenarios."
             )
-        start_of_label = np.zeros(len(registry.group_labels), np.uint32)
-        start_of_label[used] = n_regions * np.arange(1, len(used) + 1)
-        starts = np.pad(start_of_label[registry.group_values], ((0, 0), (1, 0)))
-        first_level, self._starts, self._by_level = (
-            self._regions_of_area[:, 1:2],
-            starts,
-            self._regions_of_area,
+        block_of_label = np.zeros(len(registry.group_labels), np.uint32)
+        block_of_label[used] = np.arange(1, len(used) + 1)
+        self._blocks, self._n_in_block = (
+            np.pad(block_of_label[registry.group_values], ((0, 0), (1, 0))),
+            n_regions,
         )
-        wholes = n_regions * np.arange(1 + len(used) if first_level.size else 0)
-        self._wholes = np.column_stack([wholes, wholes + first_level.max(initial=0) + 1])
-        rows = starts[:, None, :, None] + self._regions_of_area[:, None, first_level.shape[1] :]
-        self._regions_of_area = np.ascontiguousarray(rows.reshape(*rows.shape[:2], -1).transpose(2, 0, 1))
         self.regions += [
             region._replace(group=registry.group_labels[n]) for n in used for region in self.regions
         ]
@@ -117,8 +110,8 @@ class OutputIndex:
     @cached_property
     def regions_of_cells(self) -> sparse.csr_array:
         """The matrix that adds cells into regions. A cell is an area in one combination of groups."""
-        regions = self._starts[:, None, :, None] + self._by_level[:, None, :]
-        regions = regions.reshape(len(self._starts) * len(self._by_level), -1)
+        regions = self._blocks[:, None, :, None] * self._n_in_block + self._regions_of_area[:, None, :]
+        regions = regions.reshape(len(self._blocks) * len(self._regions_of_area), -1)
         cells = np.arange(len(regions)).repeat(regions.shape[1])
         return sparse.csr_array(
             (np.ones(len(cells)), (regions.ravel(), cells)), (len(self.regions), len(regions))
@@ -131,19 +124,19 @@ class OutputIndex:
 
     def _lay_out_series(self, age_bounds: tuple[int, ...], split: set[str]) -> None:
         groups = age_labels(age_bounds)
-        self._is_split = tuple(int(indicator in split) for indicator in COUNTS)
-        self._age_bounds = np.unique(np.minimum([*age_bounds, self.n_ages], self.n_ages))
+        self._split = split
+        self._age_bounds = np.unique(np.minimum([*age_bounds, N_AGES], N_AGES))
         self.series = [
             Series(indicator, *cell)
             for indicator in self.counts
             for cell in (product((ALL, *self.sexes), (ALL, *groups)) if indicator in split else [()])
         ]
         number = {series: n for n, series in enumerate(self.series)}
-        self._totals = np.array([number[Series(indicator)] for indicator in self.counts])
-        group_of_age = np.searchsorted(age_bounds, np.arange(self.n_ages), "right") - 1
+        totals = np.array([number[Series(indicator)] for indicator in self.counts])
+        group_of_age = np.searchsorted(age_bounds, np.arange(N_AGES), "right") - 1
         finest = [
             [[number.get(Series(indicator, sex, group), total) for group in groups] for sex in self.sexes]
-            for indicator, total in zip(self.counts, self._totals, strict=True)
+            for indicator, total in zip(self.counts, totals, strict=True)
         ]
         self._series_of = np.ascontiguousarray(np.array(finest, np.uint32)[..., group_of_age])
         # Ages are summed first, so that each sex's total is ready for the sum over sexes.
@@ -157,23 +150,56 @@ class OutputIndex:
     def new_ratios(self, *leading: int) -> np.ndarray:
         return np.empty((*leading, len(self.years), len(self.ratios), len(self.regions)))
 
-    def tally(self, counts: np.ndarray, ratios: np.ndarray) -> Tally:
-        """Return an empty tally, which will write its figures into these arrays."""
-        n_regions, n_cohorts = len(self.regions), self.n_ages + len(self.years)
-        n_cells = len(self.sexes) * n_regions
-        return Tally(
-            regions_of_area=self._regions_of_area,
-            wholes=self._wholes,
-            stocks=np.zeros((n_cohorts + (n_cohorts if self._is_split[WITH_AIDS] else 1), n_cells), np.int32),
-            is_split=self._is_split,
-            age_bounds=self._age_bounds,
+    def reporting(self, first_year: int) -> Reporting:
+        """Return where the engine is to put each count, from a year numbered from the study's first."""
+        moves = [self.counts.index(name) for name in ("arrivals", "departures")]
+        by_region = np.argsort(self._regions_of_area.ravel(), kind="stable")
+        return Reporting(
+            region_of_area=self._regions_of_area.T.copy(),
+            areas=(by_region // self._regions_of_area.shape[1]).astype(np.uint32),
+            first_area=np.searchsorted(
+                self._regions_of_area.ravel()[by_region], np.arange(self._n_in_block + 1)
+            ),
+            block_of_group=self._blocks.T.copy(),
+            n_regions=self._n_in_block,
             series_of=self._series_of,
-            margins=self._margins,
-            totals=self._totals,
-            counts=counts,
-            ratios=ratios,
-            places=np.empty(_PEOPLE_IN_BATCH, PLACE),
-            younger=np.empty((self.n_ages + 1, n_cells), np.int32),
-            sum_of_younger=np.empty((n_cells,), np.int32),
-            median_ages=np.zeros((n_regions,), np.int32),
+            is_split=np.isin(self.counts, list(self._split)),
+            age_bounds=self._age_bounds.astype(np.uint32),
+            parts=np.unique(np.delete(self._series_of, moves, axis=0)),
+            margins=self._margins.astype(np.uint32),
+            arrivals=moves[0],
+            departures=moves[1],
+            female=SEXES.index("female"),
+            first_year=first_year,
         )
+
+    def stocks(self) -> list[Stock]:
+        """Return the stocks from which the people on 31 December are counted."""
+        processes, custom = self._study.processes, self._study.indicators
+        by_process = {
+            name: {f"{name}:{state}": [number] for number, state in enumerate(process.states)}
+            for name, process in processes.items()
+        }
+        stocks = [
+            self._stock({}, {"living": [0]}),
+            self._stock({STATUS: np.arange(2)}, {"living_with_aids": [AIDS]}),
+        ]
+        for name, indicator in custom.items():
+            hits = {
+                p: np.isin(list(states)[: len(processes[p].states)], indicator.states or ())
+                for p, states in by_process.items()
+            }
+            parts = {process: is_hit.astype(np.int64) for process, is_hit in hits.items() if is_hit.any()}
+            if len(parts) == 1:  # its process's own stock serves
+                by_process[next(iter(parts))][name] = np.flatnonzero(*parts.values()).tolist()
+            elif parts:
+                columns = {state_column(process): part for process, part in parts.items()}
+                stocks.append(self._stock(columns, {name: range(indicator.at_least, len(parts) + 1)}))
+        return stocks + [
+            self._stock({state_column(name): np.arange(len(processes[name].states))}, categories)
+            for name, categories in by_process.items()
+        ]
+
+    def _stock(self, parts: dict[str, np.ndarray], categories: Mapping[str, Sequence[int]]) -> Stock:
+        counts = [(category, self.counts.index(name)) for name in categories for category in categories[name]]
+        return Stock(parts, counts, is_by_age=not self._split.isdisjoint(categories))

@@ -25,7 +25,10 @@ class Parameters:
         self._given = {setting: rate.values.astype(float) for setting, rate in inputs.rates.items()}
         for cell, value in inputs.uncertainty.fixed.items():
             self._given[cell.setting][cell.row] = value
-        self._rows_and_draws = {}
+        for cell, leader in inputs.uncertainty.copies.items():
+            self._given[cell.setting][cell.row] = self._given[leader.setting][leader.row]
+        self._rows_and_draws, self._followers = {}, inputs.uncertainty.following(drawn)
+        drawn = self._followers | drawn
         for setting in dict.fromkeys(cell.setting for cell in drawn):
             cells = [cell for cell in drawn if cell.setting == setting]
             draws = np.stack([drawn[cell] for cell in cells], axis=1)
@@ -63,5 +66,9 @@ class Parameters:
         return values
 
     def table(self) -> pd.DataFrame:
-        drawn = {self._names[cell]: draws for cell, draws in self.drawn.items()}
+        drawn = {
+            self._names[cell]: draws
+            for cell, draws in (self.drawn | self._followers).items()
+            if cell in self._names
+        }
         return pd.DataFrame({"replicate": np.arange(self.n_replicates), **drawn})

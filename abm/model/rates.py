@@ -2,28 +2,41 @@
 
 import numpy as np
 
-from abm.model.hazards import hazard_from_chance
 from abm.model.rate_arrays import RateArray, combined, compounded
 from abm.model.settings import Settings
 
+CERTAIN = 1e6  # per person-year; stands in for the infinite hazard of a probability of 1
 _FACTORS = {"emigration": ("rate", "scale"), "migration": ("by_age", "scale")}
 
 
+def hazard_from_chance(chance: np.ndarray) -> np.ndarray:
+    """Return -log(1 - chance), by Kahan's way with a plain logarithm, which NumPy does faster than log1p."""
+    chance = np.asarray(chance, np.float32)
+    survival = np.maximum(1 - chance, np.float32(1e-30))
+    hazard, rounded = chance.copy(), survival - 1
+    np.divide(np.log(survival) * chance, rounded, out=hazard, where=rounded != 0)
+    hazard[chance >= 1] = CERTAIN
+    return hazard
+
+
 def rates_of(section: str, settings: Settings) -> RateArray:
-    """Per person-year; but for moves, a multiple of each area's own hazard."""
+    """Return a section's rates per person-year; but for moves, a multiple of each area's own hazard."""
     if not getattr(settings.study, section):
         return RateArray.by_year(0.0)
     return with_future_trend(section, as_tabled(section, settings), settings)
 
 
 def as_tabled(section: str, settings: Settings) -> RateArray:
+    """Return a section's rates before any future trend."""
     if section != "mortality":
         return _product(settings, section, *_FACTORS[section])
-    own, baselines = settings.study.mortality, settings.inputs.study.mortality
-    assert own
+    if settings.death_rates:
+        return settings.death_rates
+    mortality, baselines = settings.study.mortality, settings.inputs.study.mortality
+    assert mortality
     smr = _product(settings, section, "smr_adjustment", "smr_scale", "smr")
-    rates = _death_rates(settings, smr, own.rule)
-    if baselines and baselines.rule != own.rule:
+    rates = _death_rates(settings, smr, mortality.rule)
+    if baselines and baselines.rule != mortality.rule:
         rates = settings.phase_in(_death_rates(settings, smr, baselines.rule), rates)
     if not settings["mortality.excess"].values.any():
         return rates

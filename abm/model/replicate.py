@@ -1,51 +1,105 @@
-"""One scenario in one replicate, ready to be run."""
+"""Running replicates: the baseline, and then each scenario as a branch of it."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+import math
 
-from abm.model.derived_indicators import DerivedIndicators
-from abm.model.events import advance
-from abm.model.future_diagnoses import UndiagnosedForecast
-from abm.model.mobility import Stage
-from abm.model.processes.arrays import Books, Roll, Rules
-from abm.model.processes.step import advance_with_states
+import numpy as np
+
+from abm.microsim.arrays import AGE_SUMMARIES
+from abm.microsim.simulation import Feedback, Simulation
+from abm.model.engine import Draw, Engine
+from abm.model.feedback import ShareOut, YearlyNumbers
+from abm.model.life_course import SHARING_OUT
 from abm.model.settings import Settings
-from abm.model.state import World
+
+_MOST_BRANCH_POINTS = 4  # each holds a copy of everyone
 
 
-class ProcessArrays(NamedTuple):
-    """The arrays that processes and accounts need, beside those of the `World`."""
-
-    rules: Rules
-    roll: Roll
-    books: Books
-
-
-@dataclass
 class Replicate:
-    """The people, rates and figures of one scenario in one replicate."""
+    """One scenario in one replicate, started in a simulation's memory.
 
-    world: World
-    settings: Settings
-    stages: list[Stage]
-    course: ProcessArrays | None
-    derived: DerivedIndicators
-    forecast: UndiagnosedForecast | None
+    With `sharing_out`, shared mortality ratios are scaled by that table, and not by what this run finds.
+    """
 
-    def advance(self, first_year: int, stop_year: int) -> None:
-        """Simulate from `first_year` up to `stop_year`, both counted from the study's first year."""
-        stops = [*(stage.first_year for stage in self.stages[1:]), stop_year]
-        for stage, stop in zip(self.stages, stops, strict=True):
-            if (first := max(first_year, stage.first_year)) < (stop := min(stop, stop_year)):
-                move = self.world.move._replace(factor_of_area=stage.hazard_of_leaving)
-                world = self.world._replace(move=move, destinations=stage.destinations)
-                if self.course:
-                    advance_with_states(world, *self.course, first, stop)
-                else:
-                    advance(world, first, stop)
-        tally = self.world.tally
-        if self.forecast:
-            self.derived.add_undiagnosed(self.forecast.figures, tally.counts, tally.ratios)
-        self.derived.derive(
-            self.settings, self.course and self.course.books.amounts, tally.counts, tally.ratios
-        )
+    def __init__(
+        self,
+        engine: Engine,
+        draw: Draw,
+        simulation: Simulation,
+        sharing_out: np.ndarray | None = None,
+        past: Simulation | None = None,
+    ) -> None:
+        self._engine, self.draw, self.simulation, rules = engine, draw, simulation, engine.rules
+        force = math.log1p(draw.settings.number("economics.discount"))
+        model, tables = engine.arrays.model(draw.tables, force, engine.is_active)
+        self.numbers = YearlyNumbers(rules, draw.settings) if rules.counted_transitions else None
+        feedback: list[Feedback] = [self.numbers] if self.numbers else []
+        if sharing_out is not None:
+            tables[SHARING_OUT][:] = sharing_out
+        elif SHARING_OUT in tables:  # it and the numbers each depend on the other
+            feedback = [*feedback, ShareOut(rules), *feedback]
+        simulation.start(model, tables, draw.entrants, feedback, past)
+
+    @property
+    def sharing_out(self) -> np.ndarray | None:
+        return self.simulation.tables.get(SHARING_OUT)
+
+    def write_figures(self, counts: np.ndarray, ratios: np.ndarray) -> None:
+        """Fill in the counts and the other figures, both by [year, series, region], in people."""
+        engine, tally = self._engine, self.simulation.tally
+        scale, accounts = engine.study.run.people_per_agent, list(engine.rules.design.accounts)
+        np.multiply(tally.counts, scale, out=counts)
+        ratios[:, : len(AGE_SUMMARIES)] = tally.ages
+        if self.draw.forecast:
+            engine.derived.add_undiagnosed(self.draw.forecast.figures, counts, ratios)
+        for transition, unmet in zip(
+            engine.rules.counted_transitions, self.numbers.unmet if self.numbers else (), strict=True
+        ):
+            by_region = ratios[:, engine.layout.ratios.index(transition.indicator)]
+            by_region[:, 0], by_region[:, 1:] = unmet * scale, np.nan  # it is known only for the whole area
+        amounts = {
+            name: tally.amounts[:, accounts.index(name)].clip(0) * scale for name in engine.derived.kept
+        }
+        engine.derived.derive(self.draw.settings, amounts, counts, ratios)
+
+
+class Runner:
+    """Runs an engine's replicates one after another, in the same memory. Each thread needs its own."""
+
+    def __init__(self, engine: Engine, branches: bool = True) -> None:
+        self._engine, self._simulation = engine, Simulation(engine.arrays)
+        first_years = [
+            _first_changed_year(settings) if branches else 0 for settings in engine.scenario_settings[1:]
+        ]
+        earliest, *later = sorted(set(first_years) - {0}) or [0]
+        points = [earliest, *later[1 - _MOST_BRANCH_POINTS :]]
+        self._branch_years = [
+            max((point for point in points if point <= year), default=0) for year in first_years
+        ]
+        self._pasts = {year: Simulation(engine.arrays) for year in sorted(set(self._branch_years) - {0})}
+
+    def run(self, replicate: int, counts: np.ndarray, ratios: np.ndarray, n_years: int | None = None) -> None:
+        """Fill in one replicate's figures, by [scenario, year, series, region], for the first `n_years`."""
+        engine, simulation, n_years = self._engine, self._simulation, n_years or self._engine.n_years
+        baseline = Replicate(engine, engine.draw(replicate), simulation)
+        for year, past in self._pasts.items():
+            simulation.run_years(min(year, n_years))
+            past.start(simulation.model, simulation.tables, simulation.entrants, past=simulation)
+        simulation.run_years(n_years)
+        baseline.write_figures(counts[0], ratios[0])
+        sharing_out = baseline.sharing_out
+        for scenario, year in enumerate(self._branch_years, 1):
+            draw = engine.draw(replicate, scenario, baseline.draw)
+            branch = Replicate(engine, draw, simulation, sharing_out, self._pasts.get(year))
+            if branch.numbers and baseline.numbers:
+                branch.numbers.unmet[:, :year] = baseline.numbers.unmet[:, :year]
+            simulation.run_years(n_years)
+            branch.write_figures(counts[scenario], ratios[scenario])
+
+
+def _first_changed_year(settings: Settings) -> int:
+    """Return the year up to which a scenario is the baseline.
+
+    Onsets of AIDS are drawn at entry, so from then.
+    """
+    assert settings.change
+    return 0 if "aids.scale" in settings.change.steps else int(np.argmax(settings.change.by_year > 0))

@@ -6,7 +6,6 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from abm.faults import InputError
 from abm.inputs.changes import ScenarioChanges
 from abm.inputs.loader import Inputs
 from abm.model.parameters import Parameters
@@ -20,12 +19,14 @@ _HIGHEST = 1e12  # so that a product of three stays finite in single precision
 
 
 class Settings:
+    """The values of one scenario's settings, by dotted name. `of` gives another replicate's."""
+
     def __init__(self, inputs: Inputs, parameters: Parameters, change: ScenarioChanges | None = None) -> None:
         self.inputs, self.change, self.study = inputs, change, change.study if change else inputs.study
         self._parameters, self._replicate, self._steps = parameters, 0, change.steps if change else {}
-        # Those of every scenario, so that all take the same path through the kernels.
-        self.changed = {name for other in inputs.changes for name in other.steps}
-        self.names = {*inputs.rates, *self.changed}
+        # With those that only some scenario gives, since all have the same clocks and tables.
+        self.names = {*inputs.rates, *(name for other in inputs.changes for name in other.steps)}
+        self.death_rates: RateArray | None = None  # in place of those that [mortality] gives
         self._kept: dict[Any, Any] = {}
         self._varies: dict[tuple[str, ...], bool] = {}
 
@@ -37,28 +38,37 @@ class Settings:
     def __getitem__(self, name: str) -> RateArray:
         return self._kept.get(name) or self.once(name, (name,), lambda: self._changed(name))
 
+    def with_death_rates(self, rates: RateArray) -> Self:
+        other = copy(self)
+        other.death_rates, other._kept = rates, {}
+        return other
+
     def once(self, key: Any, sections: tuple[str, ...], make: Callable[[], T]) -> T:
-        """What is made from these sections or settings alone is kept, unless replicates differ in it."""
+        """Return what is made from these sections or settings alone; it is kept unless replicates differ."""
         if key in self._kept:
             return self._kept[key]
+        return make() if self.varies(sections) else self._kept.setdefault(key, make())
+
+    def varies(self, sections: tuple[str, ...]) -> bool:
+        """Whether replicates differ in any of these sections or settings."""
         if sections not in self._varies:
             names = [name for name in self.names if f"{name}.".startswith(tuple(f"{s}." for s in sections))]
             sources = (step.source for name in names for step in self._steps.get(name, ()))
             self._varies[sections] = any(map(self._parameters.varies, (*names, *sources)))
-        return make() if self._varies[sections] else self._kept.setdefault(key, make())
+        return self._varies[sections]
 
     def number(self, name: str) -> float:
-        """The baseline's, in full precision."""
+        """Return the baseline's value of a plain number, in full precision."""
         return float(self._values(name)[0]) if name in self.inputs.rates else _quantity(name).absent
 
     def unchanged(self, name: str) -> RateArray:
-        """The baseline's."""
+        """Return the baseline's values of a setting."""
         if name not in self.inputs.rates:
             return RateArray.by_year(_quantity(name).absent)
         return self._spread(name, self._values(name))
 
     def phase_in(self, before: RateArray, after: RateArray) -> RateArray:
-        """In the scenario's years and regions."""
+        """Return values that go from `before` to `after` in the scenario's years and regions."""
         assert self.change
         weight = RateArray.by_year(self.change.by_year)
         if (in_area := self.change.in_area) is not None:
@@ -70,12 +80,7 @@ class Settings:
     def _changed(self, name: str) -> RateArray:
         if name not in self._steps:
             return self.unchanged(name)
-        try:
-            return self.phase_in(self.unchanged(name), self._after_steps(name))
-        except InputError as error:
-            raise InputError(
-                f"{name}, in the scenario {self.change and self.change.name!r}: {error}"
-            ) from None
+        return self.phase_in(self.unchanged(name), self._after_steps(name))
 
     def _after_steps(self, name: str) -> RateArray:
         table, values, multiples = name, self._values(name).copy() if name in self.inputs.rates else None, []
@@ -100,9 +105,14 @@ class Settings:
         rate, values = self.inputs.rates[name], np.minimum(values, _HIGHEST)
         if rate.keys is None:
             return RateArray.by_year(values)
-        by_state = [grid.spread(values)[:, :, :, : self.inputs.coverage.n_sexes] for grid in rate.grids]
-        spread = np.stack(by_state) if rate.process else by_state[0]
-        return RateArray(spread.astype(np.float32), rate.grid.region_of_area, rate.process)
+        grids = [grid.spread(values)[:, :, :, : self.inputs.coverage.n_sexes] for grid in rate.grids]
+        spread = (
+            np.stack(grids).reshape(*rate.columns.values(), *grids[0].shape) if rate.columns else grids[0]
+        )
+        for column, starts in rate.band_starts_years.items():
+            bands = np.searchsorted(starts, self.inputs.duration_bands[column], "right") - 1
+            spread = spread.take(bands, list(rate.columns).index(column))
+        return RateArray(spread.astype(np.float32), rate.grid.region_of_area, tuple(rate.columns))
 
 
 def _quantity(name: str) -> Quantity:

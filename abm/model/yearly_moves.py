@@ -4,9 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.compiling import kernel
 from abm.inputs.moves import Moves
-from abm.model.state import ALIAS_BITS
 
 _MOST_AREAS_FOR_EXACT_ROOT = 300
 _MOST_ROUNDS = 40
@@ -19,7 +17,7 @@ class YearlyMoves(NamedTuple):
 
 
 def yearly_moves(moves: Moves, period_years: int) -> YearlyMoves:
-    """A table's true root often has negative entries, so search among the valid matrices near it."""
+    """Return a valid matrix near the table's root. The true root often has negative entries."""
     wanted = moves.probabilities
     if period_years == 1:
         return YearlyMoves(wanted, 0.0)
@@ -64,31 +62,3 @@ def _made_valid(matrix: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     moves *= ((1 - stay) / np.where(moving > 0, moving, 1))[:, None]
     np.fill_diagonal(moves, stay)
     return moves
-
-
-def destinations(probabilities: np.ndarray) -> np.ndarray:
-    """Where those who leave each area go."""
-    weights = probabilities[:-1].copy()
-    np.fill_diagonal(weights, 0)
-    leaving = weights.sum(axis=1, keepdims=True)
-    weights *= weights.shape[1] / np.where(leaving > 0, leaving, 1)
-    tables = np.tile(np.arange(weights.shape[1], dtype=np.uint32), (len(weights), 1))
-    _fill_alias_tables(tables, weights, np.argsort(weights, axis=1, kind="stable"))
-    return tables
-
-
-@kernel
-def _fill_alias_tables(tables: np.ndarray, weights: np.ndarray, rising: np.ndarray) -> None:
-    """Each column that is short of a weight of 1 is topped up from the largest that is left."""
-    n_steps = 2 ** (32 - ALIAS_BITS)
-    for origin in range(len(weights)):
-        weight, order = weights[origin], rising[origin]
-        small, large = 0, len(order) - 1
-        while small < large:
-            if weight[order[large]] < 1:
-                short, large = order[large], large - 1
-            else:
-                short, small = order[small], small + 1
-            keep = min(round(max(weight[short], 0) * n_steps), n_steps - 1)
-            tables[origin, short] = keep << ALIAS_BITS | order[large]
-            weight[order[large]] -= 1 - keep / n_steps

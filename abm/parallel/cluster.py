@@ -8,6 +8,7 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from typing import Any
 
+import cloudpickle
 from distributed import Client, Future, KilledWorker, Security, WorkerPlugin, get_worker, wait
 
 from abm.compiling import source_fingerprint
@@ -24,7 +25,7 @@ class _Shared(WorkerPlugin):
     def __init__(self, shared: Any) -> None:
         self.name, self._packed, self._fingerprint = (
             f"plhiv-{uuid.uuid4()}",
-            pickle.dumps(shared),
+            cloudpickle.dumps(shared),
             source_fingerprint(),
         )
 

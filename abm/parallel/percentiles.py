@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.compiling import inlined, kernel, prefetch
+from abm.compiling import kernel, subroutine
 
 STATISTICS = ("mean", "median", "lower", "upper")
 _QUANTILES = (0.5, 0.025, 0.975)
 _LISTED = -1
-_CELLS_AHEAD = 16  # whose bins are fetched while this cell's are filled
 
 
 def _percentiles(at_rank: Callable[[np.ndarray], np.ndarray], n_values: np.ndarray) -> list[np.ndarray]:
@@ -103,8 +102,6 @@ def _add(windows: _Windows, pool: np.ndarray, block: np.ndarray, year: int, n_ad
         return needed
     of_year, n_cells = block[:, year], block.shape[2]
     for cell in range(n_cells):
-        ahead = min(cell + _CELLS_AHEAD, n_cells - 1)
-        prefetch(pool, windows.start[ahead] + windows.least[ahead] - windows.low[ahead])
         zero = windows.start[cell] - windows.low[cell]
         if windows.width[cell] == _LISTED:
             for replicate in range(len(block)):
@@ -117,7 +114,7 @@ def _add(windows: _Windows, pool: np.ndarray, block: np.ndarray, year: int, n_ad
     return 0
 
 
-@inlined
+@subroutine
 def _widen(windows: _Windows, pool: np.ndarray, block: np.ndarray, year: int, n_all: int) -> int:
     least, most = windows.least, windows.most
     for replicate in range(len(block)):
@@ -143,7 +140,7 @@ def _widen(windows: _Windows, pool: np.ndarray, block: np.ndarray, year: int, n_
     return end if end > len(pool) else 0
 
 
-@inlined
+@subroutine
 def _move_window(windows: _Windows, pool: np.ndarray, cell: int, low: int, width: int) -> None:
     start = next_free = windows.pool_used[0]
     for offset in range(windows.width[cell]):

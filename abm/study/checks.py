@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from itertools import permutations
 
 from abm.faults import suggest
 from abm.study import indicators as names
@@ -93,8 +94,20 @@ def _in_process(key: Key, process: Process) -> Iterator[Problem]:
 def _in_indicators(study: Study) -> Iterator[Problem]:
     for name, indicator in study.indicators.items():
         key = ("indicators", name)
-        if bool(indicator.states) == bool(indicator.share):
-            yield key, 'needs either states = ["process:state"] or share = "a count", and not both.'
+        if sum(map(bool, (indicator.states, indicator.transitions, indicator.share))) != 1:
+            forms = 'states = ["process:state"], transitions = ["process.from.to"] or share = "a count"'
+            yield key, f"needs either {forms}, and only one of them."
+        elif indicator.transitions:
+            known = [
+                f"{p}.{a}.{b}"
+                for p, process in study.processes.items()
+                for a, b in permutations(process.states, 2)
+            ]
+            yield from _unknown((*key, "transitions"), indicator.transitions, known, "a transition")
+            for unused in {"at_least", "of"} & {
+                field for field, value in indicator if value not in (1, "living")
+            }:
+                yield (*key, unused), "does not go with `transitions`. Remove it."
         elif indicator.share:
             if (indicator.target or 0) > 1:
                 yield (*key, "target"), "is above 1. Give a share, such as 0.95 for 95%."

@@ -21,6 +21,7 @@ PERSON_YEARS, QALYS, COST = "person_years", "qalys", "cost"
 DISCOUNTED_QALYS, DISCOUNTED_COST = "discounted_qalys", "discounted_cost"
 CLINICIAN_HOURS, CLINICIANS = "clinician_hours", "clinicians"
 AT_PLACE_OF_CARE, SHORTFALL, OVER_CAPACITY = "{}:at_place_of_care", "{}:shortfall", "{}:over_capacity"
+UNMET = "{}:{}:{}:unmet"  # of a yearly number of transitions, by its process and its two states
 PER_100K = "per_100k"
 UNDIAGNOSED, LIVING_WITH_HIV, FIRST_95, INFECTIONS = (
     "undiagnosed",
@@ -40,7 +41,7 @@ def _amount(name: str, unit: Unit, label: str = "") -> Indicator:
     return Indicator(name, label, unit, PERSON_YEARS, Amount(), is_flow=True)
 
 
-# The kernels fill in these two lists by position.
+# The engine takes the first count to be everyone, and fills in the ratios by position.
 BUILT_IN_COUNTS = (
     Indicator("living"),
     Indicator("living_with_aids"),
@@ -80,6 +81,8 @@ def _counts(study: Study) -> Iterator[Indicator]:
     for name, custom in study.indicators.items():
         if custom.states:
             yield Indicator(name, custom.label)
+        elif custom.transitions:
+            yield Indicator(name, custom.label, is_flow=True)
     for name in causes_of(study).values():
         yield Indicator(name, is_flow=True)
 
@@ -89,6 +92,12 @@ def _ratios(study: Study) -> Iterator[Indicator]:
     for name, custom in study.indicators.items():
         if custom.share:
             yield proportion(name, custom.of, custom.label)
+    for name, process in study.processes.items():
+        for source, targets in process.numbers.items():
+            for target in targets:
+                yield Indicator(
+                    UNMET.format(name, source, target), f"Unmet: {name}, {source} to {target}", is_flow=True
+                )
     if study.undiagnosed:
         yield from WITH_THE_UNDIAGNOSED
     yield from _amounts(study)
@@ -153,6 +162,12 @@ def causes_of(study: Study) -> dict[str, str]:
         for name, process in study.processes.items()
         if process.death_rate or any(one.startswith(f"processes.{name}.death_rate.") for one in changed)
     }
+
+
+def transition_counters(study: Study, process: str, source: str, target: str) -> list[str]:
+    """Return the names of the indicators that count one transition."""
+    name = f"{process}.{source}.{target}"
+    return [indicator for indicator, custom in study.indicators.items() if name in (custom.transitions or ())]
 
 
 def counts_of(study: Study) -> list[str]:

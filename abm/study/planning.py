@@ -5,6 +5,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field, StrictBool, StrictInt
 
 from abm.study.section import (
+    BY_PERSON,
     YEAR_AND_REGION,
     Number,
     Positive,
@@ -21,12 +22,13 @@ MAX_PROCESSES, MAX_STATES, MAX_SCENARIOS = 30, 100, 30
 FASTEST_RATE = 10_000  # per person-year: within the hour
 OTHER_STATES = "other"  # in a table, the states that have no row of their own
 
-_BY_STATE = (*Quantity.by, "process")
-Share = Annotated[Rate, Quantity("share", high=1, absent=0, by=_BY_STATE)]
-PerYear = Annotated[Rate, Quantity("rate", high=FASTEST_RATE, absent=0, by=_BY_STATE)]
-Multiple = Annotated[Rate, Quantity("ratio", by=_BY_STATE)]
-Cost = Annotated[Rate, Quantity("cost", absent=0, by=_BY_STATE)]
-Utility = Annotated[Rate, Quantity("utility", high=2, by=_BY_STATE)]  # over 1, it offsets another's loss
+_WITH_TIME_IN_STATE = (*BY_PERSON, "years_in_state")
+Share = Annotated[Rate, Quantity("share", high=1, absent=0, by=BY_PERSON)]
+PerYear = Annotated[Rate, Quantity("rate", high=FASTEST_RATE, absent=0, by=_WITH_TIME_IN_STATE)]
+Multiple = Annotated[Rate, Quantity("ratio", by=_WITH_TIME_IN_STATE)]
+Cost = Annotated[Rate, Quantity("cost", absent=0, by=_WITH_TIME_IN_STATE)]
+Utility = Annotated[Rate, Quantity("utility", high=2, by=_WITH_TIME_IN_STATE)]  # over 1, it offsets another's
+YearlyNumber = Annotated[Rate, Quantity("number", absent=0, by=YEAR_AND_REGION)]
 
 
 class Process(Section):
@@ -42,6 +44,8 @@ class Process(Section):
     """Each state's lowest CD4 count, to start people by their own."""
     rates: dict[str, dict[str, PerYear]] = Field(default_factory=dict)
     """From one state to another, per person-year."""
+    numbers: dict[str, dict[str, YearlyNumber]] = Field(default_factory=dict)
+    """From one state to another, so many people a year. A rate for the same change is then a weight."""
     scale: Multiple = 1.0
     """Multiplies every rate."""
     mortality_ratio: dict[str, Multiple] = Field(default_factory=dict)
@@ -59,12 +63,14 @@ class Process(Section):
 
 
 class CustomIndicator(Section):
-    """The people in at least so many of these states; or else one count as a share of another."""
+    """The people in some states, the changes between states, or one count as a share of another."""
 
     states: Texts | None = None
     """Count the people in these, each written as "process:state"."""
     at_least: Annotated[StrictInt, Field(ge=1)] = 1
     """In so many of them at once."""
+    transitions: Texts | None = None
+    """Or count each year's changes of state, each written as "process.from.to" in full."""
     share: str | None = None
     """Or give this count as a share of another."""
     of: str = "living"
@@ -114,16 +120,16 @@ class Economics(Section):
     """Its symbol, for the report."""
     scenarios: Texts | None = None
     """Those that are choices to weigh against one another; by default, all."""
-    cost: Cost = 0.0
+    cost: Annotated[Rate, Quantity("cost", absent=0, by=BY_PERSON)] = 0.0
     """Per person-year, whatever their states."""
-    utility: Utility = 1.0
+    utility: Annotated[Rate, Quantity("utility", high=2, by=BY_PERSON)] = 1.0
     """The QALYs in a person-year, before any state's utility multiplies them."""
     programme_cost: Annotated[Rate, Quantity("cost", absent=0, by=("year",))] = 0.0
     """A year, in all."""
 
 
 class Service(Section):
-    rate: PerYear
+    rate: Annotated[Rate, Quantity("rate", high=FASTEST_RATE, absent=0, by=BY_PERSON)]
     """Per person-year."""
     hours: Annotated[Rate, Quantity("hours", absent=0, by=YEAR_AND_REGION)] = 0.0
     """Of a clinician, for each."""

@@ -92,6 +92,8 @@ def _refusal(study: Study, scenario: Scenario, how: str, name: str, value: objec
         return f"needs [{owner}] in the baseline. Add it there, or correct the name. {advice}"
     if setting == "undiagnosed.infections" and setting not in known:
         return "has no value in the baseline. Give it one, or change undiagnosed.infections_scale."
+    if key[0] == "processes" and key[2] == "numbers" and setting not in known:
+        return "has no value in the baseline. Give it one there, which may be 0."
     if how == "multiply" and setting == "demand.capacity":
         return "is a table. Multiply demand.capacity_scale, or move it to `set` with a new table."
     if how == "multiply" and not quantity:

@@ -24,6 +24,7 @@ from abm.study.planning import (
     Scenario,
 )
 from abm.study.section import (
+    BY_PERSON,
     YEAR_AND_REGION,
     Names,
     Number,
@@ -76,6 +77,8 @@ class Run(Section):
     """Earlier years are simulated, but left out of the results."""
     other_sex_rates: Literal["male", "female"] = "male"
     """Whose rates people of sex other take, where a table has none for them."""
+    people_per_agent: Annotated[StrictInt, Field(ge=1, le=10_000)] = 1
+    """The people that each agent stands for, to project a large epidemic. Results are in people."""
     csv: StrictBool = True
     """Whether to write results.csv and differences.csv. Their Parquet files are always written."""
 
@@ -148,7 +151,7 @@ class Diagnoses(Section):
 class Mortality(Section):
     life_table: Annotated[Rate, Quantity("qx", high=1, absent=0)]
     """qx, the chance of dying within a year."""
-    smr: Annotated[Rate, Quantity("smr")] = 1.0
+    smr: Annotated[Rate, Quantity("smr", by=BY_PERSON)] = 1.0
     """The standardised mortality ratio."""
     smr_adjustment: Scale = 1.0
     """Multiplies it. This is for fitted values, which leaves the scale free for "what if"."""
@@ -156,7 +159,7 @@ class Mortality(Section):
     """A further multiple of the SMR, for uncertainty, calibration or a scenario."""
     rule: Literal["hazard", "multiply"] = "hazard"
     """With "hazard" it is 1 - (1 - qx)^SMR, and with "multiply" it is min(1, qx * SMR)."""
-    excess: Annotated[Rate, Quantity("rate", absent=0)] = 0.0
+    excess: Annotated[Rate, Quantity("rate", absent=0, by=BY_PERSON)] = 0.0
     """Added to the hazard, per person-year."""
     excess_scale: Scale = 1.0
     """Multiplies that."""
@@ -218,7 +221,7 @@ class Migration(Section):
 
 
 class Emigration(Section):
-    rate: Annotated[Rate, Quantity("rate", absent=0)]
+    rate: Annotated[Rate, Quantity("rate", absent=0, by=BY_PERSON)]
     """Per person-year."""
     scale: Scale = 1.0
     """Multiplies it."""

@@ -140,6 +140,7 @@ def _form(given: Any) -> str:
 
 
 Rate = Annotated[Annotated[Number, Tag("<number>")] | Annotated[Table, Tag("<table>")], Discriminator(_form)]
-Scale = Annotated[Rate, Quantity()]
+BY_PERSON = (*Quantity.by, "process", "group", "years_since_diagnosis")
+Scale = Annotated[Rate, Quantity(by=BY_PERSON)]
 YEAR_AND_REGION = ("year", "region")
 Trend = Annotated[Number, Quantity(low=-1, high=1, absent=0)]  # a proportion a year

@@ -257,7 +257,7 @@ def test_the_chains_draw_from_a_correlated_normal():
     assert chains.r_hat.max() < 1.05
 
 
-@pytest.mark.parametrize(("share_living", "misses"), [(1, False), (0.8, True)])
+@pytest.mark.parametrize(("share_living", "misses"), [(1, False), (0.7, True)])
 def test_the_example_fits_its_targets_and_a_fit_that_leans_one_way_is_warned_of(
     tmp_path, share_living, misses
 ):

@@ -5,7 +5,7 @@ import pytest
 
 import abm
 from abm.inputs.loader import load_inputs
-from abm.model.chance import replicate_key
+from abm.microsim.kernels.random import stream_of
 from abm.model.future_diagnoses import FutureDiagnoses
 from abm.model.rate_arrays import RateArray
 from tests.studies import THREE_AREAS, assert_fault, by_year, faults_of
@@ -86,7 +86,7 @@ def test_future_numbers_have_the_mean_and_spread_of_the_last_five_years(study, c
     scale, trend = RateArray.by_year(1), RateArray.by_year(0)
     numbers = np.array(
         [
-            intake.draw(replicate_key(1, replicate), scale, trend).pool_starts[5:, -1]
+            np.bincount(intake.draw(stream_of(f"1 {replicate}"), scale, trend).years, minlength=105)[5:]
             for replicate in range(500)
         ]
     )
@@ -111,4 +111,4 @@ def test_future_entrants_have_the_age_at_entry_and_the_place_of_like_years(study
 
 def test_a_runaway_trend_is_refused(study):
     faults = faults_of(study("run.years = [2000, 2060]\ndiagnoses.future.trend = 1"))
-    assert_fault(faults, "trend = 1", "10,000,000 people")
+    assert_fault(faults, "trend = 1", "10,000,000 agents")

@@ -2,13 +2,15 @@
 
 import math
 
-import numba
 import numpy as np
 import pytest
 from scipy import stats
 
 import abm
-from abm.model.progression import onset_of_aids, progression
+from abm.inputs.loader import load_inputs
+from abm.model.parameters import Parameters
+from abm.model.progression import Progression
+from abm.model.settings import Settings
 from abm.study.schema import MELLORS
 from tests.studies import THREE_AREAS, by_year
 
@@ -130,12 +132,17 @@ def test_rates_per_100k_use_each_years_population(study):
     assert by_year(results, "per_100k", region="B").isna().all()
 
 
-def test_times_of_onset_read_from_the_table_match_the_formula():
-    curves, bits = (
-        progression(MELLORS, 1.7, np.full(1, 1.7), np.inf),
-        np.arange(0, 2**32, 99_991, dtype=np.uint32),
+def test_times_of_onset_match_the_formula(study):
+    registry = "diagnosis_year,birth_year,sex,cd4\n2000,1960,male,600\n"
+    inputs = load_inputs(
+        abm.load_study(study("run.years = [2000, 2190]\naids.scale = 1.7", registry=registry))
     )
-    onsets = numba.njit(lambda curves, cd4: np.array([onset_of_aids(curves, cd4, 0.0, 0.0, b) for b in bits]))
+    progression, draws = (
+        Progression(Settings(inputs, Parameters(inputs, {}, 1))),
+        np.linspace(1e-6, 0.999, 5000),
+    )
     for curve in MELLORS:
-        exact = (-np.log((bits + 0.5) / 2**32) / (1.7 * curve.a)) ** (1 / curve.b)
-        assert onsets(curves, curve.cd4_from) == pytest.approx(exact, rel=2e-4)
+        exact, zeros = (-np.log(draws) / (1.7 * curve.a)) ** (1 / curve.b), np.zeros(5000, np.float32)
+        assert progression.onsets(np.full(5000, curve.cd4_from), zeros, zeros, draws) == pytest.approx(
+            exact, rel=2e-4
+        )

@@ -5,8 +5,7 @@ from hypothesis import strategies as st
 
 import abm
 from abm.inputs.moves import Moves
-from abm.model.state import ALIAS_BITS
-from abm.model.yearly_moves import destinations, yearly_moves
+from abm.model.yearly_moves import yearly_moves
 from tests.studies import THREE_AREAS
 
 
@@ -35,19 +34,6 @@ def test_any_table_gives_a_valid_matrix_and_its_true_error(seed, n_areas, moving
     assert misplaced == pytest.approx(
         abs(np.linalg.matrix_power(probabilities, period) - table).sum() / 2 / n_areas
     )
-
-
-@given(st.integers(0, 999), st.integers(1, 40), st.floats(0, 0.9))
-def test_alias_tables_give_each_destination_its_chance(seed, n_areas, sparse):
-    probabilities = random_matrix(seed, n_areas, 0.5, sparse)
-    tables = destinations(probabilities)
-    keep, alias = (tables >> ALIAS_BITS) / 2 ** (32 - ALIAS_BITS), tables % 2**ALIAS_BITS
-    for origin in np.flatnonzero(probabilities.diagonal() < 1):
-        implied = (keep[origin] + np.bincount(alias[origin], 1 - keep[origin], n_areas + 1)) / (n_areas + 1)
-        assert implied == pytest.approx(
-            2 * probabilities[origin] * (np.arange(n_areas + 1) != origin), abs=2e-6
-        )
-        assert implied[origin] == 0
 
 
 def test_a_table_that_no_yearly_matrix_can_give_raises_a_warning(study):

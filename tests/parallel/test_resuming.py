@@ -174,7 +174,7 @@ def test_help_loads_nothing_heavy():
 
 def test_kernels_are_cached_and_run_even_where_nothing_is_writable(example, tmp_path):
     report = (
-        "import abm.model.events as e, abm; abm.run('mine', replicates=1); "
+        "import abm.microsim.kernels.schedule as e, abm; abm.run('mine', replicates=1); "
         "print(sum(e.advance.stats.cache_hits.values()))"
     )
     read_only = f"import pathlib; pathlib.Path.mkdir = lambda *a, **k: open('{Path(os.devnull, 'x')}', 'w'); "

@@ -195,10 +195,13 @@ def test_one_more_person_in_a_hidden_cell_changes_no_shared_figure(tmp_path, see
 
 
 def test_a_price_for_women_does_not_give_their_number(study):
-    registry = "area,age,sex,count\nCity,40,m,500\nCity,40,f,49\nTown,40,m,60\nTown,40,f,2\n"
+    registry = "area,age,sex,count\nCity,40,m,501\nCity,40,f,50\nTown,40,m,59\nTown,40,f,2\n"
     text = 'demand.services.smears = { rate = "smears.csv", hours = 0.5 }\neconomics.cost = "costs.csv"'
     tables = {"smears": "sex,rate\nmale,0\nfemale,1", "costs": "sex,cost\nmale,0\nfemale,300"}
-    rows = figures_in_workbook(study, text, registry=registry, **tables).query("Year == 2025")
+    regions = "area,population\nCity,900000\nTown,50000\n"
+    rows = figures_in_workbook(study, text, registry=registry, regions=regions, **tables).query(
+        "Year == 2025"
+    )
     for label, of_fifty in (("Cost", 15_000), ("Clinician hours", 25)):
         shown = rows[rows["Indicator"] == label].set_index("Region")["Median"]
         assert (shown["Town"], shown["City"]) == ("hidden", of_fifty)

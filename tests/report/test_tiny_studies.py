@@ -42,14 +42,16 @@ def test_three_people_have_no_costs_or_sensitivity(study, tmp_path, method):
 
 
 def test_a_cohort_that_dies_out_keeps_its_costs_to_three_figures(study, tmp_path):
-    settings = {"mortality.life_table": 0.9, "run.years": [2000, 2008]}
+    settings = {"mortality.life_table": 0.85, "run.years": [2000, 2008]}
     results = abm.run(abm.load_study(study(PRICED, registry=people(1237)), settings))
     assert results.select(year=2008)["median"].item() == 0
     page, _, sheets = shared(results, tmp_path)
     exact = results.economics.query("measure == 'extra_cost'")["mean"].item()
     shown = sheets["Value for money"].query("Measure == 'extra_cost'")["Mean"].item()
     assert "added up over 2002 to 2008" in page
-    years = results.select(["living", "person_years"]).pivot(index="year", columns="indicator", values="mean")
+    years = results.select(["living", "person_years"]).pivot(
+        index="year", columns="indicator", values=["mean", "median"]
+    )
     medians = results.select("person_years").set_index("year")["median"][(years >= 5).all(axis=1)].loc[2002:]
     assert shown == float(f"{exact * medians.map(to_five).sum() / medians.sum():.3g}") != exact
     assert all(cost == float(f"{cost:.3g}") for cost in embedded(page)["cost_effectiveness"]["data"][0]["y"])

@@ -47,6 +47,7 @@ class Assembly:
     places: PlaceReader
     kept_areas: np.ndarray
     findings: Findings
+    people_per_agent: int = 1
     as_read: pd.DataFrame | None = None  # the registry's records, before any is left out
     n_repeated_identifiers: int | None = None
     entries: pd.DataFrame | None = None  # the registry's own records that fall in the study area
@@ -54,11 +55,12 @@ class Assembly:
 
     def __post_init__(self) -> None:
         self._groups, self._parts = Groups(self.study.run.groups), list[pd.DataFrame]()
+        self._most_people = MAX_PEOPLE * self.people_per_agent
 
     def add(self, sheets: list[Sheet], schema: TableSchema, prevalent: bool) -> bool:
         """Read a table of people and its margins, and say whether they are sound."""
         sheet, is_counted = self._one_sheet(sheets, schema, self.study.run.years[0] if prevalent else None)
-        records = read_records(sheet, schema, self.study, self.places, prevalent)
+        records = read_records(sheet, schema, self.study, self.places, prevalent, self._most_people)
         required = not (prevalent and self.study.diagnoses.file)
         records = records.assign(**self._groups.read(sheet, required))
         check_records(sheet, is_counted)
@@ -80,12 +82,19 @@ class Assembly:
 
     def registry(self) -> Registry:
         records = pd.concat(self._parts) if len(self._parts) > 1 else self._parts[0]
-        if (n_people := records["count"].sum()) > MAX_PEOPLE:
+        if (n_people := records["count"].sum()) > self._most_people:
             raise InputError(
-                f"[prevalent] and [diagnoses] hold {n_people:,} people. The limit is {MAX_PEOPLE:,}."
+                f"[prevalent] and [diagnoses] hold {n_people:,} people. The limit is {self._most_people:,}. "
+                "To project a sample, raise run.people_per_agent."
             )
         curves = self.study.aids.curves if self.study.aids else MELLORS
-        return one_entry_each(records, self.places.places, self._groups, [curve.cd4_from for curve in curves])
+        return one_entry_each(
+            records,
+            self.places.places,
+            self._groups,
+            [curve.cd4_from for curve in curves],
+            self.people_per_agent,
+        )
 
     def _one_sheet(self, sheets: list[Sheet], schema: TableSchema, eve_of: int | None) -> tuple[Sheet, bool]:
         """Return the table with its margins, and whether its rows are counts."""
@@ -98,7 +107,7 @@ class Assembly:
             for sheet in (sheet for sheet in sheets if "count" in sheet and not sheet.nation):
                 check_measure(sheet, bool(eve_of))
             known = tuple(name for name in schema.names if name != "id")
-            return one_table(sheets, self.places.geography, known, eve_of, MAX_PEOPLE), True
+            return one_table(sheets, self.places.geography, known, eve_of, self._most_people), True
         if "age_from" in sheets[0]:
             spell_out_age_groups(sheets[0])
         keys = [

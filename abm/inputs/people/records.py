@@ -21,11 +21,11 @@ from abm.tables.schema import TableSchema
 from abm.tables.sheet import Sheet
 from abm.tables.values import heading
 
-MAX_PEOPLE = 10_000_000
+MAX_PEOPLE = 10_000_000  # or agents, where each stands for several
 
 
 def read_records(
-    sheet: Sheet, schema: TableSchema, study: Study, places: PlaceReader, prevalent: bool
+    sheet: Sheet, schema: TableSchema, study: Study, places: PlaceReader, prevalent: bool, most_people: int
 ) -> pd.DataFrame:
     first_year = study.run.years[0]
     if not prevalent and (dated := sheet.require("diagnosis_date", "diagnosis_year")) in sheet:
@@ -34,7 +34,7 @@ def read_records(
     events = Events(sheet, first_year if prevalent else np.inf, study.run.years[1])
     dates = events.dates
     dates["death"] = _deaths_only(sheet, dates["death"])
-    people = values.Number("a count of people", 0, MAX_PEOPLE, whole=True)
+    people = values.Number("a count of people", 0, most_people, whole=True)
     count = sheet.parse("count", people, required=True, blank=1).astype(np.int64)
     if (is_unknown := plausibility.unknown_births(sheet, dates["birth"].time, count)).any():
         dates["birth"] = dates["birth"].without(is_unknown)
@@ -60,8 +60,11 @@ def read_records(
     )
     for flag in FLAGS:
         records[flag] = sheet.parse(flag, values.yes_or_no) == 1
-    if (n_people := records["count"].sum()) > MAX_PEOPLE:
-        sheet.fault_in_heading(f"holds {n_people:,} people. Split it: the limit is {MAX_PEOPLE:,}.")
+    if (n_people := records["count"].sum()) > most_people:
+        sheet.fault_in_heading(
+            f"holds {n_people:,} people, and the limit is {most_people:,}. "
+            f"Split it or, to project a sample, raise run.people_per_agent."
+        )
     for column, states in recorded_states(sheet, study.processes).items():
         records[column] = states
     return records

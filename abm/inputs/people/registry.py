@@ -2,10 +2,12 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from abm.faults import InputError
 from abm.inputs.people.age_bands import evenly_spread, single_ages
 from abm.inputs.people.cd4_intervals import Cd4Distribution
 from abm.inputs.people.groups import Groups
@@ -13,6 +15,13 @@ from abm.inputs.people.places import Place
 from abm.inputs.people.schema import FLAGS
 
 _ROWS_AT_A_TIME = 2**14  # which stay in the processor's cache
+
+
+class GroupLabels(NamedTuple):
+    """The values that people have in one of run.groups."""
+
+    values: list[str]
+    code_of_combination: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -40,6 +49,7 @@ class Registry:
     places: list[Place]
     group_values: np.ndarray  # [combination, column]: a position in `group_labels`
     group_labels: list[str]
+    people_per_agent: int = 1  # above 1, the entries are a sample
 
     def __len__(self) -> int:
         return len(self.entry)
@@ -53,6 +63,14 @@ class Registry:
         """Return the calendar years from each person's diagnosis to their entry."""
         return self.entry_year - self.diagnosis.astype(np.int64)
 
+    def labels_by_group_column(self) -> dict[str, GroupLabels]:
+        found = {}
+        for positions in self.group_values.T:
+            used, codes = np.unique(positions, return_inverse=True)
+            labels = [self.group_labels[position].partition("=") for position in used]
+            found[labels[0][0]] = GroupLabels([value for _, _, value in labels], codes)
+        return found
+
     def diagnosed_in(self, years: range) -> np.ndarray:
         """Return the records that enter the study area in those years, by diagnosis or by arrival."""
         return np.flatnonzero(
@@ -61,8 +79,13 @@ class Registry:
 
 
 def one_entry_each(
-    records: pd.DataFrame, places: list[Place], groups: Groups, cd4_bounds: list[int]
+    records: pd.DataFrame,
+    places: list[Place],
+    groups: Groups,
+    cd4_bounds: list[int],
+    people_per_agent: int = 1,
 ) -> Registry:
+    """Return an entry for each person, or for one in so many, in an order that the rows' does not affect."""
     group, group_values = groups.combinations(records)
     columns = {name: records[name].to_numpy() for name in records} | {"group": group}
     states = [columns.pop(name) for name in records if name.startswith("state_")]
@@ -71,7 +94,10 @@ def one_entry_each(
     ends = [columns[end] for end in ("cd4_from", "cd4_to") if end in columns]
     key = _sorting_key(columns, places, cd4_bounds)
     order = np.lexsort((*ends, columns["cd4"], *ties, key)) if ties or ends else np.argsort(key)
-    people = np.repeat(order, columns["count"][order])
+    counts = _sampled(columns, order, places, people_per_agent) if people_per_agent > 1 else columns["count"]
+    people = np.repeat(order, counts[order])
+    if people_per_agent > 1 and not len(people):
+        raise InputError(f"run.people_per_agent = {people_per_agent} leaves no agents. Lower it.")
     names = [name for name in columns if not name.startswith(("group_", "exact_", "by_", "row", "count"))]
     with ThreadPoolExecutor() as threads:
         of = dict(zip(names, threads.map(lambda name: columns[name].take(people), names), strict=True))
@@ -92,8 +118,35 @@ def one_entry_each(
         places=places,
         group_values=group_values,
         group_labels=groups.labels,
+        people_per_agent=people_per_agent,
         **of,
     )
+
+
+def _sampled(
+    columns: dict[str, np.ndarray], order: np.ndarray, places: list[Place], people_per_agent: int
+) -> np.ndarray:
+    """Return each record's agents: a systematic sample, by year of entry, place, group, sex and age."""
+    age = np.where(np.isnan(columns["birth"]), columns["age_from"], columns["entry"] - columns["birth"])
+    strata = (
+        age,
+        columns["sex"],
+        columns["group"],
+        _whereabouts(places)[columns["place"]],
+        columns["entry"] // 1,
+        columns["prevalent"],
+    )
+    order = order[np.lexsort([key[order] for key in strata])]
+    agents = np.empty_like(columns["count"])
+    agents[order] = np.diff(
+        (columns["count"][order].cumsum() + people_per_agent // 2) // people_per_agent, prepend=0
+    )
+    return agents
+
+
+def _whereabouts(places: list[Place]) -> np.ndarray:
+    """Return a number for each place that follows from its areas, and not from where it is first named."""
+    return np.array([place.areas.sum() + len(place.areas) / 8192 for place in places])
 
 
 def _within_their_intervals(cd4: np.ndarray, lowest: np.ndarray, highest: np.ndarray) -> np.ndarray:
@@ -111,7 +164,7 @@ def _within_their_intervals(cd4: np.ndarray, lowest: np.ndarray, highest: np.nda
 
 def _sorting_key(columns: dict[str, np.ndarray], places: list[Place], cd4_bounds: list[int]) -> np.ndarray:
     """Return a key of the day of entry and a hash of what affects a life, to make row order irrelevant."""
-    whereabouts = np.array([place.areas.sum() + len(place.areas) / 8192 for place in places])
+    whereabouts = _whereabouts(places)
     cd4_band = np.where(np.isnan(columns["cd4"]), -1, np.searchsorted(cd4_bounds, columns["cd4"], "right"))
     content = [
         columns[name]

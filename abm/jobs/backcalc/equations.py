@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from abm.compiling import inlined, kernel
+from abm.compiling import kernel, subroutine
 from abm.jobs.backcalc.stages import AIDS_DIAGNOSIS, FIRST_STAGE, LEAVING_PRIMARY, PROGRESSION
 
 _STEPS = 12
@@ -25,7 +25,7 @@ def solve(incidence: np.ndarray, diagnosis_rates: np.ndarray) -> np.ndarray:
     return solution
 
 
-@inlined
+@subroutine
 def _slopes(state: np.ndarray, incidence: float, rates: np.ndarray, when: float, slope: np.ndarray) -> None:
     leaving_primary = LEAVING_PRIMARY * state[0]
     slope[0], slope[INFECTIONS] = incidence - leaving_primary, incidence

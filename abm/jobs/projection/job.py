@@ -85,8 +85,8 @@ _OUTPUTS = (
 )
 
 
-def _prepare(loader: InputLoader) -> Plan:
-    return plan_projection(engine_for(loader.inputs()))
+def _prepare(loader: InputLoader, model: type | None = None) -> Plan:
+    return plan_projection(engine_for(loader.inputs()), model=model)
 
 
 def _check(loader: InputLoader) -> None:

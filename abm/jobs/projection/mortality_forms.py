@@ -3,11 +3,13 @@
 import numpy as np
 import pandas as pd
 
+from abm.microsim.simulation import Simulation
 from abm.model.engine import Engine
-from abm.model.hazards import mean_hazard
+from abm.model.factors import over_a_year
 from abm.model.output_index import OutputIndex, Series
 from abm.model.rate_arrays import RateArray, interpolate
-from abm.model.rates import as_tabled, of_general_population, with_future_trend
+from abm.model.rates import as_tabled, of_general_population
+from abm.model.replicate import Replicate
 from abm.parallel.executor import Executor
 from abm.tables.values import ALL
 
@@ -44,24 +46,29 @@ def compare_forms(engine: Engine, executor: Executor) -> pd.DataFrame | None:
 
 def _run_each_form(shared: tuple[Engine, int], replicate: int) -> dict[str, np.ndarray]:
     """Return each form's SMR or excess rate, and its figures by [form, year, series]."""
-    (engine, first), layout = shared, shared[0].layout
-    counts, ratios = engine.new_figures(len(FORMS))
-    runs = engine.start_each([replicate] * len(FORMS), counts, ratios)
-    (run := next(runs)).advance(0, first + 1)
-    studied, general = as_tabled("mortality", run.settings), of_general_population(run.settings)
-    people = run.world.people.rows[: run.world.people.first_of_year[first + 1]]
-    study_rate, others = (
-        mean_hazard(engine.extent.hazard(rates), people, first) for rates in (studied, general)
-    )
-    run.advance(first + 1, engine.n_years)
-    smr, excess = study_rate / others if others else np.nan, study_rate - others
+    (engine, first), simulation = shared, Simulation(shared[0].arrays)
+    draw, series = engine.draw(replicate), list(map(engine.layout.series.index, _SERIES))
+    studied, general = as_tabled("mortality", draw.settings), of_general_population(draw.settings)
 
-    is_future = RateArray.by_year(np.arange(engine.n_years) >= first)
-    for future, run in zip((general.values * smr, (general.values + excess).clip(0)), runs, strict=True):
+    def figures_at_the_end() -> np.ndarray:
+        simulation.run_years(engine.n_years)
+        return simulation.tally.counts[:, series, 0] * engine.study.run.people_per_agent
+
+    Replicate(engine, draw, simulation)
+    simulation.run_years(first + 1)
+    study_rate, others = (_mean_hazard(rates, simulation, first) for rates in (studied, general))
+    smr, excess = study_rate / others if others else np.nan, study_rate - others
+    figures, is_future = [figures_at_the_end()], RateArray.by_year(np.arange(engine.n_years) >= first)
+    for future in (general.values * smr, (general.values + excess).clip(0)):
         rates = interpolate(studied, general._replace(values=np.nan_to_num(future)), is_future)
-        run.world = run.world._replace(
-            death=engine.extent.hazard(with_future_trend("mortality", rates, run.settings))
+        Replicate(
+            engine, draw._replace(tables=engine.tables_of(draw.settings.with_death_rates(rates))), simulation
         )
-        run.advance(0, engine.n_years)
-    figures = counts[:, 0, :, :, 0][..., list(map(layout.series.index, _SERIES))]
-    return {"matched": np.array([np.nan, smr, excess]), "figures": figures}
+        figures.append(figures_at_the_end())
+    return {"matched": np.array([np.nan, smr, excess]), "figures": np.array(figures)}
+
+
+def _mean_hazard(rates: RateArray, simulation: Simulation, year: int) -> float:
+    """Return the mean over the living, or NaN. A certain death counts as 1, so as not to swamp the rest."""
+    hazards = simulation.read(over_a_year(rates), year, simulation.present())
+    return float(np.minimum(hazards, 1).mean(dtype=float)) if len(hazards) else np.nan

@@ -1,11 +1,13 @@
 """The plan of a projection, and of any analysis that comes before it."""
 
+from collections.abc import Iterator
 from typing import Any, Protocol
 
+import numpy as np
 import pandas as pd
 
 from abm.jobs.declaration import Plan
-from abm.jobs.projection.long_table import ProjectionTable
+from abm.jobs.projection.long_table import ProjectionTable, all_series
 from abm.jobs.projection.mortality_forms import compare_forms
 from abm.jobs.projection.planning import planning_tables
 from abm.jobs.projection.prices import prices_of
@@ -13,8 +15,10 @@ from abm.jobs.projection.replicates import first_reported, simulate
 from abm.jobs.projection.resources import check_disk, check_memory
 from abm.jobs.projection.undiagnosed import fit_undiagnosed
 from abm.model.engine import Engine
+from abm.model.output_index import Series
 from abm.parallel.executor import Executor
 from abm.parallel.percentiles import STATISTICS
+from abm.study.planning import BASELINE
 
 
 class Analysis(Protocol):
@@ -29,8 +33,17 @@ class Analysis(Protocol):
         """Return its tables by name, and the engine for the projection."""
 
 
-def plan_projection(engine: Engine, analysis: Analysis | None = None) -> Plan:
+def plan_projection(engine: Engine, analysis: Analysis | None = None, model: type | None = None) -> Plan:
+    """Return the plan of a projection, after any analysis.
+
+    `model` is a subclass of `HIVModel` to run it with.
+    """
     inputs, study = engine.inputs, engine.study
+    if model:
+        inputs.findings.warnings.append(
+            f"These results include the rules of the Python class {model.__name__}, "
+            "which the study file does not hold."
+        )
     is_given = {
         **dict.fromkeys(("results", "parameters", "map", *(analysis.outputs if analysis else ())), True),
         "quality": inputs.quality is not None,
@@ -39,10 +52,12 @@ def plan_projection(engine: Engine, analysis: Analysis | None = None) -> Plan:
         "economics": study.economics,
         "acceptability": study.economics and study.scenarios,
         "capacity": inputs.capacities,
-        "mortality_forms": study.mortality and study.mortality.compare_forms,
+        "mortality_forms": study.mortality and study.mortality.compare_forms and not model,
     }
 
     def run(executor: Executor) -> dict[str, Any]:
+        if model:  # its code may have changed since a checkpoint was made
+            executor.folder = None
         check_memory(engine, executor.workers.n_local_threads)
         check_disk(engine, executor.folder)
         fit_undiagnosed(engine, executor)
@@ -50,7 +65,7 @@ def plan_projection(engine: Engine, analysis: Analysis | None = None) -> Plan:
         contents, projected = analysis.run(executor) if analysis else ({}, engine)
         if is_given["mortality_forms"]:
             contents["mortality_forms"] = compare_forms(projected, executor)
-        contents |= _project(projected, executor) | {
+        contents |= _project(projected, executor, model) | {
             "quality": inputs.quality,
             "map": vars(inputs.map_layout),
         }
@@ -62,8 +77,8 @@ def plan_projection(engine: Engine, analysis: Analysis | None = None) -> Plan:
     return Plan(run, outputs, analysis.arguments if analysis else "", details | parts | prices_of(inputs))
 
 
-def _project(engine: Engine, executor: Executor) -> dict[str, Any]:
-    figures, sums = simulate(engine, executor)
+def _project(engine: Engine, executor: Executor, model: type | None) -> dict[str, Any]:
+    figures, sums = simulate(engine, executor, model)
     scenarios, first_year = engine.scenarios, engine.layout.years[first_reported(engine.study)]
     table, differences = (
         ProjectionTable(engine.layout, STATISTICS, dict(zip(names, arrays, strict=True)), first_year)
@@ -77,4 +92,20 @@ def _project(engine: Engine, executor: Executor) -> dict[str, Any]:
         "parameters": engine.parameters.table(),
         "differences": differences if scenarios[1:] else None,
     }
+    engine.inputs.findings.warnings += _warnings_about_unmet_numbers(engine, figures, first_year)
     return contents | planning_tables(engine, table, sums)
+
+
+def _warnings_about_unmet_numbers(
+    engine: Engine, figures: list[list[np.ndarray]], first_year: int
+) -> Iterator[str]:
+    for transition in engine.rules.counted_transitions:
+        series = all_series(engine.layout).index(Series(transition.indicator))
+        for scenario, by_year in zip(engine.scenarios, figures, strict=False):
+            unmet = [statistics[STATISTICS.index("mean"), series, 0] for statistics in by_year]
+            if years := [year for year, people in enumerate(unmet, first_year) if people >= 0.5]:
+                where = "" if scenario == BASELINE else f"In the scenario {scenario!r}, "
+                yield (
+                    f"{where}{transition.setting} asks for more people than there are, first in {years[0]}. "
+                    f"All of them make the change, and the indicator {transition.indicator} has the rest."
+                )

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from abm.inputs.attributes import state_column
 from abm.inputs.loader import Inputs
 from abm.model.parameters import Parameters
 from abm.model.rate_arrays import AGE, REGION, SEX, RateArray
@@ -48,9 +49,13 @@ def prices_of(inputs: Inputs) -> dict[str, Any]:
 
 
 def _over_sex_and_age(of_scenario: Settings, end: Callable[..., np.ndarray], name: str) -> RateArray:
-    """Return a setting's lowest or highest value over the sexes and ages."""
+    """Return a setting's lowest or highest value over the sexes and ages, and all else that has no price."""
     rate = of_scenario[name]
-    return rate._replace(values=end(rate.values, axis=(SEX, AGE), keepdims=True))
+    priced = next(
+        (column for column in map(state_column, of_scenario.study.processes) if column in rate.columns), ""
+    )
+    others = (axis for axis, column in enumerate(rate.columns) if column != priced)
+    return rate._replace(values=end(rate.values, axis=(*others, SEX, AGE), keepdims=True))
 
 
 def prices_in_study(study: Study) -> dict[str, dict[str, Prices]]:
@@ -101,13 +106,16 @@ def _by_amount(study: Study, value_of: ValueOf) -> dict[str, Prices]:
 def _of_everyone(study: Study, rate: RateArray) -> Prices:
     """Return a setting's price for a person-year, and what AIDS or a state adds to it, in the last year."""
     values = rate.values.astype(float).mean(axis=(REGION, SEX, AGE))[..., -1, :]
-    by_state = np.atleast_2d(values)  # [state, status]
+    # Of several processes, the first has prices. The others, and any groups and durations, go by their mean.
+    process = next((name for name in study.processes if state_column(name) in rate.columns), None)
+    values = np.moveaxis(values, rate.columns.index(state_column(process)), 0) if process else values[None]
+    by_state = values.reshape(len(values), -1, values.shape[-1]).mean(axis=1)  # [state, status]
     prices = {
         names.PERSON_YEARS: by_state[:, 0].min(),
         "living_with_aids": np.mean(by_state[:, -1] - by_state[:, 0]),
     }
-    if rate.process:
-        prices |= _above_the_lowest(study, rate.process, by_state[:, 0])
+    if process:
+        prices |= _above_the_lowest(study, process, by_state[:, 0])
     return prices
 
 

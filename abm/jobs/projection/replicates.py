@@ -5,15 +5,17 @@ import os
 import tempfile
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from itertools import chain
 from pathlib import Path
-from typing import IO, NamedTuple
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
 from abm.jobs.projection.long_table import with_rates
 from abm.model.engine import Engine
 from abm.model.output_index import Series
+from abm.model.replicate import Runner
 from abm.parallel.executor import Executor
 from abm.parallel.percentiles import STATISTICS, Histograms, summarise
 from abm.study.indicators import DISCOUNTED_COST, DISCOUNTED_QALYS, causes_of
@@ -53,12 +55,13 @@ def replicate_blocks(engine: Engine) -> list[range]:
     return [range(first, min(first + size, n_replicates)) for first in range(0, n_replicates, size)]
 
 
-def _simulate_block(shared: tuple[Engine, list[range]], block: int) -> tuple[np.ndarray, ...]:
+def _simulate_block(shared: tuple[Engine, list[range], Any], block: int) -> tuple[np.ndarray, ...]:
     """Return counts and ratios by [scenario, replicate, year, cell], and the sums."""
     engine, replicates, layout = shared[0], shared[1][block], shared[0].layout
     counts, ratios = engine.new_figures(len(replicates))
-    for replicate in engine.start_each(replicates, counts, ratios):
-        replicate.advance(0, engine.n_years)
+    run = partial(shared[2]._run_replicate, engine) if shared[2] else Runner(engine).run
+    for row, replicate in enumerate(replicates):
+        run(replicate, counts[row], ratios[row])
     priced, names = np.array(layout.years) >= engine.inputs.first_priced_year, summed_over_years(engine.study)
     sums = np.empty((*counts.shape[:2], len(names)))
     for at, name in enumerate(names):
@@ -177,13 +180,21 @@ def _file_for_ratios(engine: Engine, folder: Path | None) -> IO[bytes]:
     return io.BytesIO() if bytes_of_ratios(engine) <= _BYTES_IN_MEMORY else tempfile.TemporaryFile()
 
 
-def simulate(engine: Engine, executor: Executor) -> Summaries:
-    """Run every replicate of every scenario. This is the last long step of a job."""
+def simulate(engine: Engine, executor: Executor, model: type | None = None) -> Summaries:
+    """Run every replicate of every scenario, by any subclass of `HIVModel`. It is a job's last long step."""
     blocks, first = replicate_blocks(engine), engine.layout.years[first_reported(engine.study)]
-    engine = engine.counting_from(
-        min(first, engine.inputs.first_priced_year) if engine.study.economics else first
-    )
+    if not model:  # whose rules may look at any year's figures
+        engine = engine.counting_from(
+            min(first, engine.inputs.first_priced_year) if engine.study.economics else first
+        )
     with _file_for_ratios(engine, executor.folder) as file:
         totals = _Totals(engine, blocks, file)
-        executor.accumulate("Replicates", _simulate_block, (engine, blocks), totals, is_last=True)
+        executor.accumulate(
+            "Replicates",
+            _simulate_block,
+            (engine, blocks, model),
+            totals,
+            holds_gil=bool(model),
+            is_last=True,
+        )
         return totals.summarise()

@@ -10,6 +10,7 @@ from abm.faults import InputError
 from abm.jobs.projection.long_table import all_series, with_rates
 from abm.model.engine import Engine
 from abm.model.output_index import OutputIndex
+from abm.model.replicate import Runner
 from abm.parallel.executor import Executor
 
 _RUNS_IN_BLOCK = 32
@@ -38,6 +39,7 @@ class Measures:
             )
             for is_its in scenario == np.arange(scenario.max() + 1)[:, None]
         ]
+        self.first_year = layout.years[self._years[0]]  # the earlier ones need not be counted
         self.n_years = int(self._years[-1]) + 1  # the later ones need not be simulated
 
     def __len__(self) -> int:
@@ -76,7 +78,7 @@ class Trials:
 def run_trials(executor: Executor, title: str, engine: Engine, measures: Measures) -> Trials:
     """Return the measures of each of the engine's replicates."""
     trials = Trials(engine.parameters.n_replicates, len(measures))
-    executor.accumulate(title, _run_block, (engine, measures), trials)
+    executor.accumulate(title, _run_block, (engine.counting_from(measures.first_year), measures), trials)
     return trials
 
 
@@ -84,12 +86,10 @@ def _run_block(shared: tuple[Engine, Measures], block: int) -> tuple[np.ndarray,
     engine, measures = shared
     runs = range(engine.parameters.n_replicates)[block * _RUNS_IN_BLOCK :][:_RUNS_IN_BLOCK]
     counts, ratios = engine.new_figures(1)
-    values, failures, last = np.full((len(runs), len(measures)), np.nan), {}, None
+    values, failures, runner = np.full((len(runs), len(measures)), np.nan), {}, Runner(engine)
     for at, run in enumerate(runs):
         try:
-            for replicate in engine.start_each([run], counts, ratios, after=last):
-                replicate.advance(0, measures.n_years)
-                last = replicate
+            runner.run(run, counts[0], ratios[0], measures.n_years)
             values[at] = measures.of(counts[0], ratios[0])
         except (InputError, ArithmeticError, MemoryError) as error:
             failures[run] = str(error) or type(error).__name__

@@ -74,7 +74,7 @@ class UndiagnosedModel:
                 (registry.entry_year[rows] - source.years.start, registry.group[rows], copy.area[rows]),
                 1,
             )
-        return counts.reshape(len(counts), -1) / len(source.copies)
+        return counts.reshape(len(counts), -1) * registry.people_per_agent / len(source.copies)
 
     def _check(self, notifications: Notifications, years: range, by_cell: np.ndarray) -> None:
         inputs, like_years = self._inputs, self._inputs.like_years

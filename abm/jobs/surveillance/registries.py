@@ -108,7 +108,8 @@ class ImputedRegistries:
                     np.ravel_multi_index(cells[:, cells.min(axis=0) >= 0], shape), None, np.prod(shape)
                 )
 
-        return np.array([sum(of_copy(n)) for n in range(len(self.copies))], float).reshape(-1, *shape)
+        counts = np.array([sum(of_copy(n)) for n in range(len(self.copies))], float)
+        return counts.reshape(-1, *shape) * self.registry.people_per_agent
 
 
 def _drawn(values: np.ndarray, pools: DonorPools, random: np.random.Generator) -> np.ndarray:

@@ -14,7 +14,7 @@ NO_DIAGNOSES = "diagnosis_year,birth_year,sex\n2004,1960,male\n"
 QX = 0.02
 # Care changes within weeks. Illness comes sooner without it, and each changes mortality.
 STUDY = f"""
-    run.replicates = 60
+    run.replicates = 400
     prevalent.file = "prevalent.csv"
     mortality.life_table = {QX}
 

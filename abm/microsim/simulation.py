@@ -1,0 +1,244 @@
+"""One run of a model, which Python can stop, look at, change and branch."""
+
+from collections.abc import Collection, Sequence
+from typing import Self
+
+import numpy as np
+
+from abm.microsim.arrays import FATE, NONE, PRESENT, Agents, Entrants, Model
+from abm.microsim.kernels import edits
+from abm.microsim.kernels.schedule import ADMIT, CLOSE, EVENTS, RENEW, START, STEPS_IN_YEAR, advance
+from abm.microsim.layout import Layout
+from abm.microsim.tables import AGE, Table, by_year
+
+_ROWS_IN_REHEARSAL = 2**16  # at a time, so that it takes little memory
+_TICKS_IN_YEAR = 2**16
+
+
+def on_a_tick(times: np.ndarray | float) -> np.ndarray:
+    """Return times rounded down to eight minutes. Single precision adds and subtracts those exactly."""
+    return (np.floor(np.multiply(times, _TICKS_IN_YEAR)) / _TICKS_IN_YEAR).astype(np.float32)
+
+
+class Feedback:
+    """Code that runs between the schedule's steps, in every year. Override either method, or both."""
+
+    def before_year(self, simulation: "Simulation") -> None:
+        """Act once the year's entrants have rows, and before any clock runs.
+
+        Edits to tables need no `refresh`.
+        """
+
+    def during_year(self, simulation: "Simulation") -> None:
+        """Act within the year, moving through it with `run_until`. The rest of its events come afterwards."""
+
+
+class Simulation:
+    """The agents and the tally of one scenario in one replicate.
+
+    `start` begins another in the same memory.
+    """
+
+    model: Model
+    tables: dict[str, np.ndarray]  # by name, to be edited in place
+    entrants: Entrants
+    feedback: Sequence[Feedback]
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout, self.agents, self.tally = layout, layout.new_agents(0), layout.new_tally()
+        self._understudies = self.agents
+        self.n_rows = self._n_started = self._step = 0
+        self._elapsed = 0.0  # of the year
+
+    @property
+    def year(self) -> int:
+        """The year that is under way, or is the next to be."""
+        return self._step // STEPS_IN_YEAR
+
+    @property
+    def now(self) -> float:
+        return self.year + self._elapsed
+
+    def start(
+        self,
+        model: Model,
+        tables: dict[str, np.ndarray],
+        entrants: Entrants,
+        feedback: Sequence[Feedback] = (),
+        past: Self | None = None,
+    ) -> None:
+        """Begin with nobody; or as a branch, with a copy of the `past` of a run that is between two years."""
+        self.model, self.tables, self.entrants, self.feedback = model, tables, entrants, feedback
+        self.n_rows, self._step, self._elapsed = 0, past._step if past else 0, 0.0
+        self._make_room(past.n_rows if past else 0)
+        self.n_rows = self._n_started = past.n_rows if past else 0
+        for number, array in enumerate(self.tally[:5]):
+            array[...] = past.tally[number] if past else 0
+        if past:
+            _copy_rows(past.agents, slice(self.n_rows), self.agents)
+            model.is_renewed[:, self.year :][:, :1] = True
+
+    def run_years(self, stop_year: int) -> None:
+        """Simulate until the start of `stop_year`."""
+        while self.feedback and self.year < stop_year:
+            self._open_year()
+            for feedback in self.feedback:
+                feedback.during_year(self)
+            self._advance((self.year + 1) * STEPS_IN_YEAR)
+        self._advance(stop_year * STEPS_IN_YEAR)
+
+    def run_until(self, part_of_year: float) -> None:
+        """Carry out this year's events up to a moment. At 1 it has had them all, but not its census."""
+        self._open_year()
+        self._elapsed = max(self._elapsed, float(on_a_tick(part_of_year)))
+        self._take_steps(self._step, self._step + 1, self.entrants, self._elapsed)
+
+    def column(self, name: str) -> np.ndarray:
+        """Return a column for every row. It must be changed only through `set`."""
+        return self.agents.columns[self.layout.columns[name], : self.n_rows]
+
+    def present(self) -> np.ndarray:
+        """Return the rows of those who have entered by now, and have not left."""
+        has_entered = self.agents.entry_times[: self.n_rows] <= self.now
+        return np.flatnonzero((self.column("fate") == PRESENT) & has_entered)
+
+    def count(self, *columns: str) -> np.ndarray:
+        """Return the agents who are present now, with an axis for each of these columns."""
+        rows, shape = self.present(), [self.layout.design.sizes[name] for name in columns]
+        cells = np.zeros(len(rows), np.int64)
+        for name, size in zip(columns, shape, strict=True):
+            cells = cells * size + self.column(name)[rows]
+        return np.bincount(cells, minlength=int(np.prod(shape))).reshape(shape)
+
+    def read(self, table: Table, year: int, rows: np.ndarray) -> np.ndarray:
+        """Return any table's value in a year for each of these rows."""
+        values, ages = (
+            by_year(table).values,
+            self.column("cohort")[rows] + np.int64(year - self.layout.n_years),
+        )
+        cells = (ages if name == AGE else bins[self.column(name)[rows]] for name, bins in table.axes.items())
+        return np.broadcast_to(values[min(year, len(values) - 1)][*cells], len(rows))
+
+    def set(self, column: str, rows: np.ndarray, values: np.ndarray | int, flows: Sequence[int] = ()) -> None:
+        """Change a column now, for those present among these distinct rows, and count them as `flows`."""
+        self._open_year()
+        is_present = self.agents.columns[FATE, rows] == PRESENT
+        rows, values = (
+            np.broadcast_to(array, len(rows))[is_present].astype(np.uint32) for array in (rows, values)
+        )
+        if (values >= self.layout.design.sizes[column]).any():
+            raise ValueError(f"The column {column} has only {self.layout.design.sizes[column]} values.")
+        counted = np.repeat(np.array(flows, np.int32).reshape(-1, 1), len(rows), axis=1)
+        number, left = self.layout.columns[column], self._left(rows)
+        edits.set_column(self.model, self.agents, self.tally, self.year, number, rows, values, left, counted)
+
+    def remove(self, rows: np.ndarray, fate: int, flow: int) -> None:
+        """Take agents out of the population now. The flow is required, so that the accounts balance."""
+        self.set("fate", rows, fate, [flow])
+
+    def add(
+        self, times: np.ndarray, keys: np.ndarray, flow: int, columns: np.ndarray, waits: np.ndarray
+    ) -> np.ndarray:
+        """Admit agents at any times in this year, and return their rows. Their events are caught up next.
+
+        Key them by their origin, never by row, so that they get the same draws in every scenario.
+        """
+        if self._step % STEPS_IN_YEAR == ADMIT:
+            self._open_year()
+        first, year, times = self.n_rows, self.year, on_a_tick(times)
+        if ((times < year) | (times >= year + 1)).any():
+            raise ValueError("Agents can be added only in the year that is under way.")
+        first_of_year = np.where(np.arange(self.layout.n_years + 1) > year, len(times), 0)
+        flows = np.where(columns[FATE] == PRESENT, flow, NONE).astype(np.int32)
+        arrays = (
+            np.ascontiguousarray(a, like.dtype)
+            for a, like in zip((times, keys, flows, columns, waits), self.entrants[1:], strict=True)
+        )
+        new, steps = Entrants(first_of_year, *arrays), year * STEPS_IN_YEAR
+        self._make_room(first + len(times))
+        self._take_steps(steps + ADMIT, steps + ADMIT + 1, new)
+        if self._step > steps + START:
+            self._take_steps(steps + START, steps + START + 1, new)
+        return np.arange(first, self.n_rows)
+
+    def copy(self, rows: np.ndarray, keys: np.ndarray, flow: int) -> np.ndarray:
+        """Admit a twin of each of these agents now, with draws of its own, and return the twins' rows."""
+        self._open_year()
+        agents, design, left = self.agents, self.layout.design, self._left(rows)
+        given = np.array([self.layout.quantity_of[name] for name in design.given_waits], int)[:, None]
+        waits = (agents.slack[given, rows] + agents.levels[given, rows] * left).clip(0)
+        times = np.minimum(self.year + 1 - left, self.year + 1 - 1 / _TICKS_IN_YEAR)
+        return self.add(times, keys, flow, agents.columns[: len(design.sizes), rows], waits)
+
+    def refresh(self, *names: str) -> None:
+        """Take up, from now on, an edit to the tables of these clocks or accounts."""
+        self._open_year()
+        rows = np.arange(self.n_rows, dtype=np.uint32)
+        for quantity in map(self.layout.quantity_of.__getitem__, names):
+            self.model.is_renewed[quantity, self.year :] = True
+            if self.model.is_active[quantity, self.year]:
+                edits.take_up_edit(self.model, self.agents, self.year, quantity, rows, self._left(rows))
+
+    def rehearse(self, accounts: Sequence[str], without: Collection[str]) -> np.ndarray:
+        """Return what the coming year would add to some accounts, by [account, row], without some clocks.
+
+        It is for `Feedback.before_year`. The rehearsal has the year's own draws, and changes nothing.
+        """
+        layout, year, steps = self.layout, self.year, self.year * STEPS_IN_YEAR
+        is_active = layout.activity({*without, *layout.design.accounts} - {*accounts})
+        is_renewed = self.model.is_renewed | ~self.model.is_active
+        model = layout.without_stocks(self.model)._replace(is_active=is_active, is_renewed=is_renewed)
+        nowhere = layout.reporting._replace(block_of_group=layout.reporting.block_of_group[:0])
+        tally = self.tally._replace(
+            reporting=nowhere, amounts=np.zeros((year + 1, *self.tally.amounts.shape[1:]))
+        )
+        if len(self._understudies.keys) < min(self.n_rows, _ROWS_IN_REHEARSAL):
+            self._understudies = layout.new_agents(min(len(self.agents.keys), _ROWS_IN_REHEARSAL))
+        agents, found = self._understudies, np.empty((len(accounts), self.n_rows), np.float32)
+        for first in range(0, self.n_rows, _ROWS_IN_REHEARSAL):
+            n = min(self.n_rows - first, _ROWS_IN_REHEARSAL)
+            _copy_rows(self.agents, slice(first, first + n), agents)
+            n_started = min(max(self._n_started - first, 0), n)
+            advance(model, agents, tally, self.entrants, n, n_started, steps + RENEW, steps + CLOSE, 1.0)
+            for totals, name in zip(found, accounts, strict=True):
+                accrued = agents.accrued[list(layout.design.accounts).index(name), :n]
+                np.add(accrued, agents.levels[layout.quantity_of[name], :n], out=totals[first : first + n])
+        return found.clip(0, out=found)
+
+    def _open_year(self) -> None:
+        """Take the steps that come before this year's events, unless they have been taken."""
+        steps = self.year * STEPS_IN_YEAR
+        if self._step == steps + ADMIT:
+            self._advance(steps + RENEW)
+            for feedback in self.feedback:
+                feedback.before_year(self)
+        self._advance(steps + EVENTS)
+
+    def _advance(self, stop_step: int) -> None:
+        if stop_step > self._step:
+            self._take_steps(self._step, stop_step, self.entrants)
+            self._step, self._elapsed = stop_step, 0.0
+
+    def _take_steps(self, first: int, stop: int, entrants: Entrants, until: float = 1.0) -> None:
+        if stop > self.layout.n_years * STEPS_IN_YEAR:
+            raise ValueError("The last year is over.")
+        self.n_rows, self._n_started = advance(
+            self.model, self.agents, self.tally, entrants, self.n_rows, self._n_started, first, stop, until
+        )
+
+    def _left(self, rows: np.ndarray) -> np.ndarray:
+        return (self.year + 1 - np.maximum(self.agents.entry_times[rows], self.now)).astype(np.float32)
+
+    def _make_room(self, n_rows: int) -> None:
+        """Make room for so many rows, and for all the entrants who are still to come."""
+        first_of_year = self.entrants.first_of_year
+        needed = n_rows + int(first_of_year[-1] - first_of_year[-(-self._step // STEPS_IN_YEAR)])
+        if needed > len(self.agents.keys):
+            before, self.agents = self.agents, self.layout.new_agents(needed + needed // 16)
+            _copy_rows(before, slice(self.n_rows), self.agents)
+
+
+def _copy_rows(source: Agents, rows: slice, target: Agents) -> None:
+    for original, copy in zip(source, target, strict=True):
+        part = original[..., rows]
+        copy[..., : part.shape[-1]] = part

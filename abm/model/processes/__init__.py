@@ -1,1 +1,0 @@
-"""States that people move between, and what is spent, gained and needed in them."""
