@@ -2,12 +2,15 @@
 
 import hashlib
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
+from itertools import count
 from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core import event
 from numba.experimental import structref
 from numba.extending import register_jitable
 
@@ -38,6 +41,23 @@ def subroutine(function: Kernel) -> Kernel:
     It needs no entrance from Python, and so compiles sooner.
     """
     return register_jitable(error_model="numpy")(function)
+
+
+@contextmanager
+def when_compiling(tell: Callable[[], None]) -> Iterator[None]:
+    """Call `tell` once if, within the block, a kernel is not in the cache and starts to compile."""
+    calls = count()
+
+    class Listener(event.Listener):
+        def on_start(self, _: object) -> None:
+            if next(calls) == 0:
+                tell()
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        yield
 
 
 def reference_to(arrays: Any) -> Any:

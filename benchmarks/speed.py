@@ -1,4 +1,4 @@
-"""CPU time for a replicate of workload W: ours, NumPy's and other frameworks'. See docs/performance.md."""
+"""CPU time for a replicate of workload W or P: ours, NumPy's and other frameworks'. See docs/performance.md."""
 
 import json
 import sys
@@ -8,7 +8,6 @@ from statistics import median
 
 from timing import parser_with_workload, plhiv_run, python
 
-FEW, MANY = 200, 2200  # replicates; the difference between the two runs leaves out start-up
 PEERS = {"mesa": 2, "starsim": 10, "neworder": 10}  # with the replicates to time
 
 
@@ -16,7 +15,9 @@ def main() -> None:
     parser = parser_with_workload(__doc__)
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--peers-python", default=sys.executable, help="a Python that has the frameworks")
+    parser.add_argument("--planning", action="store_true", help="time P, against NumPy on W")
     given = parser.parse_args()
+    few, many = (200, 600) if given.planning else (200, 2200)  # the difference leaves out start-up
 
     def peer(name: str, replicates: int, executable: str = sys.executable) -> float:
         script = given.workload / f"peers/w_{name}.py"
@@ -26,11 +27,15 @@ def main() -> None:
 
     ratios = []
     with tempfile.TemporaryDirectory() as scratch:
-        python(given.workload / "as_study.py", folder := Path(scratch))
+        python(
+            given.workload / "as_study.py",
+            folder := Path(scratch),
+            *(["--planning"] if given.planning else []),
+        )
         plhiv_run(folder, 2)  # compiles the kernels
         numpy = peer("numpy", 50)
         for _ in range(given.rounds):  # NumPy is timed before and after, since a machine's speed drifts
-            ours = (plhiv_run(folder, MANY).cpu_seconds - plhiv_run(folder, FEW).cpu_seconds) / (MANY - FEW)
+            ours = (plhiv_run(folder, many).cpu_seconds - plhiv_run(folder, few).cpu_seconds) / (many - few)
             before, numpy = numpy, peer("numpy", 50)
             ratios.append((before + numpy) / 2 / ours)
             print(

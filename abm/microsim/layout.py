@@ -84,38 +84,49 @@ class Layout:
         self.tables = list(dict.fromkeys(name for name, _, _ in self._reads))
         self._table_of_read = np.array([self.tables.index(name) for name, _, _ in self._reads], np.int64)
         self._age_steps = np.array([step for _, _, step in self._reads], np.int64)[:, None]
+        # The absent go on ageing, and may read beyond their table's end.
+        self._margin = np.zeros(n_years * self._age_steps.max(initial=0), np.float32)
+        self._starts: dict[Any, tuple[np.ndarray, np.ndarray]] = {}  # by the tables' periods
         self._is_discounted = np.array([account.is_discounted for account in design.accounts.values()], bool)
 
     def model(
         self, tables: Mapping[str, Table], force_of_discount: float, is_active: np.ndarray
     ) -> tuple[Model, dict[str, np.ndarray]]:
         """Return the model that has these tables, and a view of each, through which it can be edited."""
-        given, years = [tables[name] for name in self.tables], np.arange(self.n_years)
-        ends = np.cumsum([table.values.size for table in given])
-        # The absent go on ageing, and may read beyond their table's end.
-        margin = np.zeros(self.n_years * self._age_steps.max(initial=0), np.float32)
-        values = np.concatenate([*(table.values.ravel() for table in given), margin])
-        starts, views = np.empty((len(given), self.n_years), np.int64), {}
-        for row, name, table, end in zip(starts, self.tables, given, ends.tolist(), strict=True):
-            row[:] = first = end - table.values.size
-            views[name] = values[first:end].reshape(table.values.shape)
-            if len(table.values) > 1:
-                row += (years if table.period_of_year is None else table.period_of_year) * table.values[
-                    0
-                ].size
-        starts = starts[self._table_of_read] + self._age_steps * (years - self.n_years)
-
-        template, is_renewed = self._template, np.ones_like(is_active)
-        has_moved = np.logical_or.reduceat(
-            np.diff(starts[: template.quantities["stop_table"][-1]]) != 0, template.quantities["first_table"]
+        given, template = [tables[name] for name in self.tables], self._template
+        values = np.concatenate([*(table.values.ravel() for table in given), self._margin])
+        views, first = {}, 0
+        for name, table in zip(self.tables, given, strict=True):
+            views[name] = values[first : (first := first + table.values.size)].reshape(table.values.shape)
+        periods = tuple(
+            (len(t.values), t.period_of_year is None or t.period_of_year.tobytes()) for t in given
         )
-        is_renewed[:, 1:] = has_moved | ~is_active[:, :-1]
+        if periods not in self._starts:
+            self._starts[periods] = self._starts_of(given)
+        starts, has_moved = self._starts[periods]
+        is_renewed = has_moved.copy()
+        is_renewed[:, 1:] |= ~is_active[:, :-1]
         accounts = template.accounts.copy()
         accounts["force_of_discount"] = force_of_discount * self._is_discounted
         model = template._replace(
             values=values, starts=starts, is_active=is_active, is_renewed=is_renewed, accounts=accounts
         )
         return model, views
+
+    def _starts_of(self, given: list[Table]) -> tuple[np.ndarray, np.ndarray]:
+        """Return `Model.starts`, and by [quantity, year] whether any of its tables' starts has moved."""
+        starts, years, first = np.empty((len(given), self.n_years), np.int64), np.arange(self.n_years), 0
+        for row, table in zip(starts, given, strict=True):
+            periods = (
+                np.minimum(years, len(table.values) - 1)
+                if table.period_of_year is None
+                else table.period_of_year
+            )
+            row[:], first = first + periods * table.values[0].size, first + table.values.size
+        starts = starts[self._table_of_read] + self._age_steps * (years - self.n_years)
+        quantities = self._template.quantities
+        has_moved = np.diff(starts[: quantities["stop_table"][-1]], prepend=np.iinfo(np.int32).min) != 0
+        return starts, np.logical_or.reduceat(has_moved, quantities["first_table"])
 
     def activity(self, without: Collection[str] = (), accounts_from: int = 0) -> np.ndarray:
         """Return `Model.is_active`, with some clocks and accounts left out, and the others' first year."""

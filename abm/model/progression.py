@@ -27,11 +27,11 @@ class Progression:
         self, cd4: np.ndarray, entry: np.ndarray, years_diagnosed: np.ndarray, draws: np.ndarray
     ) -> np.ndarray:
         """Return the times of onset for uniform draws, given no AIDS at entry, which may follow diagnosis."""
-        band = np.zeros(len(cd4), np.intp)
+        band = np.zeros(len(cd4), np.uint8)
         for lowest in self._cd4_from[1:]:
-            band += cd4 >= lowest
-        b = self._b[band]
-        needed = -np.log(draws.astype(np.float32)) / self._a[band]  # of t^b
+            band += cd4 >= int(lowest)
+        b = self._b.take(band)
+        needed = -np.log(draws.astype(np.float32)) / self._a.take(band)  # of t^b
         with np.errstate(divide="ignore", over="ignore"):
             so_far = np.exp(np.log(years_diagnosed) * b) if years_diagnosed.any() else 0
             onsets = entry + np.maximum(np.exp(np.log(needed + so_far) / b) - years_diagnosed, 0)
@@ -40,7 +40,8 @@ class Progression:
             onsets[later] = self._at_pace(
                 *(x[later].astype(float) for x in (needed, b, entry, years_diagnosed))
             )
-        return np.where(onsets < self.until, onsets, NEVER)
+        onsets[onsets >= self.until] = NEVER
+        return onsets
 
     def _at_pace(
         self, needed: np.ndarray, b: np.ndarray, entry: np.ndarray, years_diagnosed: np.ndarray

@@ -2,10 +2,15 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Protocol
 
 from rich import progress
 from rich.console import Console
+
+from abm.compiling import when_compiling
+
+_COMPILING = "Compiling, which takes about half a minute. Later runs will not need to."
 
 
 class Progress(Protocol):
@@ -29,7 +34,7 @@ def progress_bar(what: str, total: int, shown: bool) -> Iterator[Progress]:
     with progress.Progress(
         *columns, console=Console(stderr=True), refresh_per_second=2, redirect_stdout=False
     ) as bar:
-        task = bar.add_task("Starting (a first run also compiles)", total=total)
+        task = bar.add_task(what, total=total)
 
         def advance(n_done: int, resumed: bool = False) -> None:
             if resumed:
@@ -40,4 +45,5 @@ def progress_bar(what: str, total: int, shown: bool) -> Iterator[Progress]:
             else:
                 bar.update(task, advance=n_done, description=what)
 
-        yield advance
+        with when_compiling(partial(bar.console.print, _COMPILING, highlight=False)):
+            yield advance

@@ -6,6 +6,8 @@ from numpy import float32, int32, uint64
 from abm.compiling import subroutine
 from abm.microsim.arrays import AREA, COHORT, GROUP, NONE, SEX, Agents, Model, Tally
 
+_LANES = 4  # sums for each place. With one, each addition in a study of one place would wait for the last.
+
 
 @subroutine
 def _series(tally: Tally, columns: np.ndarray, year: int, rows: np.ndarray, flows: np.ndarray) -> np.ndarray:
@@ -71,9 +73,12 @@ def post_amounts(model: Model, agents: Agents, tally: Tally, year: int, n_rows: 
                 tally.amounts[year, number],
             )
             whole_year = discounted_years(account.force_of_discount, float32(1))
+            sums = np.zeros((len(by_place), _LANES))
             for row in range(n_rows):
-                by_place[places[row]] += accrued[row] + levels[row] * whole_year
+                sums[places[row], row % _LANES] += accrued[row] + levels[row] * whole_year
                 accrued[row] = 0
+            for place, lane in np.ndindex(sums.shape):
+                by_place[place] += sums[place, lane]
 
 
 @subroutine

@@ -31,14 +31,15 @@ def look_up(
     for table in range(recipe.first_table, recipe.stop_table):
         start, cells = model.starts[table, year], columns[model.index_of_table[table]]
         is_first, is_sum = table == recipe.first_table, recipe.is_sum
+        highest = recipe.highest if table == recipe.stop_table - 1 else float32(np.inf)
         for i, row in enumerate(rows):
             value, so_far = values[uint64(start + cells[uint64(row)])], levels[uint64(i)]
-            levels[uint64(i)] = value if is_first else so_far + value if is_sum else so_far * value
-    highest, is_clock = recipe.highest, quantity < len(model.clocks)
-    for i, row in enumerate(rows):
-        levels[uint64(i)] = (
-            min(levels[uint64(i)], highest) if is_clock or fates[uint64(row)] == PRESENT else float32(0)
-        )
+            levels[uint64(i)] = min(
+                value if is_first else so_far + value if is_sum else so_far * value, highest
+            )
+    if quantity >= len(model.clocks):
+        for i, row in enumerate(rows):
+            levels[uint64(i)] = levels[uint64(i)] if fates[uint64(row)] == PRESENT else float32(0)
 
 
 @subroutine
