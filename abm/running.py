@@ -74,6 +74,7 @@ def run_job(
     plan, findings = job.prepare(loader, **arguments), loader.findings
     if findings.faults:
         raise findings.error()
+    loader.assembly = None  # the records as they were read take as much memory as the registry
     command = f"{name} {plan.arguments}".strip()
     with ExitStack() as stack:
         work = checkpoints = None

@@ -41,9 +41,7 @@ def main() -> None:
         show(f"Compiling: {cold - warm:.0f} s.")
         show(f"Two cores against one, on W: {speed_up(usual, 200, 1400):.2f}.")
         show(f"The same on P, with deaths shared out: {speed_up(shared, 24, 184):.2f}.")
-        show(
-            f"Ten times the people: {each_replicate(tenfold, 24, 144) / each_replicate(usual, 200, 1400):.1f}."
-        )
+        show(f"Tenfold: {each_replicate(tenfold, 24, 144) / each_replicate(usual, 200, 1400):.1f}.")
         for replicates in (1000, 5000):
             cost = plhiv_run(usual, replicates, 2)
             show(f"{replicates:,} replicates: {cost.seconds:.0f} s, {cost.peak_gib:.2f} GiB at the peak.")
@@ -52,9 +50,7 @@ def main() -> None:
         registry.assign(diagnosis_year=2006).to_csv(national / "registry.csv", index=False)
         settings = ("run.years=[2006,2020]", "economics.from_year=2006", "diagnoses.future.scale=0")
         cost = plhiv_run(national, 8, 2, *(f"--set={setting}" for setting in settings))
-        show(
-            f"1.3 million people as in P, 15 years, 8 replicates: {cost.seconds:.0f} s, {cost.peak_gib:.2f} GiB."
-        )
+        show(f"1.3 million as in P, 15 years, 8 replicates: {cost.seconds:.0f} s, {cost.peak_gib:.2f} GiB.")
         cost = python("-m", "abm", "run", "-o", Path(scratch, "default"))
         show(f"The default study, from command to report: {cost.seconds:.0f} s, {cost.peak_gib:.2f} GiB.")
         show(f"plhiv --help: {python('-m', 'abm', '--help').seconds:.2f} s.")

@@ -1,4 +1,4 @@
-"""CPU time for a replicate of workload W or P: ours, NumPy's and other frameworks'. See docs/performance.md."""
+"""CPU time for a replicate of workload W or P: ours and others'. See docs/performance.md."""
 
 import json
 import sys

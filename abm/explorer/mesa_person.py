@@ -1,6 +1,6 @@
 """One person of the Mesa model."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
 
 import mesa
 import numpy as np
@@ -12,13 +12,10 @@ from abm.model.columns import DIED, EMIGRATED, FATES, LIVING, STATUS
 from abm.study.indicators import transition_counters
 from abm.tables.values import SEXES
 
-if TYPE_CHECKING:
-    from abm.explorer.mesa_model import HIVModel
-
 _FLOWS_OUT = {"emigrated": (EMIGRATED, "emigrants"), "died": (DIED, "deaths")}
 
 
-def position_of(word: str, known: "list[str] | tuple[str, ...]", what: str) -> int:
+def position_of(word: str, known: Sequence[str], what: str) -> int:
     """Return a word's place among those that are known, or raise an error that says what it should be."""
     if word not in known:
         raise InputError(f"{word!r} is not {what}. {suggest(str(word), known)}")
@@ -31,7 +28,7 @@ class Person(mesa.Agent):
     A subclass of the model may give it attributes of its own.
     """
 
-    def __init__(self, model: "HIVModel", number: int, row: int, cd4: int) -> None:
+    def __init__(self, model: mesa.Model, number: int, row: int, cd4: int) -> None:
         super().__init__(model)
         # Mesa 3.5 renumbers an agent whenever it is registered, so the number is kept apart from the id.
         self.unique_id = self._number = number

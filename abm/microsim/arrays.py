@@ -11,8 +11,9 @@ from abm.compiling import reference_to
 COMMON_COLUMNS = ("fate", "cohort", "sex", "area", "group")
 FATE, COHORT, SEX, AREA, GROUP = range(len(COMMON_COLUMNS))
 PRESENT = 0  # the fate of those who are in the population; the model names the others
-UNKNOWN = 2**32 - 1  # in an entrant's column: to be drawn
+UNKNOWN = 2**32 - 1  # in an agent's column: to be drawn at entry. It is -1 in an entrant's.
 NONE = -1
+Array = np.ndarray  # for the kernels, whose signatures have many
 MEAN_AGE, MEDIAN_AGE, SHARE_55_PLUS, SHARE_FEMALE = AGE_SUMMARIES = range(4)
 
 # A clock that will ring this year adds this and its own number to `Agents.due`. Most agents have at most one,
@@ -79,7 +80,7 @@ class Agents(NamedTuple):
     slack: (
         np.ndarray
     )  # [clock, row]: the hazard still needed at the year's end; below 0, it rings before then
-    turns: np.ndarray  # [clock, row]: how often it has been wound
+    turns: np.ndarray  # [clock, row]: how often it has been wound, starting again after 65,535
     accrued: np.ndarray  # [account, row]: this year's amount, less a whole year at the present level
 
 

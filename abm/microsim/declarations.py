@@ -86,9 +86,13 @@ class Design:
         """The clocks whose first wait comes with each entrant."""
         return [name for name, clock in self.clocks.items() if clock.is_given]
 
+    @property
+    def _type_of_columns(self) -> type:
+        return np.int16 if max(self.sizes.values()) < 2**15 else np.int32
+
     def entrant_columns(self, values: Mapping[str, np.ndarray | int], n_entrants: int) -> np.ndarray:
         """Return `Entrants.columns` from values by column, of which it ignores those that it lacks."""
-        columns = np.empty((len(self.sizes), n_entrants), np.uint32)
+        columns = np.empty((len(self.sizes), n_entrants), self._type_of_columns)
         for row, name in zip(columns, self.sizes, strict=True):
             row[:] = values[name]
         return columns

@@ -142,6 +142,10 @@ class Layout:
         offset_starts = np.where((model.stock_starts == NONE)[:, None], model.offset_starts, NONE)
         return model._replace(offset_starts=offset_starts)
 
+    @property
+    def bytes_per_agent(self) -> int:
+        return sum(array.nbytes // array.shape[-1] for array in self.new_agents(0))
+
     def new_agents(self, n_rows: int) -> Agents:
         template, n = self._template, n_rows + -n_rows % 32 + 16  # so that rows do not compete for the cache
         n_clocks = len(template.clocks)
@@ -153,7 +157,7 @@ class Layout:
             columns=np.empty((self.n_kept_indexes, n), np.uint32),
             levels=np.empty((len(template.quantities), n), np.float32),
             slack=np.empty((n_clocks, n), np.float32),
-            turns=np.empty((n_clocks, n), np.uint32),
+            turns=np.empty((n_clocks, n), np.uint16),
             accrued=np.empty((len(template.accounts), n), np.float32),
         )
 

@@ -46,15 +46,14 @@ class RegistryEntrants:
             "group": registry.group,
             "flow": np.select([registry.prevalent, registry.immigrant], [NONE, _IMMIGRANTS], _DIAGNOSES),
             columns.STATUS: registry.aids <= registry.entry,
-            **{
-                state_column(name): states
-                for name, states in zip(inputs.study.processes, registry.states.T, strict=False)
-            },
         }
         self._records = {name: values.astype(np.int32) for name, values in whole_numbers.items()} | {
             "time": self._times(registry.entry),
             "years_diagnosed": (registry.entry - registry.diagnosis).astype(np.float32),
         }
+        self._records |= dict(
+            zip(map(state_column, inputs.study.processes), registry.states.T.copy(), strict=False)
+        )
         self._age_at_diagnosis = (np.nan_to_num(registry.age) - registry.years_since_diagnosis).astype(
             np.int32
         )
@@ -63,9 +62,9 @@ class RegistryEntrants:
         )
         self._records["calendar_years_diagnosed"] = registry.years_since_diagnosis.astype(np.int32)
         self._settle(self._records, set(_IMPUTED) - self._has_blanks)  # once, and not in each replicate
-        self._entering, self._recorded = (
-            entering,
-            {name: values[entering] for name, values in self._records.items()},
+        self._entering, is_everyone = entering, len(entering) == len(registry)
+        self._recorded = (
+            self._records if is_everyone else {name: x[entering] for name, x in self._records.items()}
         )
         self._dates = self._recorded_dates(entering)
         self._last_areas = imputation.last_area[entering].astype(np.int32)
@@ -284,15 +283,15 @@ class RegistryEntrants:
         )
 
     def _first_states(self, settings: Settings, people: Mapping[str, np.ndarray]) -> People:
-        """Return each process's first state: as recorded, or else by the CD4 count, or else UNKNOWN."""
+        """Return each process's first state: as recorded, or else by the CD4 count, or else -1."""
         found = {}
         for name, process in settings.study.processes.items():
             states = people[state_column(name)]
             if process.cd4_from:
                 rising = sorted(process.cd4_from, key=process.cd4_from.__getitem__)
                 bands = np.searchsorted([process.cd4_from[state] for state in rising], people["cd4"], "right")
-                by_cd4 = np.array([-1, *map(process.states.index, rising)], np.int32)[bands]
+                by_cd4 = np.array([-1, *map(process.states.index, rising)], np.int8)[bands]
                 has_own_shares = (people["flow"] == NONE) & bool(process.prevalent)
                 states = np.where((states >= 0) | has_own_shares, states, by_cd4)
-            found[state_column(name)] = states.view(np.uint32)  # in which -1 is UNKNOWN
+            found[state_column(name)] = states
         return found

@@ -29,26 +29,40 @@ class ShareOut(Feedback):
         self._accounts = [
             name for name in (*names, *map(OF_AIDS.format, names)) if name in rules.design.accounts
         ]
-        self._band_of_age = np.arange(N_AGES) // _YEARS_IN_BAND
+        self._band_of_age = np.arange(N_AGES, dtype=np.uint32) // _YEARS_IN_BAND
 
     def before_year(self, simulation: Simulation) -> None:
         table, year = simulation.tables[SHARING_OUT], simulation.year
-        hazards = simulation.rehearse(self._accounts, self._without)
-        rows = np.flatnonzero(hazards[0])
-        hazards, n_bands = hazards.take(rows, axis=1), self._band_of_age[-1] + 1
-        ages = simulation.column("cohort")[rows] + year - np.int64(simulation.layout.n_years)
-        strata = simulation.column("sex")[rows] * n_bands + self._band_of_age.take(ages, mode="clip")
-        shape = len(table[year]), table.shape[2], n_bands
-        if len(hazards) > 2:  # the time with AIDS is a spell of its own, in a stratum of its own
-            with_aids = np.flatnonzero(hazards[2])
-            strata = np.append(strata, strata[with_aids] + shape[1] * n_bands)
-            hazards = np.hstack([(hazards[:2] - hazards[2:]).clip(0), hazards[2:, with_aids]])
-        plain, shared = hazards * (_CERTAIN / np.maximum(hazards[0], _CERTAIN))
+        shape = len(table[year]), table.shape[2], int(self._band_of_age[-1]) + 1
+        strata, plain, shared = self._spells(simulation, *shape[1:])
         deaths = expected_events(strata, plain, np.ones(np.prod(shape)))[0]
         multipliers = multipliers_for(strata, shared, deaths, most=1e6)
         # A scenario may have people where the baseline has none.
         overall = plain.sum(dtype=float) / total if (total := shared.sum(dtype=float)) else 1
         table[year] = np.where(deaths > 0, multipliers, overall).reshape(shape)[..., self._band_of_age]
+
+    def _spells(
+        self, simulation: Simulation, n_sexes: int, n_bands: int
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return each spell's stratum, and its hazard without and with the shared ratios.
+
+        A spell is a person's year. Any part of it with AIDS is a spell of its own.
+        """
+        hazards = simulation.rehearse(self._accounts, self._without)
+        ages = (
+            np.arange(simulation.layout.design.sizes["cohort"]) + simulation.year - simulation.layout.n_years
+        )
+        strata = self._band_of_age.take(ages, mode="clip")[simulation.column("cohort")]
+        strata += simulation.column("sex") * np.uint32(n_bands)
+        if len(hazards) > 2:
+            hazards[:2] -= hazards[2:]
+        is_spell = hazards[::2] > 0  # by [status, row]
+        strata = np.concatenate(
+            [strata[rows] + np.uint32(status * n_sexes * n_bands) for status, rows in enumerate(is_spell)]
+        )
+        plain, shared = hazards[::2][is_spell], hazards[1::2][is_spell].clip(0)
+        shared *= _CERTAIN / np.maximum(plain, _CERTAIN)
+        return strata, plain.clip(max=_CERTAIN), shared
 
 
 class YearlyNumbers(Feedback):

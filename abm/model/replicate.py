@@ -67,14 +67,7 @@ class Runner:
 
     def __init__(self, engine: Engine, branches: bool = True) -> None:
         self._engine, self._simulation = engine, Simulation(engine.arrays)
-        first_years = [
-            _first_changed_year(settings) if branches else 0 for settings in engine.scenario_settings[1:]
-        ]
-        earliest, *later = sorted(set(first_years) - {0}) or [0]
-        points = [earliest, *later[1 - _MOST_BRANCH_POINTS :]]
-        self._branch_years = [
-            max((point for point in points if point <= year), default=0) for year in first_years
-        ]
+        self._branch_years = branch_years(engine) if branches else [0] * len(engine.scenarios[1:])
         self._pasts = {year: Simulation(engine.arrays) for year in sorted(set(self._branch_years) - {0})}
 
     def run(self, replicate: int, counts: np.ndarray, ratios: np.ndarray, n_years: int | None = None) -> None:
@@ -94,6 +87,14 @@ class Runner:
                 branch.numbers.unmet[:, :year] = baseline.numbers.unmet[:, :year]
             simulation.run_years(n_years)
             branch.write_figures(counts[scenario], ratios[scenario])
+
+
+def branch_years(engine: Engine) -> list[int]:
+    """Return the year in which each scenario branches from the baseline: its first, or another's."""
+    first_years = list(map(_first_changed_year, engine.scenario_settings[1:]))
+    earliest, *later = sorted(set(first_years) - {0}) or [0]
+    points = [earliest, *later[1 - _MOST_BRANCH_POINTS :]]
+    return [max((point for point in points if point <= year), default=0) for year in first_years]
 
 
 def _first_changed_year(settings: Settings) -> int:

@@ -220,3 +220,23 @@ def test_a_scenarios_table_takes_the_baselines_quantiles(study):
     assert drawn["scenarios.edited.set.mortality.smr[female]"].tolist() == pytest.approx(
         drawn["mortality.smr[female]"] / 2
     )
+
+
+def test_sharing_out_leaves_the_deaths_alone_with_entrants_aids_and_fast_changes(study):
+    registry = "diagnosis_year,age,sex,cd4,count\n" + "".join(
+        f"{year},43,m,150,5000\n" for year in range(2000, 2005)
+    )
+    text = """
+        aids = {}
+        mortality = { life_table = 0.02, smr = "smr.csv" }
+        processes.care = { states = ["new", "on"], rates.new.on = 4, rates.on.new = 0.2, share_out = true }
+    """
+    path = study(text, registry=registry, smr="status,smr\nhiv,1\naids,6\n")
+    plain, shared = (
+        by_year(
+            abm.run(abm.load_study(path, {"processes.care.mortality_ratio.new": ratio}), replicates=100),
+            "deaths",
+        )
+        for ratio in (1.0, 8.0)
+    )
+    assert shared.tolist() == pytest.approx(plain.tolist(), rel=0.02)

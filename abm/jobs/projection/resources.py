@@ -8,6 +8,7 @@ from pathlib import Path
 from abm.faults import InputError
 from abm.jobs.projection.replicates import RATIOS, bytes_of_ratios, first_reported, replicate_blocks
 from abm.model.engine import Engine
+from abm.model.replicate import branch_years
 from abm.parallel.memory import free_bytes
 from abm.tables.values import ALL
 
@@ -15,7 +16,7 @@ from abm.tables.values import ALL
 _BYTES_FOR_EACH_ROW = 46  # of results.csv and differences.csv: its histogram, and then its four statistics
 _BYTES_FOR_EACH_BIN, _USUAL_BINS = 5, 8  # further, in a histogram of many replicates
 _BYTES_FOR_EACH_REPORTED_ROW = 500  # while small counts are hidden and the report is made
-_BYTES_FOR_EACH_PERSON, _BYTES_FOR_STATES = 100, 80  # in each thread
+_BYTES_FOR_EACH_ENTRANT = 100  # in each thread, beside the agent that it becomes
 _FIXED_BYTES = 250 * 2**20
 _DISK_BYTES_FOR_EACH_FIGURE = 200  # generous, for its row of results.csv and its histogram in two checkpoints
 
@@ -43,8 +44,9 @@ def needed_bytes(engine: Engine, n_threads: int) -> int:
     n_rows = (2 * n_scenarios - 1) * n_years * (len(layout.series) + len(layout.ratios)) * len(layout.regions)
     n_bins = min(max(study.run.replicates - 4, 0), _USUAL_BINS)
     block = 2 * len(blocks[0]) * sum(figures.nbytes for figures in engine.new_figures(1))
-    people = len(engine.inputs.registry.entry) * (
-        _BYTES_FOR_EACH_PERSON + (_BYTES_FOR_STATES if study.processes else 0)
+    n_copies = 1 + len(set(branch_years(engine)) - {0})
+    people = len(engine.inputs.registry) * (
+        _BYTES_FOR_EACH_ENTRANT + n_copies * engine.arrays.bytes_per_agent
     )
     simulating = n_rows * _BYTES_FOR_EACH_BIN * n_bins + min(n_threads, len(blocks)) * (block + people)
     n_places = sum(region.group == ALL for region in layout.regions)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy import int32, uint64
 
 from abm.compiling import subroutine
-from abm.microsim.arrays import MEAN_AGE, MEDIAN_AGE, SHARE_55_PLUS, SHARE_FEMALE, Tally
+from abm.microsim.arrays import MEAN_AGE, MEDIAN_AGE, SHARE_55_PLUS, SHARE_FEMALE, Array, Tally
 
 _OLDER_FROM_AGE = 55
 
@@ -61,7 +61,7 @@ def _add_up(tally: Tally, year: int) -> None:
 
 
 @subroutine
-def _count_by_age(tally: Tally, year: int, indicator: int, block: int, stock: np.ndarray) -> None:
+def _count_by_age(tally: Tally, year: int, indicator: int, block: int, stock: Array) -> None:
     """Count a stock that is by [age, sex and area] in each sex and age group."""
     by_area, series_of, bounds = (
         tally.by_area,
@@ -85,7 +85,7 @@ def _count_by_age(tally: Tally, year: int, indicator: int, block: int, stock: np
 
 
 @subroutine
-def _describe_ages(tally: Tally, year: int, block: int, younger: np.ndarray, n_sexes: int) -> None:
+def _describe_ages(tally: Tally, year: int, block: int, younger: Array, n_sexes: int) -> None:
     """Fill in a block's AGE_SUMMARIES, from the people under each age by [age, sex and area]."""
     reporting, n_ages, n_areas = tally.reporting, len(younger) - 1, younger.shape[1] // n_sexes
     areas, first_area, summaries = reporting.areas, reporting.first_area, tally.ages[year]

@@ -8,7 +8,7 @@ import numpy as np
 from numpy import float32, int32, uint32
 
 from abm.compiling import subroutine
-from abm.microsim.arrays import AREA, FATE, NONE, ONE_DUE, Agents, Model, Tally
+from abm.microsim.arrays import AREA, FATE, NONE, ONE_DUE, Agents, Array, Model, Tally
 from abm.microsim.kernels.counting import count_moves, discounted_years
 from abm.microsim.kernels.lookup import look_up
 from abm.microsim.kernels.random import exponentials
@@ -23,9 +23,9 @@ def change(
     tally: Tally,
     year: int,
     column: int,
-    rows: np.ndarray,
-    targets: np.ndarray,
-    left: np.ndarray,
+    rows: Array,
+    targets: Array,
+    left: Array,
 ) -> None:
     """Set a column, and correct all that depends on it. Every event, exit and edit comes here."""
     if column == AREA:
@@ -44,7 +44,7 @@ def change(
 
 
 @subroutine
-def _stop_clocks(agents: Agents, year: int, rows: np.ndarray, left: np.ndarray) -> None:
+def _stop_clocks(agents: Agents, year: int, rows: Array, left: Array) -> None:
     exit_times, due = agents.exit_times, agents.due
     for i, row in enumerate(rows):
         exit_times[row], due[row] = year + min(1 - left[i], _LAST_MOMENT), 0
@@ -54,9 +54,7 @@ def _stop_clocks(agents: Agents, year: int, rows: np.ndarray, left: np.ndarray) 
 
 
 @subroutine
-def _shift(
-    model: Model, columns: np.ndarray, stocks: np.ndarray, column: int, rows: np.ndarray, targets: np.ndarray
-) -> None:
+def _shift(model: Model, columns: Array, stocks: Array, column: int, rows: Array, targets: Array) -> None:
     """Move the agents to their new cell in every index and stock. The column itself is one of those."""
     all_offsets, offset_starts, stock_starts = model.offsets, model.offset_starts, model.stock_starts
     sources = np.empty(len(rows), uint32)
@@ -76,9 +74,7 @@ def _shift(
 
 
 @subroutine
-def reassess(
-    model: Model, agents: Agents, year: int, quantity: int, rows: np.ndarray, left: np.ndarray
-) -> None:
+def reassess(model: Model, agents: Agents, year: int, quantity: int, rows: Array, left: Array) -> None:
     """Look a quantity up again, and charge the rest of the year at its new level."""
     levels, new = agents.levels[quantity], np.empty(len(rows), float32)
     look_up(model, agents.columns, year, quantity, rows, new)
@@ -100,7 +96,7 @@ def reassess(
 
 
 @subroutine
-def wind(model: Model, agents: Agents, number: int, rows: np.ndarray, left: np.ndarray) -> None:
+def wind(model: Model, agents: Agents, number: int, rows: Array, left: Array) -> None:
     """Give a clock the hazard that it needs before it next rings: a draw, or its fixed wait."""
     clock, levels, slack, due = model.clocks[number], agents.levels[number], agents.slack[number], agents.due
     if np.isnan(clock.wait):

@@ -4,13 +4,13 @@ import numpy as np
 from numpy import float32, int32, uint64
 
 from abm.compiling import subroutine
-from abm.microsim.arrays import AREA, COHORT, GROUP, NONE, SEX, Agents, Model, Tally
+from abm.microsim.arrays import AREA, COHORT, GROUP, NONE, SEX, Agents, Array, Model, Tally
 
 _LANES = 4  # sums for each place. With one, each addition in a study of one place would wait for the last.
 
 
 @subroutine
-def _series(tally: Tally, columns: np.ndarray, year: int, rows: np.ndarray, flows: np.ndarray) -> np.ndarray:
+def _series(tally: Tally, columns: Array, year: int, rows: Array, flows: Array) -> Array:
     """Return each row's series, for its flow, sex and age."""
     series_of, newborn = tally.reporting.series_of, len(tally.counts) - year
     sexes, cohorts, series = columns[SEX], columns[COHORT], np.empty(len(rows), np.uint32)
@@ -26,7 +26,7 @@ def _series(tally: Tally, columns: np.ndarray, year: int, rows: np.ndarray, flow
 
 
 @subroutine
-def count_flows(tally: Tally, columns: np.ndarray, year: int, rows: np.ndarray, flows: np.ndarray) -> None:
+def count_flows(tally: Tally, columns: Array, year: int, rows: Array, flows: Array) -> None:
     """Count each row under its flow, unless that is NONE, for everyone and for each of its groups."""
     by_area, series = tally.by_area, _series(tally, columns, year, rows, flows)
     areas, groups = columns[AREA], columns[GROUP]
@@ -36,7 +36,7 @@ def count_flows(tally: Tally, columns: np.ndarray, year: int, rows: np.ndarray, 
 
 
 @subroutine
-def count_moves(tally: Tally, columns: np.ndarray, year: int, rows: np.ndarray, targets: np.ndarray) -> None:
+def count_moves(tally: Tally, columns: Array, year: int, rows: Array, targets: Array) -> None:
     """Count a departure and an arrival at each level where a move to `targets` crosses a border."""
     reporting, counts = tally.reporting, tally.counts[year]
     leaving = _series(tally, columns, year, rows, np.full(len(rows), reporting.departures, int32))
@@ -82,9 +82,7 @@ def post_amounts(model: Model, agents: Agents, tally: Tally, year: int, n_rows: 
 
 
 @subroutine
-def split_year(
-    model: Model, agents: Agents, tally: Tally, year: int, rows: np.ndarray, stays: np.ndarray
-) -> None:
+def split_year(model: Model, agents: Agents, tally: Tally, year: int, rows: Array, stays: Array) -> None:
     """Leave half of a mover's year where they come from, since a move has no date.
 
     The rest is posted where they go. If that is outside, they stay on the books here with the first half

@@ -4,17 +4,18 @@ import numpy as np
 from numpy import uint64
 
 from abm.compiling import kernel
+from abm.microsim.arrays import Array
 from abm.microsim.kernels.random import uniform
 
 
 @kernel
 def impute(
-    values: np.ndarray,
-    keys: np.ndarray,
+    values: Array,
+    keys: Array,
     stream: uint64,
     replicate_key: uint64,
-    pools: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray],
-) -> np.ndarray:
+    pools: tuple[Array, Array, Array, Array, Array],
+) -> Array:
     """Return the values, with each negative one, `~pool`, replaced by a donor from that pool.
 
     Pool `u` holds `donors[starts[u]:stops[u]]`, whose running shares, if any, begin at `weight_starts[u]`.

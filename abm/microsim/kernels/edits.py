@@ -1,9 +1,7 @@
 """The entrances by which Python changes agents. They compile only in a run that uses them."""
 
-import numpy as np
-
 from abm.compiling import kernel
-from abm.microsim.arrays import Agents, AgentsReference, Model, ModelReference, Tally, TallyReference
+from abm.microsim.arrays import Agents, AgentsReference, Array, Model, ModelReference, Tally, TallyReference
 from abm.microsim.kernels.change import change, reassess
 from abm.microsim.kernels.counting import count_flows
 
@@ -15,10 +13,10 @@ def set_column(
     tally: Tally,
     year: int,
     column: int,
-    rows: np.ndarray,
-    targets: np.ndarray,
-    left: np.ndarray,
-    flows: np.ndarray,
+    rows: Array,
+    targets: Array,
+    left: Array,
+    flows: Array,
 ) -> None:
     """Count the rows under `flows`, which is by [a few, row], and then set their column."""
     model, agents, tally = ModelReference(*model), AgentsReference(*agents), TallyReference(*tally)
@@ -28,8 +26,6 @@ def set_column(
 
 
 @kernel
-def take_up_edit(
-    model: Model, agents: Agents, year: int, quantity: int, rows: np.ndarray, left: np.ndarray
-) -> None:
+def take_up_edit(model: Model, agents: Agents, year: int, quantity: int, rows: Array, left: Array) -> None:
     """Look a quantity up again, after its tables have been edited."""
     reassess(ModelReference(*model), AgentsReference(*agents), year, quantity, rows, left)

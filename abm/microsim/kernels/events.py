@@ -4,7 +4,7 @@ import numpy as np
 from numpy import float32, uint32, uint64
 
 from abm.compiling import subroutine
-from abm.microsim.arrays import FATE, NONE, ONE_DUE, PRESENT, Agents, Model, Tally
+from abm.microsim.arrays import FATE, NONE, ONE_DUE, PRESENT, Agents, Array, Model, Tally
 from abm.microsim.kernels.change import change, wind
 from abm.microsim.kernels.counting import count_flows, split_year
 from abm.microsim.kernels.lookup import choose, locate
@@ -34,9 +34,7 @@ def run_events(model: Model, agents: Agents, tally: Tally, year: int, n_rows: in
 
 
 @subroutine
-def _next_events(
-    model: Model, agents: Agents, rows: np.ndarray, least_left: float
-) -> tuple[np.ndarray, np.ndarray]:
+def _next_events(model: Model, agents: Agents, rows: Array, least_left: float) -> tuple[Array, Array]:
     """Return each row's next clock and its `left`. The clock is one past the last if it comes too late."""
     clocks, left = np.empty(len(rows), uint32), np.empty(len(rows), float32)
     slack, levels, due, n_clocks = agents.slack, agents.levels, agents.due, uint32(len(agents.slack))
@@ -65,9 +63,7 @@ def _left_at_ring(slack: float32, hazard: float32, is_timed: bool) -> float32:
 
 
 @subroutine
-def _sort_by_clock(
-    n_clocks: int, clocks: np.ndarray, rows: np.ndarray, left: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _sort_by_clock(n_clocks: int, clocks: Array, rows: Array, left: Array) -> tuple[Array, Array, Array]:
     """Return where each clock's rows start, and the rows and their `left` in that order (a counting sort)."""
     starts = np.zeros(n_clocks + 3, uint32)
     for clock in clocks:
@@ -83,7 +79,7 @@ def _sort_by_clock(
 
 @subroutine
 def _ring(
-    model: Model, agents: Agents, tally: Tally, year: int, number: int, rows: np.ndarray, left: np.ndarray
+    model: Model, agents: Agents, tally: Tally, year: int, number: int, rows: Array, left: Array
 ) -> None:
     """Carry out one clock's event: choose a way, count it, make the change, and wind the clock again."""
     clock, columns = model.clocks[number], agents.columns
@@ -103,16 +99,8 @@ def _ring(
     if clock.at_year_end:
         split_year(model, agents, tally, year, rows, stays)
     if not stays.all():
-        change(
-            model,
-            agents,
-            tally,
-            year,
-            np.int64(FATE),
-            _only(rows, ~stays),
-            _take(way_fates, _only(ways, ~stays)),
-            _only(left, ~stays),
-        )
+        fates = _take(way_fates, _only(ways, ~stays))
+        change(model, agents, tally, year, np.int64(FATE), _only(rows, ~stays), fates, _only(left, ~stays))
         rows, ways, left = _only(rows, stays), _only(ways, stays), _only(left, stays)
     if len(rows):
         change(model, agents, tally, year, clock.column, rows, _take(model.way_values, ways), left)
@@ -120,7 +108,7 @@ def _ring(
 
 
 @subroutine
-def _only(values: np.ndarray, is_kept: np.ndarray) -> np.ndarray:
+def _only(values: Array, is_kept: Array) -> Array:
     """Return `values[is_kept]`. This and `_take` are quicker to compile than numba's own."""
     kept, n = np.empty(len(values), values.dtype), uint64(0)
     for i in range(len(values)):
@@ -130,7 +118,7 @@ def _only(values: np.ndarray, is_kept: np.ndarray) -> np.ndarray:
 
 
 @subroutine
-def _take(values: np.ndarray, positions: np.ndarray) -> np.ndarray:
+def _take(values: Array, positions: Array) -> Array:
     taken = np.empty(len(positions), values.dtype)
     for i, position in enumerate(positions):
         taken[i] = values[position]
@@ -139,13 +127,7 @@ def _take(values: np.ndarray, positions: np.ndarray) -> np.ndarray:
 
 @subroutine
 def _pay(
-    model: Model,
-    agents: Agents,
-    year: int,
-    table: int,
-    rows: np.ndarray,
-    options: np.ndarray,
-    left: np.ndarray,
+    model: Model, agents: Agents, year: int, table: int, rows: Array, options: Array, left: Array
 ) -> None:
     """Add each event's own cost to the accounts that take such costs."""
     cells, start = locate(model, agents.columns, model.index_of_table[table], rows), model.starts[table, year]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from abm.compiling import kernel, subroutine
+from abm.microsim.arrays import Array
 
 _MOST_STEPS, _TOLERANCE = 60, 1e-4
 
@@ -14,7 +15,7 @@ def _chance(hazard: float) -> float:
 
 
 @kernel
-def expected_events(strata: np.ndarray, hazards: np.ndarray, multipliers: np.ndarray) -> np.ndarray:
+def expected_events(strata: Array, hazards: Array, multipliers: Array) -> Array:
     """Return by stratum the expected number of agents with an event, and its slope in the multiplier."""
     found = np.zeros((len(multipliers), 2))
     for stratum, hazard in zip(strata, hazards):  # noqa: B905
@@ -24,7 +25,7 @@ def expected_events(strata: np.ndarray, hazards: np.ndarray, multipliers: np.nda
     return found.T
 
 
-def multipliers_for(strata: np.ndarray, hazards: np.ndarray, wanted: np.ndarray, most: float) -> np.ndarray:
+def multipliers_for(strata: Array, hazards: Array, wanted: Array, most: float) -> Array:
     """Return by stratum what to multiply the hazards by, up to `most`, to expect the wanted events.
 
     The expected number is concave, so Newton's method rises to the answer from zero without overshooting.

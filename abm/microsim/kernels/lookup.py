@@ -4,11 +4,11 @@ import numpy as np
 from numpy import float32, uint32, uint64
 
 from abm.compiling import subroutine
-from abm.microsim.arrays import FATE, NONE, PRESENT, Model
+from abm.microsim.arrays import FATE, NONE, PRESENT, Array, Model
 
 
 @subroutine
-def locate(model: Model, columns: np.ndarray, index: int, rows: np.ndarray) -> np.ndarray:
+def locate(model: Model, columns: Array, index: int, rows: Array) -> Array:
     """Return an index for each row, worked out from the columns."""
     cells = np.zeros(len(rows), uint32)
     for column, start in enumerate(model.offset_starts[index]):
@@ -21,7 +21,7 @@ def locate(model: Model, columns: np.ndarray, index: int, rows: np.ndarray) -> n
 
 @subroutine
 def look_up(
-    model: Model, columns: np.ndarray, year: int, quantity: int, rows: np.ndarray | range, levels: np.ndarray
+    model: Model, columns: Array, year: int, quantity: int, rows: Array | range, levels: Array
 ) -> None:
     """Fill `levels` with a quantity's value for each row.
 
@@ -44,14 +44,8 @@ def look_up(
 
 @subroutine
 def choose(
-    model: Model,
-    columns: np.ndarray,
-    year: int,
-    table: int,
-    n_options: int,
-    rows: np.ndarray,
-    draws: np.ndarray,
-) -> np.ndarray:
+    model: Model, columns: Array, year: int, table: int, n_options: int, rows: Array, draws: Array
+) -> Array:
     """Return each row's first option whose cumulative chance is above its draw, by bisection."""
     cells = locate(model, columns, model.index_of_table[table], rows)
     options, start, chances = np.zeros(len(rows), uint32), model.starts[table, year], model.values

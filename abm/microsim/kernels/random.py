@@ -6,6 +6,7 @@ import numpy as np
 from numpy import float32, int32, uint64
 
 from abm.compiling import kernel, subroutine
+from abm.microsim.arrays import Array
 
 _GOLDEN_GAMMA = 0x9E3779B97F4A7C15
 _ROOT_HALF_BITS = 0x3F3504F3  # of the square root of a half, in single precision
@@ -32,7 +33,7 @@ def uniform(key: uint64, stream: uint64, turn: int) -> float:
 
 
 @kernel
-def keys_of(origins: np.ndarray, parent_key: uint64) -> np.ndarray:
+def keys_of(origins: Array, parent_key: uint64) -> Array:
     """Return a key for each whole number that says where an agent came from. No two of them share one."""
     keys = np.empty(len(origins), uint64)
     for i in range(len(origins)):
@@ -41,7 +42,7 @@ def keys_of(origins: np.ndarray, parent_key: uint64) -> np.ndarray:
 
 
 @kernel
-def uniforms(keys: np.ndarray, stream: uint64) -> np.ndarray:
+def uniforms(keys: Array, stream: uint64) -> Array:
     """Return a number between 0 and 1 for each key."""
     draws = np.empty(len(keys))
     for i in range(len(keys)):
@@ -50,7 +51,7 @@ def uniforms(keys: np.ndarray, stream: uint64) -> np.ndarray:
 
 
 @subroutine
-def _counters(keys: np.ndarray, turns: np.ndarray, rows: np.ndarray) -> np.ndarray:
+def _counters(keys: Array, turns: Array, rows: Array) -> Array:
     """Return each row's key, moved on by its turns. Fetching these first lets the hashing run on vectors."""
     counters = np.empty(len(rows), uint64)
     for i, row in enumerate(rows):
@@ -59,7 +60,7 @@ def _counters(keys: np.ndarray, turns: np.ndarray, rows: np.ndarray) -> np.ndarr
 
 
 @subroutine
-def exponentials(keys: np.ndarray, turns: np.ndarray, stream: uint64, rows: np.ndarray) -> np.ndarray:
+def exponentials(keys: Array, turns: Array, stream: uint64, rows: Array) -> Array:
     """Return a standard exponential draw for each row, from the high half of its bits."""
     counters, draws = _counters(keys, turns, rows), np.empty(len(rows), float32)
     for i in range(len(draws)):
@@ -69,7 +70,7 @@ def exponentials(keys: np.ndarray, turns: np.ndarray, stream: uint64, rows: np.n
 
 
 @subroutine
-def fractions(keys: np.ndarray, turns: np.ndarray, stream: uint64, rows: np.ndarray) -> np.ndarray:
+def fractions(keys: Array, turns: Array, stream: uint64, rows: Array) -> Array:
     """Return a number from 0 up to 1 for each row, from the low half of its bits."""
     counters, draws = _counters(keys, turns, rows), np.empty(len(rows), float32)
     for i in range(len(draws)):

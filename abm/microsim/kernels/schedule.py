@@ -12,6 +12,7 @@ from abm.microsim.arrays import (
     UNKNOWN,
     Agents,
     AgentsReference,
+    Array,
     Entrants,
     Model,
     ModelReference,
@@ -47,16 +48,16 @@ def advance(
     model, agents, tally = ModelReference(*model), AgentsReference(*agents), TallyReference(*tally)
     for step in range(first_step, stop_step):
         year, task = divmod(step, STEPS_IN_YEAR)
-        if task == ADMIT:
+        if task == ADMIT:  # the year's entrants get rows
             n_rows = _admit(model, agents, tally, entrants, year, n_rows)
-        elif task == RENEW:
+        elif task == RENEW:  # those who were here already are charged for the year
             _charge(model, agents, year, 0, n_started, False)
-        elif task == START:
+        elif task == START:  # and the entrants, for their part of it
             _charge(model, agents, year, n_started, n_rows, True)
             n_started = n_rows
-        elif task == EVENTS:
+        elif task == EVENTS:  # moves come last
             run_events(model, agents, tally, year, n_rows, until if step == stop_step - 1 else 1.0)
-        else:
+        else:  # CLOSE
             if year >= tally.reporting.first_year:
                 post_amounts(model, agents, tally, year, n_rows)
                 take_census(tally, year)
@@ -114,11 +115,12 @@ def _charge(model: Model, agents: Agents, year: int, first: int, stop: int, are_
         if is_active and quantity < len(model.clocks):
             slack, mark = agents.slack[quantity, first:stop], int32(ONE_DUE + quantity)
             for i in range(len(slack)):
-                slack[i] = at_end = slack[i] - levels[i] * (
-                    year_end - entry_times[i] if are_new else float32(1)
-                )
+                left = year_end - entry_times[i] if are_new else float32(1)
+                slack[i] = at_end = slack[i] - levels[i] * left
                 due[i] += mark if at_end < 0 else int32(0)
-    for number, account in enumerate(model.accounts[: len(model.accounts) if are_new else 0]):
+    if not are_new:
+        return
+    for number, account in enumerate(model.accounts):  # take off the time before entry
         levels, accrued = agents.levels[account.quantity, first:stop], agents.accrued[number, first:stop]
         force = account.force_of_discount
         for i in range(len(accrued)):
@@ -126,7 +128,7 @@ def _charge(model: Model, agents: Agents, year: int, first: int, stop: int, are_
 
 
 @subroutine
-def _rows(first: int, stop: int) -> np.ndarray:
+def _rows(first: int, stop: int) -> Array:
     rows = np.empty(stop - first, uint32)
     for i in range(len(rows)):
         rows[i] = first + i
@@ -134,7 +136,7 @@ def _rows(first: int, stop: int) -> np.ndarray:
 
 
 @subroutine
-def _copy(source: np.ndarray, into: np.ndarray) -> None:
-    """Copy an array. Assigning to a slice would take seconds longer to compile."""
+def _copy(source: Array, into: Array) -> None:
+    """Copy an array. Assigning to a slice would take longer to compile."""
     for i in range(len(into)):
         into[i] = source[i]
