@@ -101,7 +101,11 @@ def _group(sheet: Sheet, name: str, words: list[str]) -> Attribute:
     covers = spellings == np.array([values.fold(word) for word in words], object).reshape(-1, 1)
     is_fallback = spellings == OTHER_STATES
     if words and (unused := ~covers.any(axis=0) & ~is_fallback).any():
-        sheet.note(f"nobody has {name} = {listing(np.unique(texts[unused]))}, so those rows are not used.")
+        problem = f"nobody has {name} = {listing(np.unique(texts[unused]))}, so those rows are not used."
+        if is_fallback.any():  # which would hide a misspelling
+            sheet.warn_of_table(f"{problem} The registry has {listing(words)}.")
+        else:
+            sheet.note(problem)
     return Attribute("group", heading(name), group_column(name), words, covers, is_fallback, texts)
 
 

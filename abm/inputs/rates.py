@@ -29,6 +29,7 @@ SYNONYMS = common("value", "lower", "upper") | {
         "share|proportion|weight|(hazard|mortality|rate|risk)ratio|relativerisk|hr|rr",
         "percent(age)?",
     ),
+    "number": ("count|people|n",),
     "share": ("proportion|fraction|probability|prevalence",),
     "rate": ("hazard|incidence(rate)?|rateper(person)?year",),
 }
@@ -66,7 +67,7 @@ def _value_columns(quantity: Quantity) -> tuple[str, ...]:
 
 def _parser(quantity: Quantity) -> values.Number:
     is_money = quantity.column == "cost"
-    is_count = is_money or quantity.column == "capacity"
+    is_count = is_money or quantity.column in ("capacity", "number")
     return values.Number(quantity.column, quantity.low, quantity.high, is_count=is_count, is_money=is_money)
 
 

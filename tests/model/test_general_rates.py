@@ -240,3 +240,21 @@ def test_sharing_out_leaves_the_deaths_alone_with_entrants_aids_and_fast_changes
         for ratio in (1.0, 8.0)
     )
     assert shared.tolist() == pytest.approx(plain.tolist(), rel=0.02)
+
+
+def test_a_misspelt_group_does_not_silently_take_the_row_for_others(study):
+    tables = {
+        "registry": "diagnosis_year,age,sex,exposure\n2000,40,m,MSM\n",
+        "t": "exposure,rate\nMMS,1\nother,0\n",
+    }
+    with pytest.warns(UserWarning, match="nobody has exposure = MMS.*The registry has MSM"):
+        abm.run(study('run.groups = ["exposure"]\nemigration.rate = "t.csv"', **tables))
+
+
+def test_a_yearly_number_with_a_thousands_point_is_not_read_as_one_person(study):
+    path = study(
+        TREATING.format(number='"n.csv"', more=""),
+        n="year;number\n2000;1.200\n2001;40\n",
+        registry="diagnosis_year,age,sex,count\n2000,40,m,5000\n",
+    )
+    assert by_year(abm.run(path), "starts")[2000] == pytest.approx(1200, rel=0.02)
