@@ -72,7 +72,7 @@ class Person(mesa.Agent):
 
     @property
     def states(self) -> dict[str, str]:
-        """The state of each process. To change one, use `set_state`."""
+        """A copy of the state of each process. To change one, use `set_state`."""
         processes = self.model.study.processes
         return {name: process.states[self._value(state_column(name))] for name, process in processes.items()}
 

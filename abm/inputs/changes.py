@@ -1,6 +1,6 @@
 """What a scenario changes, when and where."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -96,3 +96,35 @@ def steps_of(name: str, scenario: Scenario, rates: Mapping[str, RateTable | None
                 Step(source, how == "multiply", found[0].row if found else None)
             )
     return steps
+
+
+def check_yearly_numbers(
+    change: ScenarioChanges, rates: Mapping[str, RateTable | None], drawn: Collection[str], n_areas: int
+) -> None:
+    """Refuse a scenario that cuts a yearly number's region into parts, since each would get all of it."""
+    everywhere = np.ones(n_areas, bool)
+    in_area = everywhere if change.in_area is None else change.in_area
+
+    def regions_of(name: str) -> np.ndarray:
+        regions = table.grid.region_of_area if (table := rates.get(name)) else None
+        return np.zeros(n_areas, int) if regions is None else regions
+
+    def is_zero(name: str) -> bool:
+        return not ((table := rates.get(name)) and table.values.any()) and name not in drawn
+
+    for setting, steps in change.steps.items():
+        if setting.split(".")[2:3] != ["numbers"]:
+            continue
+        parts = np.array([in_area, regions_of(setting), *(regions_of(step.source) for step in steps)])
+        numbers = [] if is_zero(setting) else [(regions_of(setting), everywhere)]
+        numbers += [
+            (regions_of(step.source if step.row is None else setting), in_area)
+            for step in steps
+            if not step.multiplies and not is_zero(step.source)
+        ]
+        if any(np.unique(parts[:, at], axis=1).shape[1] > len(set(regions[at])) for regions, at in numbers):
+            raise InputError(
+                f"scenarios.{change.name} changes {setting} for other regions than those it is given for, "
+                "and a number of people cannot be split between them. Give the baseline's and the scenario's "
+                "numbers as tables by one level of regions, and change only whole regions of it."
+            )

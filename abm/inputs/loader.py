@@ -10,7 +10,7 @@ from abm.faults import Findings, counted
 from abm.inputs.attendance import ATTENDANCE, read_attendance
 from abm.inputs.attributes import Attributes
 from abm.inputs.capacity import Capacity, read_capacity, schema_of_capacity
-from abm.inputs.changes import ScenarioChanges, areas_of, ramp, steps_of
+from abm.inputs.changes import ScenarioChanges, areas_of, check_yearly_numbers, ramp, steps_of
 from abm.inputs.draws import DRAWS, read_draws
 from abm.inputs.geography import Geography, Level
 from abm.inputs.map_layout import MapLayout
@@ -121,6 +121,12 @@ class InputLoader(PeopleLoader):
             findings.warnings.append(
                 "The processes' costs and utilities are not used. To use them, add [economics]."
             )
+        if (k := study.run.people_per_agent) > 1:
+            findings.warnings.append(
+                f"Each agent stands for {k:,} people (run.people_per_agent). So the part of each range that "
+                f"comes from chance is {k**0.5:.1f} times too wide, and figures under {30 * k:,} rest on "
+                "too few agents to rely on."
+            )
         findings.warnings += [*warnings_about_choices(study), *warnings_about_recorded_deaths(study)]
         if not (whole and geography):
             raise findings.error()
@@ -164,6 +170,9 @@ class InputLoader(PeopleLoader):
             self.attempt(self._change, name, whole, kept, rates, amended[name], like_years)
             for name in study.scenarios
         ]
+        drawn = {cell.setting for cell in uncertainty.cells}
+        for change in filter(None, changes):
+            self.attempt(check_yearly_numbers, change, rates, drawn, len(kept))
         if findings.faults:
             raise findings.error()
         all_targets = pd.concat(targets, ignore_index=True) if targets else None

@@ -176,7 +176,8 @@ def _paint(
     rule = (
         f"Each {listing(k.removesuffix('_from') for k in keys)}" if keys else "With no column to vary by, it"
     )
-    if len(later) and (telling := _telling_apart(sheet, later[0], owner[owner != row][once][0])):
+    differing = _telling_apart(sheet, later[0], owner[owner != row][once][0]) if len(later) else []
+    if telling := next((name for name in differing if not sheet.holds_figures(name)), None):
         spelling, label = sheet.spelling(telling), sheet.peek(telling).as_array()[0]
         sheet.fault_in_heading(
             f"has rows that differ only in {spelling!r}, and this table cannot vary by that. Choose one, "
@@ -191,22 +192,23 @@ def _paint(
                 Fault(f"{sheet.source}: {len(later) - count:,} more rows overlap.", FaultKind.GAPS)
             )
             break
+        unread = listing(repr(sheet.spelling(name)) for name in _telling_apart(sheet, one, other))
         sheet.fault(
             np.arange(len(sheet)) == one,
             (keys or sheet.headings)[0],
             f"overlaps row {sheet.rows[other]}. {rule} may have one row only (both ends of a band count). "
-            "Correct a row, or add the column that tells them apart: year, age, sex, status, a level of the "
-            "regions file or a process. To use only some rows, give the file an option such as where = { "
-            'state = "North" }.',
+            + (f"The two differ in {unread}, which this table cannot vary by. " if unread else "")
+            + "Correct a row, or add the column that tells them apart: year, age, sex, status, a level of "
+            "the regions file, a process, a group, years_since_diagnosis or years_in_state. To use only some "
+            'rows, give the file an option such as where = { state = "North" }.',
             FaultKind.GAPS,
         )
     return rows
 
 
-def _telling_apart(sheet: Sheet, one: int, other: int) -> str | None:
-    """Return an unused column of labels in which two rows differ."""
-    labels = (name for name in sheet.unused if not sheet.holds_figures(name))
-    return next((name for name in labels if np.ptp(sheet.peek(name).codes[[one, other]])), None)
+def _telling_apart(sheet: Sheet, one: int, other: int) -> list[str]:
+    """Return the unused columns in which two rows differ."""
+    return [name for name in sheet.unused if np.ptp(sheet.peek(name).codes[[one, other]])]
 
 
 def _stretch(edges: np.ndarray, first: int, last: int) -> str:

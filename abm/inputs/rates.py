@@ -43,9 +43,8 @@ class RateTable:
     grids: tuple[Grid, ...] = (Grid.constant(),)  # one for each combination of `columns`
     keys: pd.DataFrame | None = None  # what names each row; None for a plain number
     intervals: pd.DataFrame = field(default_factory=pd.DataFrame)  # `lower` and `upper`, indexed by row
-    columns: dict[str, int] = field(
-        default_factory=dict
-    )  # a person's further ones, and their numbers of values
+    # The states, groups and durations that it varies by, and how many values each has.
+    columns: dict[str, int] = field(default_factory=dict)
     band_starts_years: dict[str, np.ndarray] = field(default_factory=dict)  # of those that are durations
 
     @property

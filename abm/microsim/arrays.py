@@ -29,10 +29,11 @@ QUANTITY = _record("first_table stop_table is_sum", highest="f4")
 ACCOUNT = _record("quantity takes_costs", force_of_discount="f4")
 # A draw among `n_options`, whose cumulative chances lie side by side in each cell of `table`.
 FIRST_STATE = _record("column table n_options", stream="u8")
-# Its way is `first_way` + `way_stride` times the column `source` + the option drawn. See `Clock` for the
-# rest.
+# Its way is `first_way` + `way_stride` times the column `ways_by` + the option drawn.
+# `given_wait` is its row in `Entrants.waits`. See `Clock` for the rest.
 CLOCK = _record(
-    "column source first_way way_stride table n_options cost_table n_flows restarted_by given at_year_end",
+    "column ways_by first_way way_stride table n_options cost_table n_flows "
+    "restarted_by given_wait at_year_end",
     stream="u8",
     wait="f4",
 )
@@ -63,7 +64,7 @@ class Model(NamedTuple):
     clocks: np.ndarray  # CLOCK
     way_values: np.ndarray  # [way]: the new value of the clock's column
     way_fates: np.ndarray  # [way]: PRESENT, unless it leads out of the population
-    way_flows: np.ndarray  # [a few, way]: the indicators that count it, or NONE
+    way_flows: np.ndarray  # [n, way]: the nth indicator that counts the way, or NONE
     first_states: np.ndarray  # FIRST_STATE
     accounts: np.ndarray  # ACCOUNT
 
@@ -76,10 +77,8 @@ class Agents(NamedTuple):
     exit_times: np.ndarray  # of those who have left
     due: np.ndarray  # see ONE_DUE
     columns: np.ndarray  # [column or index, row]
-    levels: np.ndarray  # [quantity, row]: its value now, per year
-    slack: (
-        np.ndarray
-    )  # [clock, row]: the hazard still needed at the year's end; below 0, it rings before then
+    levels: np.ndarray  # [quantity, row]: the hazard, cost or the like that holds now, per year
+    slack: np.ndarray  # [clock, row]: the hazard still needed at the year's end; below 0, it rings sooner
     turns: np.ndarray  # [clock, row]: how often it has been wound, starting again after 65,535
     accrued: np.ndarray  # [account, row]: this year's amount, less a whole year at the present level
 
@@ -92,7 +91,7 @@ class Entrants(NamedTuple):
     keys: np.ndarray
     flows: np.ndarray  # the indicator that counts each one's entry, or NONE
     columns: np.ndarray  # [column, entrant]
-    waits: np.ndarray  # [each clock that is `given` one, entrant]: the hazard needed before it first rings
+    waits: np.ndarray  # [clock with a given wait, entrant]: the hazard needed before it first rings
 
 
 class Reporting(NamedTuple):

@@ -32,21 +32,19 @@ class Way(NamedTuple):
 class Clock(NamedTuple):
     """One kind of event. It rings when its hazard, summed over time, reaches its `wait`.
 
-    `ways` is by [value of the column `source`, option], or has one row if there is no source. With several
+    `ways` is by [value of the column `ways_by`, option], or has one row if there is none. With several
     options, the table `choice` has their cumulative chances, and the table `cost` may price each.
     """
 
     column: str
     hazard: Quantity
     ways: Sequence[Sequence[Way]]
-    source: str | None = None
+    ways_by: str | None = None
     choice: str | None = None
     cost: str | None = None
     wait: float = RANDOM
-    is_given: bool = False  # each entrant brings its first wait, such as the time to a recorded event
-    at_year_end: bool = (
-        False  # it takes effect then, so at most once a year, and only for those still present
-    )
+    has_given_wait: bool = False  # each entrant brings its first wait, such as the time to a recorded event
+    at_year_end: bool = False  # it is deferred until then, so happens at most once a year, to survivors
     stop_year: int | None = None  # from which it cannot ring, and so costs no time
     restarted_by: str | None = None  # a column whose change winds this clock, and sets its own column to 0
 
@@ -82,9 +80,9 @@ class Design:
     stocks: list[Stock] = field(default_factory=list)
 
     @property
-    def given_waits(self) -> list[str]:
+    def with_given_waits(self) -> list[str]:
         """The clocks whose first wait comes with each entrant."""
-        return [name for name, clock in self.clocks.items() if clock.is_given]
+        return [name for name, clock in self.clocks.items() if clock.has_given_wait]
 
     @property
     def _type_of_columns(self) -> type:
@@ -92,7 +90,7 @@ class Design:
 
     def entrant_columns(self, values: Mapping[str, np.ndarray | int], n_entrants: int) -> np.ndarray:
         """Return `Entrants.columns` from values by column, of which it ignores those that it lacks."""
-        columns = np.empty((len(self.sizes), n_entrants), self._type_of_columns)
+        columns: np.ndarray = np.empty((len(self.sizes), n_entrants), self._type_of_columns)
         for row, name in zip(columns, self.sizes, strict=True):
             row[:] = values[name]
         return columns

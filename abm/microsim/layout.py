@@ -25,9 +25,7 @@ class Layout:
         self.design, self.reporting, self.n_years = design, reporting, n_years
         self.columns = {name: number for number, name in enumerate(design.sizes)}
         self._indexes: list[Axes] = [{name: np.arange(size)} for name, size in design.sizes.items()]
-        self._reads: list[
-            tuple[str, int, int]
-        ] = []  # each use of a table: its name, index and step for a year of age
+        self._reads = list[tuple[str, int, int]]()  # each use of a table: name, index, step per year of age
         self._n_stock_cells, self._stock_starts = 0, dict[int, int]()
         self._censuses, self._counts = list[tuple[int, ...]](), list[tuple[int, int]]()
 
@@ -243,15 +241,15 @@ class Layout:
         n_options = len(clock.ways[0])
         fields = {
             "column": self.columns[clock.column],
-            "source": self.columns[clock.source or clock.column],
+            "ways_by": self.columns[clock.ways_by or clock.column],
             "first_way": first_way,
-            "way_stride": n_options if clock.source else 0,
+            "way_stride": n_options if clock.ways_by else 0,
             "table": self._read(clock.choice, n_options) if clock.choice else NONE,
             "n_options": n_options,
             "cost_table": self._read(clock.cost, n_options) if clock.cost else NONE,
             "n_flows": max(len(way.flows) for options in clock.ways for way in options),
             "restarted_by": self.columns[clock.restarted_by] if clock.restarted_by else NONE,
-            "given": self.design.given_waits.index(name) if clock.is_given else NONE,
+            "given_wait": self.design.with_given_waits.index(name) if clock.has_given_wait else NONE,
             "at_year_end": clock.at_year_end,
             "stream": stream_of(name),
             "wait": clock.wait,
@@ -297,8 +295,7 @@ def _combined(stocks: Sequence[Stock]) -> list[Stock]:
             for new, indicator in stock.counts
             for old in range(_n_categories(last))
         ]
-        n_possible = _n_categories(
-            Stock(parts, [], is_by_age=False)
-        )  # fewer than the product, if they share a column
+        # Fewer than the product, if they share a column.
+        n_possible = _n_categories(Stock(parts, [], is_by_age=False))
         found[-1] = Stock(parts, [count for count in counts if count[0] < n_possible], is_by_age=False)
     return found

@@ -13,6 +13,7 @@ from abm.microsim.tables import AGE, Table, by_year
 
 _ROWS_IN_REHEARSAL = 2**16  # at a time, so that it takes little memory
 _TICKS_IN_YEAR = 2**16
+_COUNTED = ("stocks", "counts", "ages", "amounts", "by_area")  # the parts of a tally that a run changes
 
 
 def on_a_tick(times: np.ndarray | float) -> np.ndarray:
@@ -26,7 +27,7 @@ class Feedback:
     def before_year(self, simulation: "Simulation") -> None:
         """Act once the year's entrants have rows, and before any clock runs.
 
-        Edits to tables need no `refresh`.
+        An edit to a table that has a period for each year needs no `refresh`.
         """
 
     def during_year(self, simulation: "Simulation") -> None:
@@ -46,7 +47,7 @@ class Simulation:
 
     def __init__(self, layout: Layout) -> None:
         self.layout, self.agents, self.tally = layout, layout.new_agents(0), layout.new_tally()
-        self._understudies = self.agents
+        self._rehearsal_agents = layout.new_agents(0)
         self.n_rows = self._n_started = self._step = 0
         self._elapsed = 0.0  # of the year
 
@@ -72,11 +73,11 @@ class Simulation:
         self.n_rows, self._step, self._elapsed = 0, past._step if past else 0, 0.0
         self._make_room(past.n_rows if past else 0)
         self.n_rows = self._n_started = past.n_rows if past else 0
-        for number, array in enumerate(self.tally[:5]):
-            array[...] = past.tally[number] if past else 0
+        for name in _COUNTED:
+            getattr(self.tally, name)[...] = getattr(past.tally, name) if past else 0
         if past:
             _copy_rows(past.agents, slice(self.n_rows), self.agents)
-            model.is_renewed[:, self.year :][:, :1] = True
+            model.is_renewed[:, self.year : self.year + 1] = True  # the past's rates were another model's
 
     def run_years(self, stop_year: int) -> None:
         """Simulate until the start of `stop_year`."""
@@ -121,7 +122,7 @@ class Simulation:
 
     def set(self, column: str, rows: np.ndarray, values: np.ndarray | int, flows: Sequence[int] = ()) -> None:
         """Change a column now, for those present among these distinct rows, and count them as `flows`."""
-        self._open_year()
+        self._admit_entrants()
         is_present = self.agents.columns[FATE, rows] == PRESENT
         rows, values = (
             np.broadcast_to(array, len(rows))[is_present].astype(np.uint32) for array in (rows, values)
@@ -129,8 +130,10 @@ class Simulation:
         if (values >= self.layout.design.sizes[column]).any():
             raise ValueError(f"The column {column} has only {self.layout.design.sizes[column]} values.")
         counted = np.repeat(np.array(flows, np.int32).reshape(-1, 1), len(rows), axis=1)
-        number, left = self.layout.columns[column], self._left(rows)
-        edits.set_column(self.model, self.agents, self.tally, self.year, number, rows, values, left, counted)
+        agents, number, left = self.agents, self.layout.columns[column], self._years_charged(rows)
+        edits.set_column(self.model, agents, self.tally, self.year, number, rows, values, left, counted)
+        if not self._is_charged:  # the kernel took a `left` of 0 to mean that the year was over
+            agents.accrued[:, rows], agents.exit_times[rows] = 0, self._present_from(rows)
 
     def remove(self, rows: np.ndarray, fate: int, flow: int) -> None:
         """Take agents out of the population now. The flow is required, so that the accounts balance."""
@@ -143,8 +146,7 @@ class Simulation:
 
         Key them by their origin, never by row, so that they get the same draws in every scenario.
         """
-        if self._step % STEPS_IN_YEAR == ADMIT:
-            self._open_year()
+        self._admit_entrants()
         first, year, times = self.n_rows, self.year, on_a_tick(times)
         if ((times < year) | (times >= year + 1)).any():
             raise ValueError("Agents can be added only in the year that is under way.")
@@ -157,44 +159,43 @@ class Simulation:
         new, steps = Entrants(first_of_year, *arrays), year * STEPS_IN_YEAR
         self._make_room(first + len(times))
         self._take_steps(steps + ADMIT, steps + ADMIT + 1, new)
-        if self._step > steps + START:
+        if self._is_charged:
             self._take_steps(steps + START, steps + START + 1, new)
         return np.arange(first, self.n_rows)
 
     def copy(self, rows: np.ndarray, keys: np.ndarray, flow: int) -> np.ndarray:
         """Admit a twin of each of these agents now, with draws of its own, and return the twins' rows."""
-        self._open_year()
-        agents, design, left = self.agents, self.layout.design, self._left(rows)
-        given = np.array([self.layout.quantity_of[name] for name in design.given_waits], int)[:, None]
+        self._admit_entrants()
+        agents, design, left = self.agents, self.layout.design, self._years_charged(rows)
+        given = np.array([self.layout.quantity_of[name] for name in design.with_given_waits], int)[:, None]
         waits = (agents.slack[given, rows] + agents.levels[given, rows] * left).clip(0)
-        times = np.minimum(self.year + 1 - left, self.year + 1 - 1 / _TICKS_IN_YEAR)
+        times = np.minimum(self._present_from(rows), self.year + 1 - 1 / _TICKS_IN_YEAR)
         return self.add(times, keys, flow, agents.columns[: len(design.sizes), rows], waits)
 
     def refresh(self, *names: str) -> None:
         """Take up, from now on, an edit to the tables of these clocks or accounts."""
-        self._open_year()
         rows = np.arange(self.n_rows, dtype=np.uint32)
         for quantity in map(self.layout.quantity_of.__getitem__, names):
             self.model.is_renewed[quantity, self.year :] = True
-            if self.model.is_active[quantity, self.year]:
-                edits.take_up_edit(self.model, self.agents, self.year, quantity, rows, self._left(rows))
+            if self._is_charged and self.model.is_active[quantity, self.year]:
+                left = self._years_charged(rows)
+                edits.look_up_again(self.model, self.agents, self.year, quantity, rows, left)
 
     def rehearse(self, accounts: Sequence[str], without: Collection[str]) -> np.ndarray:
         """Return what the coming year would add to some accounts, by [account, row], without some clocks.
 
         It is for `Feedback.before_year`. The rehearsal has the year's own draws, and changes nothing.
         """
-        layout, year, steps = self.layout, self.year, self.year * STEPS_IN_YEAR
+        layout, steps = self.layout, self.year * STEPS_IN_YEAR
         is_active = layout.activity({*without, *layout.design.accounts} - {*accounts})
         is_renewed = self.model.is_renewed | ~self.model.is_active
         model = layout.without_stocks(self.model)._replace(is_active=is_active, is_renewed=is_renewed)
-        nowhere = layout.reporting._replace(block_of_group=layout.reporting.block_of_group[:0])
-        tally = self.tally._replace(
-            reporting=nowhere, amounts=np.zeros((year + 1, *self.tally.amounts.shape[1:]))
-        )
-        if len(self._understudies.keys) < min(self.n_rows, _ROWS_IN_REHEARSAL):
-            self._understudies = layout.new_agents(min(len(self.agents.keys), _ROWS_IN_REHEARSAL))
-        agents, found = self._understudies, np.empty((len(accounts), self.n_rows), np.float32)
+        no_groups = layout.reporting.block_of_group[:0]
+        never = layout.reporting._replace(block_of_group=no_groups, first_year=layout.n_years)
+        tally = self.tally._replace(reporting=never)
+        if len(self._rehearsal_agents.keys) < min(self.n_rows, _ROWS_IN_REHEARSAL):
+            self._rehearsal_agents = layout.new_agents(min(len(self.agents.keys), _ROWS_IN_REHEARSAL))
+        agents, found = self._rehearsal_agents, np.empty((len(accounts), self.n_rows), np.float32)
         for first in range(0, self.n_rows, _ROWS_IN_REHEARSAL):
             n = min(self.n_rows - first, _ROWS_IN_REHEARSAL)
             _copy_rows(self.agents, slice(first, first + n), agents)
@@ -205,14 +206,21 @@ class Simulation:
                 np.add(accrued, agents.levels[layout.quantity_of[name], :n], out=totals[first : first + n])
         return found.clip(0, out=found)
 
+    @property
+    def _is_charged(self) -> bool:
+        """Whether this year's clocks are running. Feedback sees every edit that is made before they are."""
+        return self._step % STEPS_IN_YEAR > START
+
+    def _admit_entrants(self) -> None:
+        self._advance(self.year * STEPS_IN_YEAR + RENEW)
+
     def _open_year(self) -> None:
         """Take the steps that come before this year's events, unless they have been taken."""
-        steps = self.year * STEPS_IN_YEAR
-        if self._step == steps + ADMIT:
-            self._advance(steps + RENEW)
+        if not self._is_charged:
+            self._admit_entrants()
             for feedback in self.feedback:
                 feedback.before_year(self)
-        self._advance(steps + EVENTS)
+            self._advance(self.year * STEPS_IN_YEAR + EVENTS)
 
     def _advance(self, stop_step: int) -> None:
         if stop_step > self._step:
@@ -226,8 +234,14 @@ class Simulation:
             self.model, self.agents, self.tally, entrants, self.n_rows, self._n_started, first, stop, until
         )
 
-    def _left(self, rows: np.ndarray) -> np.ndarray:
-        return (self.year + 1 - np.maximum(self.agents.entry_times[rows], self.now)).astype(np.float32)
+    def _present_from(self, rows: np.ndarray) -> np.ndarray:
+        """Return now, or for those who are yet to enter, the time when they will."""
+        return np.maximum(self.agents.entry_times[rows], self.now)
+
+    def _years_charged(self, rows: np.ndarray) -> np.ndarray:
+        """Return the time to come that each row has been charged for, which an edit must correct."""
+        self.agents.levels[:, rows[rows >= self._n_started]] = 0  # they have none until their clocks start
+        return ((self.year + 1 - self._present_from(rows)) * self._is_charged).astype(np.float32)
 
     def _make_room(self, n_rows: int) -> None:
         """Make room for so many rows, and for all the entrants who are still to come."""

@@ -247,7 +247,8 @@ class RegistryEntrants:
         time, registry = people["time"], self._inputs.registry
         at_top_age = (TOP_AGE + 1 + self._n_years - people["cohort"]).astype(np.float32)
         dates: dict[str, Any] = {
-            name: people.get(name, time if name in columns.AT_RISK else NEVER) for name in design.given_waits
+            name: people.get(name, time if name in columns.AT_RISK else NEVER)
+            for name in design.with_given_waits
         }
         dates[columns.DATED_DEATH] = np.minimum(dates[columns.DATED_DEATH], at_top_age)
         values: dict[str, Any] = (

@@ -1,12 +1,12 @@
 """The rates that depend on the state of the people: shared-out deaths, and transitions given as numbers."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from abm.inputs.rate_grid import N_AGES
 from abm.microsim.kernels.exposure import expected_events, multipliers_for
 from abm.microsim.simulation import Feedback, Simulation
-from abm.microsim.tables import joined
-from abm.model.factors import as_table
 from abm.model.life_course import OF_AIDS, SHARING_OUT, WITH_SHARED, WITHOUT_SHARED
 from abm.model.processes import HIGHEST_RATE
 from abm.model.rules import CountedTransition, Rules
@@ -14,7 +14,7 @@ from abm.model.settings import Settings
 
 _YEARS_IN_BAND = 5  # of age, within which deaths are shared out
 _CERTAIN = 10.0  # a year's hazard; any more would only swamp the others in its stratum
-_ROUNDS_IF_RECURRING = 6
+_MOST_REHEARSALS, _TOLERANCE, _TINY = 16, 1e-3, 1e-30
 
 
 class ShareOut(Feedback):
@@ -73,38 +73,80 @@ class YearlyNumbers(Feedback):
 
     def __init__(self, rules: Rules, settings: Settings) -> None:
         self._transitions, self._axes = rules.counted_transitions, rules.design.axes
-        self._without = {"move"}  # which comes after every transition
-        people = [
-            joined([as_table(settings[t.setting])], self._axes[t.multiplier]).values
-            for t in self._transitions
-        ]
-        self._wanted = [
-            np.broadcast_to(n, (rules.n_years, n.shape[1])) / rules.study.run.people_per_agent for n in people
-        ]
+        self._wanted, self._region_of_area = [], []
+        for people in (settings[transition.setting] for transition in self._transitions):
+            agents = people.values[:, :, 0, 0, 0].astype(float) / rules.study.run.people_per_agent
+            self._wanted.append(np.broadcast_to(agents, (rules.n_years, agents.shape[1])))
+            regions, everywhere = people.region_of_area, np.zeros(rules.design.sizes["area"], int)
+            self._region_of_area.append(everywhere if regions is None else regions)
         self.unmet = np.zeros((len(self._transitions), rules.n_years))
 
     def before_year(self, simulation: Simulation) -> None:
+        year = simulation.year
         for transition in self._transitions:
-            simulation.tables[transition.multiplier][simulation.year] = 0
+            simulation.tables[transition.multiplier][year] = 0
         for _ in range(3 if self._transitions[1:] else 1):  # one may feed another, or compete with it
             for number, transition in enumerate(self._transitions):
-                wanted = self._wanted[number][simulation.year].astype(float)
-                self.unmet[number, simulation.year] = (
-                    self._solve(simulation, transition, wanted) if wanted.any() else 0
-                )
+                if (wanted := self._wanted[number][year]).any():
+                    region_of_area = self._region_of_area[number]
+                    self.unmet[number, year] = self._solve(simulation, transition, wanted, region_of_area)
 
-    def _solve(self, simulation: Simulation, transition: CountedTransition, wanted: np.ndarray) -> float:
+    def _solve(
+        self,
+        simulation: Simulation,
+        transition: CountedTransition,
+        wanted: np.ndarray,
+        region_of_area: np.ndarray,
+    ) -> float:
         """Set one transition's multipliers for the year, and return the number that is unmet."""
-        multipliers = simulation.tables[transition.multiplier][simulation.year]
-        regions = self._axes[transition.multiplier]["area"][simulation.column("area")]
-        exposures = simulation.rehearse([transition.weights], {*self._without, transition.setting})[0]
-        multipliers[:] = found = multipliers_for(regions, exposures, wanted, HIGHEST_RATE)
-        expected = expected_events(regions, exposures, found)[0]
-        for _ in range(_ROUNDS_IF_RECURRING if transition.can_recur else 0):
-            # Those who come back within the year count again. In all, the rate times the exposure is
-            # expected.
-            exposures = simulation.rehearse([transition.weights], self._without)[0]
-            in_region = np.bincount(regions, exposures, len(wanted))
-            multipliers[:] = np.minimum(wanted / np.maximum(in_region, 1e-30), HIGHEST_RATE)
-            expected = multipliers * in_region
+        table = simulation.tables[transition.multiplier][simulation.year]
+        cell_of_area = self._axes[transition.multiplier]["area"]  # fine enough for every scenario's regions
+        regions = region_of_area[simulation.column("area")]
+
+        def exposures_at(multipliers: np.ndarray) -> np.ndarray:
+            table[cell_of_area] = multipliers[region_of_area]
+            # Moves come after every transition.
+            return simulation.rehearse([transition.weights], {"move"})[0]
+
+        exposures = exposures_at(np.zeros(len(wanted)))
+        multipliers = multipliers_for(regions, exposures, wanted, HIGHEST_RATE)
+        expected = expected_events(regions, exposures, multipliers)[0]
+        if transition.can_recur:
+            multipliers, expected = _with_returns(
+                lambda tried: np.bincount(regions, exposures_at(tried), len(wanted)),
+                np.bincount(regions, exposures, len(wanted)),
+                multipliers,
+                wanted,
+            )
+        table[cell_of_area] = multipliers[region_of_area]
         return float(((wanted - expected).clip(0) * (multipliers >= HIGHEST_RATE)).sum())
+
+
+def _with_returns(
+    exposure_at: Callable[[np.ndarray], np.ndarray],
+    exposure_at_0: np.ndarray,
+    guess: np.ndarray,
+    wanted: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each region's multiplier and expected events, where those who come back can count again.
+
+    The events are the multiplier times the exposure. One over the exposure is nearly linear in the
+    multiplier, so the secant method is used on that, with bisection wherever it would leave the bracket.
+    """
+    low, high = np.zeros(len(wanted)), np.full(len(wanted), np.inf)
+    last, last_inverse = low, 1 / np.maximum(exposure_at_0, _TINY)
+    for _ in range(_MOST_REHEARSALS):
+        tried, inverse = guess, 1 / np.maximum(exposure_at(guess), _TINY)
+        expected = tried / inverse
+        is_short = expected < wanted
+        is_done = np.isclose(expected, wanted, rtol=_TOLERANCE) | (is_short & (tried >= HIGHEST_RATE))
+        if is_done.all():
+            break
+        low, high = np.where(is_short, tried, low), np.where(is_short, high, tried)
+        with np.errstate(all="ignore"):
+            slope = (inverse - last_inverse) / (tried - last)
+            secant = wanted * (inverse - slope * tried) / (1 - wanted * slope)
+            middle = np.where(low > 0, np.sqrt(low * high), high / 4)
+        guess = np.where((low < secant) & (secant < high), secant, middle).clip(max=HIGHEST_RATE)
+        guess, last, last_inverse = np.where(is_done, tried, guess), tried, inverse
+    return tried, expected

@@ -48,7 +48,7 @@ def add_dated_events(rules: Rules, stop_years: Mapping[str, int]) -> None:
                 ways,
                 source,
                 wait=math.inf,
-                is_given=True,
+                has_given_wait=True,
                 stop_year=stop_years[name],
             )
 
@@ -119,11 +119,9 @@ def add_moves(rules: Rules) -> None:
     if not rules.inputs.moves:
         return
     mobility, n_areas, pull = Mobility(rules.inputs), rules.design.sizes["area"], ("migration.pull",)
-    by_area, is_guarded = (
-        {"area": np.arange(n_areas)},
-        mobility.leads_outside and rules.only_if(columns.CAN_EMIGRATE),
-    )
-    axes = {columns.CAN_EMIGRATE: np.arange(2)} | by_area if is_guarded else by_area
+    by_area = {"area": np.arange(n_areas)}
+    some_must_stay = mobility.leads_outside and rules.only_if(columns.CAN_EMIGRATE)
+    axes = {columns.CAN_EMIGRATE: np.arange(2)} | by_area if some_must_stay else by_area
 
     def leaving(settings: Settings) -> Table:
         moves = mobility.of(settings)
@@ -132,7 +130,7 @@ def add_moves(rules: Rules) -> None:
     def destinations(settings: Settings) -> Table:
         moves = mobility.of(settings)
         weights = moves.destinations
-        if is_guarded:  # someone who is known to be here later stays put, in place of a move to outside
+        if some_must_stay:  # whoever is known to be here later stays put, in place of a move to outside
             held = weights.copy()
             held[:, by_area["area"], by_area["area"]], held[..., -1] = weights[..., -1], 0
             weights = np.stack([held, weights], axis=1)

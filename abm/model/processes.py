@@ -28,9 +28,9 @@ def add_durations(rules: Rules) -> None:
             column,
             Quantity((rules.table(column, Factor.fixed(bands_a_year)),)),
             [[Way(min(band + 1, n_bands - 1))] for band in range(n_bands)],
-            source=column,
+            ways_by=column,
             wait=1,
-            is_given=is_since_diagnosis,
+            has_given_wait=is_since_diagnosis,
             restarted_by=None if is_since_diagnosis else state_column(process_of(column)),
         )
 
@@ -66,7 +66,8 @@ def add_transitions(rules: Rules, name: str) -> None:
     }
     for number, batch in enumerate(in_batches(by_rate)):
         label = f"{state_column(name)} {number}"
-        rules.design.clocks[label] = _clock(rules, name, label, {t: rates[t] for t in batch}, costs)
+        scale = factors.setting(f"processes.{name}.scale")
+        rules.design.clocks[label] = _clock(rules, name, label, {t: rates[t] for t in batch}, costs, scale)
     for (source, target), wanted in numbers.items():
         setting, weight = wanted.sources[0], rates.get((source, target), Factor.fixed(Table.constant(1)))
         clock = _clock(rules, name, setting, {(source, target): weight}, costs)
@@ -92,6 +93,7 @@ def _clock(
     clock: str,
     rates: Mapping[Transition, Factor],
     costs: Mapping[Transition, Factor],
+    *scales: Factor,
 ) -> Clock:
     """Return a clock for some of a process's transitions, and add its tables."""
     states, column, n_from = rules.study.processes[name].states, state_column(name), Counter[int]()
@@ -108,7 +110,7 @@ def _clock(
     side_by_side = partial(by_state_and_option, column, len(states))
     by_place = {place[transition]: rate for transition, rate in rates.items()}
     leaving = side_by_side(by_place, 0, partial(np.sum, axis=-1))
-    hazard = rules.product(clock, [leaving, rules.factors.setting(f"processes.{name}.scale")])
+    hazard = rules.product(clock, [leaving, *scales])
     choice = cost = None
     if n_options > 1:
         choice = rules.table(f"choice of {clock}", side_by_side(by_place, 0, cumulative_chances))

@@ -98,9 +98,7 @@ def branch_years(engine: Engine) -> list[int]:
 
 
 def _first_changed_year(settings: Settings) -> int:
-    """Return the year up to which a scenario is the baseline.
-
-    Onsets of AIDS are drawn at entry, so from then.
-    """
+    """Return the first year in which a scenario can differ from the baseline."""
     assert settings.change
+    # Onsets of AIDS are drawn at entry, so a change to them must be known from the start.
     return 0 if "aids.scale" in settings.change.steps else int(np.argmax(settings.change.by_year > 0))

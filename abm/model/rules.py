@@ -56,7 +56,7 @@ class Rules:
     def product(
         self, name: str, factors: Sequence[Factor], operation: np.ufunc = np.multiply
     ) -> tuple[str, ...]:
-        """Add few tables that have the product of these factors, or their sum, and return their names."""
+        """Add the factors as tables, merging those that are small, and return the tables' names."""
         return tuple(self.table(f"{name} {n}", factor) for n, factor in enumerate(merged(factors, operation)))
 
     def one_a_year(self) -> Quantity:

@@ -107,3 +107,25 @@ def test_mistakes_are_named(path, act, words):
     (model := abm.HIVModel(path)).step()
     with pytest.raises(abm.InputError, match=words):
         act(model)
+
+
+@pytest.mark.parametrize("change", [-150, 300])
+def test_a_yearly_number_allows_for_those_whom_a_rule_adds_or_removes(study, change):
+    class Turnover(abm.HIVModel):
+        def step(self):
+            super().step()
+            for person in list(self.agents)[: max(-change, 0)]:
+                person.remove()
+            for _ in range(change):
+                self.add_person(40, "male")
+
+    text = """
+        run.years = [2000, 2001]
+        processes.care = { states = ["waiting", "treated"], numbers.waiting.treated = 40 }
+        indicators.starts = { transitions = ["care.waiting.treated"] }
+        economics.cost = 1
+    """
+    path = study(text, registry="diagnosis_year,age,sex,count\n2000,40,m,300\n")
+    results = abm.run(path, model=Turnover, replicates=30)
+    assert by_year(results, "starts")[2001] == pytest.approx(40, rel=0.1)
+    assert by_year(results, "cost")[2001] == 300 + change

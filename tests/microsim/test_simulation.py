@@ -49,17 +49,20 @@ class Meddling(Feedback):
     def __init__(self, engine, seed):
         self.flow, self.random = engine.rules.indicator, np.random.default_rng(seed)
 
-    def during_year(self, simulation):
+    def before_year(self, simulation):
         def some():
             return (rows := simulation.present())[self.random.random(len(rows)) < 0.05]
 
+        rows = some()
+        simulation.copy(rows, keys_of(rows, np.uint64(self.random.integers(2**32))), self.flow("immigrants"))
+        simulation.remove(some(), EMIGRATED, self.flow("emigrants"))
+        simulation.set("area", some(), 0)
+        simulation.set("state:care", some(), 2)
+
+    def during_year(self, simulation):
         for moment in (0, *np.sort(self.random.random(3)), 1):
             simulation.run_until(moment)
-            rows = some()
-            simulation.copy(rows, keys_of(rows, np.uint64(simulation.now * 1e6)), self.flow("immigrants"))
-            simulation.remove(some(), EMIGRATED, self.flow("emigrants"))
-            simulation.set("area", some(), 0)
-            simulation.set("state:care", some(), 2)
+            self.before_year(simulation)
 
 
 @settings(max_examples=15)
@@ -157,3 +160,22 @@ def test_added_and_removed_agents_have_their_own_part_of_the_year(tmp_path):
     )
     (simulation := started(engine, Turnover())).run_years(3)
     assert simulation.tally.amounts[:, 0, 0].tolist() == [100 * 0.5 + 100 * 0.75, 100, 100]
+
+
+def test_an_edit_before_the_clocks_start_is_one_at_the_years_first_moment(tmp_path):
+    def edit(simulation):
+        rows = np.arange(simulation.n_rows)
+        simulation.set("state:care", rows[::2], 2)
+        simulation.remove(rows[:: 7 + simulation.year], DIED, engine.rules.indicator("deaths"))
+
+    engine = engine_of(random_study(tmp_path, 3), PROCESSES.replace(", share_out = true", ""))
+    early, late = (
+        started(engine, type("Edit", (Feedback,), {when: staticmethod(edit)})())
+        for when in ("before_year", "during_year")
+    )
+    for simulation in (early, late):
+        simulation.run_years(engine.n_years)
+    assert (early.tally.counts == late.tally.counts).all()
+    assert early.tally.amounts == pytest.approx(late.tally.amounts, rel=1e-4, abs=1e-3)
+    gone = np.flatnonzero(early.column("fate") == DIED)
+    assert early.agents.exit_times[gone] == pytest.approx(late.agents.exit_times[gone], abs=1e-3)

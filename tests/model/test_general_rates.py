@@ -78,6 +78,7 @@ def test_the_time_in_a_state_is_exact_and_begins_again_at_each_change(study, tab
             ("'a'", "mortality.smr"),
         ),
         ('mortality = { life_table = 0.1, smr = "t.csv" }', "exposure,smr\nMSM,2\nPWID,1\n", ("exposure",)),
+        ('emigration.rate = "t.csv"', "cd4,rate\n200,0.2\n500,0.1\n", ("'cd4'", "cannot vary by")),
         (
             'emigration.rate = "t.csv"',
             "years_since_diagnosis_from,years_since_diagnosis_to,rate\n0,1,2\n5,,1\n",
@@ -176,9 +177,9 @@ def test_a_sample_stands_for_more_people_than_the_limit_and_has_wider_ranges(stu
     )
     regions = "area,population\nA,90000000\nC,90000000\n"
     assert_fault(faults_of(study(text, registry=registry, regions=regions)), "10,000,000")
-    results = abm.run(
-        study(f"{text}run.people_per_agent = 1000", registry=registry, regions=regions), replicates=400
-    )
+    path = study(f"{text}run.people_per_agent = 1000", registry=registry, regions=regions)
+    with pytest.warns(UserWarning, match="31.6 times too wide"):
+        results = abm.run(path, replicates=400)
     assert by_year(results, region="A")[2000] == pytest.approx(0.9 * 12e6, rel=0.001)
     assert by_year(results, "cost")[2000] == pytest.approx(2 * 20e6 * 0.1 / -np.log(0.9), rel=0.001)
     assert by_year(results, "starts")[2000] == pytest.approx(1e6, rel=0.005)
@@ -258,3 +259,78 @@ def test_a_yearly_number_with_a_thousands_point_is_not_read_as_one_person(study)
         registry="diagnosis_year,age,sex,count\n2000,40,m,5000\n",
     )
     assert by_year(abm.run(path), "starts")[2000] == pytest.approx(1200, rel=0.02)
+
+
+@pytest.mark.parametrize("wanted", [2_000, 9_000, 25_000])
+def test_a_yearly_number_is_met_where_few_people_return_again_and_again(study, wanted):
+    text = FROM_THE_START + TREATING.format(number=wanted, more=", rates.treated.waiting = 30")
+    results = abm.run(study(text, registry="age,sex,count\n40,m,1000\n"), replicates=10)
+    assert by_year(results, "starts").tolist() == pytest.approx([wanted] * 5, rel=0.025)
+
+
+EVERYWHERE = "age,sex,area,count\n" + "".join(f"40,m,{area},4000\n" for area in "ABC")
+STARTS = '"processes.care.numbers.waiting.treated"'
+
+
+def test_each_scenario_meets_its_number_once_whatever_regions_the_others_have(study):
+    text = f"""{FROM_THE_START}{TREATING.format(number=0, more="")}
+        scenarios.national.set.{STARTS} = 300
+        scenarios.north = {{ regions = ["North"], set.{STARTS} = 300 }}
+        scenarios.alpha = {{ regions = ["A"], set.{STARTS} = 300 }}
+        scenarios.by-state.set.{STARTS} = "n.csv"
+        scenarios.unscaled.set = {{ {STARTS} = 300, "processes.care.scale" = 0 }}
+    """
+    results = abm.run(
+        study(text, registry=EVERYWHERE, regions=THREE_AREAS, n="state,number\nNorth,100\nSouth,200\n")
+    )
+    for scenario, in_alpha in {
+        "national": 100,
+        "north": 150,
+        "alpha": 300,
+        "by-state": 50,
+        "unscaled": 100,
+    }.items():
+        found = [by_year(results, "starts", scenario=scenario, region=r).mean() for r in ("all", "A")]
+        assert found == pytest.approx([300, in_alpha], rel=0.04)
+
+
+@pytest.mark.parametrize(
+    ("number", "scenario"),
+    [
+        (300, f'regions = ["North"], multiply.{STARTS} = 2'),
+        (300, f'set.{STARTS} = "n.csv"'),
+        ('"n.csv"', f"set.{STARTS} = 300"),
+        ('"n.csv"', f'regions = ["A"], set.{STARTS} = 0'),
+    ],
+)
+def test_a_scenario_cannot_give_a_regions_whole_number_to_each_of_its_parts(study, number, scenario):
+    text = f"{FROM_THE_START}{TREATING.format(number=number, more='')}scenarios.more = {{ {scenario} }}"
+    path = study(text, registry=EVERYWHERE, regions=THREE_AREAS, n="state,number\nNorth,100\nSouth,200\n")
+    assert_fault(faults_of(path), "scenarios.more", "cannot be split")
+
+
+def test_a_scenario_doubles_the_number_of_a_whole_region(study):
+    text = FROM_THE_START + TREATING.format(number='"n.csv"', more="")
+    text += f'scenarios.more = {{ regions = ["North"], multiply.{STARTS} = 2 }}'
+    path = study(text, registry=EVERYWHERE, regions=THREE_AREAS, n="state,number\nNorth,100\nSouth,200\n")
+    assert by_year(abm.run(path), "starts", scenario="more").mean() == pytest.approx(400, rel=0.02)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("n_people", [1, 16, 17])
+def test_a_rehearsal_leaves_a_handful_of_people_alone(study, n_people):
+    text = FROM_THE_START + TREATING.format(number=0.5, more="")
+    results = abm.run(study(text, registry=f"age,sex,count\n40,m,{n_people}\n"), replicates=400)
+    assert by_year(results, "starts")[2000] == pytest.approx(0.5, abs=0.12)
+    assert by_year(results, "starts").cumsum().tolist() == pytest.approx(
+        by_year(results, "care:treated").tolist()
+    )
+
+
+def test_the_year_of_a_recorded_move_is_split_on_its_date(study):
+    registry = "diagnosis_year,age,sex,area,last_area,address_date,count\n2000,30,m,A,C,2002-04-02,1000\n"
+    text = "economics.cost = 1" + TREATING.format(number=100, more="")
+    results = abm.run(study(text, registry=registry, regions=THREE_AREAS), replicates=100)
+    found = [by_year(results, "cost", region=area)[2002] for area in "AC"]
+    assert found == pytest.approx([250, 750], abs=3)
+    assert by_year(results, "starts")[2002] == pytest.approx(100, rel=0.04)

@@ -106,3 +106,14 @@ def test_faults(study):
         "limit",
     )
     assert_fault(faults_of(path, {"scenarios.a.set.undiagnosed.infections": 5}), "infections_scale")
+
+
+def test_a_sample_of_agents_has_the_whole_registrys_undiagnosed(study):
+    path = study(
+        "run.years = [1980, 2018]\nsurveillance.bootstraps = 0\n[undiagnosed]", registry=EPIDEMIC.registry
+    )
+    whole, sample = (
+        by_year(abm.run(abm.load_study(path, {"run.people_per_agent": n}), replicates=2), "undiagnosed")
+        for n in (1, 30)
+    )
+    assert sample.dropna().tolist() == pytest.approx(whole.dropna().tolist(), abs=1)

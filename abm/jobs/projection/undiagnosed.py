@@ -7,6 +7,7 @@ import pandas as pd
 
 from abm.faults import InputError, year_span
 from abm.inputs.loader import Inputs
+from abm.inputs.people_loader import ImputedPeople, PeopleLoader
 from abm.jobs.backcalc.design import design_for
 from abm.jobs.backcalc.equations import DIAGNOSES, INFECTIONS, UNDIAGNOSED, solve
 from abm.jobs.backcalc.estimation import bootstrap_fit, fitted
@@ -15,6 +16,7 @@ from abm.jobs.backcalc.stages import AIDS_DIAGNOSIS
 from abm.jobs.surveillance.bootstrap import Bootstrap, single_thread_blas
 from abm.jobs.surveillance.data_window import warnings_about_missing_diagnoses
 from abm.jobs.surveillance.diagnostics import converged, fit_strata
+from abm.jobs.surveillance.inputs import load_surveillance
 from abm.jobs.surveillance.notifications import Notifications, notifications_of
 from abm.jobs.surveillance.registries import ImputedRegistries
 from abm.jobs.surveillance.tables import EVERYONE, Figures, Stratum
@@ -24,6 +26,7 @@ from abm.model.rate_arrays import RateArray, broadcast, combined, compounded
 from abm.model.settings import Settings
 from abm.parallel.executor import Executor
 from abm.study import indicators as names
+from abm.study.schema import Study
 
 _YEARS_AHEAD = 5  # the undiagnosed are taken to live where the next years' diagnoses are made
 _MOST_MISMATCH = 0.15
@@ -39,7 +42,8 @@ class UndiagnosedModel:
         self._inputs, study, findings = inputs, inputs.study, inputs.findings
         source = ImputedRegistries(study, inputs, ())
         whole = study.model_copy(update={"surveillance": study.surveillance.model_copy(update={"by": ()})})
-        self._notifications = notifications = notifications_of(whole, inputs, inputs.counts, findings)
+        people = inputs if inputs.counts or study.run.people_per_agent == 1 else _every_record(study)
+        self._notifications = notifications = notifications_of(whole, people, inputs.counts, findings)
         self._design = next(
             fit_strata(
                 [EVERYONE], lambda _: design_for(notifications.of(EVERYONE), notifications.backcalc), findings
@@ -202,6 +206,17 @@ class UndiagnosedModel:
         )
         by_region = both.values[..., 0, 0, 0][:, at].swapaxes(1, 2)
         return by_region[0], by_region[1], both.region_of_area
+
+
+def _every_record(study: Study) -> ImputedPeople | None:
+    """Return the registry unsampled: a fit to a sample would be too smooth, and so biased."""
+    try:
+        return load_surveillance(PeopleLoader(study)).people
+    except InputError:  # its size is the only fault that the sample does not share
+        raise InputError(
+            "[undiagnosed] is fitted to every diagnosis, not to a sample, and the registry is too large for "
+            "that. Give its yearly counts as surveillance.counts."
+        ) from None
 
 
 def _curves(fit: Fit) -> Figures:

@@ -89,12 +89,10 @@ def _describe_ages(tally: Tally, year: int, block: int, younger: Array, n_sexes:
     """Fill in a block's AGE_SUMMARIES, from the people under each age by [age, sex and area]."""
     reporting, n_ages, n_areas = tally.reporting, len(younger) - 1, younger.shape[1] // n_sexes
     areas, first_area, summaries = reporting.areas, reporting.first_area, tally.ages[year]
-    years_to_go = np.zeros(
-        younger.shape[1], int32
-    )  # each person counts once for each age that is above theirs
+    years_below_top = np.zeros(younger.shape[1], int32)  # the sum of `n_ages` less each person's age
     for age in range(len(younger)):
-        for cell in range(len(years_to_go)):
-            years_to_go[cell] += younger[age, cell]
+        for cell in range(len(years_below_top)):
+            years_below_top[cell] += younger[age, cell]
 
     def under(age: int, region: int) -> int:
         people = 0
@@ -104,12 +102,12 @@ def _describe_ages(tally: Tally, year: int, block: int, younger: Array, n_sexes:
         return people
 
     for region in range(reporting.n_regions):
-        n, n_female, to_go, column = under(n_ages, region), 0, 0, block * reporting.n_regions + region
+        n, n_female, below_top, column = under(n_ages, region), 0, 0, block * reporting.n_regions + region
         for at in range(first_area[region], first_area[region + 1]):
             n_female += younger[n_ages, reporting.female * n_areas + areas[at]]
             for sex in range(n_sexes):
-                to_go += years_to_go[sex * n_areas + areas[at]]
-        lower = n_ages - to_go // max(n, 1)  # the search for the middle two people starts near the mean
+                below_top += years_below_top[sex * n_areas + areas[at]]
+        lower = n_ages - below_top // max(n, 1)  # the search for the middle two people starts near the mean
         while n and 2 * under(lower, region) >= n:
             lower -= 1
         while n and 2 * under(lower + 1, region) < n:
@@ -117,9 +115,7 @@ def _describe_ages(tally: Tally, year: int, block: int, younger: Array, n_sexes:
         upper = lower
         while n and 2 * under(upper + 1, region) == n:
             upper += 1
-        summaries[MEAN_AGE, column], summaries[MEDIAN_AGE, column] = (
-            n_ages - to_go / n,
-            (lower + upper) / 2 if n else np.nan,
-        )
+        summaries[MEAN_AGE, column] = n_ages - below_top / n
+        summaries[MEDIAN_AGE, column] = (lower + upper) / 2 if n else np.nan
         summaries[SHARE_55_PLUS, column] = (n - under(_OLDER_FROM_AGE, region)) / n
         summaries[SHARE_FEMALE, column] = n_female / n

@@ -79,10 +79,10 @@ def reassess(model: Model, agents: Agents, year: int, quantity: int, rows: Array
     levels, new = agents.levels[quantity], np.empty(len(rows), float32)
     look_up(model, agents.columns, year, quantity, rows, new)
     if quantity < len(model.clocks):
-        slack, due, can_have_rung = agents.slack[quantity], agents.due, model.clocks[quantity].at_year_end
+        slack, due, is_deferred = agents.slack[quantity], agents.due, model.clocks[quantity].at_year_end
         for i, row in enumerate(rows):
             at_end = slack[row] + (levels[row] - new[i]) * left[i]
-            if not can_have_rung:  # rounding must not put the ring in the past
+            if not is_deferred:  # rounding must not put the ring in the past; a deferred one may be there
                 at_end = max(at_end, -new[i] * left[i])
             due[row] += _change_in_due(quantity, slack[row], at_end)
             slack[row] = at_end

@@ -67,11 +67,8 @@ def post_amounts(model: Model, agents: Agents, tally: Tally, year: int, n_rows: 
     places = agents.columns[model.place_index]
     for number, account in enumerate(model.accounts):
         if model.is_active[account.quantity, year]:
-            levels, accrued, by_place = (
-                agents.levels[account.quantity],
-                agents.accrued[number],
-                tally.amounts[year, number],
-            )
+            levels, accrued = agents.levels[account.quantity], agents.accrued[number]
+            by_place = tally.amounts[year, number]
             whole_year = discounted_years(account.force_of_discount, float32(1))
             sums = np.zeros((len(by_place), _LANES))
             for row in range(n_rows):
@@ -82,22 +79,20 @@ def post_amounts(model: Model, agents: Agents, tally: Tally, year: int, n_rows: 
 
 
 @subroutine
-def split_year(model: Model, agents: Agents, tally: Tally, year: int, rows: Array, stays: Array) -> None:
-    """Leave half of a mover's year where they come from, since a move has no date.
+def post_at_origin(
+    model: Model, agents: Agents, tally: Tally, year: int, rows: Array, left: Array, stays: Array, halve: int
+) -> None:
+    """Post the movers' year so far to the place that they leave; or half of it, for moves without a date.
 
-    The rest is posted where they go. If that is outside, they stay on the books here with the first half
-    alone.
+    The other half goes with them, and is dropped if they go outside.
     """
     places = agents.columns[model.place_index]
     for number, account in enumerate(model.accounts):
         if model.is_active[account.quantity, year]:
-            levels, accrued, by_place = (
-                agents.levels[account.quantity],
-                agents.accrued[number],
-                tally.amounts[year, number],
-            )
-            whole_year = discounted_years(account.force_of_discount, float32(1))
+            levels, accrued = agents.levels[account.quantity], agents.accrued[number]
+            by_place, force = tally.amounts[year, number], account.force_of_discount
             for i, row in enumerate(rows):
-                half = (accrued[row] + levels[row] * whole_year) / float32(2)
-                accrued[row] -= half
-                by_place[places[row]] += half * stays[i]
+                so_far = accrued[row] + levels[row] * discounted_years(force, float32(1) - left[i])
+                part = so_far / float32(2) if halve else so_far
+                accrued[row] -= part
+                by_place[places[row]] += part if stays[i] or not halve else float32(0)

@@ -26,6 +26,6 @@ def set_column(
 
 
 @kernel
-def take_up_edit(model: Model, agents: Agents, year: int, quantity: int, rows: Array, left: Array) -> None:
+def look_up_again(model: Model, agents: Agents, year: int, quantity: int, rows: Array, left: Array) -> None:
     """Look a quantity up again, after its tables have been edited."""
     reassess(ModelReference(*model), AgentsReference(*agents), year, quantity, rows, left)

@@ -4,9 +4,9 @@ import numpy as np
 from numpy import float32, uint32, uint64
 
 from abm.compiling import subroutine
-from abm.microsim.arrays import FATE, NONE, ONE_DUE, PRESENT, Agents, Array, Model, Tally
+from abm.microsim.arrays import AREA, FATE, NONE, ONE_DUE, PRESENT, Agents, Array, Model, Tally
 from abm.microsim.kernels.change import change, wind
-from abm.microsim.kernels.counting import count_flows, split_year
+from abm.microsim.kernels.counting import count_flows, post_at_origin
 from abm.microsim.kernels.lookup import choose, locate
 from abm.microsim.kernels.random import fractions
 
@@ -14,14 +14,14 @@ from abm.microsim.kernels.random import fractions
 @subroutine
 def run_events(model: Model, agents: Agents, tally: Tally, year: int, n_rows: int, until: float) -> None:
     """Carry out the events before `until`, a part of the year. At 1, those of the year's end are included."""
-    n_clocks = len(model.clocks)
+    n_clocks, least_left = len(model.clocks), 1 - until if until < 1 else -np.inf
     rows, n, due = np.empty(n_rows, uint32), uint64(0), agents.due
     for row in range(n_rows):  # without a branch, which could not be predicted
         rows[n] = row
         n += uint64(due[row] != 0)
     while n:
         rows = rows[:n]
-        clocks, left = _next_events(model, agents, rows, 1 - until if until < 1 else -1.0)
+        clocks, left = _next_events(model, agents, rows, least_left)
         starts, sorted_rows, sorted_left = _sort_by_clock(n_clocks, clocks, rows, left)
         for number in range(n_clocks):
             first, stop = starts[number], starts[number + 1]
@@ -35,7 +35,7 @@ def run_events(model: Model, agents: Agents, tally: Tally, year: int, n_rows: in
 
 @subroutine
 def _next_events(model: Model, agents: Agents, rows: Array, least_left: float) -> tuple[Array, Array]:
-    """Return each row's next clock and its `left`. The clock is one past the last if it comes too late."""
+    """Return each row's next clock (one past the last, if too late), and the part of the year `left` then."""
     clocks, left = np.empty(len(rows), uint32), np.empty(len(rows), float32)
     slack, levels, due, n_clocks = agents.slack, agents.levels, agents.due, uint32(len(agents.slack))
     is_timed = model.clocks["at_year_end"] == 0
@@ -89,15 +89,15 @@ def _ring(
         ways = choose(model, columns, year, clock.table, clock.n_options, rows, draws)
     if clock.cost_table != NONE:
         _pay(model, agents, year, clock.cost_table, rows, ways, left)
-    stays, sources, way_fates = np.empty(len(rows), np.bool_), columns[clock.source], model.way_fates
+    stays, sources, way_fates = np.empty(len(rows), np.bool_), columns[clock.ways_by], model.way_fates
     first_way, way_stride = clock.first_way, clock.way_stride
     for i, row in enumerate(rows):
         ways[i] += first_way + (way_stride * sources[row] if way_stride else 0)
         stays[i] = way_fates[ways[i]] == PRESENT
     for flow_of_way in model.way_flows[: clock.n_flows]:
         count_flows(tally, columns, year, rows, _take(flow_of_way, ways))
-    if clock.at_year_end:
-        split_year(model, agents, tally, year, rows, stays)
+    if clock.column == AREA and year >= tally.reporting.first_year:
+        post_at_origin(model, agents, tally, year, rows, left, stays, clock.at_year_end)
     if not stays.all():
         fates = _take(way_fates, _only(ways, ~stays))
         change(model, agents, tally, year, np.int64(FATE), _only(rows, ~stays), fates, _only(left, ~stays))

@@ -23,10 +23,7 @@ def locate(model: Model, columns: Array, index: int, rows: Array) -> Array:
 def look_up(
     model: Model, columns: Array, year: int, quantity: int, rows: Array | range, levels: Array
 ) -> None:
-    """Fill `levels` with a quantity's value for each row.
-
-    An account's is 0 for the absent. The only lookup.
-    """
+    """Fill `levels` with each row's hazard, cost or other quantity. Those who have left accrue nothing."""
     recipe, values, fates = model.quantities[quantity], model.values, columns[FATE]
     for table in range(recipe.first_table, recipe.stop_table):
         start, cells = model.starts[table, year], columns[model.index_of_table[table]]

@@ -79,8 +79,8 @@ def _admit(model: Model, agents: Agents, tally: Tally, entrants: Entrants, year:
     for number, clock in enumerate(model.clocks):
         turns, slack = agents.turns[number], agents.slack[number, first:stop]
         turns[first:stop] = 0
-        if clock.given != NONE:
-            _copy(entrants.waits[clock.given, new:], slack)
+        if clock.given_wait != NONE:
+            _copy(entrants.waits[clock.given_wait, new:], slack)
         elif np.isnan(clock.wait):
             _copy(exponentials(keys, turns, clock.stream, rows), slack)
         else:
