@@ -54,7 +54,7 @@ class HIVModel(mesa.Model):
         scenario: str = BASELINE,
     ) -> None:
         self._engine = engine = _engine_for(study, seed)
-        self.study, self.scenario = engine.study, scenario
+        self.study, self.scenario_name = engine.study, scenario  # from 3.5, Mesa has a `scenario` of its own
         if not 0 <= replicate < self.study.run.replicates:
             raise InputError(
                 f"replicate = {replicate}: use 0 to {self.study.run.replicates - 1}, or raise run.replicates."
@@ -101,7 +101,7 @@ class HIVModel(mesa.Model):
                 )
                 for _ in range(engine.n_years - model._years_done):
                     model.step()
-                if model._engine is not engine or model.scenario != scenario or model._has_years_left:
+                if model._engine is not engine or model.scenario_name != scenario or model._has_years_left:
                     raise InputError(
                         f"{cls.__name__} must pass its study, replicate and scenario on to HIVModel "
                         "unchanged, and its step() must call super().step()."
@@ -196,7 +196,7 @@ class HIVModel(mesa.Model):
     @property
     def table(self) -> pd.DataFrame:
         """The years so far, laid out as results.csv but with one column, `value`, for its four statistics."""
-        by_year = {self.scenario: list(self._figures()[1][:, None])}
+        by_year = {self.scenario_name: list(self._figures()[1][:, None])}
         return rows_of(ProjectionTable(self._engine.layout, ["value"], by_year, self.study.run.years[0]))
 
     def _figures(self) -> tuple[list[Series], np.ndarray]:
