@@ -197,6 +197,18 @@ def calibrate(
     return Results(_run("calibrate", study, RunOptions(output, jobs, scheduler, progress)))
 
 
+def backtest(
+    study: AnyPath | Study,
+    *,
+    output: AnyPath | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> Estimates:
+    """Forecast from past years of [history]. `table` has the scores, and `forecasts` each figure."""
+    return Estimates(_run("backtest", study, RunOptions(output, jobs, scheduler, progress)))
+
+
 def backcalc(
     study: AnyPath | Study = DEFAULT_STUDY,
     *,

@@ -92,7 +92,7 @@ def run_job(
         details, warnings = {"command": command} | plan.details, _distinct(findings.warnings)
         result = Result(
             name,
-            study,
+            plan.study or study,
             job.outputs,
             {},
             contents,

@@ -1,4 +1,4 @@
-"""Calibrate, and commit the result to the study. Run: `python -m calibration.bundle australia`, or `usa`."""
+"""Calibrate, and commit the result to the study. Run: `python -m calibration.bundle australia`."""
 
 import sys
 from pathlib import Path
@@ -13,7 +13,6 @@ from abm.study.settings import tables
 HERE = Path(__file__).parent
 STUDIES = {
     "australia": (HERE / "australia.toml", HERE.parent / "scenarios/australia/posterior.csv"),
-    "usa": (HERE / "usa-fit.toml", HERE / "usa/posterior.csv"),
 }
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 import abm
 from calibration.australia import official, shares
-from calibration.bundle import STUDIES
+from calibration.bundle import HERE
 
 # Jansson and Wilson 2012, PLoS ONE 7:e38334.
 PAPER_LIVING = {1990: 9575, 1995: 12630, 2000: 14136, 2005: 17236, 2010: 21404, 2015: 25646, 2020: 29662}
@@ -88,18 +88,10 @@ def _calibrated() -> None:
 
 
 def _back_tests() -> None:
-    for name, settings in product(("australia", "usa"), ({"diagnoses.until": 2012}, {})):
-        results = abm.calibrate(abm.load_study(STUDIES[name][0], settings), until=2012)
+    for name, settings in product(("australia.toml", "usa-fit.toml"), ({"diagnoses.until": 2012}, {})):
+        results = abm.calibrate(abm.load_study(HERE / name, settings), until=2012)
         assert results.scores is not None
         print(name, settings, results.scores.round(3).to_string(index=False), sep="\n")
-    assert results.fit is not None
-    last = results.fit.query("indicator == 'living' and year == 2016")
-    for key in ("region", "age_group"):
-        sums = last.groupby(key)[["value", "median", "straight_line"]].sum()
-        print(
-            f"Error by {key}:", (sums.sub(sums["value"], axis=0).abs().sum() / sums["value"].sum()).to_dict()
-        )
-    print((sums["median"] / sums["value"] - 1).round(3).to_dict())
 
 
 def _real_files(folder: Path) -> None:

@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import shutil
 import subprocess
 import textwrap
 from pathlib import Path
@@ -19,6 +20,7 @@ PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(DOCS.glob("*.md")
 # Added to each command, to make it quick.
 SMALL = {
     "run": "--replicates 2",
+    "backtest": "--replicates 2",
     "sensitivity": "--replicates 2 --samples 32",
     "calibrate": "--replicates 2 --set calibrate.runs=60 --set calibrate.draws=50",
     **dict.fromkeys(("backcalc", "backproject", "cascade"), "--bootstraps 2"),
@@ -37,7 +39,7 @@ def pages_with(language, pages=PAGES):
     )
 
 
-@pages_with("sh")
+@pages_with("sh", [page for page in PAGES if page.stem != "one-state"])
 def test_the_commands(page, tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("abm.explorer.server.serve", lambda name, *_: abm.load_study(name))
@@ -118,3 +120,14 @@ def test_the_planning_question(tmp_path):
     assert len(results.capacity) == 2 * 8
     extra = results.differences.query("level == 'total' and year == 2040").set_index("indicator")["mean"]
     assert extra["clinicians"] == pytest.approx(1.3, abs=0.3)
+
+
+def test_one_state_from_downloaded_files(tmp_path, official_data, monkeypatch):
+    for table in (official_data / "usa/hiv").glob("*.csv"):
+        shutil.copy(table, tmp_path)
+    results = follow("one-state.md", tmp_path)
+    assert not results.warnings
+    assert 50_190 < results.select(year=2017)["mean"].item() < 1.07 * 50_190
+    monkeypatch.chdir(tmp_path)
+    for _, command, *words in map(shlex.split, blocks(DOCS / "one-state.md", "sh")[0].splitlines()):
+        assert not app([command, *words, *SMALL.get(command, "").split()], standalone_mode=False)

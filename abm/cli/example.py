@@ -4,9 +4,12 @@ import math
 import os
 import random
 import shlex
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from datetime import date, timedelta
+from itertools import product
 from pathlib import Path
+from typing import Any
 
 from abm.cli.messages import say
 from abm.faults import InputError
@@ -20,14 +23,22 @@ _DISTRICTS = (
     ("S1", "Southbridge", "South", 600_000, -32.9, 151.8),
     ("S2", "Southern Lakes", "South", 150_000, -33.3, 150.2),
 )
+_HISTORY_YEARS, _AGE_GROUPS = (
+    range(2018, 2025),
+    {0: "0 to 34", 35: "35 to 44", 45: "45 to 54", 55: "55 to 64", 65: "65+"},
+)
 # About what mortality.smr_scale = 1.4 gives.
 _LIVING = {1995: 290, 2000: 505, 2005: 755, 2010: 980, 2015: 1210, 2020: 1390, 2024: 1515}
 
 
 def write_example(folder: Path) -> None:
-    tables = {
+    registry = list(_registry())
+    living, deaths = _history(registry[1:])
+    tables: dict[str, Iterable[Row]] = {
         "regions.csv": [("district", "name", "state", "population", "lat", "lon"), *_DISTRICTS],
-        "example_registry.csv": _registry(),
+        "example_registry.csv": registry,
+        "prevalence.csv": living,
+        "deaths.csv": deaths,
         "life_table.csv": _life_table(),
         "smr.csv": _smr(),
         "moves.csv": _moves(),
@@ -51,7 +62,7 @@ def write_example(folder: Path) -> None:
     say("Then open study.toml, whose comments say how to put in your own data.")
 
 
-def _registry() -> Iterator[Row]:
+def _registry() -> Iterator[tuple[Any, ...]]:
     rng = random.Random(1)
 
     def or_blank(value: object, share_blank: float) -> object:
@@ -67,11 +78,33 @@ def _registry() -> Iterator[Row]:
         yield diagnosis, or_blank(birth_year, 0.01), sex, state, or_blank(district, 0.2), or_blank(cd4, 0.3)
 
 
+def _history(records: list[tuple[Any, ...]]) -> tuple[list[Row], list[Row]]:
+    """Return the tables of people living and of deaths, from one invented life for each record."""
+    rng, living, deaths = random.Random(2), Counter[Row](), Counter[Row]()
+    for diagnosis, birth_year, sex, state, *_ in records:
+        for year in range(diagnosis.year, _HISTORY_YEARS.stop):
+            age = year - (birth_year or diagnosis.year - 36)
+            cell = year, state, _AGE_GROUPS[max(youngest for youngest in _AGE_GROUPS if youngest <= age)]
+            hazard = _death_rate(age, sex) * (40 if year < 1997 else 3.5) / (2 if age >= 50 else 1)
+            if (draw := rng.random()) < hazard + 0.004:  # the rest emigrate
+                deaths[cell] += draw < hazard
+                break
+            living[cell] += 1
+    cells = list(product(_HISTORY_YEARS, ("North", "South"), _AGE_GROUPS.values()))
+    return (
+        [("year", "state", "age_group", "living"), *((*cell, living[cell]) for cell in cells)],
+        [("year", "state", "age_group", "deaths"), *((*cell, deaths[cell]) for cell in cells)],
+    )
+
+
+def _death_rate(age: int, sex: str) -> float:
+    return (2.2e-5 if sex == "male" else 1.3e-5) * (20 + math.exp(0.098 * age))
+
+
 def _life_table() -> Iterator[Row]:
     yield "age", "sex", "qx"
-    for sex, level in (("male", 2.2e-5), ("female", 1.3e-5)):
-        for age in range(101):
-            yield age, sex, f"{-math.expm1(-level * (20 + math.exp(0.098 * age))):.5f}"
+    for sex, age in product(("male", "female"), range(101)):
+        yield age, sex, f"{-math.expm1(-_death_rate(age, sex)):.5f}"
 
 
 def _smr() -> Iterator[Row]:

@@ -1,5 +1,6 @@
 """The engine as a Mesa model: to step through one replicate, or to build on with rules of one's own."""
 
+import inspect
 import os
 from collections.abc import Mapping
 from contextvars import ContextVar
@@ -14,14 +15,15 @@ from abm.faults import InputError, warn_the_caller
 from abm.inputs.attributes import state_column
 from abm.inputs.loader import load_inputs
 from abm.inputs.rate_grid import TOP_AGE
+from abm.jobs.projection.fitting.fit import fitted_engine
 from abm.jobs.projection.long_table import ProjectionTable, with_rates
-from abm.jobs.projection.undiagnosed import engine_for, fit_undiagnosed
+from abm.jobs.projection.undiagnosed import engine_for
 from abm.microsim.simulation import Simulation
 from abm.model.columns import LIVING
 from abm.model.engine import Engine
 from abm.model.life_course import SHARING_OUT
 from abm.model.output_index import Series
-from abm.model.replicate import Replicate
+from abm.model.replicate import FromBaseline, Replicate
 from abm.parallel.executor import Executor
 from abm.parallel.local import LocalWorkers
 from abm.results.long_tables import rows_of
@@ -62,7 +64,7 @@ class HIVModel(mesa.Model):
         draw = engine.draw(replicate, position_of(scenario, engine.scenarios, "a scenario of this study"))
         super().__init__(rng=int(draw.key))  # the same in every scenario
         self._simulation = Simulation(engine.arrays)
-        self._replicate = Replicate(engine, draw, self._simulation, self._sharing_out(replicate))
+        self._replicate = Replicate(engine, draw, self._simulation, self._from_baseline(replicate))
         labels = engine.inputs.registry.labels_by_group_column()
         self._groups = [
             {name: of.values[of.code_of_combination[combination]] for name, of in labels.items()}
@@ -77,20 +79,25 @@ class HIVModel(mesa.Model):
         reporters = {name: lambda model, name=name: model._totals[name] for name in self._totals}
         self.datacollector = mesa.DataCollector(model_reporters={"year": "year", **reporters})
 
-    def _sharing_out(self, replicate: int) -> np.ndarray | None:
-        """Return how the study's own baseline shares out deaths.
+    def _from_baseline(self, replicate: int) -> FromBaseline:
+        """Return how the study's own baseline shares out deaths, and its discrepancy.
 
         So a rule that prevents a condition saves lives.
         """
-        if SHARING_OUT not in self._engine.rules.tables:
-            return None
+        if SHARING_OUT not in self._engine.rules.tables and not self._engine.has_discrepancy:
+            return FromBaseline()
         baseline = Replicate(self._engine, self._engine.draw(replicate), self._simulation)
         self._simulation.run_years(self._engine.n_years)
-        return baseline.sharing_out
+        return baseline.for_scenarios
 
     @classmethod
     def _run_replicate(cls, engine: Engine, replicate: int, counts: np.ndarray, ratios: np.ndarray) -> None:
         """Fill in a replicate's figures for every scenario, as `Runner.run` does, by stepping this class."""
+        accepted = inspect.signature(cls.__init__).parameters.values()
+        if engine.scenarios[1:] and not any(
+            one.name == "scenario" or one.kind is one.VAR_KEYWORD for one in accepted
+        ):
+            raise InputError(f"{cls.__name__} must take the argument `scenario`, and pass it on to HIVModel.")
         token = _loaded.set(engine)
         try:
             for number, scenario in enumerate(engine.scenarios):
@@ -190,7 +197,8 @@ class HIVModel(mesa.Model):
             engine.rules.design, draw.settings, draw.key, self._years_done, self._n_added_this_year, fields
         )
         self._n_added_this_year += 1
-        (row,) = self._simulation.add(new.times, new.keys, fields["flow"], new.columns, new.waits)
+        waits = dict(zip(engine.rules.design.with_given_waits, new.waits, strict=True))
+        (row,) = self._simulation.add(new.times, new.keys, fields["flow"], new.columns, waits)
         return self._new_person(int(row), fields["cd4"])
 
     @property
@@ -212,10 +220,16 @@ class HIVModel(mesa.Model):
     def _update_agents(self) -> None:
         """Give each of the year's entrants an agent, and take away the agents of those who have left."""
         n_before, is_living = len(self._was_living), self._simulation.column("fate") == LIVING
-        entered = [row for row in range(n_before, len(is_living)) if row not in self._by_row]
+        twins = dict(pair for rows in self._simulation.twins for pair in np.transpose(rows).tolist())
+        self._simulation.twins.clear()
+        entered = [
+            row for row in range(n_before, len(is_living)) if row not in self._by_row and row not in twins
+        ]
         for row, cd4 in zip(entered, self._replicate.draw.cd4[self._n_entered :].tolist(), strict=False):
             self._new_person(row, cd4)
         self._n_entered += len(entered)
+        for row, original in twins.items():
+            self._new_person(row, self._by_row[original]._cd4)
         was_living = np.append(self._was_living, np.ones(len(is_living) - n_before, bool))
         for row in np.flatnonzero(was_living & ~is_living).tolist():
             mesa.Agent.remove(self._by_row[row])
@@ -240,6 +254,6 @@ def _engine_for(study: str | os.PathLike[str] | Study, seed: int | None) -> Engi
             with_settings(study, settings) if isinstance(study, Study) else read_study(study, settings)
         )
     )
-    fit_undiagnosed(engine, Executor(LocalWorkers(1)))
+    engine, _ = fitted_engine(engine, Executor(LocalWorkers(1)))
     warn_the_caller(engine.inputs.findings.warnings)
     return engine

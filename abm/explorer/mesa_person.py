@@ -78,7 +78,7 @@ class Person(mesa.Agent):
 
     @property
     def fate(self) -> str:
-        """One of "living", "died", "emigrated" and, if imputed outside the study area, "elsewhere"."""
+        """One of "living", "died", "emigrated", "elsewhere" if imputed so, and "unexplained" by any rate."""
         return FATES[self._value("fate")]
 
     @property

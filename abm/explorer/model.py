@@ -28,7 +28,9 @@ class ExploredModel(HIVModel):
         turned = {name: given[name] * self.dials[dial] for dial, name in dials_of(study).items()}
         # The dials multiply the study's own values, and not one replicate's draws of them.
         super().__init__(
-            with_settings(study, {"uncertain": False, "scenarios": False, "economics": False} | turned)
+            with_settings(
+                study, dict.fromkeys(("uncertain", "scenarios", "economics", "discrepancy"), False) | turned
+            )
         )
         self.inputs, (first, last) = self._engine.inputs, self.study.run.years
         start = self.inputs.first_future_year - 1

@@ -66,6 +66,12 @@ class Level:
                 return number
         return self._states.get(loose(text)) if text and len(self.regions) < 100 else None
 
+    def parents_in(self, coarser: "Level") -> np.ndarray | None:
+        """Return the region of another level that holds each of these, unless some lie across its borders."""
+        parents = np.zeros(len(self.regions), np.int64)
+        parents[self.region_of_area] = coarser.region_of_area
+        return parents if np.array_equal(parents[self.region_of_area], coarser.region_of_area) else None
+
     def has(self, text: str) -> bool:
         return self.find(text) is not None
 

@@ -1,6 +1,6 @@
 """Read and check every table of a study, reporting all the faults together."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,18 +11,21 @@ from abm.inputs.attendance import ATTENDANCE, read_attendance
 from abm.inputs.attributes import Attributes
 from abm.inputs.capacity import Capacity, read_capacity, schema_of_capacity
 from abm.inputs.changes import ScenarioChanges, areas_of, check_yearly_numbers, ramp, steps_of
-from abm.inputs.draws import DRAWS, read_draws
+from abm.inputs.draws import DRAWS, read_draws, warnings_of_calibration
+from abm.inputs.fitted import Fitted
 from abm.inputs.geography import Geography, Level
+from abm.inputs.history import ObservedHistory
+from abm.inputs.history_loader import HistoryLoader, uncertain_death_rates
 from abm.inputs.map_layout import MapLayout
 from abm.inputs.map_loader import map_layout
 from abm.inputs.moves import Moves, read_moves
 from abm.inputs.moves_table import schema_of_moves
-from abm.inputs.partial_regions import partly_studied, warnings_about_parts
+from abm.inputs.partial_regions import partly_studied, warnings_about_arrivals, warnings_about_parts
 from abm.inputs.people.imputation import Imputation
 from abm.inputs.people.quality import quality_table
 from abm.inputs.people.reference_years import reference_years
 from abm.inputs.people.registry import Registry
-from abm.inputs.people_loader import ImputedPeople, PeopleLoader, SurveillanceCounts
+from abm.inputs.people_loader import ImputedPeople, SurveillanceCounts
 from abm.inputs.population import check_against_people, read_population, schema_of_population
 from abm.inputs.rate_grid import Coverage
 from abm.inputs.rates import RateTable, read_rate, schema_of_rates
@@ -38,12 +41,17 @@ from abm.tables.values import SEXES, heading
 
 @dataclass(frozen=True)
 class Inputs(ImputedPeople):
-    study: Study
+    study: Study  # with any section that [history] stands in for
+    as_given: Study
     reported: list[Level]
     population: np.ndarray | None  # [year, area]
+    population_years: list[int]  # the first and last that its table has, if it says
     prevalence_is_by_year: bool
     last_known_year: int
+    first_forecast_year: int  # the first whose count of people living nothing has observed
     like_years: range
+    observed: ObservedHistory | None  # all of [history]
+    history: ObservedHistory | None  # the part of it that comes before the forecast
     coverage: Coverage
     rates: dict[str, RateTable]  # every setting that may vary, by dotted name
     uncertainty: Uncertainty
@@ -58,6 +66,7 @@ class Inputs(ImputedPeople):
     quality: pd.DataFrame | None  # of the registry, by year
     findings: Findings
     sha256: dict[str, str]
+    fitted: Fitted = Fitted()  # noqa: RUF009  (frozen)
 
     @cached_property
     def duration_bands(self) -> dict[str, np.ndarray]:
@@ -74,6 +83,11 @@ class Inputs(ImputedPeople):
         return self.last_known_year + 1 if self.study.diagnoses.file else self.coverage.years[0]
 
     @property
+    def starts_with_forecast(self) -> bool:
+        """Whether the first year is a forecast, as it is from counts of the people living on its eve."""
+        return self.first_forecast_year <= self.coverage.years[0]
+
+    @property
     def first_priced_year(self) -> int:
         """The year that costs are discounted to.
 
@@ -86,14 +100,15 @@ class Inputs(ImputedPeople):
         return min((max(scenario.from_year or 0, years[0]) for scenario in scenarios), default=future)
 
 
-def load_inputs(study: Study) -> Inputs:
-    return InputLoader(study).inputs()
+def load_inputs(study: Study, origin: int | None = None) -> Inputs:
+    return InputLoader(study, origin).inputs()
 
 
-class InputLoader(PeopleLoader):
+class InputLoader(HistoryLoader):
     def inputs(self) -> Inputs:
-        study, findings = self.study, self.findings
         whole, kept = self.read_regions()
+        observed = self.read_history(whole, kept) if whole else None
+        study, findings = self.study, self.findings
         geography = whole.part(kept) if whole else None
         if not (study.diagnoses.file or study.prevalent):
             findings.faults.append(
@@ -101,8 +116,16 @@ class InputLoader(PeopleLoader):
                 "alone serve `plhiv backcalc`, `plhiv backproject` and `plhiv cascade`."
             )
         registry = self.read_people(whole, kept, study.run.people_per_agent)
-        coverage = _coverage(study, registry)
-        rates = self._rates(geography, coverage, registry)
+        if registry and self.origin:
+            registry = registry.as_known_in(self.origin)
+        last_known_year, first_forecast_year, like_years, history = 0, 0, range(0), None
+        if registry and self.assembly:
+            last_known_year, like_years = reference_years(study, self.assembly.entries, findings)
+            observed = self.matching(observed, registry, last_known_year)
+            first_forecast_year = self.first_forecast_year(observed, last_known_year)
+            history = self.before_the_forecast(observed, first_forecast_year)
+        coverage = replace(_coverage(study, registry), origin=self.origin)
+        rates = self._rates(geography, coverage, registry) | self.assumed_life_table(history)
         capacities, amended = self._capacities(geography, coverage) if geography else ({}, {})
         rates |= {
             one.setting: one.table
@@ -110,7 +133,10 @@ class InputLoader(PeopleLoader):
             for one in by_service.values()
         }
         draws = [self.read(name, DRAWS, read_draws) for name in self._listed("uncertain.draws")]
-        uncertainty = uncertainty_of(study, rates, draws, findings)
+        uncertainty = uncertainty_of(study, rates, draws, uncertain_death_rates(study, history), findings)
+        findings.warnings += [
+            text for table in study.uncertain.draws for text in warnings_of_calibration(table)
+        ]
         if study.migration and not study.regions:
             findings.faults.append("[migration] needs regions to move between. Add [regions], or remove it.")
         if has_attendance(study) and not study.regions:
@@ -132,7 +158,9 @@ class InputLoader(PeopleLoader):
             raise findings.error()
         levels = tuple(whole.levels)
         moves = (
-            self.read("migration.file", schema_of_moves(whole), read_moves, whole, study.migration)
+            self.read(
+                "migration.file", schema_of_moves(whole), read_moves, whole, study.migration, self.origin
+            )
             if levels
             else None
         )
@@ -164,7 +192,6 @@ class InputLoader(PeopleLoader):
         people = self.imputed(registry, whole, kept, within)
         if population is not None:
             self._check_population(population, people)
-        last_known_year, like_years = reference_years(study, self.assembly.entries, findings)
         _check_cd4(study, registry, people.imputation, self.source_of_people, findings)
         changes = [
             self.attempt(self._change, name, whole, kept, rates, amended[name], like_years)
@@ -176,16 +203,22 @@ class InputLoader(PeopleLoader):
         if findings.faults:
             raise findings.error()
         all_targets = pd.concat(targets, ignore_index=True) if targets else None
+        findings.warnings += warnings_about_arrivals(study, history, moves and moves.within(kept), registry)
         partial_regions = partly_studied(whole, kept)
         findings.warnings += warnings_about_parts(partial_regions, capacities, all_targets)
         return Inputs(
             **vars(people),
             study=study,
+            as_given=self.as_given,
             reported=reported or [],
             population=population,
+            population_years=getattr(self.reader.readings.get("regions.population"), "years", []),
             prevalence_is_by_year=self.assembly.prevalence_is_by_year,
             last_known_year=last_known_year,
+            first_forecast_year=first_forecast_year,
             like_years=like_years,
+            observed=observed,
+            history=history,
             coverage=coverage,
             rates={name: rate for name, rate in rates.items() if rate},
             uncertainty=uncertainty,

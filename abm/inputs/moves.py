@@ -14,12 +14,14 @@ from abm.inputs.moves_table import check_period, listed_moves, periods_in_the_ta
 from abm.study.schema import Migration
 from abm.tables import values, vocabulary
 from abm.tables.facts import labels_of
-from abm.tables.periods import period_columns
+from abm.tables.periods import last_years, period_columns
 from abm.tables.sheet import Sheet
 from abm.tables.units import denominator_in
 from abm.tables.values import heading
 
 _FEWEST_MOVE, _MOST_MOVE = 0.0005, 0.25  # in a year; between the regions of a country, 1% to 10% is usual
+_NET = vocabulary.Words("net|nett?[oa]s?|nettes?|soldes?|[a-z]*sald[oi]|nettowanderung(?:en)?")
+_GROSS = vocabulary.Words("gross|arrivals|departures|in-? and out|inflows?|outflows?")
 BEYOND = 0  # the end that stands for everywhere outside the regions file
 
 
@@ -117,13 +119,21 @@ class Ends:
         return states | {name for name in unknown if not is_misspelt(name)}
 
 
-def read_moves(sheet: Sheet, geography: Geography, migration: Migration) -> Moves | None:
+def read_moves(
+    sheet: Sheet, geography: Geography, migration: Migration, known_until: int | None = None
+) -> Moves | None:
+    """Return the chances of moving; for a back-test, from the years to `known_until`."""
+    if known_until:  # or from the table's first, if it starts later
+        sheet = sheet.take(
+            (years := last_years(sheet)) <= max(known_until, years[years > 0].min(initial=9999))
+        )
     check_period(sheet, migration.period_years, "period_years" in migration.model_fields_set)
     sheet, people = listed_moves(sheet)
     if not len(sheet):
         raise sheet.stop(
             "has no moves, only totals or blanks. Give it a row for each origin and destination."
         )
+    _check_that_they_are_gross(sheet)
     ends = Ends(sheet, geography)
     origin, destination = (
         sheet.parse(end, ends.parse, required=True, blank=-1) for end in ("origin", "destination")
@@ -153,6 +163,20 @@ def read_moves(sheet: Sheet, geography: Geography, migration: Migration) -> Move
         return None
     _check_share_who_move(sheet, moves, migration.period_years)
     return moves
+
+
+def _check_that_they_are_gross(sheet: Sheet) -> None:
+    """Stop at net migration, which leaves out everyone whose move another's cancels."""
+    if sheet.is_named_in(sheet.table.columns, "people"):
+        return
+    for text in filter(_NET.found_in, (*labels_of(sheet, "people"), *sheet.titles)):
+        if not _GROSS.found_in(text):
+            raise sheet.stop(
+                f"says {text[:120]!r}, but must hold everyone who moved in each direction, not net moves. "
+                "Name "
+                "another table or, if it does, give it the option columns = "
+                f'{{ people = "{sheet.spelling("people")}" }}.'
+            )
 
 
 def _check_that_they_are_people(sheet: Sheet, people: np.ndarray, origin: np.ndarray) -> None:

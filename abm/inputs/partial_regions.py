@@ -8,6 +8,12 @@ import pandas as pd
 from abm.faults import listing
 from abm.inputs.capacity import Capacity
 from abm.inputs.geography import Geography
+from abm.inputs.history import ObservedHistory
+from abm.inputs.moves import Moves
+from abm.inputs.people.registry import Registry
+from abm.study.schema import Study
+
+MOST_ELSEWHERE = 0.05  # of a registry that is taken to be the study area's own
 
 
 def partly_studied(whole: Geography, kept: np.ndarray) -> dict[str, list[str]]:
@@ -43,3 +49,21 @@ def warnings_about_parts(
     with_targets = [] if targets is None else zip(targets["level"], targets["region"], strict=True)
     yield from filter(None, [about_parts(partial_regions, with_capacity, "capacity")])
     yield from filter(None, [about_parts(partial_regions, with_targets, "target")])
+
+
+def has_national_prevalence(study: Study, registry: Registry) -> bool:
+    """Whether the study has the people beyond regions.only, and their moves into it."""
+    is_part = study.regions and study.regions.only
+    return bool(is_part and study.migration and registry.elsewhere.mean() > MOST_ELSEWHERE)
+
+
+def warnings_about_arrivals(
+    study: Study, history: ObservedHistory | None, moves: Moves | None, registry: Registry
+) -> Iterator[str]:
+    """Yield a warning if people move out of one part of a country, and nothing brings any in."""
+    immigration, is_national = study.immigration, has_national_prevalence(study, registry)
+    if history or (immigration and (immigration.number is not None or is_national)):
+        return
+    if moves and moves.probabilities[:-1, -1].any():
+        fix = "Add a section [immigration]" if is_national else "Give immigration.number, or add [history]"
+        yield f"People leave the study area and nobody is modelled moving in, so it will run low. {fix}."

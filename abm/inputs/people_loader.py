@@ -23,6 +23,7 @@ from abm.study.settings import tables
 from abm.study.surveillance import Backcalc
 from abm.tables.reader import Reader
 from abm.tables.schema import TableSchema
+from abm.tables.sheet import Sheet
 from abm.tables.values import ALL
 
 T = TypeVar("T")
@@ -46,10 +47,13 @@ class SurveillanceCounts:
 
 
 class PeopleLoader:
-    """Reads the regions and the people. It carries on past a faulty table, to find the others' faults."""
+    """Reads the regions and the people. It carries on past a faulty table, to find the others' faults.
 
-    def __init__(self, study: Study) -> None:
-        self.study, self._tables = study, tables(study)
+    With an `origin`, it reads the study as it could have been known at the end of that year.
+    """
+
+    def __init__(self, study: Study, origin: int | None = None) -> None:
+        self.study, self.origin, self._tables = study, origin, tables(study)
         uses = Counter(table.path for table in self._tables.values())
         self.reader = Reader(shared={path for path, n_uses in uses.items() if n_uses > 1})
         self.findings = self.reader.findings
@@ -89,17 +93,25 @@ class PeopleLoader:
             schema = schema_of_postcodes(whole)
             postcodes = self.read("regions.postcodes", schema, read_postcodes, whole) or {}
         self.assembly = Assembly(
-            self.study, PlaceReader(geography, postcodes), kept, self.findings, people_per_agent
+            self.study, PlaceReader(geography, postcodes), kept, self.findings, people_per_agent, self.origin
         )
         are_sound = []
-        for section in (name for name in ("prevalent", "diagnoses") if f"{name}.file" in self._tables):
+        given = {"prevalent": self.study.prevalent, "diagnoses": self.study.diagnoses.file}
+        for section in filter(given.get, given):
             schema = schema_of_people(self.study, geography, section == "prevalent")
-            names = [name for name in self._tables if name.startswith(f"{section}.")]
-            sheets = [self.attempt(self.reader.open, self._tables[name], name, schema) for name in names]
+            sheets = self.sheets_of_people(section, schema, geography)
             are_sound.append(
                 None not in sheets and self.attempt(self.assembly.add, sheets, schema, section == "prevalent")
             )
         return self.attempt(self.assembly.registry) if are_sound and all(are_sound) else None
+
+    def sheets_of_people(self, section: str, schema: TableSchema, whole: Geography) -> list[Sheet | None]:
+        """Return a section's table of people and its margins, with None for any that cannot be read."""
+        return [*self._opened(f"{section}.file", schema), *self._opened(f"{section}.margins", schema)]
+
+    def _opened(self, setting: str, schema: TableSchema) -> list[Sheet | None]:
+        names = [name for name in self._tables if name.partition("[")[0] == setting]
+        return [self.attempt(self.reader.open, self._tables[name], name, schema) for name in names]
 
     @property
     def source_of_people(self) -> str:

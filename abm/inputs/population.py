@@ -22,6 +22,7 @@ _NOT_PEOPLE = Words(f"{NOT_PEOPLE.pattern}|births|deaths")
 _SOME_AGES = Words(r"age[ds]? \d+|\d+ ?(?:-|to) ?\d+ years|\d+ (?:years )?(?:and|or) (?:over|older)|adults?")
 _HIGHEST_PREVALENCE = 0.4  # above that of any district
 _FEWEST_TO_COMPARE = 10  # since a few records may be placed in an area where almost nobody lives
+_MOST_WITH_CATEGORIES = 1.1  # times the regions file, in the year with fewest
 _MOST_MISMATCH = 2.5  # times; more than a population changes by in a study's years
 
 
@@ -113,6 +114,7 @@ def read_population(sheet: Sheet, geography: Geography, kept: np.ndarray, years:
             f"years outside {totals.index[0]:.0f} to {totals.index[-1]:.0f} take the nearest year's "
             "populations."
         )
+    sheet.reading.years = [int(year) for year in totals.index[[0, -1]] if year]
     by_region = {r: _each_year(totals[r].dropna(), years) for r in totals}
     population = np.stack([by_region[r] for r in level.region_of_area[kept]], axis=1) * shares[kept]
     if (
@@ -124,7 +126,18 @@ def read_population(sheet: Sheet, geography: Geography, kept: np.ndarray, years:
             "in the unit that it states, it has far more people than the regions file. Correct one of them "
             "with the option multiply_by."
         )
-    ends = (f"{population[n].sum():,.0f} in {years[n]}" for n in dict.fromkeys([0, len(years) - 1]))
+    if geography.population is not None and sheet.reading.added_over:
+        times = population.sum(axis=1).min() / max(geography.population[kept].sum(), 1)
+        if times > _MOST_WITH_CATEGORIES:
+            sheet.warn_of_table(
+                f"added up over {listing(map(repr, sheet.reading.added_over))}, it has {times:.1f} times "
+                "the people of the regions file. If those categories overlap, choose among them with the "
+                "option `where`; if not, confirm it with add_over."
+            )
+    listed_years = np.clip(
+        sheet.reading.years or years[0], years[0], years[-1]
+    ).ravel()  # which a user would know
+    ends = (f"{population[year - years[0]].sum():,.0f} in {year}" for year in dict.fromkeys(listed_years))
     sheet.reading.figures = [f"People in the study area: {listing(ends)}."]
     sheet.mark_used(places)
     sheet.note_unused_columns()

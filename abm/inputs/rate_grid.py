@@ -10,6 +10,7 @@ from abm.tables.sheet import Sheet
 
 TOP_AGE = 120  # whoever would be older at a year's end dies as it begins
 N_AGES = TOP_AGE + 2  # with the age under which those deaths are counted
+PANDEMIC_YEARS = (2020, 2021, 2022)
 _OPEN_FROM_AGE = 99  # a last band that reaches this far is taken to be open
 _MOST_GAPS = 12
 _MOST_CELLS = 100_000_000
@@ -25,6 +26,7 @@ class Coverage:
     sexes: tuple[int, ...]
     statuses: tuple[int, ...]
     other_sex_as: int
+    origin: int | None = None  # of a back-test; later years take its values
 
     @property
     def n_sexes(self) -> int:
@@ -133,6 +135,8 @@ def lay_out(
         rows[:, :, :, 2] = rows[:, :, :, coverage.other_sex_as]
 
     year_at = years.positions(np.array(coverage.years))
+    if coverage.origin:
+        year_at = year_at.clip(max=int(years.positions(np.array([coverage.origin]))[0]))
     needed = np.zeros(shape[:-1], bool)
     needed[np.floor(year_at).astype(int)] = needed[np.ceil(year_at).astype(int)] = True
     covered = rows >= 0

@@ -9,7 +9,7 @@ from abm.faults import listing
 from abm.inputs import clinical, life_tables
 from abm.inputs.attributes import Attributes, read_attributes, rows_of_each_combination
 from abm.inputs.geography import Geography, Level, name_place_columns
-from abm.inputs.rate_grid import Axis, Coverage, Grid, Span, lay_out
+from abm.inputs.rate_grid import PANDEMIC_YEARS, Axis, Coverage, Grid, Span, lay_out
 from abm.inputs.rate_spans import read_span
 from abm.messages import Count
 from abm.study.section import Quantity
@@ -29,7 +29,8 @@ SYNONYMS = common("value", "lower", "upper") | {
         "share|proportion|weight|(hazard|mortality|rate|risk)ratio|relativerisk|hr|rr",
         "percent(age)?",
     ),
-    "number": ("count|people|n",),
+    "number": ("count|people|n", "immigrants|arrivals"),
+    "trend": ("(yearly|annual)?(change|growth)",),
     "share": ("proportion|fraction|probability|prevalence",),
     "rate": ("hazard|incidence(rate)?|rateper(person)?year",),
 }
@@ -171,6 +172,11 @@ def read_rate(
         sheet.findings.warnings.append(
             f"{sheet.source}: ends at age {ages.end.max():.0f}, so older people die too slowly. Add their "
             "ages."
+        )
+    if is_life_table and (last := years.end.max()) in PANDEMIC_YEARS and last < coverage.years[-1]:
+        sheet.warn_of_table(
+            f"ends in {last:.0f}, so the death rates of a year of the COVID-19 pandemic hold for ever. Add "
+            'later years, or leave the pandemic out with an option such as where = { year = "1990-2019" }.'
         )
     parts: tuple[Axis | Span, ...] = (status, years, ages, sex, region)
     labels = [*(part.labels() for part in parts if part.column), *(key.labels for key in further)]

@@ -121,11 +121,12 @@ def uncertainty_of(
     study: Study,
     rates: dict[str, RateTable | None],
     draws: list[dict[str, np.ndarray] | None],
+    assumed: Mapping[str, Any],
     findings: Findings,
 ) -> Uncertainty:
     """Return how each uncertain setting is drawn.
 
-    Later sources win: tables' intervals, joint draws, [uncertain], and then what is fixed.
+    Later sources win: what is `assumed`, tables' intervals, joint draws, [uncertain], and what is fixed.
     """
     found = Uncertainty(ranges=dict.fromkeys(rates, Quantity()))
     found.ranges |= {name: quantity for name, _, quantity in settings(study) if quantity}
@@ -148,6 +149,8 @@ def uncertainty_of(
         found.from_intervals.discard(cell)
         return cell
 
+    for setting, prior in assumed.items():
+        found.names[Cell(setting, 0)], found.distributions[Cell(setting, 0)] = setting, prior
     for setting, rate in rates.items():
         if rate and len(rate.intervals):
             names = rate.cell_names()

@@ -13,6 +13,7 @@ FOLDERS = {
     "run": "projection",
     "sensitivity": "sensitivity",
     "calibrate": "calibration",
+    "backtest": "backtest",
     "backcalc": "backcalc",
     "backproject": "backproject",
     "cascade": "cascade",

@@ -10,6 +10,7 @@ from abm.parallel.executor import Executor
 from abm.report.report import JobReport
 from abm.results.outputs import Output
 from abm.results.result import Result
+from abm.study.schema import Study
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class Plan:
     details: dict[str, Any] = field(
         default_factory=dict
     )  # further entries of run.json; `run` may add to them
+    study: Study | None = None  # as it is run, if the job leaves a part of it out
 
 
 @dataclass(frozen=True)

@@ -70,7 +70,7 @@ class Model(NamedTuple):
 
 
 class Agents(NamedTuple):
-    """One row for each agent, in order of entry. Those who leave keep theirs."""
+    """One row for each agent, in order of entry. Those who leave keep theirs for a time."""
 
     keys: np.ndarray  # all of an agent's draws follow from its key
     entry_times: np.ndarray

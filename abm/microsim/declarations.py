@@ -13,7 +13,7 @@ from abm.microsim.tables import Axes
 RANDOM = math.nan  # a clock's wait: an exponential draw
 
 
-class Quantity(NamedTuple):
+class Formula(NamedTuple):
     """A hazard, a cost or the like, per person-year: the product of some tables, or their sum."""
 
     tables: Sequence[str]
@@ -37,7 +37,7 @@ class Clock(NamedTuple):
     """
 
     column: str
-    hazard: Quantity
+    hazard: Formula
     ways: Sequence[Sequence[Way]]
     ways_by: str | None = None
     choice: str | None = None
@@ -52,7 +52,7 @@ class Clock(NamedTuple):
 class Account(NamedTuple):
     """A quantity summed over each agent's time."""
 
-    quantity: Quantity
+    quantity: Formula
     is_discounted: bool = False
     takes_costs: bool = False  # those of events
 

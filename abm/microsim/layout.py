@@ -8,9 +8,9 @@ import numpy as np
 
 from abm.microsim import arrays
 from abm.microsim.arrays import NONE, Agents, Model, Reporting, Tally
-from abm.microsim.declarations import Clock, Design, Quantity, Stock, Way
+from abm.microsim.declarations import Clock, Design, Formula, Stock, Way
 from abm.microsim.kernels.random import stream_of
-from abm.microsim.tables import AGE, Axes, Table, shape_of
+from abm.microsim.tables import AGE, Axes, Lookup, shape_of
 
 _MOST_CATEGORIES = 32  # in a stock that combines several
 
@@ -79,6 +79,9 @@ class Layout:
                 arrays.ACCOUNT,
             ),
         )
+        self._offset_starts_of_tables = np.where(
+            (self._template.stock_starts == NONE)[:, None], offset_starts, NONE
+        )
         self.tables = list(dict.fromkeys(name for name, _, _ in self._reads))
         self._table_of_read = np.array([self.tables.index(name) for name, _, _ in self._reads], np.int64)
         self._age_steps = np.array([step for _, _, step in self._reads], np.int64)[:, None]
@@ -88,7 +91,7 @@ class Layout:
         self._is_discounted = np.array([account.is_discounted for account in design.accounts.values()], bool)
 
     def model(
-        self, tables: Mapping[str, Table], force_of_discount: float, is_active: np.ndarray
+        self, tables: Mapping[str, Lookup], force_of_discount: float, is_active: np.ndarray
     ) -> tuple[Model, dict[str, np.ndarray]]:
         """Return the model that has these tables, and a view of each, through which it can be edited."""
         given, template = [tables[name] for name in self.tables], self._template
@@ -111,7 +114,7 @@ class Layout:
         )
         return model, views
 
-    def _starts_of(self, given: list[Table]) -> tuple[np.ndarray, np.ndarray]:
+    def _starts_of(self, given: list[Lookup]) -> tuple[np.ndarray, np.ndarray]:
         """Return `Model.starts`, and by [quantity, year] whether any of its tables' starts has moved."""
         starts, years, first = np.empty((len(given), self.n_years), np.int64), np.arange(self.n_years), 0
         for row, table in zip(starts, given, strict=True):
@@ -137,8 +140,7 @@ class Layout:
 
     def without_stocks(self, model: Model) -> Model:
         """Return a model that leaves the stocks alone."""
-        offset_starts = np.where((model.stock_starts == NONE)[:, None], model.offset_starts, NONE)
-        return model._replace(offset_starts=offset_starts)
+        return model._replace(offset_starts=self._offset_starts_of_tables)
 
     @property
     def bytes_per_agent(self) -> int:
@@ -200,7 +202,7 @@ class Layout:
         self._reads.append((table, self._index(offsets), age_step))
         return len(self._reads) - 1
 
-    def _add_quantity(self, quantity: Quantity) -> tuple[int, int, bool, float]:
+    def _add_quantity(self, quantity: Formula) -> tuple[int, int, bool, float]:
         numbers = list(map(self._read, quantity.tables))
         return numbers[0], numbers[-1] + 1, quantity.is_sum, quantity.highest
 

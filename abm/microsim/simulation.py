@@ -1,17 +1,20 @@
 """One run of a model, which Python can stop, look at, change and branch."""
 
-from collections.abc import Collection, Sequence
-from typing import Self
+import math
+from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from abm.microsim.arrays import FATE, NONE, PRESENT, Agents, Entrants, Model
 from abm.microsim.kernels import edits
+from abm.microsim.kernels.random import keys_of, stream_of
 from abm.microsim.kernels.schedule import ADMIT, CLOSE, EVENTS, RENEW, START, STEPS_IN_YEAR, advance
 from abm.microsim.layout import Layout
-from abm.microsim.tables import AGE, Table, by_year
+from abm.microsim.tables import AGE, Lookup, by_year
 
 _ROWS_IN_REHEARSAL = 2**16  # at a time, so that it takes little memory
+_MOST_ABSENT = 0.3  # of the rows
 _TICKS_IN_YEAR = 2**16
 _COUNTED = ("stocks", "counts", "ages", "amounts", "by_area")  # the parts of a tally that a run changes
 
@@ -21,8 +24,21 @@ def on_a_tick(times: np.ndarray | float) -> np.ndarray:
     return (np.floor(np.multiply(times, _TICKS_IN_YEAR)) / _TICKS_IN_YEAR).astype(np.float32)
 
 
+class Twins(NamedTuple):
+    """Copies of some agents, which have no rows yet. The rest is as `Simulation.add` takes it."""
+
+    originals: np.ndarray  # their rows
+    flow: int
+    keys: np.ndarray
+    times: np.ndarray
+    columns: np.ndarray
+    waits: dict[str, np.ndarray]
+
+
 class Feedback:
     """Code that runs between the schedule's steps, in every year. Override either method, or both."""
+
+    first_year = 0  # before which it has nothing to do, so that the engine need not stop for it
 
     def before_year(self, simulation: "Simulation") -> None:
         """Act once the year's entrants have rows, and before any clock runs.
@@ -37,15 +53,17 @@ class Feedback:
 class Simulation:
     """The agents and the tally of one scenario in one replicate.
 
-    `start` begins another in the same memory.
+    `start` begins another in the same memory. Unless it `keeps_rows`, an agent's row may change at New Year.
     """
 
     model: Model
     tables: dict[str, np.ndarray]  # by name, to be edited in place
     entrants: Entrants
     feedback: Sequence[Feedback]
+    twins: list[tuple[np.ndarray, np.ndarray]]  # from each `admit`, their rows and the originals'
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Layout, *, keeps_rows: bool = True) -> None:
+        self._keeps_rows = keeps_rows
         self.layout, self.agents, self.tally = layout, layout.new_agents(0), layout.new_tally()
         self._rehearsal_agents = layout.new_agents(0)
         self.n_rows = self._n_started = self._step = 0
@@ -70,6 +88,7 @@ class Simulation:
     ) -> None:
         """Begin with nobody; or as a branch, with a copy of the `past` of a run that is between two years."""
         self.model, self.tables, self.entrants, self.feedback = model, tables, entrants, feedback
+        self.twins = []
         self.n_rows, self._step, self._elapsed = 0, past._step if past else 0, 0.0
         self._make_room(past.n_rows if past else 0)
         self.n_rows = self._n_started = past.n_rows if past else 0
@@ -81,12 +100,26 @@ class Simulation:
 
     def run_years(self, stop_year: int) -> None:
         """Simulate until the start of `stop_year`."""
-        while self.feedback and self.year < stop_year:
+        self._advance(min([stop_year, *(one.first_year for one in self.feedback)]) * STEPS_IN_YEAR)
+        while self.year < stop_year:
+            self.drop_the_absent()
             self._open_year()
             for feedback in self.feedback:
                 feedback.during_year(self)
             self._advance((self.year + 1) * STEPS_IN_YEAR)
-        self._advance(stop_year * STEPS_IN_YEAR)
+
+    def drop_the_absent(self) -> None:
+        """Between two years, give up the rows of those who have left, if they are many. It changes no result.
+
+        It makes a study with several conditions a fifth faster, but would not repay itself in a plain one.
+        """
+        if self._keeps_rows or self._step % STEPS_IN_YEAR:
+            return
+        if np.count_nonzero(self.column("fate")) > _MOST_ABSENT * self.n_rows:
+            rows = np.flatnonzero(self.column("fate") == PRESENT)
+            for values in (values for array in self.agents for values in np.atleast_2d(array)):
+                values[: len(rows)] = values.take(rows, mode="clip")
+            self.n_rows = self._n_started = len(rows)
 
     def run_until(self, part_of_year: float) -> None:
         """Carry out this year's events up to a moment. At 1 it has had them all, but not its census."""
@@ -111,7 +144,30 @@ class Simulation:
             cells = cells * size + self.column(name)[rows]
         return np.bincount(cells, minlength=int(np.prod(shape))).reshape(shape)
 
-    def read(self, table: Table, year: int, rows: np.ndarray) -> np.ndarray:
+    def count_by_age_sex_and_area(self, year: int | None = None) -> np.ndarray:
+        """Return the agents who have rows and have not left, by age at the end of a year, or of this one."""
+        census, sizes = self.tally.censuses[0], self.layout.design.sizes
+        shape = census["n_categories"], sizes["cohort"], sizes["sex"], sizes["area"]
+        stock = self.tally.stocks[census["start"] :][: np.prod(shape)].reshape(shape)
+        return stock[:, self._cohorts(self.year if year is None else year)].sum(axis=0)
+
+    def count_by_area_and_age(self) -> np.ndarray:
+        return self.count_by_age_sex_and_area().sum(axis=1).T
+
+    def draw_numbers(self, name: str, means: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the rows of the agents who draw a number other than 0, such as of twins, and those numbers.
+
+        Each takes the mean for its [age, sex, area], rounded up or down at random. The draws
+        follow from the `name`, the year and the agent.
+        """
+        by_cohort = np.zeros([self.layout.design.sizes[column] for column in ("cohort", "sex", "area")])
+        by_cohort[self._cohorts(self.year)] = means
+        keys, stream = self.agents.keys[: self.n_rows], stream_of(f"{name} {self.year}")
+        numbers = edits.whole_numbers(keys, self.agents.columns, stream, by_cohort)
+        rows = np.flatnonzero((numbers != 0) & (self.column("fate") == PRESENT))
+        return rows, numbers[rows]
+
+    def read(self, table: Lookup, year: int, rows: np.ndarray) -> np.ndarray:
         """Return any table's value in a year for each of these rows."""
         values, ages = (
             by_year(table).values,
@@ -132,7 +188,7 @@ class Simulation:
         counted = np.repeat(np.array(flows, np.int32).reshape(-1, 1), len(rows), axis=1)
         agents, number, left = self.agents, self.layout.columns[column], self._years_charged(rows)
         edits.set_column(self.model, agents, self.tally, self.year, number, rows, values, left, counted)
-        if not self._is_charged:  # the kernel took a `left` of 0 to mean that the year was over
+        if not self._is_charged:  # none of this year has passed for them, though none was `left` to correct
             agents.accrued[:, rows], agents.exit_times[rows] = 0, self._present_from(rows)
 
     def remove(self, rows: np.ndarray, fate: int, flow: int) -> None:
@@ -140,11 +196,17 @@ class Simulation:
         self.set("fate", rows, fate, [flow])
 
     def add(
-        self, times: np.ndarray, keys: np.ndarray, flow: int, columns: np.ndarray, waits: np.ndarray
+        self,
+        times: np.ndarray,
+        keys: np.ndarray,
+        flow: int,
+        columns: np.ndarray,
+        waits: Mapping[str, np.ndarray],
     ) -> np.ndarray:
         """Admit agents at any times in this year, and return their rows. Their events are caught up next.
 
-        Key them by their origin, never by row, so that they get the same draws in every scenario.
+        Key them by their origin, never by row, so that they get the same draws in every scenario. `waits`
+        has by clock the hazard needed before it first rings; any other is wound as usual, or never rings.
         """
         self._admit_entrants()
         first, year, times = self.n_rows, self.year, on_a_tick(times)
@@ -152,25 +214,48 @@ class Simulation:
             raise ValueError("Agents can be added only in the year that is under way.")
         first_of_year = np.where(np.arange(self.layout.n_years + 1) > year, len(times), 0)
         flows = np.where(columns[FATE] == PRESENT, flow, NONE).astype(np.int32)
+        unset = np.zeros((len(self.layout.design.with_given_waits), len(times)))
         arrays = (
             np.ascontiguousarray(a, like.dtype)
-            for a, like in zip((times, keys, flows, columns, waits), self.entrants[1:], strict=True)
+            for a, like in zip((times, keys, flows, columns, unset), self.entrants[1:], strict=True)
         )
         new, steps = Entrants(first_of_year, *arrays), year * STEPS_IN_YEAR
         self._make_room(first + len(times))
         self._take_steps(steps + ADMIT, steps + ADMIT + 1, new)
+        for name, wait in (dict.fromkeys(self.layout.design.with_given_waits, np.inf) | dict(waits)).items():
+            slack = self.agents.slack[self.layout.quantity_of[name]]
+            slack[first : self.n_rows] = np.where(columns[FATE] == PRESENT, wait, np.inf)
         if self._is_charged:
             self._take_steps(steps + START, steps + START + 1, new)
         return np.arange(first, self.n_rows)
 
-    def copy(self, rows: np.ndarray, keys: np.ndarray, flow: int) -> np.ndarray:
-        """Admit a twin of each of these agents now, with draws of its own, and return the twins' rows."""
+    def twins_of(self, rows: np.ndarray, numbers: np.ndarray | int, flow: int) -> Twins:
+        """Return so many twins of each of these agents as they are now, to be edited and then `admit`ted.
+
+        A twin has draws of its own, but keeps its original's place on every clock that is not random.
+        """
         self._admit_entrants()
-        agents, design, left = self.agents, self.layout.design, self._years_charged(rows)
-        given = np.array([self.layout.quantity_of[name] for name in design.with_given_waits], int)[:, None]
-        waits = (agents.slack[given, rows] + agents.levels[given, rows] * left).clip(0)
-        times = np.minimum(self._present_from(rows), self.year + 1 - 1 / _TICKS_IN_YEAR)
-        return self.add(times, keys, flow, agents.columns[: len(design.sizes), rows], waits)
+        numbers, agents, design = np.broadcast_to(numbers, len(rows)), self.agents, self.layout.design
+        nth = np.arange(numbers.sum()) - (numbers.cumsum() - numbers).repeat(numbers)
+        rows, stream = rows.repeat(numbers), stream_of(f"twin {flow} {self.year} {self._elapsed}")
+        left = self._years_charged(rows)
+        waits = {
+            name: (agents.slack[clock, rows] + agents.levels[clock, rows] * left).clip(0)
+            for clock, name in enumerate(design.clocks)
+            if name in design.with_given_waits or not math.isnan(design.clocks[name].wait)
+        }
+        keys, columns = (
+            keys_of(agents.keys[rows].view(np.int64) + nth, stream),
+            agents.columns[: len(design.sizes), rows],
+        )
+        return Twins(rows, flow, keys, self._present_from(rows), columns, waits)
+
+    def admit(self, twins: Twins) -> np.ndarray:
+        """Add some twins, and return their rows."""
+        times = np.minimum(twins.times, self.year + 1 - 1 / _TICKS_IN_YEAR)
+        rows = self.add(times, twins.keys, twins.flow, twins.columns, twins.waits)
+        self.twins.append((rows, twins.originals))
+        return rows
 
     def refresh(self, *names: str) -> None:
         """Take up, from now on, an edit to the tables of these clocks or accounts."""
@@ -206,9 +291,13 @@ class Simulation:
                 np.add(accrued, agents.levels[layout.quantity_of[name], :n], out=totals[first : first + n])
         return found.clip(0, out=found)
 
+    def _cohorts(self, year: int) -> slice:
+        """Return the cohorts of each age in turn, at a year's end."""
+        return slice(self.layout.n_years - year, self.layout.design.sizes["cohort"] - year)
+
     @property
     def _is_charged(self) -> bool:
-        """Whether this year's clocks are running. Feedback sees every edit that is made before they are."""
+        """Whether this year's hazards have been taken off the clocks in advance. An edit corrects that."""
         return self._step % STEPS_IN_YEAR > START
 
     def _admit_entrants(self) -> None:

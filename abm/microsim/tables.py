@@ -13,7 +13,7 @@ AGE = "age"  # an axis that is read from the cohort and the year; its bins are s
 Axes = Mapping[str, np.ndarray]
 
 
-class Table(NamedTuple):
+class Lookup(NamedTuple):
     """Values by [period, *axes], and then by option if it holds a choice. One period may serve every year."""
 
     values: np.ndarray
@@ -21,12 +21,12 @@ class Table(NamedTuple):
     period_of_year: np.ndarray | None = None  # by default each year is a period
 
     @classmethod
-    def by(cls, column: str, values: Sequence[float] | np.ndarray) -> "Table":
+    def by(cls, column: str, values: Sequence[float] | np.ndarray) -> "Lookup":
         """Return a table with a value for each of one column's."""
         return cls(np.asarray(values, np.float32)[None], {column: np.arange(len(values))})
 
     @classmethod
-    def constant(cls, value: float) -> "Table":
+    def constant(cls, value: float) -> "Lookup":
         return cls(np.full(1, value, np.float32), {})
 
 
@@ -49,7 +49,7 @@ def common_axes(several: Iterable[Axes]) -> Axes:
     return dict(sorted(common.items(), key=lambda axis: axis[0] == AGE))
 
 
-def spread(table: Table, axes: Axes) -> np.ndarray:
+def spread(table: Lookup, axes: Axes) -> np.ndarray:
     """Return a table's values by [period, *axes], with length 1 along those that it lacks."""
     values, names = table.values, list(table.axes)
     for position, (column, bins) in enumerate(table.axes.items(), 1):
@@ -60,21 +60,21 @@ def spread(table: Table, axes: Axes) -> np.ndarray:
     return values[:, *(slice(None) if column in names else None for column in axes)]
 
 
-def by_year(table: Table) -> Table:
+def by_year(table: Lookup) -> Lookup:
     """Return the table with a period for each year, unless one serves them all."""
     if table.period_of_year is None or len(table.values) == 1:
-        return Table(table.values, table.axes)
-    return Table(table.values[table.period_of_year], table.axes)
+        return Lookup(table.values, table.axes)
+    return Lookup(table.values[table.period_of_year], table.axes)
 
 
-def joined(tables: Sequence[Table], axes: Axes, operation: np.ufunc = np.multiply) -> Table:
+def joined(tables: Sequence[Lookup], axes: Axes, operation: np.ufunc = np.multiply) -> Lookup:
     """Return the product, or the sum, of some tables as one that has every cell of `axes`."""
     if len(tables) > 1:
         tables = list(map(by_year, tables))
     values = reduce(operation, (spread(table, axes) for table in tables))
     shape = (len(values), *shape_of(axes), *values.shape[1 + len(axes) :])
     whole = values if values.shape == shape else np.broadcast_to(values, shape)
-    return Table(np.ascontiguousarray(whole, np.float32), axes, tables[0].period_of_year)
+    return Lookup(np.ascontiguousarray(whole, np.float32), axes, tables[0].period_of_year)
 
 
 def cumulative_chances(weights: np.ndarray) -> np.ndarray:

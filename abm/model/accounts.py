@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from abm.microsim.declarations import Account, Quantity
+from abm.microsim.declarations import Account, Formula
 from abm.model.processes import factors_by_state
 from abm.model.rules import Rules
 from abm.study import indicators as names
@@ -20,12 +20,12 @@ def add_accounts(rules: Rules) -> None:
             ]
             for key, none in (("utility", 1), ("cost", 0))
         )
-        utility = Quantity(rules.product("utility", utilities), highest=1)
-        cost = Quantity(rules.product("cost", costs, np.add), is_sum=True)
+        utility = Formula(rules.product("utility", utilities), highest=1)
+        cost = Formula(rules.product("cost", costs, np.add), is_sum=True)
         accounts[names.QALYS] = Account(utility)
         accounts[names.COST] = Account(cost, takes_costs=True)
         accounts[names.DISCOUNTED_QALYS] = Account(utility, is_discounted=True)
         accounts[names.DISCOUNTED_COST] = Account(cost, is_discounted=True, takes_costs=True)
     for service in study.demand.services if study.demand else ():
         rate = setting(f"demand.services.{service}.rate")
-        accounts[service] = Account(Quantity(rules.product(f"service {service}", [rate])))
+        accounts[service] = Account(Formula(rules.product(f"service {service}", [rate])))

@@ -2,8 +2,9 @@
 
 from abm.microsim.arrays import PRESENT
 
-FATES = ("living", "died", "emigrated", "elsewhere")  # the last is to be imputed outside the study area
-LIVING, DIED, EMIGRATED, ELSEWHERE = PRESENT, 1, 2, 3
+FATES = ("living", "died", "emigrated", "elsewhere", "unexplained")
+# To be elsewhere is to be imputed outside the study area. The unexplained were taken out by the discrepancy.
+LIVING, DIED, EMIGRATED, ELSEWHERE, UNEXPLAINED = PRESENT, 1, 2, 3, 4
 STATUS, HIV, AIDS = "status", 0, 1
 PREVALENT = "prevalent"  # there from the start
 LAST_AREA = "last_area"  # of a last known address; one past the last area if that is outside

@@ -13,7 +13,7 @@ from abm.inputs.loader import Inputs
 from abm.microsim.arrays import Entrants
 from abm.microsim.kernels.random import stream_of
 from abm.microsim.layout import Layout
-from abm.microsim.tables import Table
+from abm.microsim.tables import Lookup
 from abm.model import life_course, processes
 from abm.model.accounts import add_accounts
 from abm.model.derived_indicators import DerivedIndicators
@@ -23,17 +23,18 @@ from abm.model.output_index import OutputIndex
 from abm.model.parameters import Parameters
 from abm.model.rules import Rules
 from abm.model.settings import Settings
+from abm.model.spread import spread_of
 from abm.model.starting_shares import add_first_states, check_shares, warnings_about_drawn_shares
 from abm.study.planning import BASELINE
 
-_SECTIONS_OF_ENTRY = ("diagnoses", "undiagnosed", "aids")
+_SECTIONS_OF_ENTRY = ("diagnoses", "undiagnosed", "aids", "prevalent")
 
 
 class Draw(NamedTuple):
     """All that is drawn for one scenario in one replicate before it runs."""
 
     settings: Settings
-    tables: dict[str, Table]
+    tables: dict[str, Lookup]
     key: np.uint64
     entrants: Entrants
     cd4: np.ndarray  # by entrant
@@ -71,8 +72,9 @@ class Engine:
         check_shares(inputs)
         for settings in self.scenario_settings:
             inputs.findings.warnings += warnings_about_drawn_shares(settings, self.parameters.n_replicates)
-        self.registry = RegistryEntrants(inputs)
+        self.registry, self._futures = RegistryEntrants(inputs), dict[range, FutureDiagnoses]()
         self.rules = rules_of(inputs, self.scenario_settings, self.registry)
+        self.spread = (inputs.fitted.spread or spread_of(inputs)) if self.study.discrepancy else None
         self._report(layout, 0)
 
     def _report(self, layout: OutputIndex, first_year: int) -> None:
@@ -89,6 +91,11 @@ class Engine:
     def scenarios(self) -> list[str]:
         """The names of the scenarios, the baseline first."""
         return [scenario.change.name if scenario.change else BASELINE for scenario in self.scenario_settings]
+
+    @property
+    def has_discrepancy(self) -> bool:
+        """Whether agents are added and taken away beyond what the rates explain."""
+        return bool(self.spread or self.inputs.history)
 
     def reporting(self, layout: OutputIndex) -> Self:
         """Return an engine with the same people and random numbers, which counts them another way."""
@@ -130,32 +137,42 @@ class Engine:
             return False
         return True
 
-    def tables_of(self, settings: Settings) -> dict[str, Table]:
+    def tables_of(self, settings: Settings) -> dict[str, Lookup]:
         return {name: self.rules.tables[name].table(settings) for name in self.arrays.tables}
 
     def draw(self, replicate: int, scenario: int = 0, baseline: Draw | None = None) -> Draw:
         """Return a scenario's tables and entrants.
 
-        It takes the `baseline`'s entrants if they are its own too.
+        It takes the `baseline`'s wherever they are its own too.
         """
         settings = self.scenario_settings[scenario].of(replicate)
-        tables = self.tables_of(settings)
-        if baseline and settings.change and not self._changes_entry(settings.change.name):
+        changed = self._sections_changed(settings)
+        tables = {
+            name: baseline.tables[name]
+            if baseline and changed.isdisjoint(factor.sections)
+            else factor.table(settings)
+            for name in self.arrays.tables
+            for factor in [self.rules.tables[name]]
+        }
+        if baseline and changed.isdisjoint(_SECTIONS_OF_ENTRY):
             return baseline._replace(settings=settings, tables=tables)
         stream_id = self.parameters.stream_id(replicate)
         key = stream_of(f"{self.study.run.seed} {stream_id}")
         like_years = (settings.change or self.inputs).like_years
-        is_local = self.undiagnosed.is_local if self.undiagnosed else None
-        future_diagnoses = settings.once(
-            "future diagnoses", (), lambda: FutureDiagnoses(self.inputs, like_years, is_local)
-        )
+        if like_years not in self._futures:
+            is_local = self.undiagnosed.is_local if self.undiagnosed else None
+            self._futures[like_years] = FutureDiagnoses(self.inputs, like_years, is_local)
         forecast = self.undiagnosed.forecast(settings, stream_id) if self.undiagnosed else None
         scale, trend = (settings[f"diagnoses.future.{name}"] for name in ("scale", "trend"))
-        future = future_diagnoses.draw(key, scale, trend, forecast)
+        future = self._futures[like_years].draw(key, scale, trend, forecast)
         entrants, cd4 = self.registry.draw(self.rules.design, settings, key, stream_id, future)
         return Draw(settings, tables, key, entrants, cd4, forecast)
 
-    def _changes_entry(self, name: str) -> bool:
-        scenario = self.study.scenarios[name]
-        keys = [setting.split(".") for setting in (*scenario.set, *scenario.multiply)]
-        return any(key[0] in _SECTIONS_OF_ENTRY or "prevalent" in key for key in keys)
+    def _sections_changed(self, settings: Settings) -> set[str]:
+        """Return the sections in which a scenario changes anything, and "prevalent" if it is a key of one.
+
+        A process's `prevalent` shares decide whether its first states go by CD4 counts, and so who enters.
+        """
+        scenario = self.study.scenarios[settings.change.name] if settings.change else None
+        keys = [setting.split(".") for setting in (*scenario.set, *scenario.multiply)] if scenario else []
+        return {key[0] for key in keys} | {"prevalent" for key in keys if "prevalent" in key}

@@ -66,6 +66,7 @@ class RegistryEntrants:
         self._recorded = (
             self._records if is_everyone else {name: x[entering] for name, x in self._records.items()}
         )
+        self._groups = registry.labels_by_group_column()
         self._dates = self._recorded_dates(entering)
         self._last_areas = imputation.last_area[entering].astype(np.int32)
         years = self._recorded["time"].astype(np.int64)
@@ -127,7 +128,8 @@ class RegistryEntrants:
         people["key"] = keys_of(np.append(self._origins, future.origins), key)
         self._fill_blanks(people, key)
         if len(future.records):
-            future.adjust({name: values[len(self._entering) :] for name, values in people.items()})
+            later = {name: values[len(self._entering) :] for name, values in people.items()}
+            future.adjust(later, self._groups)
         if settings.study.aids:
             self._draw_onsets(people, settings.once("progression", ("aids",), lambda: Progression(settings)))
         if columns.RECORDED_MOVE in self._dates:
@@ -244,7 +246,7 @@ class RegistryEntrants:
 
         A date that is left out never comes.
         """
-        time, registry = people["time"], self._inputs.registry
+        time = people["time"]
         at_top_age = (TOP_AGE + 1 + self._n_years - people["cohort"]).astype(np.float32)
         dates: dict[str, Any] = {
             name: people.get(name, time if name in columns.AT_RISK else NEVER)
@@ -272,7 +274,7 @@ class RegistryEntrants:
                 1 - position % 1,
             )
         values[columns.PREVALENT] = people["flow"] == NONE
-        for name, labels in registry.labels_by_group_column().items():
+        for name, labels in self._groups.items():
             if group_column(name) in design.sizes:
                 values[group_column(name)] = labels.code_of_combination[people["group"]]
         flows = np.where(people["fate"] == columns.LIVING, people["flow"], np.int32(NONE)).astype(

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import TypeVar
 
 import numpy as np
 
-from abm.microsim.tables import AGE, Axes, Table, by_year, common_axes, joined, n_cells, shape_of, spread
+from abm.microsim.tables import AGE, Axes, Lookup, by_year, common_axes, joined, n_cells, shape_of, spread
 from abm.model.columns import STATUS
 from abm.model.rate_arrays import YEAR, RateArray
 from abm.model.settings import Settings
@@ -23,22 +23,26 @@ _MOST_CELLS_BY_STATE = 2**19
 class Factor:
     """How to make one table from a replicate's settings, of which it depends only on the `sources`."""
 
-    make: Callable[[Settings], Table]
+    make: Callable[[Settings], Lookup]
     axes: Axes
     n_periods: int = 1  # the most that it has in any scenario
     sources: tuple[str, ...] = ()  # settings, or whole sections
 
     @classmethod
-    def fixed(cls, table: Table) -> "Factor":
+    def fixed(cls, table: Lookup) -> "Factor":
         return cls(lambda _: table, table.axes, len(table.values))
 
-    def table(self, settings: Settings) -> Table:
+    @cached_property
+    def sections(self) -> set[str]:
+        return {source.partition(".")[0] for source in self.sources}
+
+    def table(self, settings: Settings) -> Lookup:
         """Return the table, with every cell of `axes`."""
         return settings.once(self, self.sources, lambda: joined([self.make(settings)], self.axes))
 
 
 def made_from(
-    factors: Iterable[Factor], make: Callable[[Settings, Axes], Table], axes: Axes | None = None
+    factors: Iterable[Factor], make: Callable[[Settings, Axes], Lookup], axes: Axes | None = None
 ) -> Factor:
     """Return a factor that is made from some others, on all of their axes and any further ones."""
     factors = list(factors)
@@ -48,7 +52,7 @@ def made_from(
     return Factor(lambda settings: make(settings, whole), whole, n_periods, sources)
 
 
-def as_table(rate: RateArray) -> Table:
+def as_table(rate: RateArray) -> Lookup:
     """Return a setting's values as a table, with only the axes that they vary along."""
     values = np.moveaxis(rate.values, YEAR, 0)
     names = (*rate.columns, "area", STATUS, "sex", AGE)
@@ -57,10 +61,10 @@ def as_table(rate: RateArray) -> Table:
         for name, length in zip(names, values.shape[1:], strict=True)
         if length > 1
     }
-    return Table(values.reshape(len(values), *(n for n in values.shape[1:] if n > 1)), axes)
+    return Lookup(values.reshape(len(values), *(n for n in values.shape[1:] if n > 1)), axes)
 
 
-def over_a_year(rate: RateArray) -> Table:
+def over_a_year(rate: RateArray) -> Lookup:
     """Return a table by the age at a year's close: the mean of that age's value and the one before."""
     if rate.values.shape[-1] == 1:
         return as_table(rate)
@@ -77,10 +81,13 @@ class Factors:
     def __init__(self, scenarios: Sequence[Settings]) -> None:
         self._scenarios, self.names = scenarios, scenarios[0].names
 
-    def of(self, sources: tuple[str, ...], make: Callable[[Settings], Table]) -> Factor:
-        """Return a factor that varies by whatever its sources do, in any scenario."""
+    def of(
+        self, sources: tuple[str, ...], make: Callable[[Settings], Lookup], also: Sequence[RateArray] = ()
+    ) -> Factor:
+        """Return a factor that varies by whatever its sources do, in any scenario, and `also` as these do."""
         names = sorted(name for name in self.names if f"{name}.".startswith(tuple(f"{s}." for s in sources)))
         tables = [as_table(settings[name]) for name in names for settings in self._scenarios]
+        tables += map(as_table, also)
         n_periods = max((len(table.values) for table in tables), default=1)
         return Factor(make, common_axes(table.axes for table in tables), n_periods, sources)
 
@@ -105,7 +112,7 @@ def merged(factors: Sequence[Factor], operation: np.ufunc = np.multiply) -> list
         else:
             groups.append([factor])
 
-    def join(group: list[Factor], settings: Settings, axes: Axes) -> Table:
+    def join(group: list[Factor], settings: Settings, axes: Axes) -> Lookup:
         return joined([factor.table(settings) for factor in group], axes, operation)
 
     return [made_from(group, partial(join, group)) if group[1:] else group[0] for group in groups]
@@ -141,14 +148,14 @@ def by_state_and_option(
     bins[states] = range(len(states))
     n_options = max(option for _, option in factors) + 1
 
-    def make(settings: Settings, axes: Axes) -> Table:
+    def make(settings: Settings, axes: Axes) -> Lookup:
         parts = {at: spread(by_year(factor.table(settings)), axes) for at, factor in factors.items()}
         values = np.full((max(map(len, parts.values())), *shape_of(axes), n_options), otherwise, np.float32)
         before = (slice(None),) * (1 + list(axes).index(column))
         for (state, option), part in parts.items():
             at = axes[column][state]
             values[*before, at, ..., option] = part[*before, min(at, part.shape[len(before)] - 1)]
-        return Table(finish(values), axes)
+        return Lookup(finish(values), axes)
 
     return made_from(factors.values(), make, {column: bins})
 

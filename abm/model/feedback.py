@@ -1,12 +1,14 @@
 """The rates that depend on the state of the people: shared-out deaths, and transitions given as numbers."""
 
 from collections.abc import Callable
+from math import prod
 
 import numpy as np
 
 from abm.inputs.rate_grid import N_AGES
 from abm.microsim.kernels.exposure import expected_events, multipliers_for
 from abm.microsim.simulation import Feedback, Simulation
+from abm.model.columns import ONSET_OF_AIDS, STATUS
 from abm.model.life_course import OF_AIDS, SHARING_OUT, WITH_SHARED, WITHOUT_SHARED
 from abm.model.processes import HIGHEST_RATE
 from abm.model.rules import CountedTransition, Rules
@@ -14,6 +16,7 @@ from abm.model.settings import Settings
 
 _YEARS_IN_BAND = 5  # of age, within which deaths are shared out
 _CERTAIN = 10.0  # a year's hazard; any more would only swamp the others in its stratum
+_LEAST_WEIGHT = 1e-12
 _MOST_REHEARSALS, _TOLERANCE, _TINY = 16, 1e-3, 1e-30
 
 
@@ -26,9 +29,9 @@ class ShareOut(Feedback):
     def __init__(self, rules: Rules) -> None:
         self._without = rules.modelled_exits_and_moves
         names = WITHOUT_SHARED, WITH_SHARED
-        self._accounts = [
-            name for name in (*names, *map(OF_AIDS.format, names)) if name in rules.design.accounts
-        ]
+        self._accounts = [*names, *map(OF_AIDS.format, names)]
+        onsets = rules.design.clocks.get(ONSET_OF_AIDS)
+        self._onsets_stop_year = (onsets.stop_year or 0) if onsets else 0
         self._band_of_age = np.arange(N_AGES, dtype=np.uint32) // _YEARS_IN_BAND
 
     def before_year(self, simulation: Simulation) -> None:
@@ -48,19 +51,32 @@ class ShareOut(Feedback):
 
         A spell is a person's year. Any part of it with AIDS is a spell of its own.
         """
-        hazards = simulation.rehearse(self._accounts, self._without)
+        if simulation.year < self._onsets_stop_year:
+            hazards = simulation.rehearse(self._accounts, self._without)
+            hazards[:2] -= hazards[2:]
+            by_status, is_spell = hazards.reshape(2, 2, -1), hazards[::2] > 0
+        else:  # nobody's status can change, which spares two accounts
+            hazards = simulation.rehearse(self._accounts[:2], self._without)
+            by_status = np.broadcast_to(hazards, (2, *hazards.shape))
+            is_spell = (hazards[0] > 0) & (
+                simulation.column(STATUS) == np.arange(2, dtype=np.uint32)[:, None]
+            )
         ages = (
             np.arange(simulation.layout.design.sizes["cohort"]) + simulation.year - simulation.layout.n_years
         )
-        strata = self._band_of_age.take(ages, mode="clip")[simulation.column("cohort")]
-        strata += simulation.column("sex") * np.uint32(n_bands)
-        if len(hazards) > 2:
-            hazards[:2] -= hazards[2:]
-        is_spell = hazards[::2] > 0  # by [status, row]
-        strata = np.concatenate(
-            [strata[rows] + np.uint32(status * n_sexes * n_bands) for status, rows in enumerate(is_spell)]
+        band_of_cohort, rows_of = (
+            self._band_of_age.take(ages, mode="clip"),
+            list(map(np.flatnonzero, is_spell)),
         )
-        plain, shared = hazards[::2][is_spell], hazards[1::2][is_spell].clip(0)
+        strata = np.concatenate(
+            [
+                band_of_cohort.take(simulation.column("cohort").take(rows))
+                + (simulation.column("sex").take(rows) + np.uint32(status * n_sexes)) * np.uint32(n_bands)
+                for status, rows in enumerate(rows_of)
+            ]
+        )
+        plain, shared = np.hstack([of.take(rows, 1) for of, rows in zip(by_status, rows_of, strict=True)])
+        shared = shared.clip(0)
         shared *= _CERTAIN / np.maximum(plain, _CERTAIN)
         return strata, plain.clip(max=_CERTAIN), shared
 
@@ -109,7 +125,13 @@ class YearlyNumbers(Feedback):
             return simulation.rehearse([transition.weights], {"move"})[0]
 
         exposures = exposures_at(np.zeros(len(wanted)))
-        multipliers = multipliers_for(regions, exposures, wanted, HIGHEST_RATE)
+        # The limit is on the hazard, so it must not stop the multiplier short of those with least weight.
+        weights = (
+            simulation.tables[name]
+            for name in simulation.layout.design.accounts[transition.weights].quantity.tables
+        )
+        most = HIGHEST_RATE / prod(max(float(of[of > 0].min(initial=1)), _LEAST_WEIGHT) for of in weights)
+        multipliers = multipliers_for(regions, exposures, wanted, most)
         expected = expected_events(regions, exposures, multipliers)[0]
         if transition.can_recur:
             multipliers, expected = _with_returns(
@@ -117,9 +139,10 @@ class YearlyNumbers(Feedback):
                 np.bincount(regions, exposures, len(wanted)),
                 multipliers,
                 wanted,
+                most,
             )
         table[cell_of_area] = multipliers[region_of_area]
-        return float(((wanted - expected).clip(0) * (multipliers >= HIGHEST_RATE)).sum())
+        return float(((wanted - expected).clip(0) * (multipliers >= most)).sum())
 
 
 def _with_returns(
@@ -127,6 +150,7 @@ def _with_returns(
     exposure_at_0: np.ndarray,
     guess: np.ndarray,
     wanted: np.ndarray,
+    most: float,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each region's multiplier and expected events, where those who come back can count again.
 
@@ -139,7 +163,7 @@ def _with_returns(
         tried, inverse = guess, 1 / np.maximum(exposure_at(guess), _TINY)
         expected = tried / inverse
         is_short = expected < wanted
-        is_done = np.isclose(expected, wanted, rtol=_TOLERANCE) | (is_short & (tried >= HIGHEST_RATE))
+        is_done = np.isclose(expected, wanted, rtol=_TOLERANCE) | (is_short & (tried >= most))
         if is_done.all():
             break
         low, high = np.where(is_short, tried, low), np.where(is_short, high, tried)
@@ -147,6 +171,6 @@ def _with_returns(
             slope = (inverse - last_inverse) / (tried - last)
             secant = wanted * (inverse - slope * tried) / (1 - wanted * slope)
             middle = np.where(low > 0, np.sqrt(low * high), high / 4)
-        guess = np.where((low < secant) & (secant < high), secant, middle).clip(max=HIGHEST_RATE)
+        guess = np.where((low < secant) & (secant < high), secant, middle).clip(max=most)
         guess, last, last_inverse = np.where(is_done, tried, guess), tried, inverse
     return tried, expected

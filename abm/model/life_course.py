@@ -7,14 +7,14 @@ from functools import partial
 import numpy as np
 
 from abm.inputs.rate_grid import N_AGES
-from abm.microsim.declarations import Account, Clock, Quantity, Way
-from abm.microsim.tables import AGE, Table, cumulative_chances
+from abm.microsim.declarations import Account, Clock, Formula, Way
+from abm.microsim.tables import AGE, Lookup, cumulative_chances
 from abm.model import columns
 from abm.model.columns import DIED, EMIGRATED, STATUS
 from abm.model.factors import Factor, over_a_year
 from abm.model.mobility import Mobility
 from abm.model.processes import factors_by_state
-from abm.model.rates import CERTAIN, rates_of
+from abm.model.rates import CERTAIN, fitted_death_ratios, rates_of
 from abm.model.rules import Rules
 from abm.model.settings import Settings
 from abm.study.indicators import causes_of
@@ -53,14 +53,14 @@ def add_dated_events(rules: Rules, stop_years: Mapping[str, int]) -> None:
             )
 
 
-def _hazard(section: str, settings: Settings) -> Table:
+def _hazard(section: str, settings: Settings) -> Lookup:
     table = over_a_year(rates_of(section, settings))
     return table._replace(values=np.minimum(table.values, np.float32(CERTAIN)))
 
 
 def _add_exit(rules: Rules, name: str, tables: tuple[str, ...], fate: int, *flows: str) -> None:
     way = Way(fate=fate, flows=list(map(rules.indicator, flows)))
-    rules.design.clocks[name] = Clock("fate", Quantity(tables, highest=CERTAIN), [[way]])
+    rules.design.clocks[name] = Clock("fate", Formula(tables, highest=CERTAIN), [[way]])
     rules.modelled_exits_and_moves.append(name)
 
 
@@ -77,7 +77,10 @@ def add_deaths(rules: Rules) -> None:
             ]
             for is_shared in (False, True)
         )
-        usual = rules.factors.of(("mortality",), partial(_hazard, "mortality"))
+        usual = rules.factors.of(
+            ("mortality",), partial(_hazard, "mortality"), fitted_death_ratios(rules.inputs)
+        )
+        rules.factors_of_death += [usual, *plain]
         tables = rules.product("death", [usual, *plain, *at_risk])
         _add_exit(rules, "death", _shared_out(rules, tables, shared) if shared else tables, DIED, "deaths")
     for name, indicator in causes_of(rules.study).items():
@@ -91,14 +94,14 @@ def _shared_out(rules: Rules, plain: tuple[str, ...], ratios: list[Factor]) -> t
     with_shared = (*plain, *rules.product("shared ratios", ratios))
     accounts = {WITHOUT_SHARED: plain, WITH_SHARED: with_shared}
     if columns.ONSET_OF_AIDS in rules.design.clocks:
-        has_aids = rules.table("has AIDS", Factor.fixed(Table.by(STATUS, [0, 1])))
+        has_aids = rules.table("has AIDS", Factor.fixed(Lookup.by(STATUS, [0, 1])))
         accounts |= {OF_AIDS.format(name): (*tables, has_aids) for name, tables in accounts.items()}
     rules.design.accounts |= {
-        name: Account(Quantity(tables, highest=CERTAIN)) for name, tables in accounts.items()
+        name: Account(Formula(tables, highest=CERTAIN)) for name, tables in accounts.items()
     }
     rules.rehearsed_accounts += accounts
     shape = {STATUS: 2, "sex": rules.design.sizes["sex"], AGE: N_AGES}
-    ones = Table(
+    ones = Lookup(
         np.ones((rules.n_years, *shape.values()), np.float32), {n: np.arange(k) for n, k in shape.items()}
     )
     return (*with_shared, rules.table(SHARING_OUT, Factor.fixed(ones)))
@@ -123,18 +126,18 @@ def add_moves(rules: Rules) -> None:
     some_must_stay = mobility.leads_outside and rules.only_if(columns.CAN_EMIGRATE)
     axes = {columns.CAN_EMIGRATE: np.arange(2)} | by_area if some_must_stay else by_area
 
-    def leaving(settings: Settings) -> Table:
+    def leaving(settings: Settings) -> Lookup:
         moves = mobility.of(settings)
-        return Table(moves.hazards_of_leaving, by_area, moves.period_of_year)
+        return Lookup(moves.hazards_of_leaving, by_area, moves.period_of_year)
 
-    def destinations(settings: Settings) -> Table:
+    def destinations(settings: Settings) -> Lookup:
         moves = mobility.of(settings)
         weights = moves.destinations
         if some_must_stay:  # whoever is known to be here later stays put, in place of a move to outside
             held = weights.copy()
             held[:, by_area["area"], by_area["area"]], held[..., -1] = weights[..., -1], 0
             weights = np.stack([held, weights], axis=1)
-        return Table(cumulative_chances(weights), axes, moves.period_of_year)
+        return Lookup(cumulative_chances(weights), axes, moves.period_of_year)
 
     sources = tuple(f"migration.{key}" for key in ("by_age", "scale", "future"))
     n_periods = rules.n_years if rules.inputs.changes else rules.factors.setting(*pull).n_periods
@@ -145,7 +148,7 @@ def add_moves(rules: Rules) -> None:
     ways = [*map(Way, range(n_areas)), Way(fate=EMIGRATED, flows=[rules.indicator("emigrants")])]
     rules.design.clocks["move"] = Clock(
         "area",
-        Quantity(rules.product("move", [*factors, *rules.only_if(columns.CAN_MOVE)]), highest=CERTAIN),
+        Formula(rules.product("move", [*factors, *rules.only_if(columns.CAN_MOVE)]), highest=CERTAIN),
         [ways],
         choice=rules.table("destination", Factor(destinations, axes, n_periods, pull)),
         at_year_end=True,

@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 
 from abm.inputs.attributes import SINCE_DIAGNOSIS, process_of, state_column
-from abm.microsim.declarations import Account, Clock, Quantity, Way
-from abm.microsim.tables import Table, cumulative_chances
+from abm.microsim.declarations import Account, Clock, Formula, Way
+from abm.microsim.tables import Lookup, cumulative_chances
 from abm.model.factors import Factor, by_state, by_state_and_option, in_batches
 from abm.model.rules import CountedTransition, Rules
 from abm.study.indicators import UNMET, transition_counters
@@ -22,11 +22,11 @@ def add_durations(rules: Rules) -> None:
     """Add a column for each duration that a table varies by, to hold its band, and a clock to step it on."""
     for column, starts_years in rules.inputs.duration_bands.items():
         n_bands, is_since_diagnosis = len(starts_years), column == SINCE_DIAGNOSIS
-        bands_a_year = Table.by(column, np.append(1 / np.diff(starts_years), 0))
+        bands_a_year = Lookup.by(column, np.append(1 / np.diff(starts_years), 0))
         rules.design.sizes[column] = n_bands
         rules.design.clocks[column] = Clock(
             column,
-            Quantity((rules.table(column, Factor.fixed(bands_a_year)),)),
+            Formula((rules.table(column, Factor.fixed(bands_a_year)),)),
             [[Way(min(band + 1, n_bands - 1))] for band in range(n_bands)],
             ways_by=column,
             wait=1,
@@ -69,10 +69,10 @@ def add_transitions(rules: Rules, name: str) -> None:
         scale = factors.setting(f"processes.{name}.scale")
         rules.design.clocks[label] = _clock(rules, name, label, {t: rates[t] for t in batch}, costs, scale)
     for (source, target), wanted in numbers.items():
-        setting, weight = wanted.sources[0], rates.get((source, target), Factor.fixed(Table.constant(1)))
+        setting, weight = wanted.sources[0], rates.get((source, target), Factor.fixed(Lookup.constant(1)))
         clock = _clock(rules, name, setting, {(source, target): weight}, costs)
         by_area = {"area": wanted.axes.get("area", np.zeros(rules.design.sizes["area"], int))}
-        zeros = Table(np.zeros((rules.n_years, by_area["area"].max() + 1), np.float32), by_area)
+        zeros = Lookup(np.zeros((rules.n_years, by_area["area"].max() + 1), np.float32), by_area)
         counted = CountedTransition(
             setting,
             UNMET.format(name, states[source], states[target]),
@@ -116,10 +116,10 @@ def _clock(
         choice = rules.table(f"choice of {clock}", side_by_side(by_place, 0, cumulative_chances))
     if not costs.keys().isdisjoint(rates):
         prices = {
-            place[transition]: costs.get(transition, Factor.fixed(Table.constant(0))) for transition in rates
+            place[transition]: costs.get(transition, Factor.fixed(Lookup.constant(0))) for transition in rates
         }
         cost = rules.table(f"cost of {clock}", side_by_side(prices, 0, np.asarray))
-    return Clock(column, Quantity(hazard, highest=HIGHEST_RATE), ways, column, choice, cost)
+    return Clock(column, Formula(hazard, highest=HIGHEST_RATE), ways, column, choice, cost)
 
 
 def _leads_to(start: int, end: int, transitions: Sequence[Transition]) -> bool:

@@ -60,5 +60,5 @@ def compounded(scale: RateArray, trend: RateArray, years_ahead: np.ndarray) -> R
     """Return the scale, changed by the trend in each year that is ahead."""
     steps = np.diff(years_ahead.clip(0), prepend=0).reshape(-1, 1, 1, 1, 1)
     return broadcast(
-        lambda level, rise: level * np.cumprod((1 + rise.astype(float)) ** steps, 0), scale, trend
+        lambda level, rise: level * np.cumprod((1 + rise.astype(float)) ** steps, YEAR), scale, trend
     )

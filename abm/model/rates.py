@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from abm.inputs.loader import Inputs
 from abm.model.rate_arrays import RateArray, combined, compounded
 from abm.model.settings import Settings
 
@@ -38,9 +39,17 @@ def as_tabled(section: str, settings: Settings) -> RateArray:
     rates = _death_rates(settings, smr, mortality.rule)
     if baselines and baselines.rule != mortality.rule:
         rates = settings.phase_in(_death_rates(settings, smr, baselines.rule), rates)
-    if not settings["mortality.excess"].values.any():
-        return rates
-    return combined([rates, _product(settings, section, "excess", "excess_scale")], np.add)
+    if settings["mortality.excess"].values.any():
+        rates = combined([rates, _product(settings, section, "excess", "excess_scale")], np.add)
+    return combined([rates, *fitted_death_ratios(settings.inputs)])
+
+
+def fitted_death_ratios(inputs: Inputs) -> list[RateArray]:
+    """Return what [history] multiplies the death rates by, or nothing."""
+    ratios, deaths = inputs.fitted.death_ratios, inputs.history and inputs.history.deaths
+    if ratios is None or not deaths:
+        return []
+    return [RateArray(ratios[:, :, None, None], deaths.level.region_of_area if ratios.shape[1] > 1 else None)]
 
 
 def _death_rates(settings: Settings, smr: RateArray, rule: str) -> RateArray:
@@ -69,8 +78,11 @@ def _outlook(section: str, settings: Settings) -> RateArray | None:
     scale, trend = (settings[f"{section}.future.{name}"] for name in ("scale", "trend"))
     if (scale.values == 1).all() and not trend.values.any():
         return None
-    first = getattr(settings.study, section).future.from_year or settings.inputs.first_future_year
-    years_ahead = np.array(settings.inputs.coverage.years) - first + 1
+    inputs = settings.inputs
+    first = getattr(settings.study, section).future.from_year or (
+        inputs.first_forecast_year if inputs.history else inputs.first_future_year
+    )
+    years_ahead = np.array(inputs.coverage.years) - first + 1
     forecast = compounded(scale, trend, years_ahead)
     by_year = np.where(years_ahead.reshape(-1, 1, 1, 1, 1) > 0, forecast.values, 1)
     return forecast._replace(values=by_year.clip(0, 1e6).astype(np.float32))

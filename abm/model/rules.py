@@ -7,8 +7,8 @@ import numpy as np
 
 from abm.inputs.loader import Inputs
 from abm.inputs.rate_grid import N_AGES
-from abm.microsim.declarations import Design, Quantity
-from abm.microsim.tables import Table
+from abm.microsim.declarations import Design, Formula
+from abm.microsim.tables import Lookup
 from abm.model.columns import FATES, STATUS
 from abm.model.factors import Factor, Factors, merged
 from abm.model.settings import Settings
@@ -42,6 +42,7 @@ class Rules:
         }
         self.design, self.tables = Design(sizes), dict[str, Factor]()
         self.modelled_exits_and_moves: list[str] = []  # clocks
+        self.factors_of_death: list[Factor] = []  # those that set how many die, and not only who
         self.counted_transitions: list[CountedTransition] = []
         self.rehearsed_accounts: list[str] = []
 
@@ -59,10 +60,10 @@ class Rules:
         """Add the factors as tables, merging those that are small, and return the tables' names."""
         return tuple(self.table(f"{name} {n}", factor) for n, factor in enumerate(merged(factors, operation)))
 
-    def one_a_year(self) -> Quantity:
+    def one_a_year(self) -> Formula:
         """Return the quantity that measures time itself."""
-        return Quantity((self.table("one", Factor.fixed(Table.constant(1))),))
+        return Formula((self.table("one", Factor.fixed(Lookup.constant(1))),))
 
     def only_if(self, flag: str) -> list[Factor]:
         """Return a factor of 0 for those whose flag is 0; or none, if the model has no need of the flag."""
-        return [Factor.fixed(Table.by(flag, [0, 1]))] if flag in self.design.sizes else []
+        return [Factor.fixed(Lookup.by(flag, [0, 1]))] if flag in self.design.sizes else []

@@ -80,9 +80,10 @@ class Settings:
     def _changed(self, name: str) -> RateArray:
         if name not in self._steps:
             return self.unchanged(name)
-        return self.phase_in(self.unchanged(name), self._after_steps(name))
+        return self.phase_in(self.unchanged(name), self.fully_changed(name))
 
-    def _after_steps(self, name: str) -> RateArray:
+    def fully_changed(self, name: str) -> RateArray:
+        """Return the values that the scenario gives a setting, as if from the start and everywhere."""
         table, values, multiples = name, self._values(name).copy() if name in self.inputs.rates else None, []
         for source, multiplies, row in self._steps[name]:
             given = self._values(source)

@@ -9,7 +9,7 @@ import numpy as np
 from abm.faults import InputError
 from abm.inputs.attributes import state_column
 from abm.inputs.loader import Inputs
-from abm.microsim.tables import AGE, Axes, Table, cumulative_chances, shape_of, spread
+from abm.microsim.tables import AGE, Axes, Lookup, cumulative_chances, shape_of, spread
 from abm.model.columns import PREVALENT
 from abm.model.factors import as_table, made_from
 from abm.model.parameters import Parameters
@@ -32,7 +32,7 @@ def add_first_states(rules: Rules) -> None:
         state_column(name): made_from(
             [
                 rules.factors.of(
-                    tuple(f"processes.{name}.{key}" for key in _KEYS), lambda _: Table.constant(0)
+                    tuple(f"processes.{name}.{key}" for key in _KEYS), lambda _: Lookup.constant(0)
                 )
             ],
             partial(_choice, name),
@@ -56,7 +56,7 @@ def add_first_states(rules: Rules) -> None:
         rules.design.first_states[column] = rules.table(f"first {column}", choices[column])
 
 
-def _choice(name: str, settings: Settings, axes: Axes) -> Table:
+def _choice(name: str, settings: Settings, axes: Axes) -> Lookup:
     """Return the choice of a first state, in which the first takes the rest.
 
     Shares over 1 are scaled down.
@@ -76,7 +76,7 @@ def _choice(name: str, settings: Settings, axes: Axes) -> Table:
     if PREVALENT in axes and AGE in axes:  # they were counted a year before the first one closes
         weights[:, 1, ..., 1:, :] = weights[:, 1, ..., :-1, :].copy()
     weights[..., 0] = (1 - weights.sum(axis=-1)).clip(0)
-    return Table(cumulative_chances(weights if PREVALENT in axes else weights[:, 0]), axes)
+    return Lookup(cumulative_chances(weights if PREVALENT in axes else weights[:, 0]), axes)
 
 
 def _sets_of_shares(inputs: Inputs) -> Iterator[tuple[str, str, list[str]]]:

@@ -96,7 +96,7 @@ class Histograms:
 
 @kernel
 def _add(windows: _Windows, pool: np.ndarray, block: np.ndarray, year: int, n_added: int, n_all: int) -> int:
-    """Give 0 once the block is added. If the pool is too small, add nothing and give the size needed."""
+    """Add a block to the histograms and return 0; or, if their pool is too small, only the size needed."""
     needed = _widen(windows, pool, block, year, n_all)
     if needed:
         return needed
@@ -116,6 +116,7 @@ def _add(windows: _Windows, pool: np.ndarray, block: np.ndarray, year: int, n_ad
 
 @subroutine
 def _widen(windows: _Windows, pool: np.ndarray, block: np.ndarray, year: int, n_all: int) -> int:
+    """Make each cell's histogram wide enough for the block, and return as `_add` does."""
     least, most = windows.least, windows.most
     for replicate in range(len(block)):
         values = block[replicate, year]
@@ -142,6 +143,7 @@ def _widen(windows: _Windows, pool: np.ndarray, block: np.ndarray, year: int, n_
 
 @subroutine
 def _move_window(windows: _Windows, pool: np.ndarray, cell: int, low: int, width: int) -> None:
+    """Copy a cell's histogram to the pool's free end, with a new range or as a list of values."""
     start = next_free = windows.pool_used[0]
     for offset in range(windows.width[cell]):
         value, times = windows.low[cell] + offset, pool[windows.start[cell] + offset]

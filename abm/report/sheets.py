@@ -56,4 +56,7 @@ def declared_sheet(output: Output, rows: pd.DataFrame, words: Wording) -> Worksh
     """Return an output as a sheet, whole."""
     figures = {column: heading_of(column) for column in output.figures if column in rows}
     columns = [column for column in rows if column != WITHHELD]
+    rows = rows.assign(
+        **{name: rows[name].map({True: "yes", False: "no"}) for name in columns if rows[name].dtype == bool}
+    )
     return long_sheet(output.sheet, output.about, rows, columns, figures, words)

@@ -20,7 +20,7 @@ from abm.results.long_tables import CategoricalTable, LongTable, blocks_of
 _RUNNABLE = r"[=+\-@\t\r]"
 # A spreadsheet that is set to split on semicolons or tabs would start a cell at one that is not quoted.
 _NEEDS_QUOTES = re.compile('[,;"\t\r\n]')
-_ARROW_TYPES = {str: pa.string(), int: pa.int64()}
+_ARROW_TYPES = {bool: pa.bool_(), str: pa.string(), int: pa.int64()}
 
 
 def write_table(table: pd.DataFrame | LongTable, csv_path: Path | None, parquet_path: Path | None) -> None:

@@ -34,6 +34,12 @@ _NOT_FOR_PROCESSES = (
 
 def problems_in(study: Study) -> Iterator[Problem]:
     built_in = (*names.RESERVED, "path", "dist", *names.undiagnosed_of(study))
+    built_in += (names.GAINS, names.LOSSES) if study.history or study.discrepancy else ()
+    if study.history and not study.diagnoses.file:
+        yield (
+            ("history",),
+            "needs the diagnoses of the same years. Add diagnoses.file, which may hold counts.",
+        )
     if study.undiagnosed and not study.diagnoses.file:
         yield ("undiagnosed",), "needs a registry for future diagnoses to resemble. Add diagnoses.file."
     yield from _in_names(("processes",), study.processes, _NOT_FOR_PROCESSES)

@@ -48,6 +48,8 @@ BUILT_IN_COUNTS = (
     *(_flow(name, +1) for name in ("diagnoses", "immigrants", "arrivals")),
     *(_flow(name, -1) for name in ("departures", "emigrants", "deaths")),
 )
+GAINS, LOSSES = "unexplained_gains", "unexplained_losses"
+_UNEXPLAINED = (_flow(GAINS, +1), _flow(LOSSES, -1))
 BUILT_IN_RATIOS = (
     average("mean_age", "living"),
     average("median_age", "living"),
@@ -76,6 +78,8 @@ def indicators_of(study: Study, capacity_levels: dict[str, str]) -> list[Indicat
 def _counts(study: Study) -> Iterator[Indicator]:
     yield Indicator("living", "Living, diagnosed") if study.undiagnosed else BUILT_IN_COUNTS[0]
     yield from BUILT_IN_COUNTS[1:]
+    if study.history or study.discrepancy:
+        yield from _UNEXPLAINED
     for state in states_of(study):
         yield Indicator(state, derivation=Headcount(part_of="living"))
     for name, custom in study.indicators.items():

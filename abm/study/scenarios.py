@@ -54,7 +54,10 @@ def warnings_about_choices(study: Study) -> Iterator[str]:
                 "left out of its ICER and net benefit. To count it, remove economics.from_year."
             )
         changed = (*study.scenarios[name].set, *study.scenarios[name].multiply)
-        if any(setting.startswith(("diagnoses.", "emigration.", "undiagnosed.")) for setting in changed):
+        if any(
+            setting.startswith(("diagnoses.", "emigration.", "immigration.", "undiagnosed."))
+            for setting in changed
+        ):
             yield (
                 f"The scenario {name!r} changes who is in the study. People who are not in it earn no QALYs "
                 "here, so its ICER and net benefit do not say what it is worth. List the scenarios that are "
@@ -92,6 +95,8 @@ def _refusal(study: Study, scenario: Scenario, how: str, name: str, value: objec
         return f"needs [{owner}] in the baseline. Add it there, or correct the name. {advice}"
     if setting == "undiagnosed.infections" and setting not in known:
         return "has no value in the baseline. Give it one, or change undiagnosed.infections_scale."
+    if setting == "immigration.number" and setting not in known:
+        return "has no value in the baseline. Give it one, or change immigration.scale."
     if key[0] == "processes" and key[2] == "numbers" and setting not in known:
         return "has no value in the baseline. Give it one there, which may be 0."
     if how == "multiply" and setting == "demand.capacity":

@@ -14,6 +14,7 @@ from pydantic import (
 )
 
 from abm.study.distributions import Distribution
+from abm.study.forecasts import Backtest, Discrepancy, History, Immigration
 from abm.study.planning import (
     MAX_PROCESSES,
     MAX_SCENARIOS,
@@ -24,6 +25,7 @@ from abm.study.planning import (
     Scenario,
 )
 from abm.study.section import (
+    BY_ENTRANT,
     BY_PERSON,
     YEAR_AND_REGION,
     Names,
@@ -101,11 +103,13 @@ class Regions(Section):
 
 
 class Future(Section):
+    method: Literal["resample", "trend"] = "resample"
+    """Repeat the mean number of like_years, or carry on their damped trend by region and age."""
     like_years: YearSpan | None = None
     """The first and last year that future entrants resemble; by default, the registry's last five."""
-    scale: Annotated[Number, Quantity()] = 1.0
+    scale: Annotated[Rate, Quantity(by=BY_ENTRANT)] = 1.0
     """Multiplies their number; 0 for none."""
-    trend: Trend = 0.0
+    trend: Annotated[Rate, Quantity("trend", low=-1, high=1, absent=0, by=BY_ENTRANT)] = 0.0
     """Its change a year: 0.02 is a rise of 2%."""
 
 
@@ -113,7 +117,7 @@ class FutureTrend(Section):
     """How a hazard departs from its tables in the years that nobody has observed."""
 
     from_year: Year | None = None
-    """By default, the year after the registry's last."""
+    """By default, the year after the registry's last, or after the last of [history]."""
     scale: Annotated[Number, Quantity()] = 1.0
     """Multiplies the hazard from then on."""
     trend: Trend = 0.0
@@ -232,6 +236,8 @@ class Emigration(Section):
 class Draws(Table):
     without: Names = ()
     """Settings and sections whose columns are passed over."""
+    warnings: tuple[str, ...] = ()
+    """What the calibration that made them warned of. Every run repeats it."""
 
 
 class Uncertain(Section):
@@ -322,6 +328,14 @@ class Study(Section):
     """Moves between regions."""
     emigration: Emigration | None = None
     """Leaving the study area."""
+    immigration: Immigration | None = None
+    """People who move in, already diagnosed."""
+    history: History | None = None
+    """Observed counts before the forecast. Death rates, ages and net flows are fitted to them."""
+    discrepancy: Discrepancy | None = None
+    """Widens the ranges by the errors of past forecasts: those of [history], or else borrowed ones."""
+    backtest: Backtest = Backtest()
+    """For `plhiv backtest`."""
     processes: Annotated[dict[str, Process], Field(max_length=MAX_PROCESSES)] = Field(default_factory=dict)
     """Further states that people move between, such as care or a condition."""
     indicators: dict[str, CustomIndicator] = Field(default_factory=dict)

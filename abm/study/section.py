@@ -73,7 +73,7 @@ class Table(Section):
     """Columns whose rows are separate parts of a whole, to be added up."""
     multiply_by: Annotated[float, Field(strict=True, gt=0)] | None = None
     """The unit of the figures, whatever the file says: 1000 for thousands, 0.001 for per 1,000."""
-    measure: Literal["qx", "nqx", "mx", "new", "cumulative", "living"] | None = None
+    measure: Literal["qx", "nqx", "mx", "new", "cumulative", "living", "deaths"] | None = None
     """What the figures are, whatever the file says. The first three are for life tables."""
 
     @model_validator(mode="before")
@@ -141,6 +141,7 @@ def _form(given: Any) -> str:
 
 Rate = Annotated[Annotated[Number, Tag("<number>")] | Annotated[Table, Tag("<table>")], Discriminator(_form)]
 BY_PERSON = (*Quantity.by, "process", "group", "years_since_diagnosis")
+BY_ENTRANT = ("year", "region", "sex", "age", "group")
 Scale = Annotated[Rate, Quantity(by=BY_PERSON)]
 YEAR_AND_REGION = ("year", "region")
 Trend = Annotated[Number, Quantity(low=-1, high=1, absent=0)]  # a proportion a year

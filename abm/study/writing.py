@@ -14,8 +14,8 @@ CALIBRATED = "calibrated.toml"
 _HEADING = "# The study with its fitted settings drawn together from {}. Run it with `plhiv run`.\n\n"
 
 
-def calibrated_study(study: Study, fitted: list[str], draws: str, folder: Path) -> str:
-    """Return the text of a study file to be kept in `folder`, beside the file `draws`."""
+def calibrated_study(study: Study, fitted: list[str], draws: dict[str, Any], folder: Path) -> str:
+    """Return the text of a study file to be kept in `folder`, beside the file that `draws` names."""
     tree = study.model_dump(exclude_defaults=True, exclude={"calibrate"})
     fitted_keys = set(map(cell_key, fitted))
     uncertain = {
@@ -24,9 +24,10 @@ def calibrated_study(study: Study, fitted: list[str], draws: str, folder: Path) 
         if cell_key(name) not in fitted_keys
     }
     is_synthetic = bool(study.calibrate and any(table.synthetic for table in study.calibrate.targets))
-    files = [*uncertain.pop("draws", ()), {"path": draws, "synthetic": True} if is_synthetic else draws]
+    own = {option: value for option, value in (draws | {"synthetic": is_synthetic}).items() if value}
+    files = [*uncertain.pop("draws", ()), own]
     tree["uncertain"] = {"draws": files if len(files) > 1 else files[0], **uncertain}
-    return _HEADING.format(draws) + tomli_w.dumps(_portable(tree, folder.resolve()))
+    return _HEADING.format(draws["path"]) + tomli_w.dumps(_portable(tree, folder.resolve()))
 
 
 def shared_study(study: Study) -> str:

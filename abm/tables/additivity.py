@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Collection
+from itertools import combinations
 
 import numpy as np
 
@@ -15,6 +16,9 @@ from abm.tables.vocabulary import Words
 
 AGES = ("age", "age_group")
 _COMMENT = Words("(?:foot)?notes?|flags?")
+_OVERLAPPING = Words(r"any race|(?<!other )(?<!others )combined|in combination|includ(?:ing|es)|incl")
+_EVENTS = Words("deaths|muertes|defunciones|óbitos|décès|todesfälle|decessi")
+_MOST_LABELS_TO_COMPARE, _FEWEST_IN_A_SUBTOTAL, _SUMS_BEYOND_CHANCE = 16, 50, 3
 _COUNTRY = Words("country|nation|país|pays")
 _LARGE_PLACE = Words(f"{_COUNTRY.pattern}|state|estado|province|provincia")
 
@@ -102,7 +106,11 @@ def check_unknown_key(
     is_strict: bool,
     is_a_flow: bool,
 ) -> None:
-    """Report a key whose values may not be parts of a whole, as races and smaller areas are."""
+    """Report a key whose values may not be parts of a whole, as races and smaller areas are.
+
+    If nothing shows that they are, that is a fault if `is_strict`, and otherwise a warning. Only a flow,
+    such as diagnoses, may be added over times.
+    """
     if sheet.is_named_in(sheet.table.add_over, key):
         return
     spelling, labels = sheet.spelling(key), sheet.peek(key).texts
@@ -124,7 +132,9 @@ def check_unknown_key(
         problem = (
             f"counts the same people under each {sheet.spelling(grouping)!r}. {_choose(sheet, grouping)}."
         )
-    elif is_total.any() or are_parts or is_within_a_year(sheet, key) or _lies_within(sheet, key, places):
+    elif are_parts and not is_total.any():
+        return _check_categories(sheet, key, figures)
+    elif is_total.any() or is_within_a_year(sheet, key) or _lies_within(sheet, key, places):
         return
     elif is_strict:
         problem = f"has rows that differ only in {spelling!r}. {_choose(sheet, key)}"
@@ -142,6 +152,54 @@ def check_unknown_key(
     sheet.fault_in_heading(problem, FaultKind.AMBIGUOUS)
 
 
+def _check_categories(sheet: Sheet, key: str, figures: np.ndarray) -> None:
+    """Report categories, such as races, that have no total to check them by and show signs of overlapping."""
+    (codes, labels), spelling = sheet.peek(key), sheet.spelling(key)
+    others = [name for name in sheet.headings if name != key and name not in sheet.figure_columns]
+    stratum = sheet.combinations(
+        name for name in others if _may_be_a_key(sheet, name) and not _goes_with(sheet, name, key)
+    )
+    table = np.zeros((len(labels), stratum.max() + 1))
+    np.add.at(table, (codes, stratum), np.nan_to_num(figures))
+    sheet.reading.added_over.append(spelling)
+    sheet.mark_used([key])
+    sheet.note(f"the rows for each {spelling!r} are added up.")
+    advice = (
+        f'If so, choose the others with an option such as where = {{ "{spelling}" = ["{labels[-1]}", "..."] '
+        f'}}. If each counts different people, confirm it with add_over = ["{spelling}"].'
+    )
+    if found := _sum_of_a_few(table):
+        whole, *parts = (labels[code] for code in found)
+        problem = f"{whole!r} in {spelling!r} equals {' plus '.join(map(repr, parts))}, so it may be their subtotal. {advice}"
+        if len(set(table[found[0]]) - {0}) >= _SUMS_BEYOND_CHANCE:
+            sheet.fault_in_heading(problem, FaultKind.AMBIGUOUS)
+        else:
+            sheet.warn_of_table(problem)
+    elif overlapping := next(filter(_OVERLAPPING.found_in, labels), None):
+        problem = (
+            f"{overlapping!r} in {spelling!r} is added to the others, but may count the same people. {advice}"
+        )
+        if vocabulary.ADDITIVE.found_in(overlapping) and "any" in overlapping.lower():
+            sheet.fault_in_heading(problem, FaultKind.AMBIGUOUS)
+        else:
+            sheet.warn_of_table(problem)
+
+
+def _goes_with(sheet: Sheet, name: str, key: str) -> bool:
+    """Whether a column only gives a key's values another way, as their codes do."""
+    return sheet.n_combinations([name, key]) == sheet.n_distinct(key)
+
+
+def _sum_of_a_few(table: np.ndarray) -> tuple[int, ...]:
+    """Return a row of counts by [label, stratum] and then the few rows that add up to it, if there is one."""
+    rows = np.flatnonzero(table.any(axis=1))[:_MOST_LABELS_TO_COMPARE].tolist()
+    by_counts = {table[row].tobytes(): row for row in rows if table[row].sum() >= _FEWEST_IN_A_SUBTOTAL}
+    for parts in (parts for size in (2, 3, 4) for parts in combinations(rows, size) if size < len(rows) - 1):
+        if (whole := by_counts.get(table[list(parts)].sum(axis=0).tobytes())) is not None:
+            return whole, *parts
+    return ()
+
+
 def _choose(sheet: Sheet, key: str) -> str:
     return (
         f'Choose one, with an option such as where = {{ "{sheet.spelling(key)}" = '
@@ -154,7 +212,7 @@ def _n_labels_with(words: Words, labels: list[str]) -> int:
 
 
 def _are_alternatives(sheet: Sheet, key: str, figures: np.ndarray) -> bool:
-    """Whether the labels are those of a count and its rate, or of low and high estimates."""
+    """Whether the labels are those of a count and its rate or its deaths, or of low and high estimates."""
     codes, labels = sheet.peek(key)
     sums = np.bincount(codes, np.nan_to_num(figures))
     is_two_levels = sorted(map(str.lower, labels)) == ["high", "low"]  # as of a risk or an income
@@ -163,7 +221,8 @@ def _are_alternatives(sheet: Sheet, key: str, figures: np.ndarray) -> bool:
         and _n_labels_with(vocabulary.ALTERNATIVE, labels) > 1
         and sums.max() < 2 * sums.min()
     )
-    return are_estimates or _n_labels_with(vocabulary.SHARE, labels) > 0
+    has_another_event = 0 < _n_labels_with(_EVENTS, labels) < len(labels)
+    return are_estimates or has_another_event or _n_labels_with(vocabulary.SHARE, labels) > 0
 
 
 def _stacked_margins(sheet: Sheet, key: str, figures: np.ndarray) -> str | None:

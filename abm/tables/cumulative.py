@@ -12,6 +12,13 @@ from abm.tables.sheet import Sheet
 _SO_FAR = vocabulary.Words(
     "so far|ever (?:reported|diagnosed|notified)|since [a-z ]+ (?:began|started)|since the start"
 )
+_SINCE = vocabulary.Words(r"(?:since|desde|depuis|seit|dal|sinds|sedan|sejak) (?:[a-z]+ )?((?:19|20)\d\d)")
+_UP_TO = vocabulary.Words("as (?:at|of)|to date|(?:by|to) the end|hasta|até|jusqu.au|bis")
+
+
+def _counts_from_before(title: str, first_time: float) -> bool:
+    """Whether a title says that the counts are since a year that is earlier than the table's first."""
+    return bool((since := _SINCE.found_in(title)) and int(since[1]) < int(first_time))
 
 
 def counts_of_each_period(
@@ -26,8 +33,11 @@ def counts_of_each_period(
     said = "the option `measure`" if sheet.table.measure == "cumulative" else _statement(sheet, column)
     if not said and never_falls and _grows_as_a_running_total(figures, steps, time):
         said = next((title[:120] for title in sheet.titles if _SO_FAR.found_in(title)), "")
+    since = [title[:120] for title in sheet.titles if _counts_from_before(title, time.min())]
+    if not said and never_falls and len(np.unique(time)) > 2:
+        said = next(filter(_UP_TO.found_in, since), "")
     if not said:
-        is_hinted = any(map(vocabulary.CUMULATIVE.found_in, (*sheet.titles, *sheet.footnotes)))
+        is_hinted = since or any(map(vocabulary.CUMULATIVE.found_in, (*sheet.titles, *sheet.footnotes)))
         if never_falls and (is_hinted or _grows_as_a_running_total(figures, steps, time)):
             sheet.warn_of_table(
                 f"{sheet.spelling(column)!r} is read as new counts, but never falls, as if it were "

@@ -46,6 +46,14 @@ def period_columns(sheet: Sheet) -> list[str]:
     return ["year", *(name for name in others if is_within_a_year(sheet, name))]
 
 
+def last_years(sheet: Sheet) -> np.ndarray:
+    """Return the year in which each row's period ends, or 0 if it names none."""
+    codes, texts = sheet.peek("year")
+    return np.array([max(map(int, re.findall(r"(?<!\d)(?:19|20)\d\d", text)), default=0) for text in texts])[
+        codes
+    ]
+
+
 def last_of_the_year(sheet: Sheet) -> np.ndarray:
     """Return the rows of the latest date, quarter or month in a table of one year."""
     is_last = np.ones(len(sheet), bool)

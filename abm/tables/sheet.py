@@ -107,6 +107,7 @@ class Sheet:
     def put(
         self, column: str, cells: pa.Array | Coded | Sequence[str] | np.ndarray, spelling: str = ""
     ) -> None:
+        """Add a column or replace it. `spelling` is its heading as the file has it."""
         self._columns[column] = (
             cells if isinstance(cells, pa.Array | pa.ChunkedArray | Coded) else as_text(cells)
         )
@@ -229,6 +230,7 @@ class Sheet:
         return int(self.combinations(columns).max(initial=-1)) + 1
 
     def code_in_parallel(self, columns: Iterable[str]) -> None:
+        """Find these columns' distinct texts now, on all cores, so that `peek` need not."""
         with ThreadPoolExecutor() as threads:
             list(threads.map(self.peek, [column for column in columns if column in self]))
 
@@ -253,6 +255,7 @@ class Sheet:
         return np.where(abs(found) < 1e15, found, np.nan)[codes]
 
     def filled(self, column: str) -> np.ndarray:
+        """Return the rows that are not blank, and have no word such as "unknown"."""
         return self.peek(column).rows_where(
             lambda text: text and (text[0].isdigit() or not values.means_blank(text))
         )

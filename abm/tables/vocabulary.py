@@ -185,9 +185,13 @@ MULTIPLES = {
     1e2: _multiple(2, r"hundreds|centaines|cientos|centenas|(?<=[('’])00s?(?=\))"),
 }
 _PER = "(?:per|out of|por(?: cada)?|pour|par|pro|je|auf|ogni|на|/|每):? ?"
+_ONE_WORD_FOR_100K = "honderd ?duizend|hunderttausend|hundratusen|centomila|cent mille"
 DENOMINATORS = {
     1e6: Words(f"{_PER}(?:{_MILLION}|million|millón)"),
-    1e5: Words(f"{_PER}(?:100[ ,.'’]?000|100 ?k|(?:100|hundred|cien|cem) (?:thousand|mil))|每?10万"),
+    1e5: Words(
+        f"{_PER}(?:100[ ,.'’]?000|100 ?k|(?:100|hundred|cien|cem) "
+        f"(?:thousand|mil)|{_ONE_WORD_FOR_100K})|每?10万"
+    ),
     1e4: Words(f"{_PER}10[ ,.'’]?000"),
     1e3: Words(f"{_PER}(?:{_THOUSAND}|thousand|mille|mil|tausend)|‰|promille"),
     1e2: Words(f"{_PER}(?:100|cent|ciento|cento)(?![ ,.]?\\d)|(?<!\\d)(?<!\\d )%|percent(?:age)?|prozent"),

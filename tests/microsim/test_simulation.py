@@ -7,7 +7,6 @@ from hypothesis import strategies as st
 
 import abm
 from abm.inputs.loader import load_inputs
-from abm.microsim.kernels.random import keys_of
 from abm.microsim.simulation import Feedback, Simulation
 from abm.model.columns import DIED, EMIGRATED
 from abm.model.engine import Engine
@@ -53,8 +52,7 @@ class Meddling(Feedback):
         def some():
             return (rows := simulation.present())[self.random.random(len(rows)) < 0.05]
 
-        rows = some()
-        simulation.copy(rows, keys_of(rows, np.uint64(self.random.integers(2**32))), self.flow("immigrants"))
+        simulation.admit(simulation.twins_of(some(), 1, self.flow("immigrants")))
         simulation.remove(some(), EMIGRATED, self.flow("emigrants"))
         simulation.set("area", some(), 0)
         simulation.set("state:care", some(), 2)
@@ -146,10 +144,8 @@ def test_added_and_removed_agents_have_their_own_part_of_the_year(tmp_path):
         def during_year(self, simulation):
             if simulation.year == 0:
                 simulation.run_until(0.25)
-                simulation.copy(
-                    rows := simulation.present(),
-                    keys_of(rows, np.uint64(1)),
-                    engine.rules.indicator("diagnoses"),
+                simulation.admit(
+                    simulation.twins_of(rows := simulation.present(), 1, engine.rules.indicator("diagnoses"))
                 )
                 simulation.run_until(0.5)
                 assert simulation.count() == 200

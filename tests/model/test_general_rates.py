@@ -334,3 +334,26 @@ def test_the_year_of_a_recorded_move_is_split_on_its_date(study):
     found = [by_year(results, "cost", region=area)[2002] for area in "AC"]
     assert found == pytest.approx([250, 750], abs=3)
     assert by_year(results, "starts")[2002] == pytest.approx(100, rel=0.04)
+
+
+def test_a_yearly_number_is_met_however_small_the_weights(study):
+    text = """
+        [processes.p]
+        states = ["waiting", "treated"]
+        numbers.waiting.treated = 150
+        rates.waiting.treated = 1e-7
+    """
+    results = abm.run(study(text))
+    assert by_year(results, "p:treated")[2002] == pytest.approx(450, rel=0.02)
+    assert not results.warnings
+
+
+def test_a_sample_keeps_the_shares_of_recorded_states(study):
+    rows = "".join(
+        f"2000,{born},male,{state},{n}\n"
+        for born in range(1940, 1980)
+        for state, n in (("no", 9), ("yes", 1))
+    )
+    text = 'run.people_per_agent = 10\nprocesses.ill.states = ["no", "yes"]'
+    results = abm.run(study(text, registry="diagnosis_year,birth_year,sex,ill,count\n" + rows), replicates=1)
+    assert by_year(results, "ill:yes")[2000] == 40

@@ -32,7 +32,7 @@ def shared(results, folder):
 def test_three_people_have_no_costs_or_sensitivity(study, tmp_path, method):
     results = abm.sensitivity(study(PRICED, registry=people(3)), method=method, samples=20)
     page, findings, sheets = shared(results, tmp_path)
-    assert "there will be fewer than 5 people" in findings
+    assert "there are projected to be fewer than 5 people" in findings
     assert "against fewer than 5 in 2000" in findings
     assert not re.search("hidden|&lt;", findings)
     assert not {"Value for money", "Sensitivity", "One-way"} & set(sheets)
@@ -73,7 +73,7 @@ def test_growth_is_that_of_rounded_counts(study):
 def test_without_a_registry_every_year_is_projected(study, tmp_path):
     text = 'prevalent.file = "registry.csv"\ndiagnoses.file = false\nrun.years = [2020, 2040]'
     _, findings, _ = shared(abm.run(study(text, registry="age,sex,count\n40,m,100\n")), tmp_path)
-    assert re.search("2040 there will be about 100 .* against 100 in 2020", findings)
+    assert re.search("2040 there are projected to be about 100 .* against 100 in 2020", findings)
 
 
 def test_a_hidden_target_has_no_error_and_a_blank_is_not_called_small(study, tmp_path):
@@ -132,3 +132,9 @@ def test_the_table_of_quality_dates_nobody(study, tmp_path):
         [1995, 1999, "<5"],
         [2000, 2003, 50],
     ]
+
+
+def test_the_quality_of_the_data_does_not_show_a_total_that_is_hidden(study):
+    registry = "diagnosis_year,age,sex,area\n" + "2000,40,m,A\n2000,40,m,B\n" * 4
+    results = abm.run(study(registry=registry, regions="area\nA\nB\n"), replicates=2)
+    assert shareable(results._result.excerpt())["quality"].empty  # "10" would show that both have 4

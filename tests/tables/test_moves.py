@@ -96,3 +96,9 @@ def test_percentages_and_longer_periods_stop_and_unstated_thousands_warn(tmp_pat
     )
     assert "two addresses: 5" in refusal(tmp_path, "moves", square(FLOWS, "Residence five years ago"))
     assert "multiply_by = 1000" in warnings_of(read(tmp_path, "moves", square(FLOWS / 1000, "origin")))
+
+
+def test_net_moves_are_not_taken_for_everyone_who_moved(tmp_path):
+    assert "not net moves" in refusal(
+        tmp_path, "moves", "Net migration between regions\n" + LISTED.to_csv(index=False)
+    )

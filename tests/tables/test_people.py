@@ -335,3 +335,45 @@ def test_a_footnote_to_a_heading_is_applied(tmp_path, ages, note, clean):
     table = RECORDS.assign(age=ages).rename(columns={"age": "Age*"}).to_csv(index=False) + f"\n{note}\n"
     found, expected = (diagnoses(tmp_path, one).registry.age for one in (table, RECORDS.assign(age=clean)))
     assert np.array_equal(found, expected, equal_nan=True)
+
+
+def by_exposure(labels, counts):
+    rows = [
+        (year, "male", 40, label, count + step * (year - 2020))
+        for year in (2020, 2021, 2022)
+        for label, (count, step) in zip(labels, counts, strict=True)
+    ]
+    return pd.DataFrame(rows, columns=["year", "sex", "age", "Exposure", "count"])
+
+
+def test_a_category_that_adds_up_some_others_is_not_added_to_them(tmp_path):
+    labels = ["Sexual contact", "Between men", "Heterosexual", "Injecting", "Not stated"]
+    table = by_exposure(labels, [(103, 5), (62, 2), (41, 3), (19, 1), (8, 0)])
+    assert "'Sexual contact' in 'Exposure' equals 'Between men' plus 'Heterosexual'" in refusal(
+        tmp_path, "diagnoses", table, regions=None
+    )
+    assert len(diagnoses(tmp_path, table, where={"Exposure": labels[1:]}).registry) == 3 * 130 + 3 * 6
+    assert not warnings_of(
+        diagnoses(tmp_path, by_exposure(labels, [(104, 5), (62, 2), (41, 3), (19, 1), (8, 0)]))
+    )
+
+
+def test_deaths_are_not_added_to_diagnoses(tmp_path):
+    table = by_exposure(["HIV", "Deaths"], [(90, 3), (12, 1)]).rename(columns={"Exposure": "Event"})
+    assert "cannot be added up" in refusal(tmp_path, "diagnoses", table, regions=None)
+
+
+SO_FAR = "year,sex,age,count\n2019,male,40,1800\n2020,male,40,1960\n2021,male,40,2090\n"
+
+
+def test_counts_since_an_earlier_year_are_cumulative_and_their_backlog_is_no_basis_for_the_future(tmp_path):
+    settings = {"run.years": [2019, 2023], "diagnoses.future.scale": 1}
+    inputs = diagnoses(tmp_path, "Diagnoses since 1984, as of each year's end\n" + SO_FAR, settings=settings)
+    assert (len(inputs.registry), inputs.like_years) == (2090, range(2020, 2022))
+    assert "incomplete" not in warnings_of(inputs)
+
+
+def test_people_in_treatment_are_not_new_diagnoses(tmp_path):
+    assert "is read as new diagnoses" in refusal(
+        tmp_path, "diagnoses", "People in care\n" + SO_FAR, regions=None
+    )

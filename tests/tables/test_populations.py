@@ -274,3 +274,18 @@ def test_regions_that_differ_only_in_punctuation_raise_a_warning(tmp_path):
     regions = "region,state\nHill,East\nCoast,East.\nPlain,West\nIsle,West\n"
     inputs = read(tmp_path, "life", "qx\n0.01\n", regions=regions)
     assert "'East', 'East.' are read as different regions" in warnings_of(inputs)
+
+
+@pytest.mark.parametrize(("last", "share"), [("Hispanic, of any race", 0.05), ("Urban core", 0.3)])
+def test_categories_that_overlap_are_not_silently_added(tmp_path, last, share):
+    parts = {"First": 0.62, "Second": 0.38, last: share}
+    rows = [
+        (region, label, round(people * part))
+        for region, people in (("Hill", 50_000), ("Coast", 200_000), ("Plain", 100_000))
+        for label, part in parts.items()
+    ]
+    table = pd.DataFrame(rows, columns=["region", "Race", "population"])
+    if "any" in last:
+        assert "may count the same people" in refusal(tmp_path, "population", table)
+    else:
+        assert "1.3 times the people of the regions file" in warnings_of(read(tmp_path, "population", table))

@@ -24,10 +24,13 @@ def evenly_spread(n: int, start: int = 0, step: float = _GOLDEN_RATIO) -> np.nda
     return multiples - np.floor(multiples)  # several times faster than % 1
 
 
-def single_ages(youngest: np.ndarray, oldest: np.ndarray, stratum: np.ndarray) -> np.ndarray:
+def single_ages(
+    youngest: np.ndarray, oldest: np.ndarray, stratum: np.ndarray, is_pooled: np.ndarray | bool = True
+) -> np.ndarray:
     """Return a single year of age for each person.
 
-    Everyone stays in their own band. Large strata have a curve of their own, and the rest share one.
+    Everyone stays in their own band. Large strata have a curve of their own, and the rest share one,
+    which is that of the people marked by `is_pooled`.
     """
     oldest = np.where(oldest > _OPEN_BAND_ENDS, np.maximum(youngest, _OPEN_BAND_ENDS), oldest)
     ages = youngest.copy()
@@ -42,7 +45,8 @@ def single_ages(youngest: np.ndarray, oldest: np.ndarray, stratum: np.ndarray) -
         ]
         counts = np.bincount(curve * len(system) + band, minlength=(curve.max() + 1) * len(system))
         counts = counts.reshape(-1, len(system))
-        counts[0] = counts.sum(axis=0)
+        pooled = np.bincount(band, np.broadcast_to(is_pooled, len(ages))[people], len(system))
+        counts[0] = pooled if pooled.any() else counts.sum(axis=0)
         curves = _curves(counts, [bands[number] for number in system])
         for (c, b), members in pd.Series(people).groupby([curve, band]).indices.items():
             low, high = map(int, bands[system[b]])
@@ -50,6 +54,19 @@ def single_ages(youngest: np.ndarray, oldest: np.ndarray, stratum: np.ndarray) -
             running = np.cumsum(curves[c, low : high + 1])
             ages[people[members]] = low + np.searchsorted(running, shares * running[-1])
     return ages
+
+
+def smooth_split(counts: np.ndarray, age_edges: np.ndarray) -> np.ndarray:
+    """Return people by [region, age], from counts by [region, band] whose bands have these edges."""
+    ends = np.minimum(age_edges[1:] - 1, np.maximum(age_edges[:-1], _OPEN_BAND_ENDS))
+    bands, counts = list(zip(age_edges[:-1], ends, strict=True)), counts + 1e-3
+    curves = _curves(np.vstack([counts.sum(axis=0), counts]), bands)
+    curves = np.where(counts.sum(axis=1, keepdims=True) >= _FEWEST_FOR_OWN_CURVE, curves[1:], curves[0])
+    people = np.zeros((len(counts), len(_AGES) + 1))
+    for (low, high), in_band in zip(bands, counts.T, strict=True):
+        part = curves[:, low : high + 1]
+        people[:, low : high + 1] = in_band[:, None] * part / part.sum(axis=1, keepdims=True)
+    return people
 
 
 def _systems(bands: list[Band]) -> list[list[int]]:

@@ -10,7 +10,7 @@ from abm.inputs.geography import name_place_columns
 from abm.inputs.people import duplicates
 from abm.inputs.people.counts import one_table, rows_of_year_before
 from abm.inputs.people.groups import Groups
-from abm.inputs.people.measure import check_measure
+from abm.inputs.people.measure import LIVING, NEW, check_measure
 from abm.inputs.people.places import PlaceReader
 from abm.inputs.people.plausibility import check_records
 from abm.inputs.people.quality import people_by_year
@@ -48,9 +48,12 @@ class Assembly:
     kept_areas: np.ndarray
     findings: Findings
     people_per_agent: int = 1
+    origin: int | None = None  # of a back-test
     as_read: pd.DataFrame | None = None  # the registry's records, before any is left out
     n_repeated_identifiers: int | None = None
-    entries: pd.DataFrame | None = None  # the registry's own records that fall in the study area
+    entries: pd.DataFrame | None = (
+        None  # the registry's records in the study area, of the years that are whole
+    )
     prevalence_is_by_year: bool = False
 
     def __post_init__(self) -> None:
@@ -78,6 +81,12 @@ class Assembly:
             self.entries = records.loc[
                 ~records["elsewhere"], ["entry", "exact_diagnosis", "count", "by_address"]
             ]
+            years = self.entries["entry"] // 1
+            if (
+                "cumulative" in (sheet.table.measure, sheet.reading.guesses.get("measure"))
+                and years.nunique() > 1
+            ):
+                self.entries = self.entries[years > years.min()]  # the first holds all the years before it
         return not sheet.faulty
 
     def registry(self) -> Registry:
@@ -94,6 +103,7 @@ class Assembly:
             self._groups,
             [curve.cd4_from for curve in curves],
             self.people_per_agent,
+            self.origin,
         )
 
     def _one_sheet(self, sheets: list[Sheet], schema: TableSchema, eve_of: int | None) -> tuple[Sheet, bool]:
@@ -104,10 +114,11 @@ class Assembly:
                 sheet.remove("sex")  # a margin says more than a title
         self.prevalence_is_by_year |= bool(eve_of) and "year" in sheets[0]
         if holds_counts(sheets[0], schema) or len(sheets) > 1:
+            measure = LIVING if eve_of else NEW
             for sheet in (sheet for sheet in sheets if "count" in sheet and not sheet.nation):
-                check_measure(sheet, bool(eve_of))
+                check_measure(sheet, measure)
             known = tuple(name for name in schema.names if name != "id")
-            return one_table(sheets, self.places.geography, known, eve_of, self._most_people), True
+            return one_table(sheets, self.places.geography, known, measure, eve_of, self._most_people), True
         if "age_from" in sheets[0]:
             spell_out_age_groups(sheets[0])
         keys = [

@@ -9,6 +9,7 @@ import pandas as pd
 from abm.faults import FaultKind, InputError, listing
 from abm.inputs.geography import Geography
 from abm.inputs.people.margins import combine, rounded
+from abm.inputs.people.measure import DEATHS, LIVING, NEW
 from abm.inputs.people.plausibility import warn_if_counts_repeat
 from abm.messages import Count, Message
 from abm.tables import values
@@ -16,7 +17,7 @@ from abm.tables.adding import break_down
 from abm.tables.cumulative import counts_of_each_period
 from abm.tables.dates import time_within_a_year
 from abm.tables.keys import spell_out_age_groups
-from abm.tables.periods import last_of_the_year, period_columns
+from abm.tables.periods import last_of_the_year, last_years, period_columns
 from abm.tables.sheet import Sheet
 from abm.tables.totals import is_total
 
@@ -26,6 +27,7 @@ _HIDDEN = re.compile(
 _NOT_AVAILABLE = re.compile(r"(data )?not available|n[./]?a\.?")
 _DASHES = ("-", "\u2013", "\u2014")
 _USUALLY_HIDDEN = 2.5  # people; most publishers hide counts of 1 to 4
+_IN_ATLASPLUS = {NEW: "HIV diagnoses", LIVING: "HIV prevalence", DEATHS: "HIV deaths"}
 _YEARS = ("diagnosis_date", "diagnosis_year", "year")
 
 
@@ -55,9 +57,17 @@ class _CountTable:
 
 
 def one_table(
-    sheets: list[Sheet], geography: Geography, known: tuple[str, ...], eve_of: int | None, most: int
+    sheets: list[Sheet],
+    geography: Geography,
+    known: tuple[str, ...],
+    measure: str,
+    eve_of: int | None,
+    most: int,
 ) -> Sheet:
-    """Return the first sheet, with plain counts and with the columns that only its margins have."""
+    """Return the first sheet, with plain counts and with the columns that only its margins have.
+
+    With `eve_of`, it has only the people who were living as that year began.
+    """
     tables: list[_CountTable] = []
     totals: list[_CountTable] = []
     for sheet in sheets:
@@ -65,13 +75,15 @@ def one_table(
             return sheets[0]
         if len(sheets) > 1 and "diagnosis_year" in sheet and "diagnosis_date" not in sheet:
             sheet.rename({"diagnosis_year": "diagnosis_date"})  # so that the tables share the column
-        detailed, summed = _split(_wanted_rows(sheet, geography, eve_of), geography, known, most, not eve_of)
+        detailed, summed = _split(
+            _wanted_rows(sheet, geography, measure, eve_of), geography, known, most, measure != LIVING
+        )
         tables, totals = tables + detailed, totals + summed
     for table in tables:
         warn_if_counts_repeat(table.sheet, table.rows[table.keys], known)
     if sheets[0].faulty:
         raise InputError
-    for table in () if eve_of else (*tables, *totals):
+    for table in () if measure == LIVING else (*tables, *totals):
         _take_steps_if_cumulative(table)
     for table in tables:
         _impute_hidden(table, [other for other in (*totals, *tables) if other is not table])
@@ -91,9 +103,9 @@ def one_table(
     return sheet
 
 
-def _wanted_rows(sheet: Sheet, geography: Geography, eve_of: int | None) -> Sheet:
+def _wanted_rows(sheet: Sheet, geography: Geography, measure: str, eve_of: int | None) -> Sheet:
     if sheet.nation and "indicator" in sheet:
-        wanted = "HIV prevalence" if eve_of else "HIV diagnoses"
+        wanted = _IN_ATLASPLUS[measure]
         if (others := sheet.text("indicator") != wanted).all():
             raise InputError(
                 f"{sheet.source}: holds {listing(sheet.peek('indicator').texts)}. Export {wanted}."
@@ -105,7 +117,18 @@ def _wanted_rows(sheet: Sheet, geography: Geography, eve_of: int | None) -> Shee
             sheet = sheet.without(foreign, f"for regions outside the study ({names})")
     spell_out_age_groups(sheet)
     sheet = _without_dashes(sheet)
-    return rows_of_year_before(sheet, eve_of, is_counted=True) if eve_of else sheet
+    if eve_of:
+        return rows_of_year_before(sheet, eve_of, is_counted=True)
+    return _last_of_each_year(sheet) if measure == LIVING else sheet
+
+
+def _last_of_each_year(sheet: Sheet) -> Sheet:
+    """Return each year's last count of the people living, who are never added up over time."""
+    sheet = sheet.without(is_total(sheet, "year"), "as totals")
+    year, is_last = last_years(sheet), np.ones(len(sheet), bool)
+    for rows in (year == one for one in np.unique(year)):
+        is_last[rows] = last_of_the_year(sheet.take(rows))
+    return sheet.without(~is_last, "for times before a year's last")
 
 
 def _without_dashes(sheet: Sheet) -> Sheet:

@@ -1,10 +1,13 @@
-"""Whether a table of counts holds what its setting needs: new diagnoses, or people living with HIV."""
+"""Whether a table of counts holds what its setting needs: diagnoses, people living with HIV, or deaths."""
 
 from abm.tables import vocabulary
 from abm.tables.facts import labels_of
 from abm.tables.sheet import Sheet
 from abm.tables.vocabulary import Words
 
+NEW, LIVING, DEATHS = "new", "living", "deaths"  # as the option `measure` names them
+_DESCRIBED = {NEW: "new diagnoses", LIVING: "people living with HIV", DEATHS: "deaths"}
+_FITTING = {NEW: {NEW, "diagnoses", "cumulative"}, LIVING: {LIVING}, DEATHS: {DEATHS, "cumulative"}}
 _MEASURES = {
     "new": Words(
         "newly|new (?:hiv|cases|diagnoses|infections|notifications)|incidence|incident|nuev[oa]s|nov[oa]s|"
@@ -13,7 +16,9 @@ _MEASURES = {
     "diagnoses": Words("diagnos[ei]s|notifications?"),  # which may also be those of the people now living
     "living": Words(
         "living|alive|surviving|not known to have"
-        " died|prevalen[a-z]+|plhiv|plwh|pldhiv|plwdh|pvvih|pvhiv|viv[a-z]+|leben[a-z]*|odha"
+        " died|prevalen[a-z]+|plhiv|plwh|pldhiv|plwdh|pvvih|pvhiv|viv[a-z]+|leben[a-z]*|odha|"
+        "(?:on|in|under|receiving) (?:treatment|care|art)|in behandlung|(?:en|em) trata?miento|sous "
+        "traitement"
     ),
     "deaths": Words(
         "deaths?|died|mortality|muertes|defunciones|óbitos|décès|todesfälle|sterbefälle|kematian"
@@ -23,16 +28,20 @@ _MEASURES = {
 _AIDS, _HIV = Words("aids|sida"), Words("hiv|vih")
 
 
-def check_measure(sheet: Sheet, prevalent: bool) -> None:
+def check_measure(sheet: Sheet, option: str) -> None:
     """Stop if the table says that it holds something else, such as deaths in place of diagnoses."""
-    option, meant = ("living", "people living with HIV") if prevalent else ("new", "new diagnoses")
-    fitting = {"living"} if prevalent else {"new", "diagnoses", "cumulative"}
+    meant, fitting = _DESCRIBED[option], _FITTING[option]
     if sheet.table.measure:
         if sheet.table.measure not in fitting:
             raise sheet.stop(f"must hold {meant}. Name another file, or correct its option measure.")
         return
     for text in (*labels_of(sheet, "count"), " ".join(sheet.titles)):
-        if _AIDS.found_in(text) and not _HIV.found_in(text) and "aids" not in sheet:
+        if option == DEATHS and _AIDS.found_in(text):
+            sheet.warn_of_table(
+                f"says {text[:120]!r}, and is read as all deaths of people living with HIV, from any cause. "
+                "If it counts only those from AIDS, the death rates will be far too low."
+            )
+        elif _AIDS.found_in(text) and not _HIV.found_in(text) and "aids" not in sheet:
             sheet.warn_of_table(
                 f"says {text[:120]!r}, and is read as {meant} at any stage of HIV. If all had AIDS, give "
                 "the file the option constants = { aids = 1 }."

@@ -1,8 +1,8 @@
 """Everyone whom a study knows of, one entry for each person."""
 
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -50,6 +50,7 @@ class Registry:
     group_values: np.ndarray  # [combination, column]: a position in `group_labels`
     group_labels: list[str]
     people_per_agent: int = 1  # above 1, the entries are a sample
+    age_bands: np.ndarray | None = None  # by [youngest or oldest, person], if any is prevalent in a band
 
     def __len__(self) -> int:
         return len(self.entry)
@@ -71,6 +72,22 @@ class Registry:
             found[labels[0][0]] = GroupLabels([value for _, _, value in labels], codes)
         return found
 
+    def as_known_in(self, year: int) -> Self:
+        """Return the registry without what it learnt of people after a year, other than at their entry."""
+
+        def known(dates: np.ndarray) -> np.ndarray:
+            return np.where((dates < year + 1) | (dates <= self.entry), dates, np.nan)
+
+        address = known(self.address)
+        last_place = np.where(np.isnan(address), 0, self.last_place)
+        return replace(
+            self,
+            aids=known(self.aids),
+            emigration=known(self.emigration),
+            address=address,
+            last_place=last_place,
+        )
+
     def diagnosed_in(self, years: range) -> np.ndarray:
         """Return the records that enter the study area in those years, by diagnosis or by arrival."""
         return np.flatnonzero(
@@ -84,8 +101,12 @@ def one_entry_each(
     groups: Groups,
     cd4_bounds: list[int],
     people_per_agent: int = 1,
+    origin: int | None = None,
 ) -> Registry:
-    """Return an entry for each person, or for one in so many, in an order that the rows' does not affect."""
+    """Return an entry for each person, or for one in so many, in an order that the rows' does not affect.
+
+    In a back-test, nobody who enters after its `origin` has a say in the others' single ages.
+    """
     group, group_values = groups.combinations(records)
     columns = {name: records[name].to_numpy() for name in records} | {"group": group}
     states = [columns.pop(name) for name in records if name.startswith("state_")]
@@ -94,7 +115,11 @@ def one_entry_each(
     ends = [columns[end] for end in ("cd4_from", "cd4_to") if end in columns]
     key = _sorting_key(columns, places, cd4_bounds)
     order = np.lexsort((*ends, columns["cd4"], *ties, key)) if ties or ends else np.argsort(key)
-    counts = _sampled(columns, order, places, people_per_agent) if people_per_agent > 1 else columns["count"]
+    counts = (
+        _sampled(columns, states, order, places, people_per_agent)
+        if people_per_agent > 1
+        else columns["count"]
+    )
     people = np.repeat(order, counts[order])
     if people_per_agent > 1 and not len(people):
         raise InputError(f"run.people_per_agent = {people_per_agent} leaves no agents. Lower it.")
@@ -104,10 +129,17 @@ def one_entry_each(
     if "cd4_from" in of:
         of["cd4"] = _within_their_intervals(of["cd4"], of.pop("cd4_from"), of.pop("cd4_to"))
     birth, age, oldest = of.pop("birth"), of.pop("age_from"), of.pop("age_to")
-    if (banded := np.isnan(birth) & (oldest > age)).any():
+    banded = np.isnan(birth) & (oldest > age)
+    bands = (
+        np.where(banded, [age, oldest.clip(max=999)], -1).astype(np.int16)
+        if (banded & of["prevalent"]).any()
+        else None
+    )
+    if banded.any():
         by_place = np.array([place.areas[0] for place in places])[of["place"]]
         stratum = ((of["entry"].astype(np.int64) * 2 + of["prevalent"]) * 4 + of["sex"]) * 10_000 + by_place
-        age[banded] = single_ages(age[banded], oldest[banded], stratum[banded])
+        is_known = of["prevalent"] | (of["entry"] < (origin or np.inf) + 1)
+        age[banded] = single_ages(age[banded], oldest[banded], stratum[banded], is_known[banded])
     since_birthday = evenly_spread(len(age), step=2**0.5 - 1)  # at diagnosis, as a part of a year
     year_end = np.floor(of["entry"]) + 1
     from_age = np.where(of["prevalent"], age + 1, np.floor(age + since_birthday + year_end - of["diagnosis"]))
@@ -119,18 +151,24 @@ def one_entry_each(
         group_values=group_values,
         group_labels=groups.labels,
         people_per_agent=people_per_agent,
+        age_bands=bands,
         **of,
     )
 
 
 def _sampled(
-    columns: dict[str, np.ndarray], order: np.ndarray, places: list[Place], people_per_agent: int
+    columns: dict[str, np.ndarray],
+    states: list[np.ndarray],
+    order: np.ndarray,
+    places: list[Place],
+    people_per_agent: int,
 ) -> np.ndarray:
-    """Return each record's agents: a systematic sample, by year of entry, place, group, sex and age."""
+    """Return each record's agents: a systematic sample, by year, place, group, states, sex and age."""
     age = np.where(np.isnan(columns["birth"]), columns["age_from"], columns["entry"] - columns["birth"])
     strata = (
         age,
         columns["sex"],
+        *states,
         columns["group"],
         _whereabouts(places)[columns["place"]],
         columns["entry"] // 1,

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import BSpline
 
-from abm.jobs.backcalc.design import Design
+from abm.jobs.backcalc.design import FitDesign
 from abm.jobs.backcalc.equations import TIMES_OF_YEAR, solve
 
 # Without AIDS on record, nothing tells a diagnosis under 200 from one at AIDS. So the rate there is assumed
@@ -38,7 +38,7 @@ class Curves:
         return solve(self.incidence(parameters), self.rates(parameters))
 
 
-def curves_of(design: Design, zeros: Collection[int] = ()) -> Curves:
+def curves_of(design: FitDesign, zeros: Collection[int] = ()) -> Curves:
     """Return the design's curves of incidence and diagnosis.
 
     `zeros` are the spline's weights that are held at zero, numbered from 0.
@@ -54,7 +54,7 @@ def curves_of(design: Design, zeros: Collection[int] = ()) -> Curves:
     return Curves(*_rate_basis(design), BSpline(knots, weights[:, free], 3)(times), free)
 
 
-def _rate_basis(design: Design) -> tuple[np.ndarray, np.ndarray]:
+def _rate_basis(design: FitDesign) -> tuple[np.ndarray, np.ndarray]:
     years, intervals = np.array(design.years)[:, None], design.intervals
     ends = [*(interval.start for interval in intervals[1:]), design.years.stop]
     separate, shared = np.eye(4), np.ones((1, 4))

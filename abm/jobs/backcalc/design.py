@@ -19,7 +19,7 @@ _STAGED_BY_CD4, _STAGED_FOR_INTERVAL, _DIAGNOSES_FOR_KNOT = 1000, 400, 250
 
 
 @dataclass(frozen=True)
-class Design:
+class FitDesign:
     years: range
     full_data: bool
     diagnoses_years: range
@@ -67,7 +67,7 @@ def _in_words(interval: Interval) -> str:
     return f"{interval.start} {how}{' by CD4' if interval.by_cd4 and how != 'no change' else ''}"
 
 
-def design_for(counts: pd.DataFrame, given: Backcalc) -> Design:
+def design_for(counts: pd.DataFrame, given: Backcalc) -> FitDesign:
     counts = counts.loc[: given.until]
     years, full_data = modelled_years(counts, given.from_year, FIRST_TESTS)
     start, first, last = years.start, first_year(counts["diagnoses"]), years[-1]
@@ -118,7 +118,7 @@ def design_for(counts: pd.DataFrame, given: Backcalc) -> Design:
     )
     most_knots = min(len(years) // (_KNOT_YEARS if full_data else _INTERVAL_YEARS) - 1, 8)
     knots = int(np.clip(counts["diagnoses"].sum() // _DIAGNOSES_FOR_KNOT, 1, max(most_knots, 1)))
-    return Design(
+    return FitDesign(
         years,
         full_data,
         diagnoses_years,

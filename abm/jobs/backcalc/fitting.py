@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from abm.jobs.backcalc.curves import Curves, curves_of
-from abm.jobs.backcalc.design import Design
+from abm.jobs.backcalc.design import FitDesign
 from abm.jobs.backcalc.observations import SERIES, Observations
 from abm.jobs.backcalc.stages import AIDS_DIAGNOSIS
 from abm.jobs.surveillance.diagnostics import NoEstimate
@@ -20,7 +20,7 @@ _LEAST_EXPECTED = 1e-6  # so that a count where none is expected costs much, but
 
 @dataclass(frozen=True)
 class Fit:
-    design: Design
+    design: FitDesign
     curves: Curves
     observations: Observations
     parameters: np.ndarray
@@ -40,7 +40,7 @@ class Fit:
         return int(self.observations.is_fitted.sum()) - len(self.parameters)
 
 
-def fit(observations: Observations, design: Design) -> Fit:
+def fit(observations: Observations, design: FitDesign) -> Fit:
     """Return the epidemic that fits the counts best.
 
     As the ECDC's R package does, a fit that does not converge is tried again with one knot fewer.
@@ -60,7 +60,7 @@ def refit(main: Fit, observations: Observations) -> Fit | None:
     return _minimised(replace(main, observations=replace(observations, is_fitted=is_fitted)))
 
 
-def _fit(observations: Observations, design: Design) -> Fit | None:
+def _fit(observations: Observations, design: FitDesign) -> Fit | None:
     curves = curves_of(design)
     parameters = _first_guess(curves, observations)
     # Some counts are zero whatever is fitted: those by CD4 before there was any test, or with no count known.

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from abm.inputs.yearly_counts import CD4_BANDS
-from abm.jobs.backcalc.design import Design
+from abm.jobs.backcalc.design import FitDesign
 from abm.jobs.backcalc.equations import AIDS, DIAGNOSES
 from abm.jobs.backcalc.stages import survival
 from abm.jobs.surveillance.negative_binomial import draw_counts
@@ -24,7 +24,7 @@ class Observations:
     knows_aids: bool
 
     @classmethod
-    def of(cls, counts: pd.DataFrame, design: Design) -> Self:
+    def of(cls, counts: pd.DataFrame, design: FitDesign) -> Self:
         years = np.array(design.years)
         by_cd4, with_aids, every, aids = (
             np.isin(years, span)

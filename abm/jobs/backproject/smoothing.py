@@ -14,7 +14,7 @@ _WEIGHTS, _STEEP_WEIGHT, _HELD_WEIGHT = (1.0, 1000.0), 25.0, 1e8
 _RISE, _RISE_WEIGHT = 0.5, 7.0  # assumed of a new epidemic: it grows by about two thirds a year
 
 
-class Model(Protocol):
+class CountModel(Protocol):
     def expected(self, parameters: np.ndarray) -> np.ndarray: ...
     def slopes(self, parameters: np.ndarray) -> np.ndarray:
         """Return the derivatives of the expected counts, by [parameter, count]."""
@@ -24,7 +24,7 @@ class Model(Protocol):
 class Smoothed:
     """A penalised fit of a curve to counts. Each penalty is weight * (row @ parameters - centre)²."""
 
-    model: Model
+    model: CountModel
     counts: np.ndarray
     series: np.ndarray  # the counts of one series share a dispersion
     dispersion: np.ndarray
@@ -49,7 +49,7 @@ class Smoothed:
                 break
         return found
 
-    def bootstrap_fit(self, model: Model, random: np.random.Generator) -> Self | None:
+    def bootstrap_fit(self, model: CountModel, random: np.random.Generator) -> Self | None:
         """Return a fit to resampled counts.
 
         The penalties get noise too, so that ranges allow for what smoothing hides.
@@ -114,7 +114,7 @@ class Smoothed:
 
 
 def smooth_curve(
-    model: Model,
+    model: CountModel,
     counts: np.ndarray,
     series: np.ndarray,
     first_guess: np.ndarray,

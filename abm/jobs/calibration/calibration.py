@@ -1,11 +1,14 @@
 """A calibration from start to finish."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from abm.faults import InputError, counted, listing
+from abm.inputs.draws import CALIBRATION_WARNINGS
 from abm.inputs.loader import Inputs, load_inputs
 from abm.inputs.uncertainty import JOINT
 from abm.jobs.calibration import scoring
@@ -16,8 +19,9 @@ from abm.jobs.calibration.measures import target_measures
 from abm.jobs.calibration.priors import Priors
 from abm.jobs.calibration.verdicts import prior_and_posterior, warnings_about
 from abm.jobs.calibration.waves import find_posterior
+from abm.jobs.projection.fitting.fit import fitted_engine
 from abm.jobs.projection.trials import run_trials
-from abm.jobs.projection.undiagnosed import engine_for, fit_undiagnosed
+from abm.jobs.projection.undiagnosed import engine_for
 from abm.model.engine import Engine
 from abm.model.parameters import Parameters
 from abm.parallel.executor import Executor
@@ -43,6 +47,7 @@ class Calibration:
                 'as fit = ["mortality.smr_scale"].'
             )
         self._engine, self._settings, self._findings = engine, settings, engine.inputs.findings
+        self.details: dict[str, Any] = {}
         self._priors = priors = Priors(engine.inputs)
         self._known, self._fitted, self._later = self._divide(engine.inputs.targets)
         self._n_runs = settings.runs or max(_FEWEST_RUNS, _RUNS_FOR_EACH_TERM * n_terms(len(priors)))
@@ -76,10 +81,9 @@ class Calibration:
         check = self._simulate(executor, "Checks", self._engine, fitted, scores, settings.max_waves + 1)
         fit = [scoring.beside(fitted, errors.scale.back(check.logs), misfit, scoring.FITTED, rng)]
         if len(later := self._later):
-            fit_undiagnosed(self._forecaster, executor)
-            runs = self._simulate(
-                executor, "Forecasts", self._forecaster, later, scores, settings.max_waves + 2
-            )
+            is_another = self._forecaster is not self._engine
+            forecaster = fitted_engine(self._forecaster, executor)[0] if is_another else self._engine
+            runs = self._simulate(executor, "Forecasts", forecaster, later, scores, settings.max_waves + 2)
             forecasts = scoring.beside(later, LogScale(later).back(runs.logs), misfit, scoring.PREDICTED, rng)
             fit.append(forecasts.assign(straight_line=scoring.straight_lines(self._known, later)))
 
@@ -93,8 +97,13 @@ class Calibration:
         }
         tables["scores"] = scoring.scores(tables["fit"])
         emulator_error = posterior.likelihood.emulator_error(check)
-        self._warn_of_misses(tables["scores"])  # first, since a poor fit explains the other warnings
-        self._findings.warnings += warnings_about(tables["calibration"], posterior, emulator_error)
+        # A poor fit comes first, since it explains the other warnings.
+        warnings = [
+            *_misses(tables["scores"]),
+            *warnings_about(tables["calibration"], posterior, emulator_error),
+        ]
+        self._findings.warnings += warnings
+        self.details[CALIBRATION_WARNINGS] = warnings
         return tables, self._on(tables["posterior"])
 
     def _divide(self, targets: pd.DataFrame) -> tuple[pd.DataFrame, ...]:
@@ -122,7 +131,7 @@ class Calibration:
         return tuple(targets[rows].reset_index(drop=True) for rows in parts)
 
     def _for_back_test(self, until: int) -> Engine:
-        study, notes, changes = self._engine.study, self._findings.notes, dict[str, object]()
+        study, notes, changes = self._engine.inputs.as_given, self._findings.notes, dict[str, object]()
         if self._settings.restart:
             if not (study.prevalent and self._engine.inputs.prevalence_is_by_year):
                 raise InputError(
@@ -180,23 +189,25 @@ class Calibration:
             )
         return Wave(scores[ran], np.where(np.isnan(logs), np.nanmean(logs, axis=0), logs))
 
-    def _warn_of_misses(self, scores: pd.DataFrame) -> None:
-        for row in scores.drop_duplicates(["use", "indicator", "by"]).itertuples():
-            what = row.indicator + ("" if row.by == "total" else f" by {row.by}")
-            if row.coverage < _POOR_COVERAGE and row.use == scoring.PREDICTED:
-                self._findings.warnings.append(
-                    f"The 95% ranges held only {row.coverage:.0%} of the later targets for {what}. Take the "
-                    "projection to be less sure than its ranges say."
-                )
-            elif row.coverage < _POOR_COVERAGE and (row.error > _POOR_FIT or abs(row.bias) > _POOR_BIAS):
-                self._findings.warnings.append(
-                    f"The fit misses the targets for {what}. Check them, widen the "
-                    "priors, or fit another setting that they depend on."
-                )
-
     def _on(self, posterior: pd.DataFrame) -> Engine:
         draws = dict(zip(self._priors.cells, posterior.to_numpy().T, strict=True))
         inputs: Inputs = replace(
             self._engine.inputs, uncertainty=self._engine.inputs.uncertainty.with_draws(draws)
         )
         return self._engine.with_parameters(Parameters.by_latin_hypercube(inputs))
+
+
+def _misses(scores: pd.DataFrame) -> Iterator[str]:
+    """Yield a warning for each sort of target that the fit or its back-test misses."""
+    for row in scores.drop_duplicates(["use", "indicator", "by"]).itertuples():
+        what = row.indicator + ("" if row.by == "total" else f" by {row.by}")
+        if row.coverage < _POOR_COVERAGE and row.use == scoring.PREDICTED:
+            yield (
+                f"The 95% ranges held only {row.coverage:.0%} of the later targets for {what}. Take the "
+                "projection to be less sure than its ranges say."
+            )
+        elif row.coverage < _POOR_COVERAGE and (row.error > _POOR_FIT or abs(row.bias) > _POOR_BIAS):
+            yield (
+                f"The fit misses the targets for {what}. Check them, add any flow that the study lacks, such "
+                "as [immigration], widen the priors, or fit another setting that they depend on."
+            )

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from abm.inputs.draws import CALIBRATION_WARNINGS
 from abm.inputs.loader import InputLoader
 from abm.jobs.calibration.calibration import Calibration
 from abm.jobs.calibration.report import CalibrationReport
@@ -19,6 +20,7 @@ from abm.results.disclosure.figures import WITHHELD
 from abm.results.disclosure.rules import Disclosure, about_nobody
 from abm.results.outputs import Output
 from abm.results.result import Result
+from abm.study.load import with_settings
 from abm.study.writing import CALIBRATED, calibrated_study
 
 _FIGURES = ("value", *STATISTICS, "wide_lower", "wide_upper", "straight_line")
@@ -44,7 +46,8 @@ def _disclose_scores(table: pd.DataFrame, disclosure: Disclosure) -> pd.DataFram
 
 
 def _calibrated_study(result: Result, folder: Path) -> str:
-    return calibrated_study(result.study, list(result["posterior"]), "posterior.csv", folder)
+    draws = {"path": "posterior.csv", "warnings": result.details.get(CALIBRATION_WARNINGS, [])}
+    return calibrated_study(result.study, list(result["posterior"]), draws, folder)
 
 
 _OUTPUTS = (
@@ -92,8 +95,14 @@ _OUTPUTS = (
 
 
 def _prepare(loader: InputLoader) -> Plan:
-    engine = engine_for(loader.inputs())
-    return plan_projection(engine, Calibration(engine))
+    inputs = loader.inputs()
+    if inputs.history and not inputs.starts_with_forecast:
+        loader.study = loader.as_given = with_settings(inputs.as_given, {"history": False})
+        inputs = loader.inputs()
+        inputs.findings.notes.append(
+            "[history] is left out of the calibration, since it would hold the same years to its own counts."
+        )
+    return plan_projection(engine_for(inputs), Calibration)
 
 
 JOB = replace(

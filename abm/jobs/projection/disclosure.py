@@ -28,7 +28,7 @@ def differences(table: pd.DataFrame, disclosure: Disclosure) -> pd.DataFrame:
 def quality(table: pd.DataFrame, disclosure: Disclosure) -> pd.DataFrame:
     """Return the records and their blanks by period. The periods are fixed, so as to date no diagnosis.
 
-    One is left out if its total would give away a year's hidden diagnoses.
+    One is left out if its total would give away a year's hidden diagnoses, or holds a total that is hidden.
     """
     starts, last = table["year"] // _PERIOD_YEARS * _PERIOD_YEARS, table["year"].max()
     sums = table.groupby(starts).sum().reindex(range(starts.min(), last + 1, _PERIOD_YEARS), fill_value=0)
@@ -40,6 +40,8 @@ def quality(table: pd.DataFrame, disclosure: Disclosure) -> pd.DataFrame:
     telling = [
         start for start, by_year in by_period if total_gives_away(by_year.to_numpy(), disclosure.rounding)
     ]
+    cells = disclosure.figures.find(table[["year"]].assign(level="total"))
+    telling += starts[disclosure.figures.is_withheld("diagnoses")[cells]].tolist()
     return shown[~shown["year_from"].isin(telling)].reset_index(drop=True)
 
 

@@ -7,6 +7,7 @@ from abm.indicators import Amount, Indicator
 from abm.inputs.loader import InputLoader
 from abm.jobs.declaration import Job, Plan
 from abm.jobs.projection import disclosure, rows
+from abm.jobs.projection.fitting.forecast_rows import SCORE_COLUMNS, disclose_scores
 from abm.jobs.projection.plan import plan_projection
 from abm.jobs.projection.prices import prices_in_study
 from abm.jobs.projection.report.report import ProjectionReport
@@ -80,6 +81,13 @@ _OUTPUTS = (
         "The future under one SMR, and under one excess death rate.",
         disclosure.mortality_forms,
         {"form": str},
+    ),
+    Output(
+        "backtest.csv",
+        "How near the study's forecasts from earlier years came to the counts that followed.",
+        disclose_scores,
+        SCORE_COLUMNS,
+        sheet="Back-test",
     ),
     Output("map.json", "Where the regions lie, so that the report can be made again.", about_nobody),
 )

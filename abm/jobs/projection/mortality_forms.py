@@ -9,8 +9,9 @@ from abm.model.factors import over_a_year
 from abm.model.output_index import OutputIndex, Series
 from abm.model.rate_arrays import RateArray, interpolate
 from abm.model.rates import as_tabled, of_general_population
-from abm.model.replicate import Replicate
+from abm.model.replicate import FromBaseline, Replicate
 from abm.parallel.executor import Executor
+from abm.study.schema import Study
 from abm.tables.values import ALL
 
 AS_STUDIED, ONE_SMR, ONE_EXCESS = FORMS = ("as studied", "one SMR", "one excess rate")
@@ -19,16 +20,16 @@ _SERIES = (Series("living"), Series("living", ALL, OLDER), Series("deaths"))
 _FEWEST_REPLICATES, _MOST_REPLICATES = 2, 40  # on the same random numbers, few are needed
 
 
+def n_replicates_of_forms(study: Study) -> int:
+    return min(max(study.run.replicates // 25, _FEWEST_REPLICATES), _MOST_REPLICATES, study.run.replicates)
+
+
 def compare_forms(engine: Engine, executor: Executor) -> pd.DataFrame | None:
     """Return means for the whole area; or None, if the study has no future, or nobody alive at its start."""
     inputs, years = engine.inputs, engine.layout.years
     if inputs.first_future_year > years[-1]:
         return None
-    n_replicates = min(max(engine.study.run.replicates // 25, _FEWEST_REPLICATES), _MOST_REPLICATES)
-    n_runs, first = (
-        min(n_replicates, engine.study.run.replicates),
-        max(inputs.first_future_year - years[0], 0),
-    )
+    n_runs, first = n_replicates_of_forms(engine.study), max(inputs.first_future_year - years[0], 0)
     engine = engine.with_scenarios().reporting(OutputIndex(inputs, [inputs.geography.total], (0, 65), ()))
     runs = [run for run in executor.map("Forms of mortality", _run_each_form, (engine, first), n_runs) if run]
     matched, figures = (np.mean([run[name] for run in runs], axis=0) for name in ("matched", "figures"))
@@ -54,16 +55,18 @@ def _run_each_form(shared: tuple[Engine, int], replicate: int) -> dict[str, np.n
         simulation.run_years(engine.n_years)
         return simulation.tally.counts[:, series, 0] * engine.study.run.people_per_agent
 
-    Replicate(engine, draw, simulation)
+    as_studied = Replicate(engine, draw, simulation)
     simulation.run_years(first + 1)
     study_rate, others = (_mean_hazard(rates, simulation, first) for rates in (studied, general))
     smr, excess = study_rate / others if others else np.nan, study_rate - others
     figures, is_future = [figures_at_the_end()], RateArray.by_year(np.arange(engine.n_years) >= first)
     for future in (general.values * smr, (general.values + excess).clip(0)):
         rates = interpolate(studied, general._replace(values=np.nan_to_num(future)), is_future)
-        Replicate(
-            engine, draw._replace(tables=engine.tables_of(draw.settings.with_death_rates(rates))), simulation
+        tables, discrepancy = (
+            engine.tables_of(draw.settings.with_death_rates(rates)),
+            as_studied.for_scenarios.discrepancy,
         )
+        Replicate(engine, draw._replace(tables=tables), simulation, FromBaseline(discrepancy=discrepancy))
         figures.append(figures_at_the_end())
     return {"matched": np.array([np.nan, smr, excess]), "figures": np.array(figures)}
 

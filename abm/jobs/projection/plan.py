@@ -1,19 +1,21 @@
 """The plan of a projection, and of any analysis that comes before it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 
 from abm.jobs.declaration import Plan
+from abm.jobs.projection.fitting.fit import fitted_engine, makes_backtests
 from abm.jobs.projection.long_table import ProjectionTable, all_series
 from abm.jobs.projection.mortality_forms import compare_forms
+from abm.jobs.projection.not_modelled import not_modelled
 from abm.jobs.projection.planning import planning_tables
 from abm.jobs.projection.prices import prices_of
+from abm.jobs.projection.ranges import warnings_about_ranges, what_ranges_include
 from abm.jobs.projection.replicates import first_reported, simulate
 from abm.jobs.projection.resources import check_disk, check_memory
-from abm.jobs.projection.undiagnosed import fit_undiagnosed
 from abm.model.engine import Engine
 from abm.model.output_index import Series
 from abm.parallel.executor import Executor
@@ -26,6 +28,8 @@ class Analysis(Protocol):
 
     arguments: str  # its options, as they are typed after the command
 
+    details: dict[str, Any]  # further entries of run.json, once it has run
+
     @property
     def outputs(self) -> tuple[str, ...]: ...
 
@@ -33,12 +37,15 @@ class Analysis(Protocol):
         """Return its tables by name, and the engine for the projection."""
 
 
-def plan_projection(engine: Engine, analysis: Analysis | None = None, model: type | None = None) -> Plan:
+def plan_projection(
+    engine: Engine, analysis_of: Callable[[Engine], Analysis] | None = None, model: type | None = None
+) -> Plan:
     """Return the plan of a projection, after any analysis.
 
     `model` is a subclass of `HIVModel` to run it with.
     """
     inputs, study = engine.inputs, engine.study
+    analysis = analysis_of(engine) if analysis_of else None  # made now, so that its faults are found at once
     if model:
         inputs.findings.warnings.append(
             f"These results include the rules of the Python class {model.__name__}, "
@@ -47,6 +54,7 @@ def plan_projection(engine: Engine, analysis: Analysis | None = None, model: typ
     is_given = {
         **dict.fromkeys(("results", "parameters", "map", *(analysis.outputs if analysis else ())), True),
         "quality": inputs.quality is not None,
+        "backtest": makes_backtests(inputs),
         "differences": study.scenarios,
         "costs_and_qalys": study.economics,
         "economics": study.economics,
@@ -60,9 +68,17 @@ def plan_projection(engine: Engine, analysis: Analysis | None = None, model: typ
             executor.folder = None
         check_memory(engine, executor.workers.n_local_threads)
         check_disk(engine, executor.folder)
-        fit_undiagnosed(engine, executor)
-        contents: dict[str, Any]
-        contents, projected = analysis.run(executor) if analysis else ({}, engine)
+        projected, scores = fitted_engine(engine, executor, scores_ranges=True)
+        contents: dict[str, Any] = {"backtest": scores}
+        if analysis and analysis_of:
+            analysis_run = analysis if projected is engine else analysis_of(projected)
+            tables, projected = analysis_run.run(executor)
+            contents |= tables
+            details.update(analysis_run.details)
+        inputs.findings.warnings += warnings_about_ranges(projected)
+        details.update(
+            ranges=what_ranges_include(projected), not_modelled={} if model else not_modelled(projected)
+        )
         if is_given["mortality_forms"]:
             contents["mortality_forms"] = compare_forms(projected, executor)
         contents |= _project(projected, executor, model) | {
@@ -71,10 +87,14 @@ def plan_projection(engine: Engine, analysis: Analysis | None = None, model: typ
         }
         return {name: content for name, content in contents.items() if content is not None}
 
-    details = {"last_known_year": inputs.first_future_year - 1, "first_priced_year": inputs.first_priced_year}
-    parts = {"partial_regions": inputs.partial_regions} if inputs.partial_regions else {}
+    details: dict[str, Any] = {
+        "last_known_year": inputs.first_future_year - 1,
+        "first_priced_year": inputs.first_priced_year,
+    }
+    details |= {"partial_regions": inputs.partial_regions} if inputs.partial_regions else {}
+    details |= {"population_years": inputs.population_years} | prices_of(inputs)
     outputs = [name for name, given in is_given.items() if given]
-    return Plan(run, outputs, analysis.arguments if analysis else "", details | parts | prices_of(inputs))
+    return Plan(run, outputs, analysis.arguments if analysis else "", details, inputs.as_given)
 
 
 def _project(engine: Engine, executor: Executor, model: type | None) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from scipy import stats
 from abm.faults import InputError, counted, listing, suggest
 from abm.inputs.uncertainty import Cell
 from abm.jobs.projection.trials import run_trials
-from abm.jobs.sensitivity.factors import CHANCE, Factor, factors_of
+from abm.jobs.sensitivity.factors import CHANCE, InputFactor, factors_of
 from abm.jobs.sensitivity.methods import METHODS, PARAMETERS, VARIANCE_SHARE, Index, Sample, variance_shares
 from abm.jobs.sensitivity.one_way import ONE_WAY, OneWay
 from abm.jobs.sensitivity.outcomes import Outcome, Outcomes
@@ -40,6 +41,7 @@ class GlobalAnalysis:
     outputs = ("sensitivity", "samples")
 
     def __init__(self, engine: Engine, method: str, n_samples: int | None) -> None:
+        self.details: dict[str, Any] = {}
         self._method, self._as_given, inputs = METHODS[method], engine, engine.inputs
         self._factors, self._outcomes, self._findings = factors_of(inputs), Outcomes(engine), inputs.findings
         n_factors, n_samples = (
@@ -145,7 +147,7 @@ class GlobalAnalysis:
         sample = Sample(names, design.positions[sets], scores, values[sets], self._seed)
         return [*self._method.indices(sample), *variance_shares(values[pairs], self._seed)]
 
-    def _score(self, factor: Factor, runs: np.ndarray, outcome: np.ndarray) -> np.ndarray:
+    def _score(self, factor: InputFactor, runs: np.ndarray, outcome: np.ndarray) -> np.ndarray:
         """Return a factor's values. A group's are the weighted sum of its cells that predicts best.
 
         Each run's weights come from other runs, or a group with no effect would seem to have one.

@@ -13,7 +13,7 @@ _EDGE = 1e-9  # keeps a quantile of a distribution without ends finite
 
 
 @dataclass(frozen=True)
-class Factor:
+class InputFactor:
     name: str
     cells: list[Cell]
 
@@ -35,7 +35,7 @@ class Factor:
         }
 
 
-def factors_of(inputs: Inputs) -> list[Factor]:
+def factors_of(inputs: Inputs) -> list[InputFactor]:
     """Return the factors to vary.
 
     A table's intervals are one factor, and so are the joint draws. What [uncertain] names stands alone.
@@ -62,4 +62,4 @@ def factors_of(inputs: Inputs) -> list[Factor]:
             'Nothing in this study is uncertain. Add [uncertain], with a line such as "mortality.smr_scale" '
             '= { dist = "uniform", low = 0.5, high = 2 }, or give a rate table the columns lower and upper.'
         )
-    return [Factor(name, cells) for name, cells in groups.items()]
+    return [InputFactor(name, cells) for name, cells in groups.items()]

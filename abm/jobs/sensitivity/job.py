@@ -40,8 +40,7 @@ _OUTPUTS = (
 
 
 def _prepare(loader: InputLoader, method: str, samples: int | None) -> Plan:
-    engine = engine_for(loader.inputs())
-    return plan_projection(engine, analysis_by(engine, method, samples))
+    return plan_projection(engine_for(loader.inputs()), lambda engine: analysis_by(engine, method, samples))
 
 
 JOB = replace(

@@ -1,5 +1,7 @@
 """One setting at a time at its low and its high value, with the rest held still and on the same chance."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -21,6 +23,7 @@ class OneWay:
     outputs = ("one_way",)
 
     def __init__(self, engine: Engine, n_replicates: int | None) -> None:
+        self.details: dict[str, Any] = {}
         inputs, self._as_given, self._outcomes = engine.inputs, engine, Outcomes(engine)
         self._n_replicates = n = _USUAL_REPLICATES if n_replicates is None else n_replicates
         if n < 1:

@@ -15,12 +15,8 @@ _OLDER_FROM_AGE = 55
 @subroutine
 def take_census(tally: Tally, year: int) -> None:
     """Add the stocks to the year's counts by area, and add those up into regions and margins."""
-    by_area, stocks, series_of, counted = (
-        tally.by_area,
-        tally.stocks,
-        tally.reporting.series_of,
-        tally.census_counts,
-    )
+    by_area, stocks, counted = tally.by_area, tally.stocks, tally.census_counts
+    series_of = tally.reporting.series_of
     (_, n_sexes, n_ages), n_areas, n_years = series_of.shape, by_area.shape[2], len(tally.counts)
     for census in tally.censuses:
         size = n_areas * (n_sexes * (n_ages + n_years) if census.is_by_age else 1)
@@ -30,10 +26,8 @@ def take_census(tally: Tally, year: int) -> None:
                 start = census.start + ((block - census.first_block) * census.n_categories + category) * size
                 if census.is_by_age:
                     start += (n_years - year) * n_sexes * n_areas  # to the cohort that is newborn
-                    by_age = stocks[start : start + n_ages * n_sexes * n_areas].reshape(
-                        n_ages, n_sexes * n_areas
-                    )
-                    _count_by_age(tally, year, indicator, block, by_age)
+                    by_age = stocks[start : start + n_ages * n_sexes * n_areas]
+                    _count_by_age(tally, year, indicator, block, by_age.reshape(n_ages, n_sexes * n_areas))
                     continue
                 series = series_of[indicator, 0, 0]
                 for area in range(n_areas):
@@ -63,11 +57,8 @@ def _add_up(tally: Tally, year: int) -> None:
 @subroutine
 def _count_by_age(tally: Tally, year: int, indicator: int, block: int, stock: Array) -> None:
     """Count a stock that is by [age, sex and area] in each sex and age group."""
-    by_area, series_of, bounds = (
-        tally.by_area,
-        tally.reporting.series_of[indicator],
-        tally.reporting.age_bounds,
-    )
+    by_area, bounds = tally.by_area, tally.reporting.age_bounds
+    series_of = tally.reporting.series_of[indicator]
     (n_sexes, n_ages), n_areas = series_of.shape, by_area.shape[2]
     younger = np.empty((n_ages + 1, stock.shape[1]), int32)  # the people under each age
     younger[0] = 0
@@ -90,9 +81,9 @@ def _describe_ages(tally: Tally, year: int, block: int, younger: Array, n_sexes:
     reporting, n_ages, n_areas = tally.reporting, len(younger) - 1, younger.shape[1] // n_sexes
     areas, first_area, summaries = reporting.areas, reporting.first_area, tally.ages[year]
     years_below_top = np.zeros(younger.shape[1], int32)  # the sum of `n_ages` less each person's age
-    for age in range(len(younger)):
+    for under_an_age in younger:
         for cell in range(len(years_below_top)):
-            years_below_top[cell] += younger[age, cell]
+            years_below_top[cell] += under_an_age[cell]
 
     def under(age: int, region: int) -> int:
         people = 0

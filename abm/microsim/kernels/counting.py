@@ -64,18 +64,20 @@ def discounted_years(force: float32, years: float32) -> float32:
 @subroutine
 def post_amounts(model: Model, agents: Agents, tally: Tally, year: int, n_rows: int) -> None:
     """Add everyone's year to the amounts of the place where they end it."""
-    places = agents.columns[model.place_index]
+    cells = np.empty(n_rows, np.uint32)  # a lane follows from the agent, so its row changes no sum
+    for row in range(n_rows):
+        cells[row] = agents.columns[model.place_index, row] * _LANES + agents.columns[COHORT, row] % _LANES
     for number, account in enumerate(model.accounts):
         if model.is_active[account.quantity, year]:
             levels, accrued = agents.levels[account.quantity], agents.accrued[number]
             by_place = tally.amounts[year, number]
             whole_year = discounted_years(account.force_of_discount, float32(1))
-            sums = np.zeros((len(by_place), _LANES))
+            sums = np.zeros(len(by_place) * _LANES)
             for row in range(n_rows):
-                sums[places[row], row % _LANES] += accrued[row] + levels[row] * whole_year
+                sums[cells[row]] += accrued[row] + levels[row] * whole_year
                 accrued[row] = 0
-            for place, lane in np.ndindex(sums.shape):
-                by_place[place] += sums[place, lane]
+            for cell in range(len(sums)):
+                by_place[cell // _LANES] += sums[cell]
 
 
 @subroutine

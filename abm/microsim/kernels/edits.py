@@ -1,9 +1,23 @@
 """The entrances by which Python changes agents. They compile only in a run that uses them."""
 
+import numpy as np
+
 from abm.compiling import kernel
-from abm.microsim.arrays import Agents, AgentsReference, Array, Model, ModelReference, Tally, TallyReference
+from abm.microsim.arrays import (
+    AREA,
+    COHORT,
+    SEX,
+    Agents,
+    AgentsReference,
+    Array,
+    Model,
+    ModelReference,
+    Tally,
+    TallyReference,
+)
 from abm.microsim.kernels.change import change, reassess
 from abm.microsim.kernels.counting import count_flows
+from abm.microsim.kernels.random import uniform
 
 
 @kernel
@@ -29,3 +43,13 @@ def set_column(
 def look_up_again(model: Model, agents: Agents, year: int, quantity: int, rows: Array, left: Array) -> None:
     """Look a quantity up again, after its tables have been edited."""
     reassess(ModelReference(*model), AgentsReference(*agents), year, quantity, rows, left)
+
+
+@kernel
+def whole_numbers(keys: Array, columns: Array, stream: np.uint64, means: Array) -> Array:
+    """Return for each row the mean of its [cohort, sex, area], rounded up or down at random."""
+    numbers = np.empty(len(keys), np.int32)
+    for row, key in enumerate(keys):
+        mean = means[columns[COHORT, row], columns[SEX, row], columns[AREA, row]]
+        numbers[row] = np.floor(mean + uniform(key, stream, 0))
+    return numbers

@@ -35,8 +35,6 @@ def multipliers_for(strata: Array, hazards: Array, wanted: Array, most: float) -
         expected, slopes = expected_events(strata, hazards, multipliers)
         steps = np.minimum((wanted - expected).clip(0) / np.maximum(slopes, 1e-30), most - multipliers)
         multipliers = multipliers + steps
-        if (
-            steps * steps <= _TOLERANCE * multipliers**2
-        ).all():  # the error left is about the last step's square
+        if (steps * steps <= _TOLERANCE * multipliers**2).all():  # the error left is about a step's square
             break
     return multipliers

@@ -45,7 +45,7 @@ def withheld_counts(
     The baseline decides, since a scenario has no real people of its own.
     """
     keys, rounding = table[keys_of(table)], Rounding.of(result.study)
-    # A median that is hidden only for its mean is no small count, and no bound on one holds for it.
+    # A row is also hidden if only its mean is small. Its median is then unbounded, so it is left out here.
     is_count = is_count & (counts >= 0) & (is_small == (counts < rounding.least))
     rows = np.flatnonzero(is_count & (keys.get("scenario", BASELINE) == BASELINE))
     is_withheld = np.zeros(len(table), bool)
@@ -200,7 +200,8 @@ class Figures:
             case Amount() as amount:
                 return self._amount(exact, indicator.people, amount)
             case Discounted(of=other):
-                return exact * divided(self.derived(other), self.exact(other), 0) + 0 * self.derived(other)
+                shown = self.derived(other)
+                return np.where(np.isnan(shown), np.nan, exact * divided(shown, self.exact(other), 0))
             case AtPlaceOfCare(of=other):
                 net_inflow = rounding.in_people(exact - self.exact(other), self.per_person(other))
                 return (self.derived(other) + net_inflow).clip(0)
@@ -214,7 +215,7 @@ class Figures:
                 is_seen = np.append(self.cells["level"] == level, False)[:, None] | (
                     self.derived(shortfall)[:, -1:] > 0
                 )
-                return np.where(is_seen, exact, 0 * exact)
+                return np.where(is_seen | np.isnan(exact), exact, 0)
         return exact.copy()
 
     def _proportion(

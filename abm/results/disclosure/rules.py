@@ -55,11 +55,12 @@ class Disclosure:
         people, rounded = figures.exact(indicator.people)[cells, CENTRAL], figures.people(name)[cells]
         as_people = rounding.changes if are_changes else rounding.counts
         if isinstance(indicator.derivation, Proportion):
-            found = divided(as_people(values * people), rounded) + 0 * derived
+            found = divided(as_people(values * people), rounded)
         elif isinstance(indicator.derivation, PopulationRate):
             found = as_people(divided(values * people, exact)) * divided(derived, rounded)
         else:
-            found = values * divided(derived, exact, 1) + 0 * derived
+            found = values * divided(derived, exact, 1)
+        found = np.where(np.isnan(derived), np.nan, found)  # hidden with the figure itself
         return rounding.to_precision(found, indicator, rounded, are_changes=are_changes)
 
 

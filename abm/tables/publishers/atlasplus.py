@@ -1,6 +1,7 @@
 """Exports from the US Centers for Disease Control and Prevention's AtlasPlus."""
 
 import re
+from functools import lru_cache
 
 from abm.tables.formats.cells import Cells
 from abm.tables.publishers.tidy import Tidy, below, find
@@ -20,6 +21,7 @@ _COLUMNS = {
 }
 
 
+@lru_cache(maxsize=4096)  # a few labels fill every row
 def _plain(text: str) -> str:
     if re.fullmatch(r"All .*|Both sexes|Ages 13 years and older", text):
         return "all"

@@ -15,9 +15,8 @@ def assumptions(result: Result) -> ReportSection:
     section, n_replicates = ReportSection("Assumptions"), result.study.run.replicates
     section.points("What the model takes to be so", list(_structure(result)))
     section.text(
-        f"A 95% range holds the middle 95% of {counted(n_replicates, 'replicate')}. It allows for chance, "
-        "for blanks in the registry, and for any settings that are listed below. Every other setting is "
-        "taken as exact, so the truth can lie outside the range."
+        f"A 95% range holds the middle 95% of {counted(n_replicates, 'replicate')}. Any setting that is not "
+        "listed below is taken as exact."
     )
     if n_replicates < _FEWEST_REPLICATES:
         section.notice("With so few replicates the ranges are rough, and too narrow.")
@@ -48,6 +47,8 @@ def _structure(result: Result) -> Iterator[str]:
         number = (
             "Their number follows from an assumed path of infections"
             if study.undiagnosed
+            else "Their number follows the trend of those years in each region and age group, which fades"
+            if study.diagnoses.future.method == "trend"
             else "So is their number, apart from any scale and trend"
         )
         yield f"People diagnosed after {last_known} are like those of {like} in age, sex and place. {number}."
@@ -59,8 +60,12 @@ def _structure(result: Result) -> Iterator[str]:
         if (until := study.diagnoses.deaths_known_until)
         else ""
     )
+    ranges = result.details.get("ranges", {})
     yield (
-        "People die at the rates of the life table, raised by any ratio or excess."
+        "Death rates are fitted to the history's deaths, by age and region as far as it has them. Their "
+        "recent trend goes on, and fades."
+        if ranges.get("fitted_deaths")
+        else "People die at the rates of the life table, raised by any ratio or excess."
         if study.mortality
         else "Deaths are not modelled."
     ) + recorded
@@ -75,4 +80,11 @@ def _structure(result: Result) -> Iterator[str]:
         if study.emigration
         else "Nobody emigrates, except as recorded."
     )
+    if study.immigration and "immigrants" not in result.details.get("not_modelled", {}):
+        yield "People who move in are like those of their age and sex who live here."
+    if years := ranges.get("history_years"):
+        yield (
+            f"The forecast starts from the counts of {year_span(*years)}. What diagnoses, deaths and moves "
+            "did not explain in those years goes on in part, as unexplained gains and losses."
+        )
     yield "Rates after the last year of a table stay as they were then, apart from any trend."

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+from abm.jobs.projection.report.trust import about_ranges
 from abm.jobs.projection.report.view import ProjectionView
 from abm.jobs.projection.rows import is_whole
 from abm.report.wording import Wording
@@ -14,13 +15,14 @@ _MOST_SCENARIOS = 2
 
 
 def findings(view: ProjectionView) -> list[str]:
-    return [sentence for source in (_people, _places, _plans) for sentence in source(view)]
+    people = list(_people(view))
+    return [*people[:1], about_ranges(view.result), *people[1:], *_places(view), *_plans(view)]
 
 
 def _people(view: ProjectionView) -> Iterator[str]:
     words, (base, last) = view.words, (view.base, view.last)
     then, now = (view.total("living", year) for year in (base, last))
-    verb = "there will be" if last > view.last_known_year else "there were"
+    verb = "there are projected to be" if last > view.last_observed_year else "there were"
     span = f" (95% range {words.interval(now)})" if words.interval(now) and now.lower != now.upper else ""
     earlier = words.in_prose(then, has_range=False)
     before = f", against {earlier} in {base}" if earlier and base < last else ""

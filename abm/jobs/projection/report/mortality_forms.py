@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import pandas as pd
 import plotly.graph_objects as go
 
-from abm.jobs.projection.mortality_forms import AS_STUDIED, OLDER, ONE_EXCESS, ONE_SMR
+from abm.faults import counted
+from abm.jobs.projection.mortality_forms import AS_STUDIED, OLDER, ONE_EXCESS, ONE_SMR, n_replicates_of_forms
 from abm.report.figures import BLUE, ORANGE, by_year, panels
 from abm.report.section import ReportSection
 from abm.results.result import Result
@@ -30,7 +31,9 @@ def sections(result: Result) -> Iterator[ReportSection]:
         "A standardised mortality ratio (SMR) multiplies the general population's death rate, so the extra "
         "deaths grow as people age. An excess rate is added to it, so they do not. Each form here has one "
         "value for all ages, and starts with as many deaths as the study itself. The 95% ranges elsewhere in "
-        "this report do not include this choice."
+        "this report do not include this choice. "
+        f"It is the mean of {counted(n_replicates_of_forms(result.study), 'replicate')}, each run under all "
+        "three forms on the same random numbers, so only the differences are to be relied on."
     )
     section.figure(
         "mortality_forms",

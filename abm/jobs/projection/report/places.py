@@ -6,6 +6,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from abm.jobs.projection.report.regions import region_table
+from abm.jobs.projection.report.trust import about_population, about_ranges
 from abm.jobs.projection.report.view import ProjectionView
 from abm.report.figures import BLUE, ORANGE, OTHER_LINES, new_figure, plain
 from abm.report.maps.atlas import Atlas
@@ -26,6 +27,7 @@ def where(view: ProjectionView) -> Iterator[ReportSection]:
     if not view.sizes:
         return
     section = ReportSection("Where")
+    rates = [about_population(view.result, view.years)] if view.has(PER_100K) else []
     if atlas := atlas_of(view.layout, view.sizes, view.state_level):
         for indicator in ("median_age", PER_100K if view.has(PER_100K) else "living"):
             for year in view.years:
@@ -37,7 +39,8 @@ def where(view: ProjectionView) -> Iterator[ReportSection]:
             else "Crowded parts are enlarged below each map."
         )
         section.aside(
-            f"{how} The two years of a map share their colours. Choose a region to see its own figures."
+            f"{how} The two years of a map share their colours. Choose a region to see its own figures. "
+            + "".join(rates)
         )
     else:
         section.aside(f"There are no maps: {NEEDS}")
@@ -50,7 +53,8 @@ def where(view: ProjectionView) -> Iterator[ReportSection]:
         )
     yield section
     regions = ReportSection("Each region", [Block("regions", region_table(view))])
-    regions.aside("Medians of regions need not add up to the total.")
+    regions.aside(" ".join(["Medians of regions need not add up to the total.", *rates]))
+    regions.aside(about_ranges(view.result))
     yield regions
 
 

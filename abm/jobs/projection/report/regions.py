@@ -37,7 +37,7 @@ def region_table(view: ProjectionView) -> RegionTable:
     later = [name for name in ("median_age", "share_55_plus", names.PER_100K) if view.has(name)]
     columns = [*(("living", year) for year in view.years), *((name, view.last) for name in later)]
     needs = [*_USUAL_NEEDS, *names.undiagnosed_of(study)[1:2], *study.indicators, *names.demands_of(study)]
-    needs += names.costs_of(study)
+    needs = [name for name in (*needs, *names.costs_of(study)) if name not in view.not_modelled]
     wanted = view.whole[view.whole["year"].isin(view.years) & view.whole["indicator"].isin([*needs, *later])]
     of = {(row.level, row.region, row.indicator, row.year): row for row in wanted.itertuples()}
     by_age = view.by_age[view.by_age["year"].isin(view.years) & (view.by_age["sex"] == ALL)]

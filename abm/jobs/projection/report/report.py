@@ -15,6 +15,7 @@ from abm.jobs.projection.report import (
     places,
     scenarios,
     states,
+    trust,
     undiagnosed,
 )
 from abm.jobs.projection.report.assumptions import assumptions, uncertain_settings
@@ -45,6 +46,7 @@ class ProjectionReport(JobReport):
             yield from sections(self.view)
         yield from self._planning_sections()
         yield from self.analysis_sections()
+        yield from trust.sections(self.result)
         yield from mortality_forms.sections(self.result)
 
     def _planning_sections(self) -> Iterator[ReportSection]:
@@ -76,6 +78,7 @@ class ProjectionReport(JobReport):
             f"{self.study.title}: {counted(run.replicates, 'replicate')}, seed {run.seed}"
         )
         summary.table("In selected years", totals(self.result))
+        summary.text(trust.about_ranges(self.result))
         summary.add_headlines([*self._planning_sections(), *self.analysis_sections()])
         return summary
 

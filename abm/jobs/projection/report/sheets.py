@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from abm.jobs.projection.report.trust import about_population
 from abm.jobs.projection.report.view import ProjectionView
 from abm.jobs.projection.rows import is_whole
 from abm.report.sheets import Worksheet, heading_of, long_sheet
@@ -33,16 +34,25 @@ def main_sheets(view: ProjectionView) -> Iterator[Worksheet]:
     ) -> Worksheet:
         return long_sheet(name, f"{note} {ABOUT_RANGES}".lstrip(), rows, keys, _RANGE, wording)
 
-    totals = result.table[result.table["level"] == "total"]
+    totals = view.modelled(result.table[result.table["level"] == "total"])
+    notes = [
+        f"{words.label(name)} is not modelled from {year} on, and is left out."
+        for name, year in view.not_modelled.items()
+        if year > study.run.years[0]
+    ]
+    if view.has(names.PER_100K):
+        notes.append(about_population(result, view.whole["year"].unique().tolist()))
     yield sheet(
         "Totals",
-        "Every indicator for the whole area.",
+        " ".join(["Every indicator that is modelled, for the whole area.", *notes]),
         totals[is_whole(totals)],
         ["scenario", "indicator", "year"],
     )
     if view.sizes:
         others = [
-            name for name in (*_REGIONAL, *names.undiagnosed_of(study), *study.indicators) if view.has(name)
+            name
+            for name in (*_REGIONAL, *names.undiagnosed_of(study), *study.indicators)
+            if view.has(name) and name not in view.not_modelled
         ]
         rows = view.whole[
             (view.whole["level"] != "total") & view.whole["indicator"].isin(["living", *others])
@@ -67,7 +77,7 @@ def main_sheets(view: ProjectionView) -> Iterator[Worksheet]:
             [*_PLACE, "indicator", "year"],
         )
     if "differences" in result:
-        changes = result["differences"][is_whole(result["differences"])]
+        changes = view.modelled(result["differences"][is_whole(result["differences"])])
         changes = changes[(changes["level"] == "total") | changes["indicator"].isin(["living", *needs])]
         note = "Each scenario less the baseline, and 0 if that is too few people to show."
         keys = ["scenario", *_PLACE, "indicator", "year"]
@@ -91,4 +101,6 @@ def _regions(view: ProjectionView, rows: pd.DataFrame, others: list[str]) -> Wor
         cells[heading], withheld[heading] = joined[statistic].to_numpy(), joined[WITHHELD]
     indicators = {heading: name for heading, (name, _) in columns.items()}
     note = f"The baseline's medians. {ABOUT_RANGES} They are for the people living."
+    if names.PER_100K in others:
+        note += f" {about_population(view.result, rows['year'].unique().tolist())}"
     return Worksheet("Regions", note, cells, indicators, withheld)

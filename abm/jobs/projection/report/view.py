@@ -3,6 +3,7 @@
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from abm.jobs.projection.rows import base_year, compared_years, is_whole
@@ -30,6 +31,9 @@ class ProjectionView:
             compared_years(result),
         )
         self.last_known_year: int = result.details["last_known_year"]
+        first_forecast_year = result.details.get("ranges", {}).get("first_forecast_year", np.inf)
+        self.last_observed_year = min(self.last_known_year, first_forecast_year - 1)
+        self.not_modelled: dict[str, int] = result.details.get("not_modelled", {})  # from a year on
         table = self.result.table
         self._baseline = table[(table["scenario"] == BASELINE) & (table["group"] == ALL)]
         self.whole = self._baseline[is_whole(self._baseline)]
@@ -44,6 +48,11 @@ class ProjectionView:
 
     def has(self, indicator: str) -> bool:
         return (indicator, "total") in self._series
+
+    def modelled(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Return the rows without those that are 0 only because nothing in the study could give them."""
+        is_within = (rows["level"] == "total") & rows["indicator"].isin(["arrivals", "departures"])
+        return rows[~(is_within | (rows["year"] >= rows["indicator"].astype(str).map(self.not_modelled)))]
 
     def of(self, indicator: str, level: str = "total", year: int | None = None) -> pd.DataFrame:
         rows = self.whole.iloc[self._series[indicator, level]]
