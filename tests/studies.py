@@ -1,5 +1,6 @@
 """Small studies for tests, and ways to read their results."""
 
+import re
 import textwrap
 import tomllib
 
@@ -7,6 +8,7 @@ import pandas as pd
 import pytest
 
 import abm
+from abm.cli.example import write_example
 
 ONE_COHORT = "diagnosis_year,birth_year,sex,count\n2000,1960,male,1000\n"
 THREE_AREAS = "area,name,state,population\nA,Alpha,North,1000\nB,Beta,North,3000\nC,Gamma,South,6000\n"
@@ -32,6 +34,14 @@ def write_study(folder, text="", **tables):
         (folder / f"{name}.csv").write_text(content.lstrip("\n"), encoding="utf-8")
     (folder / "study.toml").write_text("".join(lines) + text, encoding="utf-8")
     return folder / "study.toml"
+
+
+def write_plain_example(folder):
+    """The example of `plhiv init` with nothing to fit or back-test, which takes most of its time."""
+    write_example(folder)
+    text = (folder / "study.toml").read_text(encoding="utf-8")
+    text = re.sub(r"(?ms)^\[(history|discrepancy)\]$.*?\n\n", "", text).replace('"trend" ', '"resample" ')
+    (folder / "study.toml").write_text(text, encoding="utf-8")
 
 
 def by_year(results, indicator="living", column="mean", table="table", **keys):

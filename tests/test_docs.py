@@ -60,6 +60,8 @@ def test_the_commands(page, tmp_path, monkeypatch, request):
         if "--scheduler" in words:
             words[words.index("--scheduler") + 1] = request.getfixturevalue("scheduler")
         small = "--replicates 2 --samples 1" if "oneway" in words else SMALL.get(words[0], "")
+        # The README's runs make their own back-tests, and the other pages' need not.
+        small += " --set discrepancy=false" * (words[0] in ("run", "sensitivity") and page.stem != "README")
         small += " --set run.years=[2021,2022]" * ("hepatitis-b" in words)
         assert not app([*words, *small.split()], standalone_mode=False), line
 

@@ -67,14 +67,16 @@ class Drift:
         self._lasting, self._new = size * rho**0.5 * rng.normal(size=rho.shape), size * (1 - rho) ** 0.5
         self._walks = _Walks(sigma, kappa, np.zeros(rho.shape))
 
-    def next_factors(self, people: np.ndarray, chance: float) -> np.ndarray:
-        """Return the next year's factors. `chance` is the part of kappa that the caller's own draws make."""
+    def next_factors(self, people: np.ndarray, kappa_of_chance: float) -> np.ndarray:
+        """Return the next year's factors, less the part of kappa that the caller's own draws will add."""
         self._horizon_years += 1
         shocks = self._lasting * lasting_part(self._horizon_years)
         shocks += self._new * self._rng.normal(size=shocks.shape)
         untested = self._spread.untested_sigma if self._horizon_years > self._spread.tested_years else 0.0
         people = np.ascontiguousarray(people, float)
-        return _factors(people, self._regions, self._first_rows, self._walks, shocks, untested, float(chance))
+        return _factors(
+            people, self._regions, self._first_rows, self._walks, shocks, untested, float(kappa_of_chance)
+        )
 
 
 @kernel
@@ -85,7 +87,7 @@ def _factors(
     walks: _Walks,
     shocks: np.ndarray,
     untested: float,
-    chance: float,
+    kappa_of_chance: float,
 ) -> np.ndarray:
     """Take every walk a step, and return the factors. As NumPy, this took as long as a whole replicate."""
     (n_areas, n_bands), factors = people.shape, np.ones(people.shape)
@@ -99,7 +101,7 @@ def _factors(
             moved = _FEW
             for unit in range(n_bands + 1):
                 own[row, unit] = np.exp(
-                    _step(walks, row, unit, counts[row, unit], shocks[row, unit], untested, chance)
+                    _step(walks, row, unit, counts[row, unit], shocks[row, unit], untested, kappa_of_chance)
                 )
                 moved += own[row, unit] * counts[row, unit] if unit < n_bands else 0
             for band in range(n_bands):  # so that only the total's own walk changes the total
@@ -115,11 +117,13 @@ def _factors(
 
 @subroutine
 def _step(
-    walks: _Walks, row: int, unit: int, people: float, shock: float, untested: float, chance: float
+    walks: _Walks, row: int, unit: int, people: float, shock: float, untested: float, kappa_of_chance: float
 ) -> float:
     """Return one unit's log error in this year."""
     variance = (
-        walks.sigma[row, unit] ** 2 + untested**2 + max(walks.kappa[row, unit] - chance, 0) / (people + 1)
+        walks.sigma[row, unit] ** 2
+        + untested**2
+        + max(walks.kappa[row, unit] - kappa_of_chance, 0) / (people + 1)
     )
     error, before = (
         min(max(np.sqrt(variance) * shock, -_MOST_IN_A_YEAR), _MOST_IN_A_YEAR),

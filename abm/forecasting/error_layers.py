@@ -88,7 +88,7 @@ def _split(miss: Miss) -> list[np.ndarray]:
 
 
 def fit_layers(
-    misses: Sequence[Miss], n_years: int, prior: ErrorLayer, otherwise: ErrorLayers, is_a_flow: bool = False
+    misses: Sequence[Miss], n_years: int, priors: ErrorLayers, otherwise: ErrorLayers, is_a_flow: bool = False
 ) -> ErrorLayers:
     """Return the layers that fit these misses, which between them have `n_years` years of observations.
 
@@ -97,7 +97,7 @@ def fit_layers(
     if not misses:
         return otherwise
     layers = []
-    for parts, fallback in zip(zip(*map(_split, misses), strict=True), otherwise, strict=True):
+    for parts, prior, fallback in zip(zip(*map(_split, misses), strict=True), priors, otherwise, strict=True):
         units = np.hstack(parts)
         units = units[:, (units[1] >= 1) & (units[2] > 1e-3)]
         # Forecasts from different origins share years, and each year must count only once.

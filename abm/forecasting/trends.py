@@ -8,6 +8,7 @@ YEARS_IN_TREND = 5
 _MORTALITY_DAMPING, _DIAGNOSES_DAMPING = 0.8, 0.6
 _SD_OF_SLOPES, _SD_OF_REGIONAL_SLOPES = 0.05, 0.03  # a year, before any data are seen
 _SD_OF_A_REGIONS_YEAR = 0.05  # of its diagnoses, beyond chance
+_FEW_DIAGNOSES = 100  # a year; with so many, chance is about as large as a real change
 _PRIOR_DEATHS_IN_BAND, _PRIOR_DEATHS_IN_REGION = 2, 50
 _MOST_NET_FLOW, _PRIOR_YEARS_OF_NET_FLOW = 0.02, 3
 
@@ -82,11 +83,23 @@ def diagnosis_trend(diagnoses: np.ndarray) -> DampedTrend:
     regional = _shrunken_slopes(
         years, diagnoses.sum(axis=2), with_fixed_shares, _SD_OF_REGIONAL_SLOPES, _SD_OF_A_REGIONS_YEAR
     )
-    slope, weights = slope + regional[:, None], 2.0**years
+    slope, weights = slope + regional[:, None], _weights_of_years(totals)
     level = np.tensordot(weights, diagnoses, 1) / np.tensordot(
         weights, np.exp(years[:, None, None] * slope), 1
     )
     return DampedTrend(level, slope, _DIAGNOSES_DAMPING)
+
+
+def _weights_of_years(totals: np.ndarray) -> np.ndarray:
+    """Return each year's weight in the level: twice the last one's, or nearly equal where counts are few."""
+    mean = totals.mean()
+    return (1 + mean / (mean + _FEW_DIAGNOSES)) ** np.arange(1 - len(totals), 1)
+
+
+def diagnoses_behind_level(diagnoses: np.ndarray) -> np.ndarray:
+    """Return for each region the Poisson count that is as precise as the level of `diagnosis_trend`."""
+    weights = _weights_of_years(diagnoses.sum(axis=(1, 2)))
+    return weights @ diagnoses.sum(axis=2) * weights.sum() / (weights @ weights)
 
 
 def net_flow_rates(observed: np.ndarray, predicted: np.ndarray) -> np.ndarray:

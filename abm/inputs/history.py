@@ -1,5 +1,6 @@
 """The counts of [history]: people living with HIV, and their deaths, by year and any of region and age."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -39,6 +40,7 @@ class ObservedCounts:
     level: Level
     age_edges: np.ndarray  # the youngest age of each band, and one past the oldest
     people: np.ndarray
+    only_sex: str = ""  # if its table has just the one
 
     @cached_property
     def in_band(self) -> np.ndarray:
@@ -131,6 +133,7 @@ def read_history(
         }
     )
     age_edges, rows["band"] = _bands(sheet, schema)
+    only_sex = _only_sex(sheet)
     sheet.mark_used(["sex"])
     sheet.note_unused_columns()
     if sheet.faulty:
@@ -150,10 +153,21 @@ def read_history(
     _check_gaps(sheet, rows, level, np.unique(level.region_of_area[kept]))
     part = whole.part(kept)
     regions = pd.unique(level.region_of_area[kept])
-    counts = ObservedCounts(years, part.levels.get(level.name, part.total), age_edges, people[:, regions])
+    level = part.levels.get(level.name, part.total)
+    counts = ObservedCounts(years, level, age_edges, people[:, regions], only_sex)
+    if not sheet.faulty:
+        _check_vanishing(sheet, counts)
     ends = (f"{counts.people[n].sum():,.0f} in {years[n]}" for n in dict.fromkeys([0, len(years) - 1]))
     sheet.reading.figures.append(f"In the study area: {listing(ends)}.")
     return None if sheet.faulty else counts
+
+
+def _only_sex(sheet: Sheet) -> str:
+    found = set()
+    for text in sheet.peek("sex").texts if "sex" in sheet else ():
+        with suppress(values.Unreadable):
+            found.add(values.sex(text))
+    return values.SEXES[sexes.pop()] if len(sexes := found & {0, 1}) == 1 else ""
 
 
 def _n_regions(level: Level) -> int:
@@ -217,5 +231,20 @@ def _check_gaps(sheet: Sheet, rows: pd.DataFrame, level: Level, regions: np.ndar
         sheet.fault_in_heading(
             f"has no rows for {level.regions[region]} in {listing(by_year.index[by_year.isna()])}. Add them, "
             "or choose the years that are complete with the option `where`.",
+            FaultKind.GAPS,
+        )
+
+
+def _check_vanishing(sheet: Sheet, counts: ObservedCounts) -> None:
+    """Report a cell that falls to nobody in a year, as one does whose row is missing."""
+    people, edges = counts.people, counts.age_edges
+    is_next_year = (np.diff(counts.years) == 1)[:, None, None]
+    vanishes = is_next_year & (people[:-1] > _TOO_MANY_TO_VANISH) & (people[1:] < 0.5)
+    for year, region, band in np.argwhere(vanishes):
+        place = f" in {counts.level.regions[region]}" if counts.level.regions[1:] else ""
+        ages = f" in the age group from {edges[band]}" if edges[2:].size else ""
+        sheet.fault_in_heading(
+            f"has nobody{ages}{place} in {counts.years[year + 1]}, and {people[year, region, band]:,.0f} in "
+            "the year before. Add that count, or choose the years that are complete with the option `where`.",
             FaultKind.GAPS,
         )

@@ -10,17 +10,17 @@ from abm.faults import year_span
 from abm.forecasting.trends import YEARS_IN_TREND
 from abm.inputs.geography import Geography
 from abm.inputs.history import ObservedCounts, ObservedHistory, read_history, schema_of_history
+from abm.inputs.history_checks import faults_in_history, warnings_about_history
 from abm.inputs.partial_regions import MOST_ELSEWHERE
 from abm.inputs.people.measure import DEATHS, LIVING
 from abm.inputs.people.registry import Registry
 from abm.inputs.people_loader import PeopleLoader
-from abm.inputs.rate_grid import N_AGES, PANDEMIC_YEARS, Grid
+from abm.inputs.rate_grid import N_AGES, Grid
 from abm.inputs.rates import RateTable
 from abm.study.schema import Mortality, Prevalent, Study
 from abm.tables.schema import TableSchema
 from abm.tables.sheet import Sheet
 
-_MOST_DYING = 0.5  # in a year; more than of people with AIDS before treatment
 # Assumed. A year's death rates stray from their line, and their trend may go on or turn.
 _SD_OF_DEATH_RATES, _SD_OF_THEIR_TREND = 0.03, 0.025
 
@@ -44,18 +44,30 @@ class HistoryLoader(PeopleLoader):
                 self.study.model_copy(update={"prevalent": prevalent}),
                 True,
             )
-        if living and deaths and not self.study.mortality:
+        elif living and not self.study.prevalent and (last := living.years[-1]) < self.study.run.years[0]:
+            self.findings.faults.append(
+                f"history.living ends in {last}, and run.years begins in {self.study.run.years[0]}. Begin it "
+                f"in {last + 1}, so that the study starts from that count."
+            )
+        if section.deaths and not self.study.mortality:
+            self._require_deaths(bool(living and deaths))
             mortality = Mortality(life_table=0.0)
             self.study, self._lacks_life_table = self.study.model_copy(update={"mortality": mortality}), True
+        if not self.study.mortality:
+            self.findings.warnings.append(
+                "Nobody dies in this study. Add history.deaths, or a section [mortality]."
+            )
         if living and deaths:
             deaths = deaths.no_finer_than(living.level, whole.part(kept).total)
-            if (dying := _mean_total(deaths)) > _MOST_DYING * _mean_total(living):
-                self.findings.faults.append(
-                    f"history.deaths has about {dying:,.0f} a year, among the {_mean_total(living):,.0f} "
-                    "people of history.living. Name a table of the deaths of those people, in each year "
-                    "and not in all."
-                )
         return ObservedHistory(living, deaths, section.breaks) if living else None
+
+    def _require_deaths(self, has_deaths: bool) -> None:
+        if not (has_deaths or self.findings.faults):
+            self.findings.faults.append(
+                "history.deaths has no counts that death rates could be fitted to. Give them, and those of "
+                "history.living, for the study area's own regions and for years that its diagnoses cover; "
+                "or add a section [mortality]."
+            )
 
     def _counts(self, measure: str, whole: Geography, kept: np.ndarray) -> ObservedCounts | None:
         schema = schema_of_history(self.study, whole, measure)
@@ -102,7 +114,7 @@ class HistoryLoader(PeopleLoader):
         counted = observed.living.between(first, last_known_year).years if observed else ()
         return min(max(max(counted, default=last_known_year), known_until), last_known_year) + 1
 
-    def matching(
+    def of_the_registry(
         self, history: ObservedHistory | None, registry: Registry, last_known_year: int
     ) -> ObservedHistory | None:
         """Return the part of the history that is of the registry's own people, and of its years."""
@@ -116,6 +128,7 @@ class HistoryLoader(PeopleLoader):
                 'an option such as constants = { state = "North" }.'
             )
             return None
+        self.findings.faults += faults_in_history(history, registry)
         earliest = int(registry.entry[~registry.prevalent].min(initial=last_known_year)) - 1
         if not self._starts_with_forecast:
             earliest = max(earliest, self.study.run.years[0] - 1)
@@ -140,24 +153,16 @@ class HistoryLoader(PeopleLoader):
                 f"[history] is not used for {year_span(max(first, first_forecast_year), last)}, since the "
                 f"forecast begins in {first_forecast_year}. To use it all, start run.years in {last + 1}."
             )
-        if _has_pandemic_deaths(history):
-            warnings.append(
-                "Future death rates are fitted to years of the COVID-19 pandemic, and so carry some of its "
-                "deaths forward. To leave them out, give history.deaths an option such as where = { year = "
-                '"2010-2019" }.'
-            )
-        if not self.study.mortality:
-            warnings.append("Nobody dies in this study. Add history.deaths, or a section [mortality].")
-        return history if len(history.living.years) else None
+        if not len(history.living.years):
+            return None
+        warnings += warnings_about_history(history)
+        return history
 
     def assumed_life_table(self, history: ObservedHistory | None) -> dict[str, RateTable]:
         """Return a life table by its setting, if the study leaves death rates wholly to its history."""
         if not self._lacks_life_table:
             return {}
-        if not (history and history.deaths or self.findings.faults):  # noqa: RUF021
-            self.findings.faults.append(
-                "history.deaths has no year that death rates could be fitted to. Add a section [mortality]."
-            )
+        self._require_deaths(bool(history and history.deaths))
         self.findings.notes.append(
             "The study has no life table, so within each age group death rates are assumed to double about "
             "every eight years. To use your own, add mortality.life_table."
@@ -166,22 +171,6 @@ class HistoryLoader(PeopleLoader):
         grid = Grid(ages.reshape(1, 1, 1, 1, -1), np.zeros(1, np.int64), ages)
         chances = -np.expm1(-0.0008 - 0.00004 * np.exp(0.088 * ages))  # Makeham's law
         return {"mortality.life_table": RateTable(chances, (grid,), pd.DataFrame({"age": ages.astype(str)}))}
-
-
-def _has_pandemic_deaths(history: ObservedHistory) -> bool:
-    """Whether the deaths that set the trend include the pandemic's, and those stand above the others."""
-    deaths = history.deaths
-    if not deaths or not np.isin(deaths.years[-YEARS_IN_TREND:], PANDEMIC_YEARS).any():
-        return False
-    years, counts = deaths.years[-2 * YEARS_IN_TREND :], deaths.people[-2 * YEARS_IN_TREND :].sum(axis=(1, 2))
-    during, others = counts[np.isin(years, PANDEMIC_YEARS)], counts[~np.isin(years, PANDEMIC_YEARS)][-3:]
-    if not len(others):
-        return True
-    return during.mean() - others.mean() > np.sqrt(counts.mean() * (1 / len(during) + 1 / len(others)))
-
-
-def _mean_total(counts: ObservedCounts) -> float:
-    return counts.people.sum() / len(counts.years)
 
 
 def _lacks_sex(sheet: Sheet) -> bool:

@@ -121,7 +121,7 @@ class InputLoader(HistoryLoader):
         last_known_year, first_forecast_year, like_years, history = 0, 0, range(0), None
         if registry and self.assembly:
             last_known_year, like_years = reference_years(study, self.assembly.entries, findings)
-            observed = self.matching(observed, registry, last_known_year)
+            observed = self.of_the_registry(observed, registry, last_known_year)
             first_forecast_year = self.first_forecast_year(observed, last_known_year)
             history = self.before_the_forecast(observed, first_forecast_year)
         coverage = replace(_coverage(study, registry), origin=self.origin)

@@ -23,7 +23,8 @@ from abm.tables.unpivot import stacked
 _KEYS = common("year", "year_from", "year_to", "age", "age_group", "age_from", "age_to", "sex") | {
     "status": ()
 }
-SYNONYMS = common("value", "lower", "upper") | {
+SYNONYMS = common("lower", "upper") | {
+    "value": (*common("value")["value"], "scale"),
     "smr": ("standardi[sz]edmortalityratio",),
     "ratio": (
         "share|proportion|weight|(hazard|mortality|rate|risk)ratio|relativerisk|hr|rr",

@@ -4,12 +4,12 @@ import numpy as np
 
 from abm.forecasting.drift import Drift, Spread, Tier
 from abm.forecasting.error_layers import LONGEST_HORIZON_YEARS, ErrorLayer, ErrorLayers, Miss, fit_layers
-from abm.forecasting.trends import YEARS_IN_TREND, diagnosis_trend
+from abm.forecasting.trends import YEARS_IN_TREND, diagnoses_behind_level, diagnosis_trend
 from abm.inputs.loader import Inputs
 from abm.model.imputed_once import area_and_age
 from abm.model.spread import AGE_EDGES, state_level
 
-_PRIOR = ErrorLayer.of(sigma=0.02, kappa=1, rho=0.27, sd=1)
+_PRIORS = ErrorLayers(*[ErrorLayer.of(sigma=0.02, kappa=1, rho=0.27, sd=1)] * 4)
 _FEWEST_YEARS_TO_TEST, _MOST_ORIGINS = 3, 10
 
 
@@ -30,14 +30,17 @@ class DiagnosisTrend:
         np.add.at(counts.reshape(len(counts), -1), (years - first, self.cells), 1)
         self._trend, self._last_year = diagnosis_trend(counts[like_years.start - first :]), like_years[-1]
         self._spread = _spread_of(counts)
+        self._behind_level = diagnoses_behind_level(counts[like_years.start - first :])[:, None] + 0.5
 
     def draw(self, rng: np.random.Generator, years: np.ndarray) -> np.ndarray:
         """Return one replicate's diagnoses by [year, cell], for some of the years after the trend's own."""
         ahead = np.arange(1, years[-1] - self._last_year + 1)
-        means, factors = self._trend.at(ahead), np.ones(self._trend.level.shape)
+        # The level rests on a few years' counts, and their chance lasts.
+        means = self._trend.at(ahead) * rng.gamma(self._behind_level, 1 / self._behind_level)
+        factors = np.ones(self._trend.level.shape)
         drift, numbers = Drift(self._spread, len(AGE_EDGES) - 1, rng), []
         for mean in means:
-            factors *= drift.next_factors(mean * factors, chance=np.inf)
+            factors *= drift.next_factors(mean * factors, kappa_of_chance=np.inf)
             numbers.append(rng.poisson(mean * factors).ravel())
         return np.array(numbers)[years - self._last_year - 1]
 
@@ -49,7 +52,7 @@ def _spread_of(counts: np.ndarray) -> Spread:
         later = counts[n_known:][:LONGEST_HORIZON_YEARS]
         trend, horizons = diagnosis_trend(counts[:n_known][-YEARS_IN_TREND:]), np.arange(1, len(later) + 1)
         misses += map(Miss, horizons.tolist(), trend.at(horizons), later)
-    layers = fit_layers(misses, len(origins), _PRIOR, ErrorLayers(*[_PRIOR] * 4), is_a_flow=True)
+    layers = fit_layers(misses, len(origins), _PRIORS, _PRIORS, is_a_flow=True)
     regions = np.arange(counts.shape[1])
     tiers = [Tier(0 * regions, layers.total, layers.age), Tier(regions, layers.region, layers.cell)]
     return Spread(tiers, tested_years=0, untested_sigma=0.0)

@@ -12,7 +12,7 @@ from abm.model.immigration import net_inflow_as_immigrants
 from abm.model.spread import age_edges_of
 from abm.study.indicators import GAINS, LOSSES
 
-_CHANCE = 0.03  # the variance that the agents' own deaths and moves add in a year, for each person
+_KAPPA_OF_CHANCE = 0.03  # the variance that agents' own deaths and moves add in a year, for each person
 
 
 class DiscrepancyFeedback(Feedback):
@@ -59,6 +59,6 @@ class DiscrepancyFeedback(Feedback):
         if net_flow is not None:
             factors += net_flow - net_inflow_as_immigrants(self._inputs)
         if self._drift:
-            chance = _CHANCE * self._inputs.study.run.people_per_agent
-            factors *= self._drift.next_factors(people @ self._in_band, chance)[:, self._band_of_age]
+            kappa = _KAPPA_OF_CHANCE * self._inputs.study.run.people_per_agent
+            factors *= self._drift.next_factors(people @ self._in_band, kappa)[:, self._band_of_age]
         return factors

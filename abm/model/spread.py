@@ -16,7 +16,9 @@ AGE_EDGES = np.array([0, 25, 35, 45, 55, 65, N_AGES])  # of the bands, where a h
 _OF_A_STATE, _OF_ITS_AGES = ErrorLayer.of(0.0088, 0.40, 0.22), ErrorLayer.of(0.0047, 0.20, 0.03)
 BORROWED = ErrorLayers(_OF_A_STATE, _OF_ITS_AGES, _OF_A_STATE, _OF_ITS_AGES)
 _BORROWED_TESTED_YEARS = 3
-_PRIOR = ErrorLayer.of(sigma=0.005, kappa=0.1, rho=0.27, sd=1)
+_PRIORS = ErrorLayers(*[ErrorLayer.of(sigma=0.005, kappa=0.1, rho=0.27, sd=1)] * 4)
+# One place has a single total in each year, which says little. So its own fit starts from the borrowed one.
+_PRIORS_OF_ONE_PLACE = ErrorLayers(*(layer._replace(covariance=np.eye(3)) for layer in BORROWED))
 _UNTESTED_SIGMA = 0.005  # assumed: as large as a layer is expected to be before any back-test
 
 
@@ -42,12 +44,13 @@ def spread_of(inputs: Inputs, misses: Sequence[Miss] = (), n_years: int = 0) -> 
     """
     geography, discrepancy = inputs.geography, inputs.study.discrepancy
     counted = inputs.history.living.level if inputs.history else geography.total
-    top, above = fit_layers(misses, n_years, _PRIOR, BORROWED), geography.total
+    priors = _PRIORS if counted.regions[1:] else _PRIORS_OF_ONE_PLACE
+    top, above = fit_layers(misses, n_years, priors, BORROWED), geography.total
     tiers = [Tier(above.region_of_area, top.total, top.age)]
     for level in sorted((state_level(geography), counted, geography.areas), key=lambda lv: len(lv.regions)):
         if len(level.regions) > len(above.regions):
             within = _within(misses, counted, level, above)
-            layers = fit_layers(within, n_years * len(above.regions), _PRIOR, BORROWED)
+            layers = fit_layers(within, n_years * len(above.regions), _PRIORS, BORROWED)
             tiers.append(Tier(level.region_of_area, layers.region, layers.cell))
             above = level
     tested_years = (n_years + 1) // 2 if misses else _BORROWED_TESTED_YEARS

@@ -170,7 +170,10 @@ def _check_categories(sheet: Sheet, key: str, figures: np.ndarray) -> None:
     )
     if found := _sum_of_a_few(table):
         whole, *parts = (labels[code] for code in found)
-        problem = f"{whole!r} in {spelling!r} equals {' plus '.join(map(repr, parts))}, so it may be their subtotal. {advice}"
+        problem = (
+            f"{whole!r} in {spelling!r} equals {' plus '.join(map(repr, parts))}, so it may be their "
+            f"subtotal. {advice}"
+        )
         if len(set(table[found[0]]) - {0}) >= _SUMS_BEYOND_CHANCE:
             sheet.fault_in_heading(problem, FaultKind.AMBIGUOUS)
         else:

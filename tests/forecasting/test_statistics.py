@@ -8,7 +8,7 @@ from abm.forecasting.baselines import cohort_change, conformal_range, conformal_
 from abm.forecasting.drift import Drift, Spread, Tier
 from abm.forecasting.error_layers import ErrorLayer, ErrorLayers, Miss, fit_layers
 from abm.forecasting.scores import scores_of
-from abm.forecasting.trends import diagnosis_trend, mortality_trend, net_flow_rates
+from abm.forecasting.trends import diagnoses_behind_level, diagnosis_trend, mortality_trend, net_flow_rates
 
 NOTHING = ErrorLayer.of(1e-9, 1e-12, 0.5)
 
@@ -56,6 +56,13 @@ def test_a_handful_of_diagnoses_gives_next_to_no_trend():
     assert abs(diagnosis_trend(np.array([0, 0, 1, 2, 4.0])[:, None, None]).slope) < 0.15
 
 
+def test_one_low_year_of_a_few_diagnoses_does_not_set_the_level():
+    diagnoses = np.array([12, 12, 12, 12, 4.0])[:, None, None]
+    line_end = np.polyfit(np.arange(-4, 1), diagnoses.ravel(), 1)[1]
+    assert line_end < diagnosis_trend(diagnoses).level < diagnoses.mean()
+    assert diagnoses_behind_level(np.full((5, 1, 1), 1.0)) == pytest.approx(5, rel=0.01)
+
+
 def test_death_ratios_by_band_and_region_are_recovered_with_their_trend():
     years, expected, ratios = np.arange(2012, 2017), np.full((5, 2, 3), 1e5), np.outer([0.8, 1.3], [5, 3, 2])
     trend = mortality_trend(
@@ -74,7 +81,7 @@ def test_the_drift_of_a_total_is_students_t():
     logs = []
     for seed in range(3000):
         drift = Drift(Spread([tier], 9, 0.0), 2, np.random.default_rng(seed))
-        logs.append(sum(np.log(drift.next_factors(people, chance=0.5)[0, 0]) for _ in range(4)))
+        logs.append(sum(np.log(drift.next_factors(people, kappa_of_chance=0.5)[0, 0]) for _ in range(4)))
     scale = np.sqrt((0.01**2 + 1.5 / 20_000) * (4 + 0.3 * 4 * 3))
     assert stats.kstest(logs, stats.t(4, scale=scale).cdf).pvalue > 0.01
 
@@ -96,9 +103,8 @@ def test_the_size_of_the_regions_errors_is_recovered(n_regions):
             0.02 * np.sqrt(horizon + 0.4 * horizon * (horizon - 1)) * size * rng.normal(size=forecast.shape)
         )
         misses.append(Miss(horizon, forecast, forecast * np.exp(errors)))
-    layers = fit_layers(
-        misses, len(misses), ErrorLayer.of(0.005, 0.1, 0.27, sd=1), ErrorLayers(*[NOTHING] * 4)
-    )
+    priors = ErrorLayers(*[ErrorLayer.of(0.005, 0.1, 0.27, sd=1)] * 4)
+    layers = fit_layers(misses, len(misses), priors, ErrorLayers(*[NOTHING] * 4))
     sigma, _, rho = layers.region.sigma_kappa_rho
     assert (sigma, rho) == (pytest.approx(0.02, rel=0.08), pytest.approx(0.4, abs=0.1))
     assert layers.age is layers.cell is NOTHING  # of which one band says nothing

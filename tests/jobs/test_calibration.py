@@ -6,12 +6,11 @@ import pytest
 from scipy import stats
 
 import abm
-from abm.cli.example import write_example
 from abm.inputs.loader import load_inputs
 from abm.jobs.calibration.chains import sample
 from benchmarks import recovery
 from tests.cli.test_commands import contents
-from tests.studies import THREE_AREAS, assert_fault, by_year, faults_of, write_study
+from tests.studies import THREE_AREAS, assert_fault, by_year, faults_of, write_plain_example, write_study
 
 COHORT = "birth_year,sex,count\n1960,male,5000\n"
 TEXT = """
@@ -261,7 +260,7 @@ def test_the_chains_draw_from_a_correlated_normal():
 def test_the_example_fits_its_targets_and_a_fit_that_leans_one_way_is_warned_of(
     tmp_path, share_living, misses
 ):
-    write_example(tmp_path)
+    write_plain_example(tmp_path)
     targets = pd.read_csv(tmp_path / "targets.csv")
     targets.assign(value=round(targets["value"] * share_living)).to_csv(tmp_path / "targets.csv", index=False)
     settings = {"calibrate.targets": tmp_path / "targets.csv", "calibrate.fit": ["mortality.smr_scale"]}

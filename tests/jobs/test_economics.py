@@ -3,10 +3,9 @@ import pandas as pd
 import pytest
 
 import abm
-from abm.cli.example import write_example
 from abm.jobs.projection.economics import acceptability_table, economics_table
 from tests.cli.test_commands import contents
-from tests.studies import THREE_AREAS, by_year
+from tests.studies import THREE_AREAS, by_year, write_plain_example
 
 PRICED = """
     run.replicates = 3
@@ -143,7 +142,7 @@ def test_the_folder_opens_whole_and_its_report_has_each_section(study, tmp_path)
 
 
 def test_moving_people_about_is_no_difference_and_has_no_icer(tmp_path):
-    write_example(tmp_path)
+    write_plain_example(tmp_path)
     moving = {"from_year": 2030, "multiply": {"migration.scale": 3}}
     study = abm.load_study(tmp_path, {"economics.cost": 17_000, "scenarios.moving": moving})
     found = abm.run(study, replicates=4).economics.set_index(["scenario", "measure"]).loc["moving"]

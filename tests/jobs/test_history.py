@@ -197,3 +197,74 @@ def test_deaths_of_the_pandemic_are_warned_of(tmp_path, times):
     truth.deaths[12:] *= times
     warnings = load_inputs(abm.load_study(write_study(tmp_path, truth, 14))).findings.warnings
     assert ("COVID-19" in "".join(warnings)) == (times > 1)
+
+
+def _warnings_of(path, settings=None):
+    return " ".join(with_fitted_rates(load_inputs(abm.load_study(path, settings or {}))).findings.warnings)
+
+
+def _rewrite(path, change):
+    change(pd.read_csv(path)).to_csv(path, index=False)
+
+
+@pytest.mark.parametrize(
+    ("name", "change", "words"),
+    [
+        ("deaths", lambda rows: rows.assign(deaths=0), "fewer deaths than people without HIV"),
+        (
+            "deaths",
+            lambda rows: rows.assign(deaths=rows["deaths"] // np.where(rows["year"] == 2016, 2, 1)),
+            "falls sharply in 2016",
+        ),
+        ("living", lambda rows: rows[rows["age_group"] < "45"], "only those aged 15 to 44"),
+    ],
+)
+def test_incomplete_counts_are_warned_of(tmp_path, name, change, words):
+    path = write_study(tmp_path, LARGE, 9)
+    _rewrite(tmp_path / f"{name}.csv", change)
+    assert words in " ".join(load_inputs(abm.load_study(path)).findings.warnings)
+
+
+def test_an_age_group_that_vanishes_for_a_year_is_a_fault(tmp_path):
+    path = write_study(tmp_path, SMALL, 6)
+    _rewrite(tmp_path / "living.csv", lambda rows: rows.query("year != 2012 or age_group != '45-54'"))
+    assert_fault(faults_of(path), "nobody in the age group from 45 in R0 in 2012")
+
+
+def test_a_study_that_begins_after_its_history_is_told_when_to_begin(tmp_path):
+    study = abm.load_study(write_study(tmp_path, SMALL, 5), {"run.years": [2015, 2020]})
+    with pytest.raises(abm.InputError, match="Begin it in 2013"):
+        load_inputs(study)
+
+
+@pytest.mark.parametrize("times", [0.6, 1, 2])
+def test_a_history_of_other_people_than_the_registrys_is_warned_of(tmp_path, times):
+    write_example(tmp_path)
+    _rewrite(tmp_path / "prevalence.csv", lambda rows: rows.assign(living=(rows["living"] * times).round()))
+    assert ("times as many people as" in _warnings_of(tmp_path)) == (times != 1)
+
+
+def test_a_history_of_one_sex_cannot_hold_a_registry_of_both(tmp_path):
+    write_example(tmp_path)
+    _rewrite(tmp_path / "prevalence.csv", lambda rows: rows.assign(sex="Men"))
+    assert_fault(faults_of(tmp_path), "history.living counts only males")
+
+
+def test_a_history_that_cannot_be_used_does_not_leave_everyone_immortal(tmp_path):
+    path = write_study(tmp_path, SMALL, 6, 'regions.only.district = "A"')
+    (tmp_path / "regions.csv").write_text("district,state\nA,R0\nB,R0\nC,R1\n")
+    with pytest.raises(abm.InputError, match="no counts that death rates could be fitted to"):
+        load_inputs(abm.load_study(path))
+
+
+def test_immigration_scale_asks_what_if_and_a_number_that_is_offset_says_so(tmp_path):
+    path = write_study(
+        tmp_path, simulate(3, 12, [40_000], NO_DRIFT, inflow=0.01), 10, "immigration.number = 400"
+    )
+    last = [
+        by_year(abm.run(abm.load_study(path, {"immigration.scale": scale}), replicates=8))[2018]
+        for scale in (1, 3)
+    ]
+    assert last[1] - last[0] == pytest.approx(800, rel=0.1)
+    assert "offsets" not in _warnings_of(path)
+    assert "offsets" in _warnings_of(path, {"immigration.number": 1200})

@@ -16,6 +16,7 @@ from abm.parallel.local import LocalWorkers
 from abm.running import study_for
 from tests.cli.test_commands import contents
 from tests.jobs.surveillance.helpers import counts_of
+from tests.studies import write_plain_example
 
 JOBS = {
     "run": (abm.run, {}, replicates._Totals),
@@ -38,7 +39,7 @@ def client():
 @pytest.mark.parametrize("job", JOBS)
 def test_losing_a_worker_part_way_changes_no_byte(client, tmp_path, monkeypatch, job):
     carry_out, options, totals = JOBS[job]
-    write_example(tmp_path / "mine")
+    (write_example if job == "run" else write_plain_example)(tmp_path / "mine")
     fit = {"targets": str(tmp_path / "mine/targets.csv"), "fit": "mortality.smr_scale", "draws": 100}
     study = abm.load_study(tmp_path / "mine", {"run.replicates": 600, "calibrate": fit})
     carry_out(study, output=tmp_path / "local", **options)

@@ -22,6 +22,7 @@ from abm.results.lock import lock_folder
 from abm.running import study_for
 from tests.cli.test_commands import COMMAND, contents, plhiv
 from tests.jobs.surveillance.helpers import counts_of
+from tests.studies import write_plain_example
 
 # The command, but slow enough to be stopped part-way on any machine, and saving after every block.
 SLOWLY = """
@@ -37,7 +38,7 @@ main()
 
 @pytest.fixture
 def example(tmp_path):
-    write_example(tmp_path / "mine")
+    write_plain_example(tmp_path / "mine")
     return abm.load_study(tmp_path / "mine", {"run.replicates": 200})
 
 
@@ -56,7 +57,9 @@ def stopped_part_way(folder, arguments, stop):
 @pytest.mark.parametrize(
     ("job", "stop"), [("run", signal.SIGINT), ("run", signal.SIGKILL), ("sensitivity", signal.SIGKILL)]
 )
-def test_the_same_command_carries_on_and_gives_the_same_bytes(example, tmp_path, job, stop):
+def test_the_same_command_carries_on_and_gives_the_same_bytes(tmp_path, job, stop):
+    is_fitted = (job, stop) == ("run", signal.SIGKILL)
+    (write_example if is_fitted else write_plain_example)(tmp_path / "mine")
     arguments = [
         job,
         "mine",

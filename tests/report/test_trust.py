@@ -52,7 +52,7 @@ def test_a_studys_own_back_test_is_quoted_and_stored(tmp_path):
     )
     assert f"held {scores['coverage'] @ scores['cells']:.0f} of 72 counts by state and age" in text
     assert "from 2010 to 2012" in text
-    assert "Beyond 3 years ahead they are untested" in text
+    assert "3 years ahead, so ranges after 2016 are untested" in text
     assert "Back-test" in sheets
 
 

@@ -47,6 +47,7 @@ def reference_years(study: Study, entries: pd.DataFrame | None, findings: Findin
                 "diagnoses, set diagnoses.future.scale = 0."
             )
         elif not study.undiagnosed:
-            findings.notes.append(f"Diagnoses after {last_known} resemble those of {year_span(first, last)}.")
+            how = "follow the trend" if future.method == "trend" else "resemble those"
+            findings.notes.append(f"Diagnoses after {last_known} {how} of {year_span(first, last)}.")
     warn_of_incomplete_years(entries, last_known, like_years, study, findings)
     return last_known, like_years

@@ -75,7 +75,9 @@ class BacktestReport(JobReport):
         for indicator in self.result.indicators:
             if len(scores := self._finest(indicator)):
                 cells = counts_by(*scores.iloc[0][["level", "by_age"]])
-                caption = f"{self.words.label(indicator)}: {cells}, on average"
+                origins = _comparable(scores)["origin"]
+                since = year_span(origins.min(), origins.max())
+                caption = f"{self.words.label(indicator)}: {cells}, on average over forecasts from {since}"
                 section.table(caption, _by_method(scores), is_headline=indicator == "living")
         section.aside(
             "Methods are compared on the origins that all of them have. The simple methods' ranges are "

@@ -99,7 +99,7 @@ def _prepare(loader: InputLoader) -> Plan:
     if inputs.history and not inputs.starts_with_forecast:
         loader.study = loader.as_given = with_settings(inputs.as_given, {"history": False})
         inputs = loader.inputs()
-        inputs.findings.notes.append(
+        inputs.findings.warnings.append(
             "[history] is left out of the calibration, since it would hold the same years to its own counts."
         )
     return plan_projection(engine_for(inputs), Calibration)

@@ -9,6 +9,7 @@ import numpy as np
 from abm.faults import InputError, listing
 from abm.inputs.uncertainty import Cell
 from abm.model.engine import Engine
+from abm.model.immigration import has_immigrants
 from abm.model.parameters import Parameters
 from abm.model.replicate import Runner
 
@@ -58,6 +59,12 @@ def warnings_about_ranges(engine: Engine) -> Iterator[str]:
             "history.deaths counts deaths from every cause, and the processes' death_rate adds more. Give "
             "them as mortality_ratio in its place."
         )
+    if (
+        study.immigration
+        and not has_immigrants(inputs)
+        and (inputs.rates["immigration.scale"].values != 1).any()
+    ):
+        yield "immigration.scale has no effect, since nobody is modelled moving in. Give immigration.number."
     if idle := _settings_without_effect(engine):
         yield f"Uncertain, but with no effect on any result, and so none on the ranges: {listing(idle, 20)}."
 

@@ -3,14 +3,13 @@ import pandas as pd
 import pytest
 
 import abm
-from abm.cli.example import write_example
-from tests.studies import THREE_AREAS, assert_fault, by_year, faults_of, write_study
+from tests.studies import THREE_AREAS, assert_fault, by_year, faults_of, write_plain_example, write_study
 
 ILLNESS = 'processes.illness = { states = ["no", "yes"], initial.yes = 0.2, rates.no.yes = 0.05 }\n'
 
 
 def with_example(folder, text, **settings):
-    write_example(folder)
+    write_plain_example(folder)
     (folder / "more.toml").write_text(f'extends = "study.toml"\n{text}')
     settings = {name.replace("__", "."): value for name, value in settings.items()}
     return abm.load_study(

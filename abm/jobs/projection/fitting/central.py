@@ -15,11 +15,17 @@ from abm.model.parameters import Parameters
 from abm.model.replicate import Replicate
 
 _AGENTS_IN_ALL, _FEWEST_RUNS = 400_000, 2
-# These stay free to ask "what if", so death rates are fitted as if they were not set.
-_WHAT_IF = {"smr_scale": 1.0, "excess_scale": 1.0, "future.scale": 1.0, "future.trend": 0.0}
+# These stay free to ask "what if", so a history is fitted as if they were not set.
+_WHAT_IF = {
+    "mortality.smr_scale": 1.0,
+    "mortality.excess_scale": 1.0,
+    "mortality.future.scale": 1.0,
+    "mortality.future.trend": 0.0,
+    "immigration.scale": 1.0,
+}
 
 
-def central_engine(inputs: Inputs, most_runs: int = 4, *, for_death_rates: bool = False) -> Engine:
+def central_engine(inputs: Inputs, most_runs: int = 4, *, without_what_ifs: bool = False) -> Engine:
     """Return an engine for the baseline alone, with as many replicates as its size calls for."""
     n_runs = min(max(_AGENTS_IN_ALL // int(np.sum(~inputs.registry.elsewhere)), _FEWEST_RUNS), most_runs)
     uncertainty = inputs.uncertainty
@@ -29,9 +35,8 @@ def central_engine(inputs: Inputs, most_runs: int = 4, *, for_death_rates: bool 
         else uncertainty.at(cell, np.array(0.5))
         for cell in uncertainty.cells
     }
-    for key, value in _WHAT_IF.items() if for_death_rates and inputs.study.mortality else ():
-        setting = f"mortality.{key}"
-        middles |= {Cell(setting, row): value for row in range(len(inputs.rates[setting].values))}
+    for setting in filter(inputs.rates.__contains__, _WHAT_IF if without_what_ifs else ()):
+        middles |= {Cell(setting, row): _WHAT_IF[setting] for row in range(len(inputs.rates[setting].values))}
     drawn = {cell: np.full(n_runs, value) for cell, value in middles.items()}
     engine = Engine(inputs).with_scenarios().with_parameters(Parameters(inputs, drawn, n_runs))
     engine.spread = None

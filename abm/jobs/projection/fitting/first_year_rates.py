@@ -35,7 +35,7 @@ class FirstYearRates(NamedTuple):
 
 
 def first_year_rates(inputs: Inputs, level: Level) -> FirstYearRates:
-    engine, regions = central.central_engine(inputs, for_death_rates=True), level.region_of_area
+    engine, regions = central.central_engine(inputs, without_what_ifs=True), level.region_of_area
     replicate = next(central.started(engine))
     simulation, settings = replicate.simulation, replicate.draw.settings
     simulation.run_until(0)

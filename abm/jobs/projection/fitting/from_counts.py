@@ -13,6 +13,7 @@ from abm.inputs.loader import Inputs
 from abm.inputs.people.age_bands import evenly_spread, smooth_split
 from abm.inputs.people.registry import Registry
 from abm.inputs.rate_grid import N_AGES, TOP_AGE
+from abm.jobs.projection.fitting.agreement import Agreement
 from abm.jobs.projection.fitting.death_ratios import death_ratios, in_band_at_death
 from abm.jobs.projection.fitting.first_year_rates import FirstYearRates, first_year_rates
 from abm.model.imputed_once import area_and_age, entrants_in
@@ -24,11 +25,11 @@ class _Filtered(NamedTuple):
     people: np.ndarray  # on the eve of the first year, by [region, age]
     net_flow: np.ndarray  # likewise
     expected_deaths: dict[int, np.ndarray]  # by year, and then by [region of the deaths, age]
-    misses: np.ndarray  # each year's total over its forecast from the year before
+    by_step: np.ndarray  # each year's total over its forecast from the year before
 
 
-def fitted_before(inputs: Inputs, history: ObservedHistory) -> tuple[Inputs, np.ndarray]:
-    """Return the inputs with single ages, death rates and net flows, and the misses of the yearly totals."""
+def fitted_from_counts(inputs: Inputs, history: ObservedHistory) -> tuple[Inputs, Agreement]:
+    """Return the inputs with single ages, death rates and net flows, and how well the totals agree."""
     living, deaths, rates = history.living, history.deaths, first_year_rates(inputs, history.living.level)
     past = range(living.years[0] + 1, inputs.coverage.years[0])
     diagnoses = {year: by_region(entrants_in(inputs, year), living.level.region_of_area) for year in past}
@@ -45,7 +46,9 @@ def fitted_before(inputs: Inputs, history: ObservedHistory) -> tuple[Inputs, np.
         death_ratios=death_ratios(deaths, found.expected_deaths, inputs.coverage.years) if deaths else None,
         net_flow=(found.net_flow + rates.unmodelled_arrivals)[living.level.region_of_area],
     )
-    return replace(inputs, registry=_with_ages(inputs, living, found.people), fitted=fitted), found.misses
+    at_start = (found.people @ living.in_band.T).sum() / (rates.people @ living.in_band.T).sum().clip(1)
+    agreement = Agreement(inputs.coverage.years[0] - 1, at_start, found.by_step)
+    return replace(inputs, registry=_with_ages(inputs, living, found.people), fitted=fitted), agreement
 
 
 def _filtered(
@@ -58,7 +61,7 @@ def _filtered(
     ages = AgeFilter(_first_split(living, rates, diagnoses), living.in_band)
     ages.update(living.people[0])
     parents = living.level.parents_in(deaths.level) if deaths else None
-    expected_deaths, observed, predicted, misses = {}, [], [], []
+    expected_deaths, observed, predicted, by_step = {}, [], [], []
     for year, diagnosed in diagnoses.items():
         before, dying = aged(ages.people), -np.expm1(-rates.hazards)
         if deaths and parents is not None:
@@ -78,9 +81,9 @@ def _filtered(
             if year in history.steps():
                 observed.append(counts.sum(axis=1))
                 predicted.append(in_cells.sum(axis=1))
-                misses.append(counts.sum() / max(total, 1))
+                by_step.append(counts.sum() / max(total, 1))
     regional = net_flow_rates(*np.reshape([observed, predicted], (2, -1, len(ages.people))))
-    return _Filtered(ages.people, regional[:, None] + ages.inflow, expected_deaths, np.array(misses))
+    return _Filtered(ages.people, regional[:, None] + ages.inflow, expected_deaths, np.array(by_step))
 
 
 def _first_split(

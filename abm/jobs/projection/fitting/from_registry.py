@@ -11,6 +11,7 @@ from abm.inputs.history import ObservedHistory
 from abm.inputs.loader import Inputs
 from abm.inputs.rate_grid import N_AGES
 from abm.jobs.projection.fitting import central
+from abm.jobs.projection.fitting.agreement import Agreement
 from abm.jobs.projection.fitting.death_ratios import death_ratios
 from abm.microsim.arrays import PRESENT
 from abm.microsim.tables import Lookup
@@ -19,12 +20,9 @@ from abm.model.engine import Engine
 ByYear = dict[int, np.ndarray]
 
 
-def fitted_along(inputs: Inputs, history: ObservedHistory) -> tuple[Inputs, np.ndarray]:
-    """Return the inputs with death rates and a net flow, and each year's forecast of the next one's total.
-
-    The latter is as a ratio of observed to forecast.
-    """
-    engine = central.central_engine(inputs, for_death_rates=True)
+def fitted_from_registry(inputs: Inputs, history: ObservedHistory) -> tuple[Inputs, Agreement]:
+    """Return the inputs with death rates and a net flow, and how well the totals agree."""
+    engine = central.central_engine(inputs, without_what_ifs=True)
     tables = central.tables_of_death(engine)
     expected, predicted = _through_the_history(engine, tables, history)
     if deaths := history.deaths:
@@ -33,7 +31,7 @@ def fitted_along(inputs: Inputs, history: ObservedHistory) -> tuple[Inputs, np.n
             ratios = death_ratios(deaths, in_regions, inputs.coverage.years)
             inputs = replace(inputs, fitted=replace(inputs.fitted, death_ratios=ratios))
             if not is_final:
-                engine = central.central_engine(inputs, for_death_rates=True)
+                engine = central.central_engine(inputs, without_what_ifs=True)
                 expected, predicted = _through_the_history(engine, tables, history)
     living, years = history.living, history.steps()
     observed, forecast = (
@@ -44,8 +42,14 @@ def fitted_along(inputs: Inputs, history: ObservedHistory) -> tuple[Inputs, np.n
         )
     )
     rates = net_flow_rates(observed, forecast)[living.level.region_of_area, None] * np.ones(N_AGES)
-    misses = observed.sum(axis=1) / forecast.sum(axis=1).clip(1)
-    return replace(inputs, fitted=replace(inputs.fitted, net_flow=rates)), misses
+    met = next((year for year in living.years.tolist() if year in predicted), 0)
+    when_met = (
+        living.people[living.years == met].sum() / max(living.cells_of(predicted[met]).sum(), 1)
+        if met
+        else 1.0
+    )
+    agreement = Agreement(met, when_met, observed.sum(axis=1) / forecast.sum(axis=1).clip(1))
+    return replace(inputs, fitted=replace(inputs.fitted, net_flow=rates)), agreement
 
 
 def _through_the_history(

@@ -3,18 +3,15 @@
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from abm.faults import InputError
 from abm.inputs.loader import Inputs, load_inputs
 from abm.inputs.partial_regions import has_national_prevalence
+from abm.jobs.projection.fitting.agreement import warnings_about_agreement
 from abm.jobs.projection.fitting.arrivals import arrivals_into
-from abm.jobs.projection.fitting.from_counts import fitted_before
-from abm.jobs.projection.fitting.from_registry import fitted_along
+from abm.jobs.projection.fitting.from_counts import fitted_from_counts
+from abm.jobs.projection.fitting.from_registry import fitted_from_registry
 from abm.study.load import with_settings
 from abm.study.schema import Study
-
-_USUAL_MISS_TO_WARN, _MISS_TO_WARN = 0.03, 0.04
 
 
 def baseline_of(study: Study, changes: dict[str, Any]) -> Study:
@@ -39,8 +36,9 @@ def with_fitted_rates(inputs: Inputs) -> Inputs:
         )
     if not history:
         return inputs
-    inputs, misses = (fitted_before if inputs.starts_with_forecast else fitted_along)(inputs, history)
-    inputs.findings.warnings += _warnings_about_accounts(inputs, history.steps(), misses)
+    fit = fitted_from_counts if inputs.starts_with_forecast else fitted_from_registry
+    inputs, agreement = fit(inputs, history)
+    inputs.findings.warnings += warnings_about_agreement(inputs, history, agreement)
     return inputs
 
 
@@ -65,23 +63,3 @@ def _whole_country(inputs: Inputs) -> Inputs:
         "done. Give immigration.number, or mend this:",
         *faults,
     )
-
-
-def _warnings_about_accounts(inputs: Inputs, years: list[int], misses: np.ndarray) -> list[str]:
-    """Return a warning if the history's totals stray from what the diagnoses and the deaths lead to."""
-    assert inputs.history
-    chance = 3 / np.sqrt(inputs.history.living.people[-1].sum() + 1) / 2
-    beyond_chance = abs(misses - 1) - chance
-    if len(years) and np.median(beyond_chance) > _USUAL_MISS_TO_WARN:
-        return [
-            f"history.living changes by about {np.median(misses - 1):+.0%} a year more than the diagnoses, "
-            "deaths and moves explain. Check that all of them count the same people, since the forecast "
-            "rests on it."
-        ]
-    if len(years) and beyond_chance.max() > _MISS_TO_WARN:
-        year = years[beyond_chance.argmax()]
-        return [
-            f"history.living jumps in {year}, by more than the diagnoses, deaths and moves explain. If "
-            f"people came to be counted in a new way, add {year} to history.breaks."
-        ]
-    return []

@@ -25,7 +25,8 @@ def _people(view: ProjectionView) -> Iterator[str]:
     verb = "there are projected to be" if last > view.last_observed_year else "there were"
     span = f" (95% range {words.interval(now)})" if words.interval(now) and now.lower != now.upper else ""
     earlier = words.in_prose(then, has_range=False)
-    before = f", against {earlier} in {base}" if earlier and base < last else ""
+    projected = " projected" if base > view.last_observed_year else ""
+    before = f", against {earlier}{projected} in {base}" if earlier and base < last else ""
     if how_many := words.in_prose(now, "about", has_range=False):
         yield f"At the end of {last} {verb} {how_many} {view.study.people}{span}{before}."
     age, older, was_older = (

@@ -9,7 +9,7 @@ from abm.jobs.projection.fitting.rolling_origins import OURS_WITH_DIAGNOSES
 from abm.report.section import ReportSection
 from abm.results.result import Result
 
-_POOR_COVERAGE = 0.85
+_POOR_COVERAGE, _POOR_COVERAGE_OF_TOTALS = 0.85, 0.75  # totals are few, and share their errors
 
 
 def about_ranges(result: Result) -> str:
@@ -44,7 +44,7 @@ def about_ranges(result: Result) -> str:
             "for US states. No back-test of this study was made, so how often they hold here is not known."
         )
     text += f" {since} also allow for errors as large as those of this study's forecasts from earlier years."
-    return f"{text} {_as_tested(result.contents.get('backtest'), last + 1 - ranges['first_forecast_year'])}"
+    return f"{text} {_as_tested(result.contents.get('backtest'), ranges['first_forecast_year'], last)}"
 
 
 def _and(words: list[str]) -> str:
@@ -79,17 +79,20 @@ def how_often_held(scores: pd.DataFrame) -> str:
     )
 
 
-def _as_tested(scores: pd.DataFrame | None, years_ahead: int) -> str:
+def _as_tested(scores: pd.DataFrame | None, first_forecast_year: int, last_year: int) -> str:
     if scores is None or not len(scores := scores[scores["indicator"] == "living"]):
         return "Its counts are too small to say how often such ranges held."
     longest, origins = scores["horizon"].max(), year_span(scores["origin"].min(), scores["origin"].max())
     given = ", given the diagnoses that followed" if scores["method"].iloc[0] == OURS_WITH_DIAGNOSES else ""
     text = f"In back-tests from {origins}{given}, such ranges held {how_often_held(scores)}."
-    if coverage_by_level(scores)["coverage"].iloc[0] < _POOR_COVERAGE:
+    finest, coarsest = coverage_by_level(scores)["coverage"].iloc[[0, -1]]
+    if finest < _POOR_COVERAGE or coarsest < _POOR_COVERAGE_OF_TOTALS:
         text += " That is too few, so take the forecast to be less sure than its ranges say."
-    return text + (
-        f" Beyond {counted(longest, 'year')} ahead they are untested." if years_ahead > longest else ""
-    )
+    if last_year > (tested_to := first_forecast_year + longest - 1):
+        text += (
+            f" The tests reach {counted(longest, 'year')} ahead, so ranges after {tested_to} are untested."
+        )
+    return text
 
 
 def about_population(result: Result, years: list[int]) -> str:
