@@ -128,7 +128,7 @@ def test_one_state_from_downloaded_files(tmp_path, official_data, monkeypatch):
     for table in (official_data / "usa/hiv").glob("*.csv"):
         shutil.copy(table, tmp_path)
     results = follow("one-state.md", tmp_path)
-    assert not results.warnings
+    assert ["jumps in 2013" in text for text in results.warnings] == [True]  # as the page says
     assert 50_190 < results.select(year=2017)["mean"].item() < 1.07 * 50_190
     monkeypatch.chdir(tmp_path)
     for _, command, *words in map(shlex.split, blocks(DOCS / "one-state.md", "sh")[0].splitlines()):

@@ -147,7 +147,7 @@ class HistoryLoader(PeopleLoader):
         if not observed:
             return None
         warnings, (first, last) = self.findings.warnings, observed.living.years[[0, -1]]
-        history = observed.between(-np.inf, first_forecast_year - 1)
+        history = observed.between(-np.inf, min(first_forecast_year - 1, self.study.run.years[1]))
         if last >= first_forecast_year:
             warnings.append(
                 f"[history] is not used for {year_span(max(first, first_forecast_year), last)}, since the "

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import abm
+from abm.inputs.loader import load_inputs
 from abm.cli import app
 from abm.inputs.loader import load_inputs
 from tests.cli.test_commands import plhiv
@@ -21,7 +22,8 @@ def extract(last_day):
 
 
 def test_check_reports_and_run_repeats_its_warnings(study, tmp_path):
-    path = study("diagnoses.future.scale = 1", regions=THREE_AREAS, registry=extract("2003-10-15"))
+    text = 'diagnoses.future = { scale = 1, method = "trend" }'
+    path = study(text, regions=THREE_AREAS, registry=extract("2003-10-15"))
     checked = plhiv(tmp_path, "check", path)
     assert (checked.returncode, checked.stderr) == (0, "")
     assert re.search(r"2001 +365 +0.0% +0.0% +0.0% +20.0% +50.0% +25.0%", checked.stdout)
@@ -78,9 +80,8 @@ YEARLY = "diagnosis_year,age,sex,count\n2000,30,m,100\n2001,30,m,110\n2002,30,m,
     ],
 )
 def test_an_incomplete_last_year_is_noticed(study, registry, settings, warning):
-    warnings = abm.run(
-        abm.load_study(study("diagnoses.future.scale = 1", registry=registry), settings)
-    ).warnings
+    path = study("diagnoses.future.scale = 1", registry=registry)
+    warnings = load_inputs(abm.load_study(path, settings)).findings.warnings
     assert [warning in text for text in warnings] == [True] * bool(warning)
 
 

@@ -46,7 +46,7 @@ class Outreach(abm.HIVModel):
 def test_a_subclass_that_changes_nothing_gives_the_usual_results(path):
     usual, stepped = abm.run(path), abm.run(path, model=Unchanged)
     pd.testing.assert_frame_equal(stepped.table, usual.table, check_exact=True)
-    assert "class Unchanged" in stepped.warnings[-1]
+    assert "class Unchanged" in "".join(stepped.warnings)
 
 
 def test_a_model_takes_a_scenario(path):

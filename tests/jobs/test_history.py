@@ -268,3 +268,10 @@ def test_immigration_scale_asks_what_if_and_a_number_that_is_offset_says_so(tmp_
     assert last[1] - last[0] == pytest.approx(800, rel=0.1)
     assert "offsets" not in _warnings_of(path)
     assert "offsets" in _warnings_of(path, {"immigration.number": 1200})
+
+
+@pytest.mark.parametrize("last", [2000, 2018, 2021])
+def test_a_run_may_end_before_its_history_does(tmp_path, last):
+    write_example(tmp_path)
+    settings = {"run.years": [1990, last], "mortality.compare_forms": False}
+    assert by_year(abm.run(abm.load_study(tmp_path, settings), replicates=2)).index[-1] == last

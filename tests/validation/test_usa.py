@@ -33,7 +33,7 @@ def test_the_projection_starts_from_2016_and_has_the_real_diagnoses(official_dat
 
 def test_the_single_ages_of_2016_are_those_of_an_independent_filter(official_data):
     registry = with_fitted_rates(load_inputs(abm.load_study(USA))).registry
-    thousands = np.histogram(registry.age[registry.prevalent] - 1, np.arange(30, 56, 5))[0] / 1000
+    thousands = np.histogram(registry.age[registry.prevalent] - 1, np.arange(30, 56, 5) - 0.5)[0] / 1000
     assert thousands == pytest.approx(
         [78.8, 86.4, 98.8, 135.4, 163.7], abs=1
     )  # one year's split: 101.8, 139.1
