@@ -13,6 +13,7 @@ from distributed import LocalCluster
 import abm
 from abm.cli import app
 from abm.cli.example import write_example
+from tests.studies import write_plain_example
 
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
@@ -110,7 +111,7 @@ def follow(page, folder):
 
 
 def test_adding_a_condition(tmp_path):
-    write_example(tmp_path)
+    write_plain_example(tmp_path)
     table = follow("processes.md", tmp_path).table
     last = table.query("level == 'total' and sex == age_group == 'all' and year == 2040")
     people = last.set_index("indicator")["mean"]

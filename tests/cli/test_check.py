@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 import abm
-from abm.inputs.loader import load_inputs
 from abm.cli import app
 from abm.inputs.loader import load_inputs
 from tests.cli.test_commands import plhiv

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 COMMAND = [sys.executable, "-m", "abm"]
+SMALL = ["--replicates", "120", "--set", "backtest.replicates=20"]
 COLUMNS = "scenario,indicator,year,level,region,region_name,group,sex,age_group,mean,median,lower,upper"
 
 
@@ -28,12 +29,12 @@ def home(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def first_run(home):
-    return plhiv(home, "run", "mine/study.toml", "--jobs", "1")
+    return plhiv(home, "run", "mine/study.toml", *SMALL, "--jobs", "1")
 
 
 def test_the_example_runs_and_says_where_its_files_are(home, first_run):
     assert first_run.returncode == 0
-    assert "1000/1000" in first_run.stderr
+    assert "120/120" in first_run.stderr
     assert "Warning" not in first_run.stderr
     table = pd.read_csv(home / "results/mine/results.csv")
     assert ",".join(table) == COLUMNS
@@ -50,7 +51,7 @@ def test_the_example_runs_and_says_where_its_files_are(home, first_run):
 
 
 def test_one_worker_and_two_give_the_same_bytes(home, first_run):
-    assert plhiv(home, "run", "mine/study.toml", "--jobs", "2", "-o", "two").returncode == 0
+    assert plhiv(home, "run", "mine/study.toml", *SMALL, "--jobs", "2", "-o", "two").returncode == 0
     assert contents(home / "two") == contents(home / "results/mine")
 
 

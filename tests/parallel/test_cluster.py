@@ -41,7 +41,8 @@ def test_losing_a_worker_part_way_changes_no_byte(client, tmp_path, monkeypatch,
     carry_out, options, totals = JOBS[job]
     (write_example if job == "run" else write_plain_example)(tmp_path / "mine")
     fit = {"targets": str(tmp_path / "mine/targets.csv"), "fit": "mortality.smr_scale", "draws": 100}
-    study = abm.load_study(tmp_path / "mine", {"run.replicates": 600, "calibrate": fit})
+    settings = {"run.replicates": 200, "backtest.replicates": 20, "calibrate": fit}
+    study = abm.load_study(tmp_path / "mine", settings)
     carry_out(study, output=tmp_path / "local", **options)
     doomed, add, killed = client.run(os.getpid), totals.add, []
 

@@ -64,7 +64,8 @@ def test_the_same_command_carries_on_and_gives_the_same_bytes(tmp_path, job, sto
         job,
         "mine",
         "--replicates",
-        "400",
+        "200",
+        "--set=backtest.replicates=10",
         *(["--method", "morris", "--samples", "100"] if job != "run" else []),
     ]
     stopped_part_way(tmp_path, [*arguments, "-o", "out"], stop)

@@ -73,7 +73,7 @@ def test_growth_is_that_of_rounded_counts(study):
 def test_without_a_registry_every_year_is_projected(study, tmp_path):
     text = 'prevalent.file = "registry.csv"\ndiagnoses.file = false\nrun.years = [2020, 2040]'
     _, findings, _ = shared(abm.run(study(text, registry="age,sex,count\n40,m,100\n")), tmp_path)
-    assert re.search("2040 there are projected to be about 100 .* against 100 in 2020", findings)
+    assert re.search("2040 there are projected to be about 100 .* against 100 projected in 2020", findings)
 
 
 def test_a_hidden_target_has_no_error_and_a_blank_is_not_called_small(study, tmp_path):

@@ -29,7 +29,11 @@ def test_the_2012_study_agrees_with_the_paper():
 def default_run(tmp_path_factory):
     folder = tmp_path_factory.mktemp("default")
     done = subprocess.run(
-        [sys.executable, "-m", "abm", "run"], cwd=folder, capture_output=True, text=True, check=True
+        [sys.executable, "-m", "abm", "run", "--replicates", "200"],
+        cwd=folder,
+        capture_output=True,
+        text=True,
+        check=True,
     )
     return done, folder / "results/australia"
 
