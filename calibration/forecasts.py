@@ -8,11 +8,13 @@ import pandas as pd
 
 import abm
 from abm.inputs.loader import load_inputs
+from abm.jobs.projection.report.trust import how_often_held
 from calibration.bundle import HERE
 
 USA, BLACK_WOMEN = HERE / "usa.toml", HERE / "usa-black-women.toml"
 # Georgia, and the first and the last in the alphabet of each half of the states by size.
 STATES = ("Georgia", "Alabama", "Washington", "Alaska", "Wyoming")
+SMALL_STATES = ("Vermont", "Wyoming", "Idaho", "Iowa")
 
 
 def backtests() -> None:
@@ -64,6 +66,13 @@ def states() -> None:
             )
 
 
+def small_states() -> None:
+    for state in SMALL_STATES:
+        settings = {"regions.only.state": state, "regions.population": False, "migration": False}
+        scores = abm.backtest(abm.load_study(USA, settings)).table
+        print(state, how_often_held(scores.query("indicator == 'living' and method == 'plhiv'")), flush=True)
+
+
 def new_south_wales() -> None:
     plain = {"mortality.compare_forms": False}
     in_nation = abm.run(abm.load_study("australia", plain)).select("living", level="state", region="NSW")
@@ -82,6 +91,6 @@ def new_south_wales() -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    for part in (backtests, states, new_south_wales):
+    for part in (backtests, states, small_states, new_south_wales):
         if part.__name__ in (sys.argv[1:] or [part.__name__]):
             part()
