@@ -5,6 +5,7 @@ import numpy as np
 MOST_YEARS_BACK = 5
 _YEARS_IN_GROUP = 5  # of age
 _FEWEST_SCORES = 19  # for a 95% range
+_WIDEST_FACTOR = 10  # or else a forecast near 0 would have a range of millions
 
 
 def straight_line(years: np.ndarray, counts: np.ndarray, later_years: np.ndarray) -> np.ndarray:
@@ -50,5 +51,5 @@ def conformal_range(
     """Return the range that would have held 95% of the past counts; or NaN, if they are too few to tell."""
     n = len(past_scores)
     quantile = np.sort(past_scores)[int(np.ceil(0.95 * (n + 1))) - 1] if n >= _FEWEST_SCORES else np.nan
-    factor = np.exp(quantile * _usual_error(forecast, horizon_years))
+    factor = np.exp((quantile * _usual_error(forecast, horizon_years)).clip(max=np.log(_WIDEST_FACTOR)))
     return ((forecast + 1) / factor - 1).clip(0), (forecast + 1) * factor - 1

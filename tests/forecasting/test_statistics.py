@@ -44,6 +44,7 @@ def test_a_conformal_range_holds_95_percent_of_errors_like_the_past_ones():
     lower, upper = conformal_range(forecast, horizons, conformal_scores(past, forecast, horizons))
     assert np.mean((lower <= later) & (later <= upper)) == pytest.approx(0.95, abs=0.012)
     assert np.isnan(conformal_range(forecast, horizons, np.ones(18))).all()
+    assert conformal_range(np.zeros(1), np.full(1, 6), np.ones(19))[1] == pytest.approx(9)
 
 
 def test_diagnoses_go_on_by_their_damped_slope_in_each_band():
