@@ -136,6 +136,8 @@ def read_history(
     only_sex = _only_sex(sheet)
     sheet.mark_used(["sex"])
     sheet.note_unused_columns()
+    if not sheet.faulty:
+        _check_unknowns(sheet, rows, level)
     if sheet.faulty:
         return None
     years, people = _laid_out(
@@ -218,6 +220,18 @@ def _laid_out(rows: pd.DataFrame, n_regions: int, n_bands: int) -> tuple[np.ndar
         weights = known + 1e-9 * known.sum(3 - axis, keepdims=True) + 1e-18
         people = known + unknown * weights / weights.sum(axis, keepdims=True)
     return years, people
+
+
+def _check_unknowns(sheet: Sheet, rows: pd.DataFrame, level: Level) -> None:
+    """Report years in which too few people have a region, or an age, to share out the others by."""
+    for column, key in (("region", level.name), ("band", "age")):
+        unknown_less_known = (rows["people"] * np.where(rows[column] < 0, 1, -1)).groupby(rows["year"]).sum()
+        if len(years := unknown_less_known.index[unknown_less_known > 0]):
+            sheet.fault_in_heading(
+                f"has no {key} for most people in {listing(years)}. Fill it in, remove that column, or "
+                "choose the years that are complete with the option `where`.",
+                FaultKind.GAPS,
+            )
 
 
 def _check_gaps(sheet: Sheet, rows: pd.DataFrame, level: Level, regions: np.ndarray) -> None:

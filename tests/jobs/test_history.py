@@ -179,6 +179,7 @@ def test_people_of_unknown_age_are_shared_out(tmp_path):
         ("living", as_table(SMALL.living[:6], "living").replace("R1", "R7"), ["living.csv", "'R7'"]),
         ("living", as_table(SMALL.living[:6], "living").drop(columns="year"), ["no column 'year'"]),
         ("living", as_table(SMALL.deaths[:6], "deaths"), ["living.csv"]),
+        ("living", as_table(SMALL.living[:6], "living").assign(state=""), ["no state for most people"]),
         ("deaths", as_table(SMALL.living[:6], "prevalence"), ["deaths.csv"]),
         ("deaths", as_table(SMALL.living[:6], "count"), ["history.deaths", "history.living"]),
         ("living", "year,state,living\n2013,R0,1500\n2013,R1,700\n", ["has no ages", "[prevalent]"]),
