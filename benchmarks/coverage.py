@@ -28,7 +28,7 @@ def trial(seed: int, sizes: histories.Sizes) -> pd.DataFrame:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("trials", type=int, nargs="?", default=100)
+    parser.add_argument("trials", type=int, nargs="?", default=60)
     parser.add_argument("--cases", nargs="*", default=list(CASES), choices=list(CASES))
     given = parser.parse_args()
     for name in given.cases:

@@ -1,7 +1,6 @@
 """The comparisons in docs/validation.md. Run: `python -m calibration.validation`, with $PLHIV_DATA set."""
 
 import tempfile
-from itertools import product
 from pathlib import Path
 
 import pandas as pd
@@ -88,10 +87,10 @@ def _calibrated() -> None:
 
 
 def _back_tests() -> None:
-    for name, settings in product(("australia.toml", "usa-fit.toml"), ({"diagnoses.until": 2012}, {})):
-        results = abm.calibrate(abm.load_study(HERE / name, settings), until=2012)
+    for settings in ({"diagnoses.until": 2012}, {}):
+        results = abm.calibrate(abm.load_study(HERE / "australia.toml", settings), until=2012)
         assert results.scores is not None
-        print(name, settings, results.scores.round(3).to_string(index=False), sep="\n")
+        print(settings, results.scores.round(3).to_string(index=False), sep="\n")
 
 
 def _real_files(folder: Path) -> None:

@@ -11,7 +11,7 @@ from abm.inputs.loader import Inputs
 from abm.inputs.rate_grid import N_AGES
 
 AGE_EDGES = np.array([0, 25, 35, 45, 55, 65, N_AGES])  # of the bands, where a history gives none
-# Those of a US state and of its age bands, as calibration/usa.toml fits them. They serve any study area too,
+# Those of a US state and of its age bands, in forecasts from 2011 to 2015. They serve any study area too,
 # since most are more like one state than like the whole country.
 _OF_A_STATE, _OF_ITS_AGES = ErrorLayer.of(0.0088, 0.40, 0.22), ErrorLayer.of(0.0047, 0.20, 0.03)
 BORROWED = ErrorLayers(_OF_A_STATE, _OF_ITS_AGES, _OF_A_STATE, _OF_ITS_AGES)
