@@ -11,7 +11,7 @@ from tests.studies import by_year
 
 
 def test_a_calibrations_back_test_has_at_most_half_the_error_of_a_straight_line(official_data):
-    settings = {"calibrate.runs": 60, "calibrate.draws": 60, "calibrate.max_waves": 2, "run.replicates": 2}
+    settings = {"calibrate.runs": 120, "calibrate.draws": 120, "calibrate.max_waves": 2, "run.replicates": 2}
     scores = abm.calibrate(abm.load_study(HERE / "usa-fit.toml", settings), until=2012).scores
     score = scores.query("indicator == 'living' and year_from == 2016").iloc[0]
     assert score["targets"] == 51 * 6
