@@ -30,6 +30,12 @@ _OPEN_FROM_AGE = 84  # a last band that reaches this far is taken to be open
 _MOST_STEPS = 10
 _MOST_PEOPLE = 10**9
 _TOO_MANY_TO_VANISH = 20
+_FEWEST_BANDS = 3
+
+
+def band_of(ages: np.ndarray, age_edges: np.ndarray) -> np.ndarray:
+    """Return each age's band, or the nearest if it has none."""
+    return np.searchsorted(age_edges[1:-1], ages, "right")
 
 
 @dataclass(frozen=True)
@@ -51,7 +57,12 @@ class ObservedCounts:
     @cached_property
     def nearest_band(self) -> np.ndarray:
         """Each age's band, or the nearest if it has none."""
-        return np.searchsorted(self.age_edges[1:-1], np.arange(N_AGES), "right")
+        return band_of(np.arange(N_AGES), self.age_edges)
+
+    @property
+    def shows_shape_of_ages(self) -> bool:
+        """Whether it has enough bands to be split into single ages."""
+        return len(self.in_band) >= _FEWEST_BANDS
 
     def of(self, year: int) -> np.ndarray | None:
         return self.people[self.years == year][0] if year in self.years else None

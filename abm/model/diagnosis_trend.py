@@ -5,6 +5,7 @@ import numpy as np
 from abm.forecasting.drift import Drift, Spread, Tier
 from abm.forecasting.error_layers import LONGEST_HORIZON_YEARS, ErrorLayer, ErrorLayers, Miss, fit_layers
 from abm.forecasting.trends import YEARS_IN_TREND, diagnoses_behind_level, diagnosis_trend
+from abm.inputs.history import band_of
 from abm.inputs.loader import Inputs
 from abm.model.imputed_once import area_and_age
 from abm.model.spread import AGE_EDGES, state_level
@@ -21,7 +22,7 @@ class DiagnosisTrend:
         level = level if level.regions[1:] else state_level(inputs.geography)
         area, age = area_and_age(inputs, records)
         shape = len(level.regions), len(AGE_EDGES) - 1
-        bands = np.searchsorted(AGE_EDGES[1:-1], age, "right")
+        bands = band_of(age, AGE_EDGES)
         self.cells = np.ravel_multi_index((level.region_of_area[area.clip(0)], bands), shape)
         self.n_cells = shape[0] * shape[1]
         years = inputs.registry.entry_year[records]

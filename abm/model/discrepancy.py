@@ -3,6 +3,7 @@
 import numpy as np
 
 from abm.forecasting.drift import Drift
+from abm.inputs.history import band_of
 from abm.inputs.rate_grid import N_AGES
 from abm.microsim.kernels.random import stream_of
 from abm.microsim.simulation import Feedback, Simulation
@@ -28,7 +29,7 @@ class DiscrepancyFeedback(Feedback):
         observed = self._inputs.history.living.years if self._inputs.history else ()
         self.first_year = min([self._inputs.first_forecast_year, *observed]) - engine.layout.years[0]
         edges = age_edges_of(self._inputs)
-        self._band_of_age = np.searchsorted(edges[1:-1], np.arange(N_AGES), "right")
+        self._band_of_age = band_of(np.arange(N_AGES), edges)
         self._in_band = np.eye(len(edges) - 1)[self._band_of_age]
         rng = np.random.default_rng([key, stream_of("discrepancy")])
         self._drift = Drift(engine.spread, len(edges) - 1, rng) if engine.spread else None

@@ -20,7 +20,6 @@ from abm.jobs.projection.fitting.rolling_origins import Observed, possible_origi
 from abm.tables.values import ALL
 
 STRAIGHT_LINE, COHORT_CHANGE = "straight line", "cohort-change ratios"
-_FEWEST_BANDS = 3
 
 
 def baseline_forecasts(history: ObservedHistory, observed: Observed, geography: Geography) -> pd.DataFrame:
@@ -51,7 +50,7 @@ def _forecasts(
             )
     since = max([origin - MOST_YEARS_BACK, *(year for year in history.breaks if year <= origin)])
     known = history.living.between(since, origin)
-    if len(known.years) > 1 and len(known.in_band) >= _FEWEST_BANDS:
+    if len(known.years) > 1 and known.shows_shape_of_ages:
         yield COHORT_CHANGE, "living", _by_cohort_change(known, len(later))
 
 

@@ -18,8 +18,6 @@ from abm.jobs.projection.fitting.death_ratios import death_ratios, in_band_at_de
 from abm.jobs.projection.fitting.first_year_rates import FirstYearRates, first_year_rates
 from abm.model.imputed_once import area_and_age, entrants_in
 
-_FEWEST_BANDS = 3  # that show the shape of the ages
-
 
 class _Filtered(NamedTuple):
     people: np.ndarray  # on the eve of the first year, by [region, age]
@@ -90,7 +88,7 @@ def _first_split(
     living: ObservedCounts, rates: FirstYearRates, diagnoses: dict[int, np.ndarray]
 ) -> np.ndarray:
     """Return the first year's people by [region, age]: from its bands, or else back from the study's own."""
-    if len(living.in_band) >= _FEWEST_BANDS:
+    if living.shows_shape_of_ages:
         return smooth_split(living.people[0], living.age_edges)
     people = rates.people
     for diagnosed in reversed(diagnoses.values()):
