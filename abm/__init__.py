@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from abm.api import (
         Estimates,
         Results,
+        allocate,
         backcalc,
         backproject,
         backtest,
@@ -30,6 +31,7 @@ __all__ = [
     "Results",
     "Study",
     "__version__",
+    "allocate",
     "backcalc",
     "backproject",
     "backtest",

@@ -209,6 +209,23 @@ def backtest(
     return Estimates(_run("backtest", study, RunOptions(output, jobs, scheduler, progress)))
 
 
+def allocate(
+    study: AnyPath | Study,
+    *,
+    clinicians: int | None = None,
+    output: AnyPath | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> Estimates:
+    """Find the best mix of [programmes] within [budget], or the best places for so many more `clinicians`.
+
+    `table` has the allocation, `gains` what it gains, and `budgets` the best mix at other amounts.
+    """
+    options = RunOptions(output, jobs, scheduler, progress)
+    return Estimates(_run("allocate", study, options, clinicians=clinicians))
+
+
 def backcalc(
     study: AnyPath | Study = DEFAULT_STUDY,
     *,

@@ -30,9 +30,9 @@ def kernel(function: Kernel) -> Kernel:
 
 
 def _part_of(function: Kernel) -> str:
-    """Return the folder whose source a kernel can depend on: its job's, or else its part of the package."""
+    """Return the folder whose source a kernel can depend on: its own, or else its part of the package."""
     _, part, *inner = function.__module__.split(".")
-    return f"{part}/{inner[0]}" if part == "jobs" else part
+    return f"{part}/{inner[0]}" if part in ("jobs", "model") else part
 
 
 def subroutine(function: Kernel) -> Kernel:
@@ -75,7 +75,10 @@ def reference_to(arrays: Any) -> Any:
 def source_fingerprint(part: str = "") -> str:
     """Return a hash of the package's source, or of one part's. Results may differ wherever this does."""
     here = Path(__file__)
-    sources = sorted({here, *(here.parent / part).rglob("*.py")}, key=Path.as_posix)
+    parts = [part, "microsim"] if part.startswith("model/") else [part]  # whose random numbers it calls
+    sources = sorted(
+        {here, *(p for one in parts for p in (here.parent / one).rglob("*.py"))}, key=Path.as_posix
+    )
     return hashlib.sha256("".join(path.read_text("utf-8") for path in sources).encode()).hexdigest()[:16]
 
 

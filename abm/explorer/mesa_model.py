@@ -15,9 +15,9 @@ from abm.faults import InputError, warn_the_caller
 from abm.inputs.attributes import state_column
 from abm.inputs.loader import load_inputs
 from abm.inputs.rate_grid import TOP_AGE
+from abm.jobs.projection.engines import engine_for
 from abm.jobs.projection.fitting.fit import fitted_engine
 from abm.jobs.projection.long_table import ProjectionTable, with_rates
-from abm.jobs.projection.undiagnosed import engine_for
 from abm.microsim.simulation import Simulation
 from abm.model.columns import LIVING
 from abm.model.engine import Engine
@@ -72,6 +72,11 @@ class HIVModel(mesa.Model):
         ]
         self._people: list[Person] = []
         self._by_row: dict[int, Person] = {}
+        self._diagnosed: dict[int, int] = {}  # the CD4 counts of this year's diagnoses, by row
+        if self._replicate.epidemic:
+            self._replicate.epidemic.on_diagnosis = lambda rows, counts: self._diagnosed.update(
+                zip(rows.tolist(), counts.tolist(), strict=True)
+            )
         self._was_living, self._n_added_this_year, self._n_entered = np.zeros(0, bool), 0, 0
         self._counts, self._ratios = (figures[0, 0] for figures in engine.new_figures(1))
         self._years_done = 0
@@ -80,15 +85,18 @@ class HIVModel(mesa.Model):
         self.datacollector = mesa.DataCollector(model_reporters={"year": "year", **reporters})
 
     def _from_baseline(self, replicate: int) -> FromBaseline:
-        """Return how the study's own baseline shares out deaths, and its discrepancy.
+        """Return how the study's own baseline shares out deaths, its discrepancy and the like.
 
         So a rule that prevents a condition saves lives.
         """
-        if SHARING_OUT not in self._engine.rules.tables and not self._engine.has_discrepancy:
+        engine = self._engine
+        if not (
+            SHARING_OUT in engine.rules.tables or engine.has_discrepancy or engine.starts or engine.compares
+        ):
             return FromBaseline()
         baseline = Replicate(self._engine, self._engine.draw(replicate), self._simulation)
         self._simulation.run_years(self._engine.n_years)
-        return baseline.for_scenarios
+        return baseline.for_scenarios()
 
     @classmethod
     def _run_replicate(cls, engine: Engine, replicate: int, counts: np.ndarray, ratios: np.ndarray) -> None:
@@ -222,12 +230,16 @@ class HIVModel(mesa.Model):
         n_before, is_living = len(self._was_living), self._simulation.column("fate") == LIVING
         twins = dict(pair for rows in self._simulation.twins for pair in np.transpose(rows).tolist())
         self._simulation.twins.clear()
+        others = twins.keys() | self._diagnosed.keys()
         entered = [
-            row for row in range(n_before, len(is_living)) if row not in self._by_row and row not in twins
+            row for row in range(n_before, len(is_living)) if row not in self._by_row and row not in others
         ]
         for row, cd4 in zip(entered, self._replicate.draw.cd4[self._n_entered :].tolist(), strict=False):
             self._new_person(row, cd4)
         self._n_entered += len(entered)
+        for row, cd4 in self._diagnosed.items():
+            self._new_person(row, cd4)
+        self._diagnosed.clear()
         for row, original in twins.items():
             self._new_person(row, self._by_row[original]._cd4)
         was_living = np.append(self._was_living, np.ones(len(is_living) - n_before, bool))
@@ -241,7 +253,7 @@ class HIVModel(mesa.Model):
         return {
             s.indicator: value
             for s, value in zip(all_series, latest, strict=True)
-            if s == Series(s.indicator)
+            if s == Series(s.indicator) and s.indicator not in self._engine.layout.unreported
         }
 
 

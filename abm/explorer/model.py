@@ -15,6 +15,7 @@ _DIALS = {
 def dials_of(study: Study) -> dict[str, str]:
     """Return the setting that each dial multiplies, for those that the study has."""
     dials = _DIALS | ({"diagnoses": "undiagnosed.infections_scale"} if study.undiagnosed else {})
+    dials |= {"diagnoses": "transmission.scale"} if study.transmission else {}
     numbers = {name for name, value, _ in settings(study) if isinstance(value, float)}
     return {dial: name for dial, name in dials.items() if name in numbers}
 

@@ -1,21 +1,23 @@
 """What a scenario changes, when and where."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from abm.faults import InputError, suggest
+from abm.inputs.attributes import group_column
 from abm.inputs.capacity import Capacity
 from abm.inputs.geography import Geography
 from abm.inputs.moves import Moves
+from abm.inputs.people.registry import Registry
 from abm.inputs.rates import RateTable
 from abm.inputs.uncertainty import CellFinder
 from abm.study.keys import setting_of
-from abm.study.planning import Scenario
+from abm.study.planning import Change, Scenario
 from abm.study.schema import Study
-from abm.tables.values import heading
+from abm.tables.values import fold, heading
 
 
 class Step(NamedTuple):
@@ -28,28 +30,42 @@ class Step(NamedTuple):
 class ScenarioChanges:
     name: str
     study: Study  # with the values that the scenario sets
+    settings: list[str]  # the dotted names of all that it changes
     by_year: np.ndarray  # how much of the change has come, from 0 to 1
-    in_area: np.ndarray | None
+    in_area: np.ndarray | None  # whether it applies in each area; for a programme, its coverage there
+    in_groups: dict[str, np.ndarray]  # by a person's column, whether it applies to each value
     steps: dict[str, list[Step]]  # by setting, in the order in which they are taken
-    moves: Moves | None  # if it has its own
-    attendance: np.ndarray | None  # likewise
-    capacities: dict[str, Capacity]  # by service
     like_years: range
+    moves: Moves | None = None  # if it has its own
+    attendance: np.ndarray | None = None  # likewise
+    capacities: dict[str, Capacity] = field(default_factory=dict)  # by service
+    added_capacities: dict[str, np.ndarray] = field(default_factory=dict)  # by service, for each region
+    programmes: tuple["ScenarioChanges", ...] = ()  # if it is a mix of these, which are applied in turn
 
 
 def ramp(scenario: Scenario, years: range) -> np.ndarray:
-    first = scenario.from_year or years[0]
-    return ((np.array(years) - first + 1) / (max(scenario.target_year or first, first) - first + 1)).clip(
-        0, 1
-    )
+    """Return how much of a scenario's change there is in each year, from 0 to 1."""
+    first, year = scenario.from_year or years[0], np.array(years)
+    phased_in = (year - first + 1) / (max(scenario.target_year or first, first) - first + 1)
+    return phased_in.clip(0, 1) * (year <= (scenario.until_year or years[-1]))
 
 
-def areas_of(name: str, scenario: Scenario, geography: Geography) -> np.ndarray | None:
-    if scenario.regions is None:
+def areas_of(key: str, change: Change, geography: Geography) -> np.ndarray | None:
+    if change.regions is None:
         return None
-    return np.any(
-        [_areas_in(region, f"scenarios.{name}.regions", geography) for region in scenario.regions], axis=0
-    )
+    return np.any([_areas_in(region, f"{key}.regions", geography) for region in change.regions], axis=0)
+
+
+def groups_of(key: str, change: Change, registry: Registry) -> dict[str, np.ndarray]:
+    """Return, for each group column that a change names, which of its values it applies to."""
+    found, labels = {}, registry.labels_by_group_column()
+    for name, wanted in change.groups.items():
+        values = labels[name].values
+        for value in wanted:
+            if fold(value) not in map(fold, values):
+                raise InputError(f"{key}.groups: nobody has {name} = {value!r}. {suggest(value, values)}")
+        found[group_column(name)] = np.isin(list(map(fold, values)), list(map(fold, wanted)))
+    return found
 
 
 def _areas_in(text: str, setting: str, geography: Geography) -> np.ndarray:
@@ -68,12 +84,12 @@ def _areas_in(text: str, setting: str, geography: Geography) -> np.ndarray:
     return next(iter(fits.values()))
 
 
-def steps_of(name: str, scenario: Scenario, rates: Mapping[str, RateTable | None]) -> dict[str, list[Step]]:
+def steps_of(prefix: str, scenario: Change, rates: Mapping[str, RateTable | None]) -> dict[str, list[Step]]:
     """Return a scenario's changes to each setting, in order.
 
     A whole setting is set first, then its cells are changed, and last the whole is multiplied.
     """
-    prefix, steps = f"scenarios.{name}", dict[str, list[Step]]()
+    steps = dict[str, list[Step]]()
     finder = CellFinder(
         {
             **rates,
@@ -99,7 +115,11 @@ def steps_of(name: str, scenario: Scenario, rates: Mapping[str, RateTable | None
 
 
 def check_yearly_numbers(
-    change: ScenarioChanges, rates: Mapping[str, RateTable | None], drawn: Collection[str], n_areas: int
+    key: str,
+    change: ScenarioChanges,
+    rates: Mapping[str, RateTable | None],
+    drawn: Collection[str],
+    n_areas: int,
 ) -> None:
     """Refuse a scenario that cuts a yearly number's region into parts, since each would get all of it."""
     everywhere = np.ones(n_areas, bool)
@@ -124,7 +144,7 @@ def check_yearly_numbers(
         ]
         if any(np.unique(parts[:, at], axis=1).shape[1] > len(set(regions[at])) for regions, at in numbers):
             raise InputError(
-                f"scenarios.{change.name} changes {setting} for other regions than those it is given for, "
+                f"{key} changes {setting} for other regions than those it is given for, "
                 "and a number of people cannot be split between them. Give the baseline's and the scenario's "
                 "numbers as tables by one level of regions, and change only whole regions of it."
             )

@@ -208,3 +208,9 @@ def _may_be_a_key(sheet: Sheet, column: str) -> bool:
     if not sheet.figure_columns or re.search("^sex$|birth|born|origin", column):
         return False
     return sheet.n_distinct(column) > 1 and not sheet.holds_figures(column)
+
+
+def state_level(geography: Geography) -> Level:
+    """Return the level called state, or else the coarsest with over two regions, or else the areas."""
+    levels = sorted(geography.levels.values(), key=lambda level: (level.name != "state", len(level.regions)))
+    return next((lv for lv in levels if len(lv.regions) > (1 if lv.name == "state" else 2)), geography.areas)

@@ -10,12 +10,13 @@ from abm.faults import Findings, counted
 from abm.inputs.attendance import ATTENDANCE, read_attendance
 from abm.inputs.attributes import Attributes
 from abm.inputs.capacity import Capacity, read_capacity, schema_of_capacity
-from abm.inputs.changes import ScenarioChanges, areas_of, check_yearly_numbers, ramp, steps_of
+from abm.inputs.change_loader import ChangeLoader, changes_of
+from abm.inputs.changes import ScenarioChanges, check_yearly_numbers
 from abm.inputs.draws import DRAWS, read_draws, warnings_of_calibration
 from abm.inputs.fitted import Fitted
 from abm.inputs.geography import Geography, Level
 from abm.inputs.history import ObservedHistory
-from abm.inputs.history_loader import HistoryLoader, uncertain_death_rates
+from abm.inputs.history_loader import uncertain_death_rates
 from abm.inputs.map_layout import MapLayout
 from abm.inputs.map_loader import map_layout
 from abm.inputs.moves import Moves, read_moves
@@ -30,10 +31,18 @@ from abm.inputs.population import check_against_people, read_population, schema_
 from abm.inputs.rate_grid import Coverage
 from abm.inputs.rates import RateTable, read_rate, schema_of_rates
 from abm.inputs.targets import read_targets, schema_of_targets
+from abm.inputs.transmission import (
+    Mixing,
+    check_weights,
+    mixing_of,
+    published_weights,
+    stages_with_weights,
+    uncertain_weights,
+)
 from abm.inputs.uncertainty import Uncertainty, uncertainty_of
 from abm.study.indicators import demands_of, has_attendance
-from abm.study.scenarios import variant_tree, warnings_about_choices, warnings_about_recorded_deaths
-from abm.study.schema import Study
+from abm.study.scenarios import warnings_about_choices, warnings_about_recorded_deaths
+from abm.study.schema import Study, is_back_calculated
 from abm.study.section import Table
 from abm.study.settings import settings
 from abm.tables.values import SEXES, heading
@@ -59,8 +68,9 @@ class Inputs(ImputedPeople):
     attendance: np.ndarray | None  # [area of residence, area of care]
     capacities: dict[str, Capacity]  # by service
     changes: list[ScenarioChanges]  # one for each scenario
+    mixing: Mixing | None  # with [transmission]
     targets: pd.DataFrame | None
-    counts: SurveillanceCounts | None  # for [undiagnosed], in place of the registry's
+    counts: SurveillanceCounts | None  # for a back-calculation, in place of the registry's
     map_layout: MapLayout
     partial_regions: dict[str, list[str]]  # by level, those that reach beyond regions.only
     quality: pd.DataFrame | None  # of the registry, by year
@@ -93,19 +103,28 @@ class Inputs(ImputedPeople):
 
         By default, the first in which a scenario begins, or else the first of the future.
         """
-        years, scenarios = self.coverage.years, self.study.scenarios.values()
+        years = self.coverage.years
         if self.study.economics and self.study.economics.from_year:
             return self.study.economics.from_year
         future = self.first_future_year if self.first_future_year in years else years[0]
-        return min((max(scenario.from_year or 0, years[0]) for scenario in scenarios), default=future)
+        return min(self._first_years_of_changes, default=future)
+
+    @property
+    def first_compared_year(self) -> int:
+        """The year from which every scenario counts the same people, wherever they go."""
+        return max(min([self.first_priced_year, *self._first_years_of_changes]), self.coverage.years[0])
+
+    @property
+    def _first_years_of_changes(self) -> list[int]:
+        return [self.coverage.years[change.by_year.astype(bool).argmax()] for change in self.changes]
 
 
 def load_inputs(study: Study, origin: int | None = None) -> Inputs:
     return InputLoader(study, origin).inputs()
 
 
-class InputLoader(HistoryLoader):
-    def inputs(self) -> Inputs:
+class InputLoader(ChangeLoader):
+    def inputs(self, *, with_programmes: bool = False) -> Inputs:
         whole, kept = self.read_regions()
         observed = self.read_history(whole, kept) if whole else None
         study, findings = self.study, self.findings
@@ -125,7 +144,8 @@ class InputLoader(HistoryLoader):
             first_forecast_year = self.first_forecast_year(observed, last_known_year)
             history = self.before_the_forecast(observed, first_forecast_year)
         coverage = replace(_coverage(study, registry), origin=self.origin)
-        rates = self._rates(geography, coverage, registry) | self.assumed_life_table(history)
+        rates = self._rates(geography, coverage, registry, with_programmes)
+        rates |= self.assumed_life_table(history) | published_weights(study)
         capacities, amended = self._capacities(geography, coverage) if geography else ({}, {})
         rates |= {
             one.setting: one.table
@@ -133,7 +153,8 @@ class InputLoader(HistoryLoader):
             for one in by_service.values()
         }
         draws = [self.read(name, DRAWS, read_draws) for name in self._listed("uncertain.draws")]
-        uncertainty = uncertainty_of(study, rates, draws, uncertain_death_rates(study, history), findings)
+        assumed = uncertain_death_rates(study, history) | uncertain_weights(study)
+        uncertainty = uncertainty_of(study, rates, draws, assumed, findings)
         findings.warnings += [
             text for table in study.uncertain.draws for text in warnings_of_calibration(table)
         ]
@@ -185,7 +206,9 @@ class InputLoader(HistoryLoader):
             self.read(name, schema, read_targets, study, geography, registry, population is not None)
             for name in self._listed("calibrate.targets")
         ]
-        counts = self.read_counts() if study.undiagnosed else None
+        counts = self.read_counts() if is_back_calculated(study) else None
+        if mixing := self.attempt(mixing_of, study, geography) if study.transmission else None:
+            check_weights(study, mixing, stages_with_weights(rates), findings)
         if not (registry and self.assembly):
             raise findings.error()
 
@@ -193,13 +216,13 @@ class InputLoader(HistoryLoader):
         if population is not None:
             self._check_population(population, people)
         _check_cd4(study, registry, people.imputation, self.source_of_people, findings)
-        changes = [
-            self.attempt(self._change, name, whole, kept, rates, amended[name], like_years)
-            for name in study.scenarios
-        ]
-        drawn = {cell.setting for cell in uncertainty.cells}
-        for change in filter(None, changes):
-            self.attempt(check_yearly_numbers, change, rates, drawn, len(kept))
+        changes, drawn = [], {cell.setting for cell in uncertainty.cells}
+        for name in study.scenarios:
+            if change := self.attempt(
+                changes_of, study, "scenarios", name, geography, registry, rates, like_years
+            ):
+                changes.append(self.read_scenario(change, whole, kept, amended[name]))
+                self.attempt(check_yearly_numbers, f"scenarios.{name}", change, rates, drawn, len(kept))
         if findings.faults:
             raise findings.error()
         all_targets = pd.concat(targets, ignore_index=True) if targets else None
@@ -225,7 +248,8 @@ class InputLoader(HistoryLoader):
             moves=moves.within(kept) if moves else None,
             attendance=attendance,
             capacities=capacities,
-            changes=[change for change in changes if change],
+            changes=changes,
+            mixing=mixing,
             targets=all_targets,
             partial_regions=partial_regions,
             counts=counts,
@@ -266,14 +290,21 @@ class InputLoader(HistoryLoader):
         return [name for name in self._tables if name.startswith(f"{setting}[")]
 
     def _rates(
-        self, geography: Geography | None, coverage: Coverage, registry: Registry | None
+        self,
+        geography: Geography | None,
+        coverage: Coverage,
+        registry: Registry | None,
+        with_programmes: bool,
     ) -> dict[str, RateTable | None]:
+        """Return every setting that may vary, with None for those that are faulty or are not needed."""
         labels = registry.labels_by_group_column() if registry else {}
         groups = {name: labels[name].values if name in labels else [] for name in self.study.run.groups}
         attributes = Attributes(self.study.processes, groups)
         rates: dict[str, RateTable | None] = {}
         for name, value, quantity in settings(self.study):
-            if quantity and isinstance(value, Table):
+            if name.startswith("programmes.") and not with_programmes:
+                rates[name] = None
+            elif quantity and isinstance(value, Table):
                 schema = schema_of_rates(quantity, geography, attributes)
                 rates[name] = self.read(
                     name, schema, read_rate, name, quantity, geography, coverage, attributes
@@ -295,40 +326,14 @@ class InputLoader(HistoryLoader):
             )
 
         usual = read("demand.capacity")
+        self.findings.warnings += [
+            f"demand.limits.{service} has no effect, since demand.capacity has nothing for {service}."
+            for service in (self.study.demand.limits if self.study.demand else ())
+            if service not in usual
+        ]
         return usual, {
             name: read(f"scenarios.{name}.set.demand.capacity", usual) for name in self.study.scenarios
         }
-
-    def _change(
-        self,
-        name: str,
-        whole: Geography,
-        kept: np.ndarray,
-        rates: dict[str, RateTable | None],
-        capacities: dict[str, Capacity],
-        like_years: range,
-    ) -> ScenarioChanges:
-        scenario, variant = self.study.scenarios[name], Study.model_validate(variant_tree(self.study, name))
-        moves = self.read(
-            f"scenarios.{name}.set.migration.file",
-            schema_of_moves(whole),
-            read_moves,
-            whole,
-            variant.migration,
-        )
-        if variant.diagnoses.future != self.study.diagnoses.future and self.assembly:
-            like_years = reference_years(variant, self.assembly.entries, variant_findings := Findings())[1]
-            self.findings.faults += [
-                f"In the scenario {name!r}, {fault}" for fault in variant_findings.faults
-            ]
-        by_year = ramp(scenario, range(self.study.run.years[0], self.study.run.years[1] + 1))
-        in_area, steps = areas_of(name, scenario, whole.part(kept)), steps_of(name, scenario, rates)
-        setting = f"scenarios.{name}.set.demand.attendance"
-        attendance = self.read(setting, ATTENDANCE, read_attendance, whole, kept)
-        moves = moves and moves.within(kept)
-        return ScenarioChanges(
-            name, variant, by_year, in_area, steps, moves, attendance, capacities, like_years
-        )
 
 
 def _coverage(study: Study, registry: Registry | None) -> Coverage:

@@ -14,6 +14,7 @@ FOLDERS = {
     "sensitivity": "sensitivity",
     "calibrate": "calibration",
     "backtest": "backtest",
+    "allocate": "allocation",
     "backcalc": "backcalc",
     "backproject": "backproject",
     "cascade": "cascade",

@@ -13,6 +13,8 @@ FATE, COHORT, SEX, AREA, GROUP = range(len(COMMON_COLUMNS))
 PRESENT = 0  # the fate of those who are in the population; the model names the others
 UNKNOWN = 2**32 - 1  # in an agent's column: to be drawn at entry. It is -1 in an entrant's.
 NONE = -1
+FAR = 1e30  # a wait that never ends, where it must be finite
+HERE, AWAY = range(2)  # of amounts: half of the year of someone who moves out of the population is AWAY
 Array = np.ndarray  # for the kernels, whose signatures have many
 MEAN_AGE, MEDIAN_AGE, SHARE_55_PLUS, SHARE_FEMALE = AGE_SUMMARIES = range(4)
 
@@ -56,7 +58,7 @@ class Model(NamedTuple):
     offsets: np.ndarray  # runs, each by a column's value
     offset_starts: np.ndarray  # [index, column], or NONE
     stock_starts: np.ndarray  # [index], or NONE
-    place_index: int  # of the group and the area, by which amounts are reported
+    place_index: int  # of any ledger, the group and the area, by which amounts are reported
     quantities: np.ndarray  # QUANTITY: each clock's hazard, and then those of the accounts
     depends: np.ndarray  # [quantity, column]
     is_active: np.ndarray  # [quantity, year]
@@ -119,7 +121,7 @@ class Tally(NamedTuple):
     stocks: np.ndarray  # the agents in each cell now; the cells of the absent mean nothing
     counts: np.ndarray  # [year, series, region]
     ages: np.ndarray  # [year, AGE_SUMMARIES, region]
-    amounts: np.ndarray  # [year, account, place], discounted only to the start of their own year
+    amounts: np.ndarray  # [year, account, HERE and then AWAY by place], discounted to their own year's start
     by_area: np.ndarray  # this year's counts, by [series, block, area]
     censuses: np.ndarray  # CENSUS
     census_counts: np.ndarray  # COUNT

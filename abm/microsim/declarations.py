@@ -78,6 +78,7 @@ class Design:
     first_states: dict[str, str] = field(default_factory=dict)  # by column, the choice for an UNKNOWN value
     accounts: dict[str, Account] = field(default_factory=dict)
     stocks: list[Stock] = field(default_factory=list)
+    ledger: str | None = None  # a column by which amounts are kept apart, as they are by group and area
 
     @property
     def with_given_waits(self) -> list[str]:

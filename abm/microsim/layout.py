@@ -37,9 +37,10 @@ class Layout:
         }
         quantities = np.array(list(map(self._add_quantity, hazards + accounted)), arrays.QUANTITY)
         n_areas = design.sizes["area"]
-        place_index = self._index(
-            {"group": np.arange(design.sizes["group"]) * n_areas, "area": np.arange(n_areas)}
-        )
+        n_cells = design.sizes["group"] * n_areas
+        places = {"group": np.arange(design.sizes["group"]) * n_areas, "area": np.arange(n_areas)}
+        places |= {design.ledger: np.arange(design.sizes[design.ledger]) * n_cells} if design.ledger else {}
+        place_index, self._n_places = self._index(places), n_cells * design.sizes.get(design.ledger or "", 1)
         for stock in _combined(design.stocks):
             for blocks in reporting.block_of_group:
                 self._add_stock(stock, blocks)
@@ -161,8 +162,17 @@ class Layout:
             accrued=np.empty((len(template.accounts), n), np.float32),
         )
 
-    def new_tally(self) -> Tally:
+    def new_tally(self, *, has_counts: bool = True) -> Tally:
         reporting, sizes = self.reporting, self.design.sizes
+        amounts = np.zeros((self.n_years, len(self.design.accounts), 2 * self._n_places))
+        if not has_counts:
+            nothing = {name: getattr(reporting, name)[:0] for name in ("block_of_group", "parts", "margins")}
+            no_counts, no_ages = (np.zeros((self.n_years, 0, 0), kind) for kind in (np.int32, float))
+            censuses = np.zeros(0, arrays.CENSUS), np.zeros(0, arrays.COUNT)
+            stocks = np.zeros(1, np.int32)
+            return Tally(
+                stocks, no_counts, no_ages, amounts, no_counts, *censuses, reporting._replace(**nothing)
+            )
         n_blocks = int(reporting.block_of_group.max()) + 1
         n_regions = reporting.n_regions * n_blocks
         n_series = max(int(reporting.series_of.max()), int(reporting.margins.max(initial=0))) + 1
@@ -170,7 +180,7 @@ class Layout:
             stocks=np.zeros(self._n_stock_cells, np.int32),
             counts=np.zeros((self.n_years, n_series, n_regions), np.int32),
             ages=np.zeros((self.n_years, len(arrays.AGE_SUMMARIES), n_regions)),
-            amounts=np.zeros((self.n_years, len(self.design.accounts), sizes["group"] * sizes["area"])),
+            amounts=amounts,
             by_area=np.zeros((n_series, n_blocks, sizes["area"]), np.int32),
             censuses=np.array(self._censuses, arrays.CENSUS),
             census_counts=np.array(self._counts, arrays.COUNT),

@@ -6,16 +6,17 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from abm.microsim.arrays import FATE, NONE, PRESENT, Agents, Entrants, Model
+from abm.microsim.arrays import FAR, FATE, NONE, PRESENT, Agents, Entrants, Model
 from abm.microsim.kernels import edits
 from abm.microsim.kernels.random import keys_of, stream_of
 from abm.microsim.kernels.schedule import ADMIT, CLOSE, EVENTS, RENEW, START, STEPS_IN_YEAR, advance
 from abm.microsim.layout import Layout
-from abm.microsim.tables import AGE, Lookup, by_year
+from abm.microsim.tables import AGE, Lookup, values_at
 
 _ROWS_IN_REHEARSAL = 2**16  # at a time, so that it takes little memory
 _MOST_ABSENT = 0.3  # of the rows
 _TICKS_IN_YEAR = 2**16
+_AT_YEAR_END = 0.9998  # an exit at the very end is dated a little before it
 _COUNTED = ("stocks", "counts", "ages", "amounts", "by_area")  # the parts of a tally that a run changes
 
 
@@ -33,6 +34,16 @@ class Twins(NamedTuple):
     times: np.ndarray
     columns: np.ndarray
     waits: dict[str, np.ndarray]
+
+
+class Handover(NamedTuple):
+    """Agents on their way from one simulation to another of the same design."""
+
+    keys: np.ndarray
+    times: np.ndarray
+    columns: np.ndarray
+    waits: dict[str, np.ndarray]  # by clock
+    turns: np.ndarray
 
 
 class Feedback:
@@ -169,12 +180,44 @@ class Simulation:
 
     def read(self, table: Lookup, year: int, rows: np.ndarray) -> np.ndarray:
         """Return any table's value in a year for each of these rows."""
-        values, ages = (
-            by_year(table).values,
-            self.column("cohort")[rows] + np.int64(year - self.layout.n_years),
-        )
-        cells = (ages if name == AGE else bins[self.column(name)[rows]] for name, bins in table.axes.items())
-        return np.broadcast_to(values[min(year, len(values) - 1)][*cells], len(rows))
+        columns = {name: self.column("cohort" if name == AGE else name)[rows] for name in table.axes}
+        if AGE in columns:
+            columns[AGE] = columns[AGE] + np.int64(year - self.layout.n_years)
+        return np.broadcast_to(values_at(table, year, columns), len(rows))
+
+    def levels(self, name: str) -> np.ndarray:
+        """Return a clock's hazard or an account's amount, per year, for every row that is present."""
+        return self.agents.levels[self.layout.quantity_of[name], : self.n_rows]
+
+    def amounts(self, account: str) -> np.ndarray:
+        """Return an account so far, by [year, HERE or AWAY, ledger, cell of group and area]."""
+        design = self.layout.design
+        amounts = self.tally.amounts[:, list(design.accounts).index(account)]
+        return amounts.reshape(len(amounts), 2, -1, design.sizes["group"] * design.sizes["area"])
+
+    def left_in(self, year: int) -> np.ndarray:
+        """Return the rows of those who have left since a year began, and perhaps of some who never came."""
+        absent = np.flatnonzero(self.column("fate"))
+        with np.errstate(invalid="ignore"):  # those who never came have no time
+            return absent[self.agents.exit_times[absent] >= year]
+
+    def handover(self, rows: np.ndarray) -> Handover:
+        """Return agents as they were when they left, which must be since the clocks were last charged."""
+        agents, design = self.agents, self.layout.design
+        columns, waits = agents.columns[: len(design.sizes), rows], agents.levels[: len(design.clocks), rows]
+        # Rounding can leave the clock that rang below 0, where it would ring even if it were stopped.
+        columns[FATE], waits = PRESENT, np.where(waits < FAR, waits.clip(0), np.inf)
+        times = agents.exit_times[rows]
+        times[times % 1 > _AT_YEAR_END] += 1 - _AT_YEAR_END
+        by_clock = dict(zip(design.clocks, waits, strict=True))
+        return Handover(agents.keys[rows], times, columns, by_clock, agents.turns[:, rows])
+
+    def take_over(self, agents: Handover, flow: int) -> np.ndarray:
+        """Admit agents who have left another simulation this year, to go on with their own draws."""
+        times = np.minimum(agents.times, self.year + 1 - 1 / _TICKS_IN_YEAR)
+        rows = self.add(times, agents.keys, flow, agents.columns, agents.waits)
+        self.agents.turns[:, self.n_rows - len(rows) : self.n_rows] = agents.turns
+        return rows
 
     def set(self, column: str, rows: np.ndarray, values: np.ndarray | int, flows: Sequence[int] = ()) -> None:
         """Change a column now, for those present among these distinct rows, and count them as `flows`."""
@@ -222,9 +265,11 @@ class Simulation:
         new, steps = Entrants(first_of_year, *arrays), year * STEPS_IN_YEAR
         self._make_room(first + len(times))
         self._take_steps(steps + ADMIT, steps + ADMIT + 1, new)
+        slack = self.agents.slack[:, first : self.n_rows]
         for name, wait in (dict.fromkeys(self.layout.design.with_given_waits, np.inf) | dict(waits)).items():
-            slack = self.agents.slack[self.layout.quantity_of[name]]
-            slack[first : self.n_rows] = np.where(columns[FATE] == PRESENT, wait, np.inf)
+            slack[self.layout.quantity_of[name]] = wait
+        if columns[FATE].any():
+            slack[:, columns[FATE] != PRESENT] = np.inf
         if self._is_charged:
             self._take_steps(steps + START, steps + START + 1, new)
         return np.arange(first, self.n_rows)

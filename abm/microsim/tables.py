@@ -82,3 +82,9 @@ def cumulative_chances(weights: np.ndarray) -> np.ndarray:
     running = np.cumsum(weights, axis=-1, dtype=float)
     total = running[..., -1:]
     return np.where(total > 0, running / np.where(total > 0, total, 1), 1).astype(np.float32)
+
+
+def values_at(table: Lookup, year: int, columns: Mapping[str, np.ndarray | int]) -> np.ndarray:
+    """Return a table's values in a year, for people who have these values of its columns, and of AGE."""
+    values = by_year(table).values
+    return values[min(year, len(values) - 1)][*(bins[columns[name]] for name, bins in table.axes.items())]

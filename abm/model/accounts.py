@@ -20,7 +20,9 @@ def add_accounts(rules: Rules) -> None:
             ]
             for key, none in (("utility", 1), ("cost", 0))
         )
-        utility = Formula(rules.product("utility", utilities), highest=1)
+        utility = Formula(
+            rules.product("utility", [*utilities, *rules.if_undiagnosed("transmission.utility")]), highest=1
+        )
         cost = Formula(rules.product("cost", costs, np.add), is_sum=True)
         accounts[names.QALYS] = Account(utility)
         accounts[names.COST] = Account(cost, takes_costs=True)

@@ -5,10 +5,11 @@ import numpy as np
 from abm.forecasting.drift import Drift, Spread, Tier
 from abm.forecasting.error_layers import LONGEST_HORIZON_YEARS, ErrorLayer, ErrorLayers, Miss, fit_layers
 from abm.forecasting.trends import YEARS_IN_TREND, diagnoses_behind_level, diagnosis_trend
+from abm.inputs.geography import state_level
 from abm.inputs.history import band_of
 from abm.inputs.loader import Inputs
 from abm.model.imputed_once import area_and_age
-from abm.model.spread import AGE_EDGES, state_level
+from abm.model.spread import AGE_EDGES
 
 _PRIORS = ErrorLayers(*[ErrorLayer.of(sigma=0.02, kappa=1, rho=0.27, sd=1)] * 4)
 _FEWEST_YEARS_TO_TEST, _MOST_ORIGINS = 3, 10

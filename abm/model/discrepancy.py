@@ -25,6 +25,7 @@ class DiscrepancyFeedback(Feedback):
 
     def __init__(self, engine: Engine, key: np.uint64, factors: dict[int, np.ndarray] | None = None) -> None:
         self.factors, self._inputs = {} if factors is None else factors, engine.inputs
+        self._rules = engine.rules
         self._gains, self._losses = map(engine.rules.indicator, (GAINS, LOSSES))
         observed = self._inputs.history.living.years if self._inputs.history else ()
         self.first_year = min([self._inputs.first_forecast_year, *observed]) - engine.layout.years[0]
@@ -47,7 +48,8 @@ class DiscrepancyFeedback(Feedback):
         if len(leaving := rows[changes < 0]):
             simulation.remove(leaving, UNEXPLAINED, self._losses)
         if (is_copied := changes > 0).any():
-            simulation.admit(simulation.twins_of(rows[is_copied], changes[is_copied], self._gains))
+            twins = simulation.twins_of(rows[is_copied], changes[is_copied], self._gains)
+            simulation.admit(self._rules.as_newcomers(twins, simulation.year))
 
     def _to_the_counts(self, year: int, people: np.ndarray) -> np.ndarray:
         assert self._inputs.history

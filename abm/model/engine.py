@@ -1,14 +1,15 @@
 """A study compiled for the engine, from which any replicate can be drawn."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from copy import copy
 from dataclasses import replace
-from typing import NamedTuple, Self
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
 from abm.faults import InputError
 from abm.inputs.attributes import group_column
+from abm.inputs.changes import ScenarioChanges
 from abm.inputs.loader import Inputs
 from abm.microsim.arrays import Entrants
 from abm.microsim.kernels.random import stream_of
@@ -16,18 +17,31 @@ from abm.microsim.layout import Layout
 from abm.microsim.tables import Lookup
 from abm.model import life_course, processes
 from abm.model.accounts import add_accounts
+from abm.model.cells import Cells
+from abm.model.columns import DIAGNOSIS, NEWCOMER
 from abm.model.derived_indicators import DerivedIndicators
 from abm.model.entrants import RegistryEntrants
-from abm.model.future_diagnoses import FutureDiagnoses, UndiagnosedForecast, UndiagnosedSource
+from abm.model.future_diagnoses import FutureDiagnoses, UndiagnosedForecast
+from abm.model.immigration import has_immigrants
 from abm.model.output_index import OutputIndex
 from abm.model.parameters import Parameters
 from abm.model.rules import Rules
 from abm.model.settings import Settings
 from abm.model.spread import spread_of
 from abm.model.starting_shares import add_first_states, check_shares, warnings_about_drawn_shares
+from abm.model.transmission.start import Start, Starts, TransmissionSource
+from abm.study.indicators import unreported_of
 from abm.study.planning import BASELINE
 
 _SECTIONS_OF_ENTRY = ("diagnoses", "undiagnosed", "aids", "prevalent")
+
+
+class UndiagnosedSource(Protocol):
+    """A model of the undiagnosed without transmission, from which future diagnoses come."""
+
+    is_local: np.ndarray  # by record: whether it was first diagnosed in the study area
+
+    def forecast(self, settings: Settings, stream_id: int) -> UndiagnosedForecast: ...
 
 
 class Draw(NamedTuple):
@@ -39,6 +53,12 @@ class Draw(NamedTuple):
     entrants: Entrants
     cd4: np.ndarray  # by entrant
     forecast: UndiagnosedForecast | None
+    start: Start | None  # of transmission
+
+
+def is_compared(inputs: Inputs) -> bool:
+    """Whether a study has scenarios whose deaths, or QALYs, are set against the baseline's."""
+    return bool(inputs.changes and unreported_of(inputs.study))
 
 
 def rules_of(inputs: Inputs, scenarios: Sequence[Settings], registry: RegistryEntrants) -> Rules:
@@ -53,6 +73,8 @@ def rules_of(inputs: Inputs, scenarios: Sequence[Settings], registry: RegistryEn
     life_course.add_emigration(rules)
     life_course.add_moves(rules)
     add_accounts(rules)
+    if is_compared(inputs) and (inputs.study.discrepancy or inputs.history or has_immigrants(inputs)):
+        rules.design.sizes[NEWCOMER], rules.design.ledger = 2, NEWCOMER
     for name, labels in inputs.registry.labels_by_group_column().items():
         if any(group_column(name) in axes for axes in rules.design.axes.values()):
             rules.design.sizes[group_column(name)] = len(labels.values)
@@ -62,7 +84,13 @@ def rules_of(inputs: Inputs, scenarios: Sequence[Settings], registry: RegistryEn
 class Engine:
     """A study's rules, people and settings, ready for a `Runner`. Threads can share one."""
 
-    def __init__(self, inputs: Inputs, undiagnosed: UndiagnosedSource | None = None) -> None:
+    def __init__(
+        self,
+        inputs: Inputs,
+        undiagnosed: UndiagnosedSource | None = None,
+        transmission: TransmissionSource | None = None,
+    ) -> None:
+        """With neither source, future diagnoses are like past ones, and infect nobody."""
         self.inputs, self.study, self.undiagnosed = inputs, inputs.study, undiagnosed
         self.n_years, self.parameters = len(inputs.coverage.years), Parameters.by_latin_hypercube(inputs)
         self.scenario_settings = [
@@ -75,17 +103,37 @@ class Engine:
         self.registry, self._futures = RegistryEntrants(inputs), dict[range, FutureDiagnoses]()
         self.rules = rules_of(inputs, self.scenario_settings, self.registry)
         self.spread = (inputs.fitted.spread or spread_of(inputs)) if self.study.discrepancy else None
+        self.cells, self.transmission = Cells(inputs), transmission
+        self.starts = Starts(inputs, self.registry, self.cells, transmission) if transmission else None
+        self.multiples_of_weights: dict[str, float] | None = None  # by stage, to see how much they matter
         self._report(layout, 0)
 
     def _report(self, layout: OutputIndex, first_year: int) -> None:
         self.layout, self.derived, self._first_counted = (
             layout,
-            DerivedIndicators(self.inputs, layout),
+            DerivedIndicators(self.inputs, layout, self.cells),
             first_year,
         )
         design = replace(self.rules.design, stocks=layout.stocks())
         self.arrays = Layout(design, layout.reporting(first_year), self.n_years)
-        self.is_active = self.arrays.activity(self.rules.rehearsed_accounts, accounts_from=first_year)
+        self.is_active = self.arrays.activity([*self.rules.rehearsed_accounts, DIAGNOSIS], first_year)
+
+    def activity_of(self, names: Collection[str]) -> np.ndarray:
+        """Return `Model.is_active` with only these clocks and accounts."""
+        return self.arrays.activity(self.arrays.quantity_of.keys() - names, self._first_counted)
+
+    @property
+    def compares(self) -> bool:
+        """Whether each scenario must follow the same people."""
+        return is_compared(self.inputs) and len(self.scenario_settings) > 1
+
+    @property
+    def has_comings_and_goings(self) -> bool:
+        """Whether people can leave the study area, or be added to it by feedback."""
+        clocks, inputs = self.rules.design.clocks, self.inputs
+        tables = filter(None, [inputs.moves, *(change.moves for change in inputs.changes)])
+        leads_outside = any(moves.probabilities[:-1, -1].any() for moves in tables)
+        return bool(self.rules.design.ledger or "emigration" in clocks or leads_outside)
 
     @property
     def scenarios(self) -> list[str]:
@@ -121,6 +169,12 @@ class Engine:
         other.scenario_settings = [
             s for s in self.scenario_settings if not s.change or s.change.name in names
         ]
+        return other
+
+    def with_changes(self, changes: Sequence[ScenarioChanges]) -> Self:
+        """Return an engine with other scenarios, which vary by nothing that its own do not."""
+        other = copy(self)
+        other.scenario_settings = [Settings(self.inputs, self.parameters, one) for one in (None, *changes)]
         return other
 
     def new_figures(self, n_replicates: int) -> tuple[np.ndarray, np.ndarray]:
@@ -160,19 +214,23 @@ class Engine:
         key = stream_of(f"{self.study.run.seed} {stream_id}")
         like_years = (settings.change or self.inputs).like_years
         if like_years not in self._futures:
-            is_local = self.undiagnosed.is_local if self.undiagnosed else None
+            source = self.undiagnosed or self.transmission
+            is_local = source.is_local if source and self.study.diagnoses.file else None
             self._futures[like_years] = FutureDiagnoses(self.inputs, like_years, is_local)
-        forecast = self.undiagnosed.forecast(settings, stream_id) if self.undiagnosed else None
+        forecast, start = None, baseline.start if baseline else None
+        if self.starts:
+            start = start or self.starts.draw(settings, key, stream_id)
+        elif self.undiagnosed:
+            forecast = self.undiagnosed.forecast(settings, stream_id)
         scale, trend = (settings[f"diagnoses.future.{name}"] for name in ("scale", "trend"))
         future = self._futures[like_years].draw(key, scale, trend, forecast)
         entrants, cd4 = self.registry.draw(self.rules.design, settings, key, stream_id, future)
-        return Draw(settings, tables, key, entrants, cd4, forecast)
+        return Draw(settings, tables, key, entrants, cd4, forecast, start)
 
     def _sections_changed(self, settings: Settings) -> set[str]:
         """Return the sections in which a scenario changes anything, and "prevalent" if it is a key of one.
 
         A process's `prevalent` shares decide whether its first states go by CD4 counts, and so who enters.
         """
-        scenario = self.study.scenarios[settings.change.name] if settings.change else None
-        keys = [setting.split(".") for setting in (*scenario.set, *scenario.multiply)] if scenario else []
+        keys = [setting.split(".") for setting in settings.change.settings] if settings.change else []
         return {key[0] for key in keys} | {"prevalent" for key in keys if "prevalent" in key}

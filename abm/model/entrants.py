@@ -24,7 +24,7 @@ from abm.study.schema import Study
 People = dict[str, np.ndarray]  # by field: a column, a date, or a fact that those follow from
 _DIAGNOSES, _IMMIGRANTS = COUNTS.index("diagnoses"), COUNTS.index("immigrants")
 _IMPUTED = ("age_donor", "sex", "area", "cd4")
-_BY_FEEDBACK = 100  # as a source of entrants
+_BY_FEEDBACK, _AS_DONORS = 100, 101  # as sources of entrants
 
 
 class DrawnEntrants(NamedTuple):
@@ -75,6 +75,7 @@ class RegistryEntrants:
     def dated_clocks(self, studies: Sequence[Study]) -> dict[str, int]:
         """Return the dated clocks that these scenarios need, each with a year from which it never rings."""
         stops = dict.fromkeys((*self._dates, columns.DATED_DEATH), self._n_years)
+        stops |= {columns.DIAGNOSIS: self._n_years} if studies[0].transmission else {}
         for name in {columns.ONSET_OF_AIDS, *columns.AT_RISK} & self._dates.keys():
             stops[name] = int(self._dates[name].max(initial=0, where=self._dates[name] < NEVER)) + 1
         for aids in (study.aids for study in studies if study.aids):
@@ -150,27 +151,47 @@ class RegistryEntrants:
         `position` tells them from that year's others.
         """
         unknown = dict.fromkeys(map(state_column, settings.study.processes), -1)
-        given = unknown | {"fate": columns.LIVING, columns.STATUS: columns.HIV} | dict(fields)
+        given = unknown | {columns.STATUS: columns.HIV} | dict(fields)
         people = {name: np.array([value], np.int32) for name, value in given.items()} | {
             "time": np.array([year], np.float32),
-            "years_diagnosed": np.zeros(1, np.float32),
             "key": keys_of(origins_of(year, _BY_FEEDBACK, np.array([position])), key),
         }
-        if settings.study.aids:
-            self._draw_onsets(people, Progression(settings))
+        return self.newcomers(design, settings, people)
+
+    def newcomers(
+        self, design: Design, settings: Settings, people: People, may_progress: bool = True
+    ) -> Entrants:
+        """Return people of one year who have no record, each diagnosed as they enter."""
+        n = len(people["time"])
+        people |= {"fate": np.full(n, columns.LIVING), "years_diagnosed": np.zeros(n, np.float32)}
+        if settings.study.aids and may_progress and n:
+            progression = settings.once("progression", ("aids",), lambda: Progression(settings))
+            if people["time"][0] < progression.until:
+                self._draw_onsets(people, progression)
         return self.as_entrants(design, settings, people)
+
+    def completed(self, records: np.ndarray, key: np.uint64, stream_id: int) -> People:
+        """Return the fields of some records, with their blanks drawn afresh."""
+        people = {name: values[records] for name, values in self._imputed_records(stream_id).items()}
+        people["key"] = keys_of(origins_of(0, _AS_DONORS, np.arange(len(records))), key)
+        self._fill_blanks(people, key)
+        return people
+
+    def _imputed_records(self, stream_id: int) -> People:
+        """Return the records. Those that chained equations have completed are used in turn."""
+        records, imputation = self._records, self._inputs.imputation
+        records = records | {name: records[name].copy() for name in imputation.completed}
+        for name, by_imputation in imputation.completed.items():
+            records[name][imputation.incomplete] = by_imputation[stream_id % len(by_imputation)]
+        return records
 
     def _with_future(self, future: FutureEntrants, stream_id: int) -> People:
         """Return the fields of everyone who enters.
 
         Those that are not drawn may be shared, and not be changed.
         """
-        records, recorded, imputation = self._records, self._recorded, self._inputs.imputation
-        if imputation.completed:  # registries completed by chained equations are used in turn
-            records = records | {name: records[name].copy() for name in imputation.completed}
-            for name, by_imputation in imputation.completed.items():
-                records[name][imputation.incomplete] = by_imputation[stream_id % len(by_imputation)]
-            recorded = recorded | {name: records[name][self._entering] for name in imputation.completed}
+        records, completed = self._imputed_records(stream_id), self._inputs.imputation.completed
+        recorded = self._recorded | {name: records[name][self._entering] for name in completed}
         if not len(future.records):
             return recorded | self._dates
         new = {name: values[future.records] for name, values in records.items()}
@@ -254,7 +275,7 @@ class RegistryEntrants:
         }
         dates[columns.DATED_DEATH] = np.minimum(dates[columns.DATED_DEATH], at_top_age)
         values: dict[str, Any] = (
-            dict.fromkeys(design.sizes, 0) | dict(people) | self._first_states(settings, people)
+            dict.fromkeys(design.sizes, 0) | dict(people) | self.first_states(settings, people)
         )
         waits = np.empty((len(dates), len(time)), np.float32)
         for wait, name in zip(waits, dates, strict=True):
@@ -285,7 +306,7 @@ class RegistryEntrants:
             first_of_year, time, people["key"], flows, design.entrant_columns(values, len(time)), waits
         )
 
-    def _first_states(self, settings: Settings, people: Mapping[str, np.ndarray]) -> People:
+    def first_states(self, settings: Settings, people: Mapping[str, np.ndarray]) -> People:
         """Return each process's first state: as recorded, or else by the CD4 count, or else -1."""
         found = {}
         for name, process in settings.study.processes.items():

@@ -1,7 +1,7 @@
 """How many enter in each year, and whom those of the future resemble."""
 
 from collections.abc import Mapping
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import gammaincinv
@@ -17,12 +17,11 @@ from abm.model.columns import AIDS, ELSEWHERE, HIV, STATUS
 from abm.model.diagnosis_trend import DiagnosisTrend
 from abm.model.factors import as_table
 from abm.model.rate_arrays import YEAR, RateArray, compounded
-from abm.model.settings import Settings
 
 _FIRST_CELL = 1000  # of a trend, as a source of entrants
 # A stage of the undiagnosed has its lowest CD4 count, a width and a status. An even spread in each band is
 # assumed, and so is the first's top.
-_STAGES = np.array([(500, 500, HIV), (350, 150, HIV), (200, 150, HIV), (0, 200, HIV), (0, 200, AIDS)])
+CD4_STAGES = np.array([(500, 500, HIV), (350, 150, HIV), (200, 150, HIV), (0, 200, HIV), (0, 200, AIDS)])
 
 
 def records_entering(inputs: Inputs) -> np.ndarray:
@@ -54,14 +53,6 @@ class UndiagnosedForecast(NamedTuple):
     figures: dict[str, np.ndarray]  # by indicator: [cell, year]
 
 
-class UndiagnosedSource(Protocol):
-    """A model of the undiagnosed, from which future diagnoses come."""
-
-    is_local: np.ndarray  # by record: whether it was first diagnosed in the study area
-
-    def forecast(self, settings: Settings, stream_id: int) -> UndiagnosedForecast: ...
-
-
 class FutureEntrants(NamedTuple):
     """Those who may enter in one replicate's future, in order of year.
 
@@ -80,7 +71,7 @@ class FutureEntrants(NamedTuple):
     def adjust(self, people: dict[str, np.ndarray], groups: Mapping[str, GroupLabels]) -> None:
         """Give these people their stage, and leave elsewhere those who are beyond their own number."""
         if (staged := np.flatnonzero(self.stages)).size:
-            lowest, width, people[STATUS][staged] = _STAGES[self.stages[staged] - 1].T
+            lowest, width, people[STATUS][staged] = CD4_STAGES[self.stages[staged] - 1].T
             people["cd4"][staged] = (
                 lowest + uniforms(people["key"][staged], stream_of("CD4 at stage")) * width
             )
@@ -132,7 +123,7 @@ class FutureDiagnoses:
                 np.bincount(cells, minlength=self._trend.n_cells),
             )
             sources = _FIRST_CELL + np.arange(len(sizes))
-        self._records, stages = np.r_[others, local], np.arange(1, len(_STAGES) + 1)
+        self._records, stages = np.r_[others, local], np.arange(1, len(CD4_STAGES) + 1)
         self._starts = np.r_[sizes.cumsum() - sizes, np.full(len(stages), len(others))]
         self._sizes = np.r_[sizes, np.full(len(stages), len(local))]
         self._sources, self._stages = np.r_[sources, stages + 1], np.r_[0 * sizes, stages]

@@ -89,6 +89,7 @@ class ImmigrationFeedback(Feedback):
 
     def __init__(self, rules: Rules, settings: Settings) -> None:
         self._inputs, self._settings, self._flow = settings.inputs, settings, rules.indicator("immigrants")
+        self._rules = rules
         moving = mean_by(rates_of("migration", settings), AGE) if self._inputs.study.migration else np.ones(1)
         self._by_age = moving[:, None, None] / moving.max() + 1e-6 if moving.any() else 1.0
         self._mobility = None if self._inputs.fitted.arrivals is None else mobility_of(settings)
@@ -99,7 +100,7 @@ class ImmigrationFeedback(Feedback):
         chances = wanted.sum(axis=2, keepdims=True) / residents.sum(axis=2, keepdims=True).clip(1)
         twins = simulation.twins_of(*simulation.draw_numbers("immigration", chances), self._flow)
         if len(twins.keys):
-            simulation.admit(_arriving(simulation, twins, wanted))
+            simulation.admit(self._rules.as_newcomers(_arriving(simulation, twins, wanted), simulation.year))
 
     def agents_wanted(self, year: int, residents: np.ndarray) -> np.ndarray:
         """Return the agents who are expected to move in, by [age, sex, area] as the `residents` are."""
@@ -122,7 +123,7 @@ class ImmigrationFeedback(Feedback):
         return people * _in_year(settings["immigration.scale"], year) / inputs.study.run.people_per_agent
 
     def _as_given(self, year: int, weights: np.ndarray) -> np.ndarray:
-        """Return immigration.number shared out. A scenario's is phased in once each area has its share."""
+        """Return immigration.number shared out."""
 
         def shared(numbers: RateArray, table: RateTable) -> np.ndarray:
             grid = table.grid
@@ -130,12 +131,4 @@ class ImmigrationFeedback(Feedback):
             cells = _in_year(RateArray(rows, grid.region_of_area), year)
             return _shared_out(_in_year(numbers, year), cells, weights)
 
-        settings, change = self._settings, self._settings.change
-        before = shared(settings.unchanged(NUMBER), self._inputs.rates[NUMBER])
-        if not (change and NUMBER in change.steps):
-            return before
-        own = [step.source for step in change.steps[NUMBER] if not step.multiplies and step.row is None]
-        after = shared(settings.fully_changed(NUMBER), self._inputs.rates[(own or [NUMBER])[0]])
-        return before + (after - before) * change.by_year[year] * (
-            1 if change.in_area is None else change.in_area
-        )
+        return self._settings.shared_out(NUMBER, shared, lambda extent: _in_year(extent, year))

@@ -38,6 +38,7 @@ def add_dated_events(rules: Rules, stop_years: Mapping[str, int]) -> None:
         **{flag: (flag, [[Way(1)]], None) for flag in columns.AT_RISK},
         columns.DATED_DEATH: ("fate", [[Way(fate=DIED, flows=[rules.indicator("deaths")])]], None),
         columns.RECORDED_EMIGRATION: ("fate", [[emigrates]], None),
+        columns.DIAGNOSIS: ("fate", [[Way(fate=columns.DIAGNOSED)]], None),
     }
     for name, (column, ways, source) in dated.items():
         if name in stop_years:
@@ -62,11 +63,14 @@ def _add_exit(rules: Rules, name: str, tables: tuple[str, ...], fate: int, *flow
     way = Way(fate=fate, flows=list(map(rules.indicator, flows)))
     rules.design.clocks[name] = Clock("fate", Formula(tables, highest=CERTAIN), [[way]])
     rules.modelled_exits_and_moves.append(name)
+    if fate == DIED:
+        rules.causes_of_death[name] = flows[-1]
 
 
 def add_deaths(rules: Rules) -> None:
     """Add a clock for deaths by the life table, and one for each process that is a cause of its own."""
     processes, at_risk = rules.study.processes, rules.only_if(columns.CAN_DIE)
+    at_risk += rules.if_undiagnosed("transmission.mortality_ratio")
     if any(study.mortality for study in rules.studies):
         plain, shared = (
             [

@@ -19,11 +19,15 @@ from abm.microsim.declarations import Stock
 from abm.model.columns import AIDS, STATUS
 from abm.study.indicators import (
     BUILT_IN_COUNTS,
+    UNDIAGNOSED_DEATHS,
     counts_of,
     ratios_of,
     shortfalls_of,
     split_of,
+    undiagnosed_of,
+    unreported_of,
 )
+from abm.study.transmission import FITTED_YEARS
 from abm.tables.values import ALL, SEXES
 
 COUNTS = tuple(indicator.name for indicator in BUILT_IN_COUNTS)
@@ -52,6 +56,17 @@ def age_labels(bounds: tuple[int, ...]) -> list[str]:
     return [age_label(youngest, next_up - 1) for youngest, next_up in pairwise((*bounds, np.inf))]
 
 
+def first_known_years(inputs: Inputs) -> dict[str, tuple[int, int]]:
+    """Return for the indicators of [transmission] the first year with a total, and with sexes and ages."""
+    if not (transmission := inputs.study.transmission):
+        return {}
+    first = inputs.first_future_year
+    earlier = first - FITTED_YEARS * transmission.needs_back_calculation
+    return dict.fromkeys(undiagnosed_of(inputs.study), (earlier, first)) | {
+        UNDIAGNOSED_DEATHS: (first, first)
+    }
+
+
 class OutputIndex:
     """Where each year, series and region lies in the arrays of counts and ratios that a replicate fills."""
 
@@ -67,7 +82,8 @@ class OutputIndex:
         self.years = inputs.coverage.years
         self.sexes = SEXES[: inputs.coverage.n_sexes]
         self.counts = counts_of(inputs.study)
-        self.ratios = [*ratios_of(inputs.study), *shortfalls_of(inputs.capacities)]
+        self.unreported = unreported_of(inputs.study)
+        self.ratios = [*ratios_of(inputs.study), *shortfalls_of(inputs.capacities), *self.unreported]
         self._study = inputs.study
         self.regions: list[Region] = []
         by_level = []
@@ -81,6 +97,7 @@ class OutputIndex:
         self._lay_out_series(
             age_bounds or run.age_groups, {"living", *(split_of(inputs.study) if split is None else split)}
         )
+        self.first_known_years = first_known_years(inputs)
         self._repeat_for_groups(inputs.registry, 1 + 2 * len(inputs.changes))
 
     def _repeat_for_groups(self, registry: Registry, n_tables: int) -> None:
@@ -134,6 +151,7 @@ class OutputIndex:
         number = {series: n for n, series in enumerate(self.series)}
         totals = np.array([number[Series(indicator)] for indicator in self.counts])
         group_of_age = np.searchsorted(age_bounds, np.arange(N_AGES), "right") - 1
+        self._group_of_age, self._n_age_groups = group_of_age, len(groups)
         finest = [
             [[number.get(Series(indicator, sex, group), total) for group in groups] for sex in self.sexes]
             for indicator, total in zip(self.counts, totals, strict=True)
@@ -143,6 +161,27 @@ class OutputIndex:
         over_ages = [(s, s._replace(age_group=ALL)) for s in self.series if ALL not in (s.sex, s.age_group)]
         over_sexes = [(s, s._replace(sex=ALL)) for s in self.series if s.sex != ALL]
         self._margins = np.array([(number[part], number[whole]) for part, whole in over_ages + over_sexes])
+
+    def series_of(self, indicator: str) -> list[int]:
+        """Return a count's series: its total and then, if it is split, each sex and age group."""
+        return [number for number, series in enumerate(self.series) if series.indicator == indicator]
+
+    def count(self, people: Mapping[int, Sequence[np.ndarray]], *, is_split: bool) -> np.ndarray:
+        """Return agents by [year, each of `series_of`, region], from each year's cells, sexes and cohorts."""
+        n_cells = self.regions_of_cells.shape[1]
+        shape = (1 + len(self.sexes), 1 + self._n_age_groups) if is_split else (1, 1)
+        found = np.zeros((len(self.years), *shape, n_cells))
+        for year, (cells, sexes, cohorts) in people.items():
+            if is_split:
+                groups = self._group_of_age.take(cohorts + (year - len(self.years)), mode="clip")
+                np.add.at(found[year], (1 + sexes, 1 + groups, cells), 1)
+                found[year, :, 0] = found[year].sum(axis=1)
+                found[year, 0] = found[year].sum(axis=0)
+            else:
+                found[year, 0, 0] = np.bincount(cells, minlength=n_cells)
+        return (self.regions_of_cells @ found.reshape(-1, n_cells).T).T.reshape(
+            len(found), -1, len(self.regions)
+        )
 
     def new_counts(self, *leading: int) -> np.ndarray:
         return np.empty((*leading, len(self.years), len(self.series), len(self.regions)), np.int32)

@@ -9,6 +9,7 @@ import numpy as np
 from abm.inputs.attributes import SINCE_DIAGNOSIS, process_of, state_column
 from abm.microsim.declarations import Account, Clock, Formula, Way
 from abm.microsim.tables import Lookup, cumulative_chances
+from abm.model.demand import SHARE_MET, limited_rates
 from abm.model.factors import Factor, by_state, by_state_and_option, in_batches
 from abm.model.rules import CountedTransition, Rules
 from abm.study.indicators import UNMET, transition_counters
@@ -45,7 +46,7 @@ def factors_by_state(rules: Rules, name: str, key: str, otherwise: float) -> lis
 
 
 def add_transitions(rules: Rules, name: str) -> None:
-    """Add a process's clocks: usually one, and another for each transition given as a yearly number."""
+    """Add a process's clocks: usually one, and another for each transition that feedback sets or limits."""
     states, factors = rules.study.processes[name].states, rules.factors
     rules.design.sizes[state_column(name)] = len(states)
 
@@ -64,10 +65,16 @@ def add_transitions(rules: Rules, name: str) -> None:
     by_rate = {
         t: [rate, *([costs[t]] if t in costs else [])] for t, rate in rates.items() if t not in numbers
     }
-    for number, batch in enumerate(in_batches(by_rate)):
+    limits = {t: limited_rates(rules.inputs).get(setting) for t, setting in settings_of("rates").items()}
+    batches = in_batches({t: own for t, own in by_rate.items() if not limits[t]})
+    for number, batch in enumerate([*batches, *([t] for t in by_rate if limits[t])]):
         label = f"{state_column(name)} {number}"
         scale = factors.setting(f"processes.{name}.scale")
-        rules.design.clocks[label] = _clock(rules, name, label, {t: rates[t] for t in batch}, costs, scale)
+        clock = _clock(rules, name, label, {t: rates[t] for t in batch}, costs, scale)
+        shares_met = (_share_met(rules, service) for service in limits[batch[0]] or ())
+        rules.design.clocks[label] = clock._replace(
+            hazard=clock.hazard._replace(tables=(*clock.hazard.tables, *shares_met))
+        )
     for (source, target), wanted in numbers.items():
         setting, weight = wanted.sources[0], rates.get((source, target), Factor.fixed(Lookup.constant(1)))
         clock = _clock(rules, name, setting, {(source, target): weight}, costs)
@@ -85,6 +92,12 @@ def add_transitions(rules: Rules, name: str) -> None:
         rules.design.accounts[counted.weights] = Account(clock.hazard)
         rules.rehearsed_accounts.append(counted.weights)
         rules.counted_transitions.append(counted)
+
+
+def _share_met(rules: Rules, service: str) -> str:
+    n_areas = rules.design.sizes["area"]
+    ones = Lookup(np.ones((rules.n_years, n_areas), np.float32), {"area": np.arange(n_areas)})
+    return rules.table(SHARE_MET.format(service), Factor.fixed(ones))
 
 
 def _clock(

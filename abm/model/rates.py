@@ -55,15 +55,15 @@ def fitted_death_ratios(inputs: Inputs) -> list[RateArray]:
 def _death_rates(settings: Settings, smr: RateArray, rule: str) -> RateArray:
     if rule == "hazard":
         return combined([smr, of_general_population(settings)])
-    return _as_hazards(combined([smr, settings["mortality.life_table"]]))
+    return as_hazards(combined([smr, settings["mortality.life_table"]]))
 
 
 def of_general_population(settings: Settings) -> RateArray:
     name = "mortality.life_table"
-    return settings.once("general hazard", (name,), lambda: _as_hazards(settings[name]))
+    return settings.once("general hazard", (name,), lambda: as_hazards(settings[name]))
 
 
-def _as_hazards(probabilities: RateArray) -> RateArray:
+def as_hazards(probabilities: RateArray) -> RateArray:
     return probabilities._replace(values=hazard_from_chance(probabilities.values))
 
 

@@ -1,18 +1,25 @@
 """Running replicates: the baseline, and then each scenario as a branch of it."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from abm.microsim.arrays import AGE_SUMMARIES
+from abm.microsim.arrays import AGE_SUMMARIES, HERE
 from abm.microsim.simulation import Feedback, Simulation
+from abm.model.comparisons import why_not_valued
+from abm.model.demand import CapacityLimits, limited_rates
 from abm.model.discrepancy import DiscrepancyFeedback
 from abm.model.engine import Draw, Engine
 from abm.model.feedback import ShareOut, YearlyNumbers
 from abm.model.immigration import ImmigrationFeedback, has_immigrants
 from abm.model.life_course import SHARING_OUT
+from abm.model.lifetimes import LifetimeValues, lifetime_values
+from abm.model.output_index import Series
+from abm.model.same_people import SamePeople
 from abm.model.settings import Settings
+from abm.model.transmission.epidemic import Epidemic
+from abm.model.transmission.figures import amounts_of_undiagnosed, write_counts
+from abm.study import indicators as names
 
 _MOST_BRANCH_POINTS = 4  # each holds a copy of everyone
 
@@ -22,6 +29,17 @@ class FromBaseline(NamedTuple):
 
     sharing_out: np.ndarray | None = None
     discrepancy: dict[int, np.ndarray] | None = None
+    level: np.ndarray | None = None  # of transmission
+    beyond_the_counts: dict[str, np.ndarray] | None = None
+    lifetime_values: LifetimeValues | None = None
+
+
+class Past(NamedTuple):
+    """A copy of a baseline between two years, for scenarios to branch from."""
+
+    simulation: Simulation
+    epidemic: Epidemic | None
+    same_people: SamePeople | None
 
 
 class Replicate:
@@ -33,47 +51,94 @@ class Replicate:
         draw: Draw,
         simulation: Simulation,
         baseline: FromBaseline = FromBaseline(),  # noqa: B008  (a tuple)
-        past: Simulation | None = None,
+        past: Past | None = None,
     ) -> None:
         self._engine, self.draw, self.simulation, rules = engine, draw, simulation, engine.rules
-        force = math.log1p(draw.settings.number("economics.discount"))
-        model, tables = engine.arrays.model(draw.tables, force, engine.is_active)
+        self._baseline = baseline
+        model, tables = engine.arrays.model(draw.tables, draw.settings.force_of_discount(), engine.is_active)
         self.numbers = YearlyNumbers(rules, draw.settings) if rules.counted_transitions else None
-        feedback: list[Feedback] = [self.numbers] if self.numbers else []
-        if baseline.sharing_out is not None:
-            tables[SHARING_OUT][:] = baseline.sharing_out
-        elif SHARING_OUT in tables:  # it and the numbers each depend on the other
-            feedback = [*feedback, ShareOut(rules), *feedback]
-        if has_immigrants(engine.inputs):  # first, since the others allow for the year's entrants
-            feedback.insert(0, ImmigrationFeedback(rules, draw.settings))
+        self.epidemic = Epidemic(engine, draw, baseline.level, past and past.epidemic) if draw.start else None
         self.discrepancy = (
             DiscrepancyFeedback(engine, draw.key, baseline.discrepancy) if engine.has_discrepancy else None
         )
-        feedback += filter(None, [self.discrepancy])
-        simulation.start(model, tables, draw.entrants, feedback, past)
+        self.same_people = (
+            SamePeople(engine, draw, self.epidemic, past and past.same_people) if engine.compares else None
+        )
+        # Immigrants come first, since the others allow for the year's entrants.
+        feedback: list[Feedback | None] = []
+        if has_immigrants(engine.inputs):
+            feedback.append(ImmigrationFeedback(rules, draw.settings))
+        if engine.derived.demand and limited_rates(engine.inputs):
+            feedback.append(CapacityLimits(engine.derived.demand, draw.settings, draw.tables))
+        if baseline.sharing_out is not None:
+            tables[SHARING_OUT][:] = baseline.sharing_out
+        elif SHARING_OUT in tables:  # it and the numbers each depend on the other
+            feedback += [self.numbers, ShareOut(rules)]
+        feedback += [self.epidemic, self.numbers, self.discrepancy, self.same_people]
+        simulation.start(model, tables, draw.entrants, list(filter(None, feedback)), past and past.simulation)
 
-    @property
+    def as_past(self, memory: Simulation) -> Past:
+        simulation = self.simulation
+        simulation.drop_the_absent()
+        memory.start(simulation.model, simulation.tables, simulation.entrants, past=simulation)
+        return Past(
+            memory, self.epidemic and self.epidemic.copy(), self.same_people and self.same_people.copy()
+        )
+
     def for_scenarios(self) -> FromBaseline:
-        factors = self.discrepancy.factors if self.discrepancy else None
-        return FromBaseline(self.simulation.tables.get(SHARING_OUT), factors)
+        """Return what the scenarios need of a baseline that has been run."""
+        people, simulation, engine = self.same_people, self.simulation, self._engine
+        is_valued = people and engine.study.economics and simulation.year == engine.n_years
+        values = lifetime_values(engine, self.draw.settings, simulation) if is_valued else None
+        return FromBaseline(
+            simulation.tables.get(SHARING_OUT),
+            self.discrepancy.factors if self.discrepancy else None,
+            self.epidemic.level if self.epidemic else None,
+            people.beyond_the_counts(simulation, values) if people else None,
+            values,
+        )
 
     def write_figures(self, counts: np.ndarray, ratios: np.ndarray) -> None:
         """Fill in the counts and the other figures, both by [year, series, region], in people."""
-        engine, tally = self._engine, self.simulation.tally
-        scale, accounts = engine.study.run.people_per_agent, list(engine.rules.design.accounts)
+        engine, tally, draw = self._engine, self.simulation.tally, self.draw
+        scale, layout = engine.study.run.people_per_agent, engine.layout
         np.multiply(tally.counts, scale, out=counts)
         ratios[:, : len(AGE_SUMMARIES)] = tally.ages
-        if self.draw.forecast:
-            engine.derived.add_undiagnosed(self.draw.forecast.figures, counts, ratios)
+        amounts = {n: self.simulation.amounts(n)[:, HERE].sum(axis=1).clip(0) for n in engine.derived.kept}
+        if draw.forecast:
+            engine.derived.add_undiagnosed(draw.forecast.figures, counts, ratios)
+        if self.epidemic:
+            write_counts(engine, draw, self.epidemic, counts, ratios)
+            for name, more in amounts_of_undiagnosed(engine, draw, self.epidemic).items():
+                amounts[name] += more
         for transition, unmet in zip(
             engine.rules.counted_transitions, self.numbers.unmet if self.numbers else (), strict=True
         ):
-            by_region = ratios[:, engine.layout.ratios.index(transition.indicator)]
+            by_region = ratios[:, layout.ratios.index(transition.indicator)]
             by_region[:, 0], by_region[:, 1:] = unmet * scale, np.nan  # it is known only for the whole area
-        amounts = {
-            name: tally.amounts[:, accounts.index(name)].clip(0) * scale for name in engine.derived.kept
-        }
-        engine.derived.derive(self.draw.settings, amounts, counts, ratios)
+        for name, more in self._for_the_same_people().items():
+            amounts[name] = amounts.get(name, 0) + more
+        engine.derived.derive(draw.settings, {name: x * scale for name, x in amounts.items()}, counts, ratios)
+        for name in names.deaths_of(engine.study) if layout.unreported else ():
+            counted = [name, names.UNDIAGNOSED_DEATHS] if self.epidemic and name == "deaths" else [name]
+            deaths = counts[:, [layout.series.index(Series(one)) for one in counted]].sum(axis=1)
+            ratios[:, layout.ratios.index(names.COMPARED.format(name))] += deaths
+
+    def _for_the_same_people(self) -> dict[str, np.ndarray]:
+        """Return what to add to the amounts, by [year, cell]. For the baseline it is nothing."""
+        engine, change, baseline = self._engine, self.draw.settings.change, self._baseline
+        unreported = set(engine.layout.unreported) - {names.FROM_UNDIAGNOSED}
+        found = {name: np.zeros((engine.n_years, engine.cells.n)) for name in unreported}
+        if not (change and self.same_people and baseline.beyond_the_counts):
+            return found
+        if why_not_valued(engine.inputs, change):
+            withheld = {*unreported, names.QALYS, names.DISCOUNTED_QALYS} & {
+                *unreported,
+                *engine.derived.kept,
+            }
+            return dict.fromkeys(withheld, np.full((engine.n_years, engine.cells.n), np.nan))
+        own = self.same_people.beyond_the_counts(self.simulation, baseline.lifetime_values)
+        return found | {name: own[name] - usual for name, usual in baseline.beyond_the_counts.items()}
 
 
 class Runner:
@@ -82,22 +147,21 @@ class Runner:
     def __init__(self, engine: Engine, branches: bool = True) -> None:
         self._engine, self._simulation = engine, Simulation(engine.arrays, keeps_rows=False)
         self._branch_years = branch_years(engine) if branches else [0] * len(engine.scenarios[1:])
-        self._pasts = {year: Simulation(engine.arrays) for year in sorted(set(self._branch_years) - {0})}
+        self._memory = {year: Simulation(engine.arrays) for year in sorted(set(self._branch_years) - {0})}
 
     def run(self, replicate: int, counts: np.ndarray, ratios: np.ndarray, n_years: int | None = None) -> None:
         """Fill in one replicate's figures, by [scenario, year, series, region], for the first `n_years`."""
         engine, simulation, n_years = self._engine, self._simulation, n_years or self._engine.n_years
-        baseline = Replicate(engine, engine.draw(replicate), simulation)
-        for year, past in self._pasts.items():
+        baseline, pasts = Replicate(engine, engine.draw(replicate), simulation), {}
+        for year, memory in self._memory.items():
             simulation.run_years(min(year, n_years))
-            simulation.drop_the_absent()
-            past.start(simulation.model, simulation.tables, simulation.entrants, past=simulation)
+            pasts[year] = baseline.as_past(memory)
         simulation.run_years(n_years)
         baseline.write_figures(counts[0], ratios[0])
-        from_baseline = baseline.for_scenarios
+        from_baseline = baseline.for_scenarios() if self._branch_years else FromBaseline()
         for scenario, year in enumerate(self._branch_years, 1):
             draw = engine.draw(replicate, scenario, baseline.draw)
-            branch = Replicate(engine, draw, simulation, from_baseline, self._pasts.get(year))
+            branch = Replicate(engine, draw, simulation, from_baseline, pasts.get(year))
             if branch.numbers and baseline.numbers:
                 branch.numbers.unmet[:, :year] = baseline.numbers.unmet[:, :year]
             simulation.run_years(n_years)

@@ -1,6 +1,7 @@
 """Each setting's values in one scenario and one replicate: the file, the draw, and then the change."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from copy import copy
 from typing import Any, Self, TypeVar
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from abm.inputs.changes import ScenarioChanges
 from abm.inputs.loader import Inputs
+from abm.inputs.rates import RateTable
 from abm.model.parameters import Parameters
 from abm.model.rate_arrays import RateArray, combined, interpolate
 from abm.study.keys import quantity_at
@@ -61,6 +63,32 @@ class Settings:
         """Return the baseline's value of a plain number, in full precision."""
         return float(self._values(name)[0]) if name in self.inputs.rates else _quantity(name).absent
 
+    def force_of_discount(self) -> float:
+        return math.log1p(self.number("economics.discount"))
+
+    def discounted_year(self) -> float:
+        """Return what an even flow of 1 over a year is worth at its start."""
+        force = self.force_of_discount()
+        return -math.expm1(-force) / force if force else 1
+
+    def shared_out(
+        self,
+        name: str,
+        share: Callable[[RateArray, RateTable], np.ndarray],
+        alike: Callable[[RateArray], np.ndarray],
+    ) -> np.ndarray:
+        """Return a number of people as `share` divides it by its table's rows.
+
+        A scenario's is phased in only then, so that no part of a region gets all of the region's. `alike`
+        lays out a plain multiple as `share` does its result.
+        """
+        before = share(self.unchanged(name), self.inputs.rates[name])
+        if not (self.change and name in self._steps):
+            return before
+        own = [step.source for step in self._steps[name] if not step.multiplies and step.row is None]
+        after = share(self.fully_changed(name), self.inputs.rates[(own or [name])[0]])
+        return before + (after - before) * alike(extent_of(self.change))
+
     def unchanged(self, name: str) -> RateArray:
         """Return the baseline's values of a setting."""
         if name not in self.inputs.rates:
@@ -68,19 +96,26 @@ class Settings:
         return self._spread(name, self._values(name))
 
     def phase_in(self, before: RateArray, after: RateArray) -> RateArray:
-        """Return values that go from `before` to `after` in the scenario's years and regions."""
+        """Return values that go from `before` to `after` in the scenario's years, regions and groups."""
         assert self.change
-        weight = RateArray.by_year(self.change.by_year)
-        if (in_area := self.change.in_area) is not None:
-            weight = RateArray(
-                np.concatenate([0 * weight.values, weight.values], 1), in_area.astype(np.int64)
-            )
-        return interpolate(before, after, weight)
+        return interpolate(before, after, extent_of(self.change))
 
     def _changed(self, name: str) -> RateArray:
         if name not in self._steps:
             return self.unchanged(name)
+        if self.change and self.change.programmes:
+            return self._with_programmes(name, self.change.programmes)
         return self.phase_in(self.unchanged(name), self.fully_changed(name))
+
+    def _with_programmes(self, name: str, programmes: Sequence[ScenarioChanges]) -> RateArray:
+        """Return a setting that each programme has taken a part of the way, by its coverage."""
+        rate = self.unchanged(name)
+        for programme in programmes:
+            for source, multiplies, _ in programme.steps.get(name, ()):
+                given = self._spread(source, self._values(source))
+                at_full_coverage = _within_range(name, combined([rate, given]) if multiplies else given)
+                rate = interpolate(rate, at_full_coverage, extent_of(programme))
+        return rate
 
     def fully_changed(self, name: str) -> RateArray:
         """Return the values that the scenario gives a setting, as if from the start and everywhere."""
@@ -93,11 +128,8 @@ class Settings:
                 multiples.append(self._spread(source, given))
             else:
                 table, values = source, given.copy()
-        whole = combined(
-            [self.unchanged(name) if values is None else self._spread(table, values), *multiples]
-        )
-        valid = _quantity(name)
-        return whole._replace(values=whole.values.clip(valid.low, min(valid.high, _HIGHEST)))
+        whole = self.unchanged(name) if values is None else self._spread(table, values)
+        return _within_range(name, combined([whole, *multiples]))
 
     def _values(self, name: str) -> np.ndarray:
         return self._parameters.values(name, self._replicate)
@@ -114,6 +146,22 @@ class Settings:
             bands = np.searchsorted(starts, self.inputs.duration_bands[column], "right") - 1
             spread = spread.take(bands, list(rate.columns).index(column))
         return RateArray(spread.astype(np.float32), rate.grid.region_of_area, tuple(rate.columns))
+
+
+def extent_of(change: ScenarioChanges) -> RateArray:
+    """Return how much of a change each person has in each year, from 0 to 1."""
+    parts = [RateArray.by_year(change.by_year)]
+    if change.in_area is not None:
+        extents, region_of_area = np.unique(change.in_area, return_inverse=True)
+        parts.append(RateArray(extents.astype(np.float32).reshape(1, -1, 1, 1, 1), region_of_area))
+    for column, applies in change.in_groups.items():
+        parts.append(RateArray(applies.astype(np.float32).reshape(-1, 1, 1, 1, 1, 1), None, (column,)))
+    return combined(parts)
+
+
+def _within_range(name: str, rate: RateArray) -> RateArray:
+    valid = _quantity(name)
+    return rate._replace(values=rate.values.clip(valid.low, min(valid.high, _HIGHEST)))
 
 
 def _quantity(name: str) -> Quantity:

@@ -6,7 +6,7 @@ import numpy as np
 
 from abm.forecasting.drift import Spread, Tier, by_region
 from abm.forecasting.error_layers import ErrorLayer, ErrorLayers, Miss, fit_layers
-from abm.inputs.geography import Geography, Level
+from abm.inputs.geography import Level, state_level
 from abm.inputs.loader import Inputs
 from abm.inputs.rate_grid import N_AGES
 
@@ -20,12 +20,6 @@ _PRIORS = ErrorLayers(*[ErrorLayer.of(sigma=0.005, kappa=0.1, rho=0.27, sd=1)] *
 # One place has a single total in each year, which says little. So its own fit starts from the borrowed one.
 _PRIORS_OF_ONE_PLACE = ErrorLayers(*(layer._replace(covariance=np.eye(3)) for layer in BORROWED))
 _UNTESTED_SIGMA = 0.005  # assumed: as large as a layer is expected to be before any back-test
-
-
-def state_level(geography: Geography) -> Level:
-    """Return the level called state, or else the coarsest with over two regions, or else the areas."""
-    levels = sorted(geography.levels.values(), key=lambda level: (level.name != "state", len(level.regions)))
-    return next((lv for lv in levels if len(lv.regions) > (1 if lv.name == "state" else 2)), geography.areas)
 
 
 def age_edges_of(inputs: Inputs) -> np.ndarray:

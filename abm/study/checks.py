@@ -9,6 +9,7 @@ from abm.study import indicators as names
 from abm.study.keys import Key
 from abm.study.planning import BASELINE, OTHER_STATES, Process
 from abm.study.schema import Study
+from abm.study.transmission import STAGES
 
 Problem = tuple[Key, str]
 
@@ -34,6 +35,7 @@ _NOT_FOR_PROCESSES = (
 
 def problems_in(study: Study) -> Iterator[Problem]:
     built_in = (*names.RESERVED, "path", "dist", *names.undiagnosed_of(study))
+    built_in += (names.UNDIAGNOSED_DEATHS, *names.MEASURES_OF_INFECTIONS) if study.transmission else ()
     built_in += (names.GAINS, names.LOSSES) if study.history or study.discrepancy else ()
     if study.history and not study.diagnoses.file:
         yield (
@@ -48,7 +50,10 @@ def problems_in(study: Study) -> Iterator[Problem]:
     yield from _in_names(("indicators",), study.indicators, (*built_in, *study.processes))
     yield from _in_indicators(study)
     yield from _in_names(("scenarios",), study.scenarios, (BASELINE, "path", "dist"))
+    yield from _in_names(("programmes",), study.programmes, ("path", "dist"))
+    yield from _in_transmission(study)
     if demand := study.demand:
+        yield from _in_limits(study)
         yield from _in_names(("demand", "services"), demand.services, (*built_in, *study.indicators))
         if demand.hours_per_clinician and names.CLINICIAN_HOURS not in names.demands_of(study):
             yield ("demand", "hours_per_clinician"), "has no hours to divide. Give a service its `hours`."
@@ -95,6 +100,36 @@ def _in_process(key: Key, process: Process) -> Iterator[Problem]:
     bounds = list(process.cd4_from.values())
     if bounds and (0 not in bounds or len(set(bounds)) < len(bounds)):
         yield (*key, "cd4_from"), "must give each state its own lowest CD4 count, and start one at 0."
+
+
+def _in_transmission(study: Study) -> Iterator[Problem]:
+    if not (transmission := study.transmission):
+        return
+    key, states = ("transmission",), names.states_of(study)
+    if isinstance(transmission.weights, dict):
+        yield from _unknown((*key, "weights"), transmission.weights, [*STAGES, *states], "a stage or a state")
+    named = [*(transmission.suppressed or ()), *(transmission.unsuppressed or ())]
+    for field in ("suppressed", "unsuppressed"):
+        yield from _unknown((*key, field), getattr(transmission, field) or (), states, "a state")
+    if len({state.partition(":")[0] for state in named}) > 1 or len(set(named)) < len(named):
+        yield (*key, "suppressed"), "and transmission.unsuppressed must name different states of one process."
+    if transmission.level is not None and transmission.infections is not None:
+        yield (*key, "level"), "is given, so none can be fitted to transmission.infections. Remove one."
+
+
+def _in_limits(study: Study) -> Iterator[Problem]:
+    assert study.demand
+    rates = [
+        f"processes.{name}.rates.{source}.{target}"
+        for name, process in study.processes.items()
+        for source, targets in process.rates.items()
+        for target in targets
+        if target not in process.numbers.get(source, ())
+    ]
+    key, limits = ("demand", "limits"), study.demand.limits
+    yield from _unknown(key, limits, names.demands_of(study), "a service of the study")
+    for service, limited in limits.items():
+        yield from _unknown((*key, service), limited, rates, "the rate of a change of state")
 
 
 def _in_indicators(study: Study) -> Iterator[Problem]:

@@ -29,8 +29,18 @@ UNDIAGNOSED, LIVING_WITH_HIV, FIRST_95, INFECTIONS = (
     "first_95",
     "infections",
 )
+UNDIAGNOSED_DEATHS = "undiagnosed_deaths"
 # What a scenario comes to over all the years of [economics].
 ECONOMIC_MEASURES = ("extra_cost", "extra_qalys", "deaths_averted", "net_benefit", "icer")
+INFECTIONS_AVERTED, COST_PER_INFECTION = MEASURES_OF_INFECTIONS = (
+    "infections_averted",
+    "cost_per_infection_averted",
+)
+EXTRA_QALYS_AFTER, EXTRA_COST_AFTER = "extra_qalys_after", "extra_cost_after"  # the last year
+# A replicate has these yearly figures too, which serve only to be added up. No name of a study's has a dot.
+COMPARED = "{}.compared"  # deaths, among the same people in every scenario
+QALYS_AFTER, COST_AFTER = "qalys.after", "cost.after"  # discounted, and still to come as the last year ends
+FROM_UNDIAGNOSED = "infections.from_undiagnosed"
 
 
 def _flow(name: str, sign: int) -> Indicator:
@@ -56,11 +66,18 @@ BUILT_IN_RATIOS = (
     proportion("share_55_plus", "living", "Aged 55+"),
     proportion("share_female", "living", "Female"),
 )
+_FIRST_95 = proportion(FIRST_95, LIVING_WITH_HIV, "Diagnosed, of those living with HIV")
 WITH_THE_UNDIAGNOSED = (
     Indicator(LIVING_WITH_HIV),
     Indicator(UNDIAGNOSED),
-    proportion(FIRST_95, LIVING_WITH_HIV, "Diagnosed, of those living with HIV"),
+    _FIRST_95,
     Indicator(INFECTIONS, "New infections", is_flow=True),
+)
+_WITH_TRANSMISSION = (
+    Indicator(LIVING_WITH_HIV),
+    Indicator(UNDIAGNOSED),
+    Indicator(INFECTIONS, "New infections", is_flow=True),
+    Indicator(UNDIAGNOSED_DEATHS, "Deaths before diagnosis", is_flow=True),
 )
 _PREVALENCE = Indicator(PER_100K, "Per 100,000", Unit.PER_100K, "living", PopulationRate())
 RESERVED = (
@@ -76,10 +93,12 @@ def indicators_of(study: Study, capacity_levels: dict[str, str]) -> list[Indicat
 
 
 def _counts(study: Study) -> Iterator[Indicator]:
-    yield Indicator("living", "Living, diagnosed") if study.undiagnosed else BUILT_IN_COUNTS[0]
+    yield Indicator("living", "Living, diagnosed") if undiagnosed_of(study) else BUILT_IN_COUNTS[0]
     yield from BUILT_IN_COUNTS[1:]
     if study.history or study.discrepancy:
         yield from _UNEXPLAINED
+    if study.transmission:
+        yield from _WITH_TRANSMISSION
     for state in states_of(study):
         yield Indicator(state, derivation=Headcount(part_of="living"))
     for name, custom in study.indicators.items():
@@ -102,7 +121,9 @@ def _ratios(study: Study) -> Iterator[Indicator]:
                 yield Indicator(
                     UNMET.format(name, source, target), f"Unmet: {name}, {source} to {target}", is_flow=True
                 )
-    if study.undiagnosed:
+    if study.transmission:
+        yield _FIRST_95
+    elif study.undiagnosed:
         yield from WITH_THE_UNDIAGNOSED
     yield from _amounts(study)
 
@@ -160,7 +181,7 @@ def states_of(study: Study) -> list[str]:
 
 def causes_of(study: Study) -> dict[str, str]:
     """Return the indicator of each process that is a cause of death, in the baseline or in a scenario."""
-    changed = [name for scenario in study.scenarios.values() for name in scenario.set]
+    changed = [name for one in (*study.scenarios.values(), *study.programmes.values()) for name in one.set]
     return {
         name: f"{name}:deaths"
         for name, process in study.processes.items()
@@ -210,8 +231,28 @@ def shares_of(study: Study) -> list[str]:
 
 
 def undiagnosed_of(study: Study) -> list[str]:
-    """Return the names of the indicators that [undiagnosed] adds."""
-    return _names(WITH_THE_UNDIAGNOSED) if study.undiagnosed else []
+    """Return the names of the indicators that [undiagnosed] and [transmission] each add."""
+    return _names(WITH_THE_UNDIAGNOSED) if study.undiagnosed or study.transmission else []
+
+
+def sums_of(study: Study) -> tuple[str, ...]:
+    """Return the names of a scenario's sums over the years that a sensitivity analysis can follow."""
+    return ECONOMIC_MEASURES * bool(study.economics) + (INFECTIONS_AVERTED,) * bool(study.transmission)
+
+
+def deaths_of(study: Study) -> list[str]:
+    """Return the names of the deaths of the diagnosed: all, and then those from each cause."""
+    return ["deaths", *causes_of(study).values()]
+
+
+def unreported_of(study: Study) -> list[str]:
+    """Return the names of a replicate's yearly figures that are in no table of indicators."""
+    is_compared = study.economics or study.transmission or study.programmes
+    return [
+        *(map(COMPARED.format, deaths_of(study)) if is_compared else ()),
+        *((QALYS_AFTER, COST_AFTER) if study.economics else ()),
+        *([FROM_UNDIAGNOSED] if study.transmission else ()),
+    ]
 
 
 def shortfalls_of(services: Iterable[str]) -> list[str]:

@@ -14,7 +14,18 @@ _OFF = {"const": False}
 _NUMBER = {"type": "number"}
 _INTERVAL = {"estimate": _NUMBER, "lower": _NUMBER, "upper": _NUMBER}
 _NEVER_INHERITED = ("path", "dist", "value", "start", "cd4_from", "a", "b")
-_BY_DOTTED_NAME = {"Uncertain": None, "Study": "fixed", "Sensitivity": "one_way", "Scenario": "multiply"}
+_BY_DOTTED_NAME = {
+    "Uncertain": None,
+    "Study": "fixed",
+    "Sensitivity": "one_way",
+    "Scenario": "multiply",
+    "Programme": "multiply",
+}
+_IN_PLACE = {
+    "type": "object",
+    "not": {"required": ["path"]},
+    "anyOf": [{"required": ["dist"]}, {"required": ["lower", "upper"]}],
+}
 _PART_OF_A_NAME = {"type": "object", "not": {"required": ["dist"]}}  # TOML nests a name that has no quotes
 
 
@@ -26,7 +37,8 @@ class _AsWritten(GenerateJsonSchema):
         return {"type": ["string", "number"]} if inner == {"type": "string"} else inner
 
     def tagged_union_schema(self, schema: Any) -> JsonSchemaValue:
-        return {"anyOf": [self.generate_inner(choice) for choice in schema["choices"].values()]}
+        choices = [self.generate_inner(choice) for choice in schema["choices"].values()]
+        return {"anyOf": choices + [_IN_PLACE] * (list(schema["choices"]) == ["<number>", "<table>"])}
 
     def nullable_schema(self, schema: Any) -> JsonSchemaValue:
         return self.generate_inner(schema["schema"])  # TOML has no null
@@ -47,8 +59,8 @@ def json_schema() -> Node:
     for name, key in _BY_DOTTED_NAME.items():
         named = sections[name]["properties"][key] if key else sections[name]
         named["additionalProperties"] = {"anyOf": [named["additionalProperties"], _PART_OF_A_NAME, _OFF]}
-    regions = sections["Scenario"]["properties"]["regions"]
-    regions["anyOf"].append({"type": "object"})
+    for change in ("Scenario", "Programme"):
+        sections[change]["properties"]["regions"]["anyOf"].append({"type": "object"})
     for name, section in sections.items():
         _loosen(section)
         if set(Table.model_fields) <= set(section["properties"]):

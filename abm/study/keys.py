@@ -18,7 +18,7 @@ def is_by_name(key: Key) -> bool:
 
 
 def is_change(key: Key) -> bool:
-    return len(key) == 3 and key[0] == "scenarios" and key[2] in ("set", "multiply")
+    return len(key) == 3 and key[0] in ("scenarios", "programmes") and key[2] in ("set", "multiply")
 
 
 def split_name(name: str) -> Key:

@@ -10,6 +10,7 @@ from typing import Any
 
 from abm.faults import InputError, suggest
 from abm.study.bundled import BUNDLED, bundled_folder, bundled_studies
+from abm.study.intervals import is_interval, with_intervals_lifted
 from abm.study.keys import (
     DRAWN_OR_FIXED,
     Key,
@@ -86,7 +87,7 @@ def file_layers(path: Path, children: tuple[Path, ...] = ()) -> list[Layer]:
         raise InputError(f"{children[-1]}, key 'extends': {path} leads back to this file. Break the circle.")
     text, tree = _read_toml(path)
     parent = tree.pop("extends", None)
-    layer = Layer(str(path), _tidy(tree, path.parent), text)
+    layer = Layer(str(path), with_intervals_lifted(_tidy(tree, path.parent)), text)
     if parent is None:
         return [layer]
     if not isinstance(parent, str):
@@ -100,7 +101,7 @@ def override_layers(overrides: Mapping[str, Any], source: str) -> list[Layer]:
         tree = _plain(value)
         for part in reversed(split_name(name)):
             tree = {part: tree}
-        layers.append(Layer(source, _tidy(tree, Path.cwd())))
+        layers.append(Layer(source, with_intervals_lifted(_tidy(tree, Path.cwd()))))
     return layers
 
 
@@ -172,7 +173,7 @@ def _join_names(node: Tree, prefix: str = "", *, nests: bool) -> Tree:
     joined: Tree = {}
     for part, value in node.items():
         name = prefix + part
-        is_setting = isinstance(value, dict) and ("dist" in value or "path" in value or name == "draws")
+        is_setting = isinstance(value, dict) and (is_interval(value) or "path" in value or name == "draws")
         if isinstance(value, dict) and value and not is_setting and (nests or "." not in part):
             joined |= _join_names(value, name + ".", nests=nests)
         else:

@@ -55,7 +55,9 @@ def _build(layers: list[Layer], overrides: Mapping[str, Any]) -> Study:
     # On record as fixed, so that a calibration knows to leave them alone.
     given = {".".join(split_name(name)) for name in overrides}
     numbers = {name: value for name, value, varies in settings(study) if varies and isinstance(value, float)}
-    fixed = {name: value for name, value in numbers.items() if name in given}
+    fixed = {
+        name: value for name, value in numbers.items() if name in given - study.uncertain.distributions.keys()
+    }
     return study.model_copy(update={"fixed": study.fixed | fixed})
 
 
@@ -80,7 +82,9 @@ def _place(key: Key, layers: list[Layer], own_file: Layer) -> str:
 
 def _location(detail: ErrorDetails) -> tuple[str | int, ...]:
     """Return Pydantic's location, less the labels that it gives to the members of a union."""
-    location = tuple(part for part in detail["loc"] if part not in ("<number>", "<range>", "<table>"))
+    location = tuple(
+        part for part in detail["loc"] if part not in ("<number>", "<name>", "<range>", "<table>")
+    )
     is_distribution = location[:1] == ("uncertain",) and location[1:2] != ("draws",)
     return location[:2] + location[3:] if is_distribution else location
 
@@ -105,6 +109,8 @@ def _explain(detail: ErrorDetails, layers: list[Layer], own_file: Layer) -> str:
         fix = 'Give a distribution, such as { dist = "uniform", low = 0.5, high = 1.5 }'
     elif kind == "union_tag_invalid":
         fix = f"Set dist to one of {detail['ctx']['expected_tags']}"
+    elif key == ("transmission", "weights"):
+        fix = 'Give "li" or "gray", or your own, such as { undiagnosed = 0.084, "care:untreated" = 0.066 }'
     elif kind == "dict_type" and key[0] == "processes" and len(key) > 2:
         fix = 'Give a number or a file for each state, such as { yes = 0.1 } or { yes = "table.csv" }'
     elif kind in ("model_type", "dict_type"):

@@ -1,4 +1,4 @@
-"""The keys for planning services: processes, indicators, scenarios, economics and demand."""
+"""The keys for planning services: processes, indicators, scenarios, programmes, economics and demand."""
 
 from typing import Annotated, Any
 
@@ -15,10 +15,11 @@ from abm.study.section import (
     Table,
     Texts,
     Year,
+    as_list,
 )
 
 BASELINE = "baseline"
-MAX_PROCESSES, MAX_STATES, MAX_SCENARIOS = 30, 100, 30
+MAX_PROCESSES, MAX_STATES, MAX_SCENARIOS, MAX_PROGRAMMES, MAX_BUDGETS = 30, 100, 30, 12, 10
 FASTEST_RATE = 10_000  # per person-year: within the hour
 OTHER_STATES = "other"  # in a table, the states that have no row of their own
 
@@ -60,6 +61,8 @@ class Process(Section):
     """Paid once, on moving from one state to another."""
     utility: dict[str, Utility] = Field(default_factory=dict)
     """By state; multiplied across processes."""
+    before_diagnosis: StrictBool = False
+    """With [transmission], it goes on in the undiagnosed too, as a condition does and care does not."""
 
 
 class CustomIndicator(Section):
@@ -94,19 +97,71 @@ def _level_and_region(given: Any) -> Any:
     return [f"{level}={name}" for level, names in by_level.items() for name in names]
 
 
-class Scenario(Section):
+class Change(Section):
+    """What a scenario or a programme changes, and for whom."""
+
     description: str = ""
     """Shown in the report."""
-    from_year: Year | None = None
-    """When the change begins; by default, the first year."""
-    target_year: Year | None = None
-    """It grows in equal yearly steps until then."""
     regions: Annotated[Texts, BeforeValidator(_level_and_region)] | None = None
     """Where it applies; by default, everywhere."""
+    groups: dict[str, Texts] = Field(default_factory=dict)
+    """To whom, by columns of run.groups, such as { exposure = ["MSM"] }; by default, everyone."""
     set: dict[str, Annotated[Any, BeforeValidator(_as_table)]] = Field(default_factory=dict)
     """New values, by dotted name."""
     multiply: dict[str, Rate] = Field(default_factory=dict)
     """Multiples, by dotted name. They keep a setting's uncertainty."""
+
+    @property
+    def settings(self) -> list[str]:
+        """The dotted names of all that it changes."""
+        return [*self.set, *self.multiply]
+
+    @property
+    def is_for_everyone(self) -> bool:
+        return self.regions is None and not self.groups
+
+
+class Scenario(Change):
+    from_year: Year | None = None
+    """When the change begins; by default, the first year."""
+    target_year: Year | None = None
+    """It grows in equal yearly steps until then."""
+    until_year: Year | None = None
+    """Its last year, after which the baseline's values return; by default, it never ends."""
+
+
+_Coverage = Annotated[Number, Field(ge=0, le=1)]
+_Money = Annotated[Number, Field(ge=0)]
+
+
+class Programme(Change):
+    """What money can buy. Its changes are those of full coverage, and a part of that buys a part of them."""
+
+    cost: Positive
+    """A year, at full coverage."""
+    by: str | None = None
+    """A level whose regions are funded apart. They share the cost by their people living with HIV."""
+    min_coverage: _Coverage = 0.0
+    """The least coverage, in each region."""
+    max_coverage: _Coverage = 1.0
+    """The most."""
+    min_spending: _Money = 0.0
+    """The least that it gets in a year, over all regions."""
+    max_spending: _Money | None = None
+    """The most."""
+    diminishing_returns: Annotated[Number, Field(ge=1, le=1000)] = 1.0
+    """The last person reached costs so many times as much as the first."""
+
+
+class Budget(Section):
+    amount: Annotated[tuple[Positive, ...], BeforeValidator(as_list), Field(max_length=MAX_BUDGETS)] = ()
+    """A year, for the programmes; or a list of such amounts."""
+    from_year: Year | None = None
+    """When spending begins; by default, economics.from_year or else the first future year."""
+    until_year: Year | None = None
+    """Its last year; by default, the run's. What it gains is counted to the run's."""
+    aim: str | None = None
+    """To raise "qalys", or to lower "infections", "deaths" or any indicator; by default, the first it has."""
 
 
 class Economics(Section):
@@ -124,6 +179,8 @@ class Economics(Section):
     """Per person-year, whatever their states."""
     utility: Annotated[Rate, Quantity("utility", high=2, by=BY_PERSON)] = 1.0
     """The QALYs in a person-year, before any state's utility multiplies them."""
+    utility_without_hiv: Annotated[Rate, Quantity("utility", high=1, by=("sex", "age"))] = 1.0
+    """That of someone whose infection is averted."""
     programme_cost: Annotated[Rate, Quantity("cost", absent=0, by=("year",))] = 0.0
     """A year, in all."""
 
@@ -148,3 +205,5 @@ class Demand(Section):
     """A table of what each region can give."""
     capacity_scale: Annotated[Rate, Quantity(by=YEAR_AND_REGION)] = 1.0
     """Multiplies it."""
+    limits: dict[str, Texts] = Field(default_factory=dict)
+    """By service, rates such as "processes.care.rates.lost.in_care" that fall to the share of demand met."""

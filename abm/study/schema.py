@@ -17,11 +17,14 @@ from abm.study.distributions import Distribution
 from abm.study.forecasts import Backtest, Discrepancy, History, Immigration
 from abm.study.planning import (
     MAX_PROCESSES,
+    MAX_PROGRAMMES,
     MAX_SCENARIOS,
+    Budget,
     CustomIndicator,
     Demand,
     Economics,
     Process,
+    Programme,
     Scenario,
 )
 from abm.study.section import (
@@ -44,6 +47,7 @@ from abm.study.section import (
     as_list,
 )
 from abm.study.surveillance import Backcalc, Backproject, Cascade, Surveillance, Undiagnosed
+from abm.study.transmission import Transmission
 
 
 def _two_ends(given: Any) -> Any:
@@ -346,6 +350,14 @@ class Study(Section):
     """Costs and quality-adjusted life years (QALYs)."""
     demand: Demand | None = None
     """Services, clinicians and capacity."""
+    transmission: Transmission | None = None
+    """With it, the undiagnosed are agents, and infections follow from the people in each stage of care."""
+    programmes: Annotated[dict[str, Programme], Field(max_length=MAX_PROGRAMMES)] = Field(
+        default_factory=dict
+    )
+    """What `plhiv allocate` can spend on."""
+    budget: Budget = Budget()
+    """What it has to spend, and to what end."""
     uncertain: Uncertain = Uncertain()
     """A distribution for each dotted name, drawn anew in each replicate."""
     sensitivity: Sensitivity = Sensitivity()
@@ -384,3 +396,8 @@ class Study(Section):
         if not (self.diagnoses.file or self.prevalent or has_counts):
             raise ValueError("'diagnoses.file' is missing. Add it, or a section [prevalent]")
         return self
+
+
+def is_back_calculated(study: Study) -> bool:
+    """Whether a projection's undiagnosed come from a back-calculation."""
+    return study.transmission.needs_back_calculation if study.transmission else bool(study.undiagnosed)

@@ -44,4 +44,5 @@ if __name__ == "__main__":
     for name, table in fitted_tables().items():
         table.to_csv(FOLDER / name, index=False, lineterminator="\n")
     targets.national().to_csv(targets.FILE, index=False, lineterminator="\n")
+    targets.unsuppressed().to_csv(targets.UNSUPPRESSED_FILE, index=False, lineterminator="\n")
     errors.report()

@@ -7,6 +7,8 @@ import pandas as pd
 from calibration.australia import official
 
 FILE = Path(__file__).with_name("targets.csv")
+UNSUPPRESSED_FILE = FILE.with_name("unsuppressed.csv")
+_FIRST_YEAR_OF_CARE, _DOUBT = 2018, 1.15
 _FIRST_YEAR = 1990  # before it, deaths are one target, and the living none
 
 
@@ -20,3 +22,13 @@ def national() -> pd.DataFrame:
             sums = figures.loc[first:last].sum().round().astype(int)
             rows.append((indicator, first, last, sums.iloc[0], sums.min(), sums.max()))
     return pd.DataFrame(rows, columns=["indicator", "year_from", "year_to", "value", "lower", "upper"])
+
+
+def unsuppressed() -> pd.DataFrame:
+    """Return the diagnosed less the suppressed. Its interval is assumed."""
+    stages = official.read("kirby/HIVcascadeEstimates-2022.csv").pivot(
+        index="year", columns="stage", values="value"
+    )
+    people = (stages["pldhiv"] - stages["suppressed"]).loc[_FIRST_YEAR_OF_CARE:]
+    figures = {"value": people, "lower": people / _DOUBT, "upper": people * _DOUBT}
+    return pd.DataFrame(figures).round().astype(int).reset_index().assign(indicator="unsuppressed")

@@ -7,7 +7,7 @@ from abm.faults import Findings, year_span
 from abm.inputs.people.cd4_intervals import probability_under
 from abm.inputs.people.places import Place
 from abm.messages import Count, Message
-from abm.study.schema import Study
+from abm.study.schema import Study, is_back_calculated
 
 LATE_CD4, ADVANCED_CD4 = 350, 200
 _SHORT = 0.7  # of the usual number of diagnoses
@@ -79,7 +79,7 @@ def warn_of_incomplete_years(
         )
     complete_until, sign = last_complete_year(entries, last_year)
     problem = Message(f"{source}: the last year looks incomplete, or a date is mistyped: ", sign)
-    if sign and study.undiagnosed:
+    if sign and is_back_calculated(study):
         findings.warnings.append(
             Message(
                 problem,

@@ -46,7 +46,7 @@ def reference_years(study: Study, entries: pd.DataFrame | None, findings: Findin
                 f"{setting}: the registry has nobody in those years. Choose others or, for no future "
                 "diagnoses, set diagnoses.future.scale = 0."
             )
-        elif not study.undiagnosed:
+        elif not (study.undiagnosed or study.transmission):
             how = "follow the trend" if future.method == "trend" else "resemble those"
             findings.notes.append(f"Diagnoses after {last_known} {how} of {year_span(first, last)}.")
     warn_of_incomplete_years(entries, last_known, like_years, study, findings)

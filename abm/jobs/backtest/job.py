@@ -86,8 +86,9 @@ def _caveats(inputs: Inputs) -> Iterator[str]:
             "uncertain.draws may have been fitted to the very years that are scored, which would flatter the "
             "scores. For a fair test, calibrate with --until, to the first origin."
         )
-    if inputs.study.undiagnosed:
-        yield "[undiagnosed] is not back-tested. Diagnoses are forecast as diagnoses.future says."
+    if inputs.study.undiagnosed or inputs.study.transmission:
+        section = "transmission" if inputs.study.transmission else "undiagnosed"
+        yield f"[{section}] is not back-tested. Diagnoses are forecast as diagnoses.future says."
     if not inputs.study.discrepancy:
         yield "The study has no section [discrepancy], so its ranges leave out the model's own errors."
 

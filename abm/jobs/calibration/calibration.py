@@ -19,9 +19,9 @@ from abm.jobs.calibration.measures import target_measures
 from abm.jobs.calibration.priors import Priors
 from abm.jobs.calibration.verdicts import prior_and_posterior, warnings_about
 from abm.jobs.calibration.waves import find_posterior
+from abm.jobs.projection.engines import engine_for
 from abm.jobs.projection.fitting.fit import fitted_engine
 from abm.jobs.projection.trials import run_trials
-from abm.jobs.projection.undiagnosed import engine_for
 from abm.model.engine import Engine
 from abm.model.parameters import Parameters
 from abm.parallel.executor import Executor

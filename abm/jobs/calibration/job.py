@@ -13,8 +13,8 @@ from abm.jobs.calibration.report import CalibrationReport
 from abm.jobs.calibration.scoring import scores
 from abm.jobs.declaration import Plan
 from abm.jobs.projection import job as projection
+from abm.jobs.projection.engines import engine_for
 from abm.jobs.projection.plan import plan_projection
-from abm.jobs.projection.undiagnosed import engine_for
 from abm.parallel.percentiles import STATISTICS
 from abm.results.disclosure.figures import WITHHELD
 from abm.results.disclosure.rules import Disclosure, about_nobody

@@ -5,7 +5,7 @@ import pandas as pd
 
 from abm.faults import listing
 from abm.indicators import Amount
-from abm.jobs.projection.economics import economic_tables
+from abm.jobs.projection.economics import economic_tables, reasons_for_no_qalys
 from abm.jobs.projection.rows import first_priced_year
 from abm.parallel.percentiles import STATISTICS
 from abm.results.disclosure.differences import Differences
@@ -18,6 +18,7 @@ from abm.study.planning import BASELINE
 
 BLANKS = {"no_birth": "No birth", "no_sex": "No sex", "no_area": "No area", "no_cd4": "No CD4 count"}
 _PERIOD_YEARS = 5
+_AFTER = (names.EXTRA_COST_AFTER, names.EXTRA_QALYS_AFTER)
 _MEASURES = {"cost": names.COST, "qalys": names.QALYS}  # each column of costs_and_qalys, and its indicator
 
 
@@ -90,15 +91,34 @@ def costs_and_qalys(replicates: pd.DataFrame, disclosure: Disclosure) -> pd.Data
         + three_figures(rounded[name].to_numpy() - baseline[name].to_numpy())
         for name in ("cost", "qalys")
     }
+    figures["qalys"][rounded["scenario"].isin(list(reasons_for_no_qalys(disclosure.exact)))] = np.nan
     return rounded[["scenario", "replicate"]].assign(**figures)
 
 
 def economics(_: pd.DataFrame, disclosure: Disclosure) -> pd.DataFrame | None:
     if (table := _worked_out_again("economics", disclosure)) is None:
         return None
-    exact, is_count = table[list(STATISTICS)].to_numpy(float), table["measure"].str.endswith("deaths_averted")
+    exact, is_count = (
+        table[list(STATISTICS)].to_numpy(float),
+        table["measure"].str.endswith(("deaths_averted", names.INFECTIONS_AVERTED)),
+    )
     shown = np.where(is_count.to_numpy()[:, None], disclosure.rounding.changes(exact), three_figures(exact))
     return table.assign(**dict(zip(STATISTICS, shown.T, strict=True)))
+
+
+def averted(table: pd.DataFrame, disclosure: Disclosure) -> pd.DataFrame:
+    return table.assign(**{name: disclosure.rounding.changes(table[name]) for name in STATISTICS})
+
+
+def weights(table: pd.DataFrame, disclosure: Disclosure) -> pd.DataFrame | None:
+    """Return the rounded infections; or None, if the baseline has too few to show."""
+    if np.isnan(disclosure.rounding.counts(table[names.INFECTIONS][table["scenario"] == BASELINE])).any():
+        return None
+    counts = {
+        name: disclosure.rounding.changes(table[name])
+        for name in (names.INFECTIONS, names.INFECTIONS_AVERTED)
+    }
+    return table.assign(**counts, share_from_undiagnosed=table["share_from_undiagnosed"].round(2))
 
 
 def acceptability(_: pd.DataFrame, disclosure: Disclosure) -> pd.DataFrame | None:
@@ -107,7 +127,11 @@ def acceptability(_: pd.DataFrame, disclosure: Disclosure) -> pd.DataFrame | Non
 
 def _worked_out_again(name: str, disclosure: Disclosure) -> pd.DataFrame | None:
     replicates = _of_rounded_people(disclosure.exact["costs_and_qalys"], disclosure)
-    return None if replicates is None else economic_tables(replicates, disclosure.exact.study).get(name)
+    if replicates is None:
+        return None
+    return economic_tables(replicates, disclosure.exact.study, reasons_for_no_qalys(disclosure.exact)).get(
+        name
+    )
 
 
 def _of_rounded_people(replicates: pd.DataFrame, disclosure: Disclosure) -> pd.DataFrame | None:
@@ -132,8 +156,18 @@ def _of_rounded_people(replicates: pd.DataFrame, disclosure: Disclosure) -> pd.D
         scales = _scales_of_extras(name, totals, changes, disclosure) if changes and name != BASELINE else 1
         if scales is not None:
             values = rounded + (rows[list(_MEASURES)].to_numpy() - before) * scales
-            kept.append(rows.assign(**dict(zip(_MEASURES, values.T, strict=True))))
+            rows = rows.assign(**dict(zip(_MEASURES, values.T, strict=True)))
+            for after, scale in zip(_AFTER, np.broadcast_to(scales, 2), strict=True):
+                if after in rows:  # a few deaths averted would show in the years that follow from them
+                    is_seen = disclosure.rounding.changes(_largest_change(rows, by_scenario[BASELINE])) != 0
+                    rows[after] *= scale * is_seen
+            kept.append(rows)
     return pd.concat(kept, ignore_index=True)
+
+
+def _largest_change(scenario: pd.DataFrame, baseline: pd.DataFrame) -> float:
+    counts = scenario.columns.intersection(["deaths", names.INFECTIONS])
+    return float((scenario[counts].mean() - baseline[counts].mean()).abs().max())
 
 
 def _shown_over_exact(figures: Figures, name: str, cells: np.ndarray) -> float:
@@ -161,7 +195,7 @@ def _scales_of_extras(
     assert isinstance(qalys, Amount)
     is_repriced = np.array([scenario in amount.local_changes for amount in (cost, qalys)])
     is_unseen = (shown == 0) & (exact != 0)
-    is_local = disclosure.exact.study.scenarios[scenario].regions is not None
+    is_local = not disclosure.exact.study.scenarios[scenario].is_for_everyone
     if (is_repriced & is_unseen).any() or (is_local and exact.any() and not shown.any()):
         return None
     # A programme's cost is known, so scaling it would give the scale away.

@@ -1,6 +1,6 @@
 """Is a scenario worth its cost? All from each replicate's discounted costs and QALYs."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from itertools import chain, pairwise
 from typing import Any
 
@@ -8,22 +8,53 @@ import numpy as np
 import pandas as pd
 
 from abm.parallel.percentiles import STATISTICS, summarise
+from abm.results.result import Result
+from abm.study.indicators import (
+    COST_PER_INFECTION,
+    EXTRA_COST_AFTER,
+    EXTRA_QALYS_AFTER,
+    INFECTIONS,
+    INFECTIONS_AVERTED,
+)
 from abm.study.planning import BASELINE
-from abm.study.scenarios import choices_of
+from abm.study.scenarios import changes_moves, choices_of, why_no_qalys
 from abm.study.schema import Study
 
 DOMINANT, DOMINATED = "dominant: no dearer and no worse", "dominated: no cheaper and no better"
 NO_DIFFERENCE, SAVED_FOR_EACH_LOST = "no difference", "cheaper but worse: the saving for each QALY lost"
+NOT_GIVEN, WITHIN_CHANCE = "not given", "not to be relied on: the gain is too small to tell from chance"
+_KNOWN_FOR_ANY_SCENARIO = ("cost", "extra_cost", INFECTIONS_AVERTED)
+_AFTER = [EXTRA_QALYS_AFTER, EXTRA_COST_AFTER]
 _BLANK = (np.nan,) * len(STATISTICS)
 _STEPS, _MOST_THRESHOLDS = 10, 4  # of the curves: to the study's own threshold, and how far beyond it
 
 
-def economic_tables(replicates: pd.DataFrame, study: Study) -> dict[str, pd.DataFrame]:
-    """Return each replicate's costs and QALYs, and the tables that follow from them, by name."""
+def reasons_for_no_qalys(result: Result) -> dict[str, str]:
+    """Return why each scenario that has no QALYs has none. Older results must be judged by their study."""
+    if "without_qalys" in result.details:
+        return result.details["without_qalys"]
+    moved = "it changes who lives here, and these results did not follow the people who left."
+    reasons = {
+        name: why_no_qalys(result.study, scenario.settings) or moved * changes_moves(scenario.settings)
+        for name, scenario in result.study.scenarios.items()
+    }
+    return {name: reason for name, reason in reasons.items() if reason}
+
+
+def economic_tables(
+    replicates: pd.DataFrame, study: Study, reasons: Mapping[str, str]
+) -> dict[str, pd.DataFrame]:
+    """Return each replicate's costs and QALYs, and the tables that follow from them, by name.
+
+    `reasons` says why some scenarios have no QALYs.
+    """
     assert study.economics
     scenarios, threshold = replicates["scenario"].unique(), study.economics.threshold
-    choices = [name for name in choices_of(study) if name in scenarios]
-    tables = {"costs_and_qalys": replicates, "economics": economics_table(replicates, threshold, choices)}
+    choices = [name for name in choices_of(study) if name in scenarios and name not in reasons]
+    tables = {
+        "costs_and_qalys": replicates,
+        "economics": economics_table(replicates, threshold, choices, reasons),
+    }
     if len(scenarios) > 1:
         tables["acceptability"] = acceptability_table(
             replicates[replicates["scenario"].isin(choices)], threshold
@@ -43,25 +74,37 @@ def _by_scenario(replicates: pd.DataFrame) -> dict[str, pd.DataFrame]:
     return {name: rows.drop(columns="scenario").set_index("replicate") for name, rows in by_name}
 
 
-def economics_table(replicates: pd.DataFrame, threshold: float, choices: Collection[str]) -> pd.DataFrame:
+def economics_table(
+    replicates: pd.DataFrame,
+    threshold: float,
+    choices: Collection[str],
+    reasons: Mapping[str, str] | None = None,
+) -> pd.DataFrame:
     """Return economics.csv.
 
     Only the `choices`, of which the baseline is one, are weighed against one another.
     """
-    of = _by_scenario(replicates)
+    of, reasons = _by_scenario(replicates), reasons or {}
     standing = _standing(pd.DataFrame({name: of[name].mean() for name in choices}).T)
     rows = []
     for name, sums in of.items():
         rows += [(name, measure, *_summary(sums[measure]), "") for measure in ("cost", "qalys")]
         if name != BASELINE:
             extra = sums - of[BASELINE]
-            compared = chain(_differences(extra), _worth(extra, threshold) if name in choices else ())
+            is_weighed = name in choices or name in reasons
+            compared = chain(_differences(extra), _worth(extra, threshold) if is_weighed else ())
             rows += [(name, *row) for row in compared]
         if name in choices and len(choices) > 1:
             rival, note = standing[name]
             figures = _icer(sums - of[rival])[:-1] if rival else _BLANK
             rows.append((name, "icer_on_frontier", *figures, note))
-    return pd.DataFrame(rows, columns=["scenario", "measure", *STATISTICS, "note"]).round(6)
+    table = pd.DataFrame(rows, columns=["scenario", "measure", *STATISTICS, "note"]).round(6)
+    is_withheld = table["scenario"].isin(list(reasons)) & ~table["measure"].isin(_KNOWN_FOR_ANY_SCENARIO)
+    table.loc[is_withheld, list(STATISTICS)] = np.nan
+    table.loc[is_withheld, "note"] = [
+        f"{NOT_GIVEN}, since {reasons[name]}" for name in table["scenario"][is_withheld]
+    ]
+    return table
 
 
 def _summary(values: pd.Series) -> list[float]:
@@ -71,8 +114,20 @@ def _summary(values: pd.Series) -> list[float]:
 def _differences(extra: pd.DataFrame) -> Iterator[tuple[Any, ...]]:
     yield "extra_cost", *_summary(extra["cost"]), ""
     yield "extra_qalys", *_summary(extra["qalys"]), ""
-    for deaths in extra.columns[2:]:
-        yield f"{deaths}_averted", *_summary(-extra[deaths]), ""
+    for count in extra.columns[2:].drop(_AFTER, errors="ignore"):
+        yield f"{count}_averted", *_summary(-extra[count]), ""
+    if INFECTIONS in extra:
+        yield COST_PER_INFECTION, *_cost_per_infection(extra)
+    for after in extra.columns.intersection(_AFTER):
+        yield after, *_summary(extra[after]), "after the last year, from the life table"
+
+
+def _cost_per_infection(extra: pd.DataFrame) -> tuple[Any, ...]:
+    if extra[INFECTIONS].mean() >= 0:
+        return *_BLANK, "averts none"
+    if extra["cost"].mean() <= 0:
+        return *_BLANK, "averts them at no extra cost"
+    return _icer(extra.assign(qalys=-extra[INFECTIONS]))
 
 
 def _worth(extra: pd.DataFrame, threshold: float) -> Iterator[tuple[Any, ...]]:
@@ -84,12 +139,16 @@ def _worth(extra: pd.DataFrame, threshold: float) -> Iterator[tuple[Any, ...]]:
 def _icer(extra: pd.DataFrame) -> tuple[Any, ...]:
     """Return the ratio of the means, the percentiles of the replicates' ratios, and a note."""
     cost, qalys = extra["cost"].mean(), extra["qalys"].mean()
+    if np.isnan(qalys):
+        return *_BLANK, ""
     if in_its_place := verdict(cost, qalys):
         return *_BLANK, in_its_place
     # A replicate whose QALYs go the other way lies beyond every ratio, and a range that holds one has no end.
     side, beyond = np.sign(qalys), 1e30
     ratios = (extra["cost"] / extra["qalys"]).where(side * extra["qalys"] > 0, beyond)
     percentiles = [value if value < beyond * 1e-9 else np.nan for value in _summary(ratios)[1:]]
+    if (side * extra["qalys"] < 0).any() and abs(qalys) < 2 * extra["qalys"].sem():
+        return cost / qalys, *percentiles, WITHIN_CHANCE
     return cost / qalys, *percentiles, "" if qalys > 0 else SAVED_FOR_EACH_LOST
 
 

@@ -7,11 +7,11 @@ from abm.indicators import Amount, Indicator
 from abm.inputs.loader import InputLoader
 from abm.jobs.declaration import Job, Plan
 from abm.jobs.projection import disclosure, rows
+from abm.jobs.projection.engines import engine_for
 from abm.jobs.projection.fitting.forecast_rows import SCORE_COLUMNS, disclose_scores
 from abm.jobs.projection.plan import plan_projection
 from abm.jobs.projection.prices import prices_in_study
 from abm.jobs.projection.report.report import ProjectionReport
-from abm.jobs.projection.undiagnosed import engine_for
 from abm.parallel.percentiles import STATISTICS
 from abm.results.disclosure.rules import about_nobody, by_indicator
 from abm.results.outputs import Output
@@ -77,6 +77,20 @@ _OUTPUTS = (
         disclosure.acceptability,
     ),
     Output(
+        "averted.csv",
+        "The infections over the years that are compared, and the infections and deaths that each scenario "
+        "averts.",
+        disclosure.averted,
+        {"measure": str, "note": str},
+        sheet="Infections averted",
+    ),
+    Output(
+        "weights.csv",
+        "Mean infections if the undiagnosed transmit less, or more, than the study has it.",
+        disclosure.weights,
+        {"weights": str},
+    ),
+    Output(
         "mortality_forms.csv",
         "The future under one SMR, and under one excess death rate.",
         disclosure.mortality_forms,
@@ -118,7 +132,7 @@ def _indicators(result: Result) -> Iterator[Indicator]:
 def _amount(name: str, prices: dict[str, dict[str, float]], result: Result) -> Amount:
     usual, local_changes = prices[BASELINE], {}
     for scenario, changed in prices.items():
-        if changed != usual and result.study.scenarios[scenario].regions:
+        if changed != usual and not result.study.scenarios[scenario].is_for_everyone:
             local_changes[scenario] = max(
                 abs(changed.get(count, 0) - usual.get(count, 0)) for count in usual | changed
             )

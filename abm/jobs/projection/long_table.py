@@ -28,7 +28,12 @@ def with_rates(
         living = counts[..., layout.series.index(Series("living")), :]
         population = layout.population[slice(living.shape[-2]) if years is None else years]
         figures.append((1e5 * living / np.where(population > 0, population, np.nan))[..., None, :])
-    return all_series(layout), np.concatenate(figures, axis=-2)
+    series, found = all_series(layout), np.concatenate(figures, axis=-2)
+    calendar = layout.years[0] + (np.arange(found.shape[-3]) if years is None else years)
+    for number, one in enumerate(series if layout.first_known_years else ()):
+        if firsts := layout.first_known_years.get(one.indicator):
+            found[..., calendar < firsts[one != Series(one.indicator)], number, :] = np.nan
+    return series, found
 
 
 class ProjectionTable(LongTable):
@@ -47,6 +52,7 @@ class ProjectionTable(LongTable):
         """Wrap the statistics: for each scenario and year, an array by [column, series, region]."""
         self._columns, self._scenarios, self._first_year = columns, scenarios, first_year
         self._series = pd.DataFrame(all_series(layout)).apply(_in_categories)
+        self._series["indicator"] = self._series["indicator"].cat.remove_categories(layout.unreported)
         self._regions = pd.DataFrame(layout.regions).apply(_in_categories)
 
     def blocks(self) -> Iterator[pd.DataFrame]:

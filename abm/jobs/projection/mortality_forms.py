@@ -9,7 +9,7 @@ from abm.model.factors import over_a_year
 from abm.model.output_index import OutputIndex, Series
 from abm.model.rate_arrays import RateArray, interpolate
 from abm.model.rates import as_tabled, of_general_population
-from abm.model.replicate import FromBaseline, Replicate
+from abm.model.replicate import Replicate
 from abm.parallel.executor import Executor
 from abm.study.schema import Study
 from abm.tables.values import ALL
@@ -60,13 +60,11 @@ def _run_each_form(shared: tuple[Engine, int], replicate: int) -> dict[str, np.n
     study_rate, others = (_mean_hazard(rates, simulation, first) for rates in (studied, general))
     smr, excess = study_rate / others if others else np.nan, study_rate - others
     figures, is_future = [figures_at_the_end()], RateArray.by_year(np.arange(engine.n_years) >= first)
+    same = as_studied.for_scenarios()._replace(sharing_out=None)
     for future in (general.values * smr, (general.values + excess).clip(0)):
         rates = interpolate(studied, general._replace(values=np.nan_to_num(future)), is_future)
-        tables, discrepancy = (
-            engine.tables_of(draw.settings.with_death_rates(rates)),
-            as_studied.for_scenarios.discrepancy,
-        )
-        Replicate(engine, draw._replace(tables=tables), simulation, FromBaseline(discrepancy=discrepancy))
+        tables = engine.tables_of(draw.settings.with_death_rates(rates))
+        Replicate(engine, draw._replace(tables=tables), simulation, same)
         figures.append(figures_at_the_end())
     return {"matched": np.array([np.nan, smr, excess]), "figures": np.array(figures)}
 

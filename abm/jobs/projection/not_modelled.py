@@ -12,7 +12,7 @@ def not_modelled(engine: Engine) -> dict[str, int]:
     first, last = inputs.study.run.years
     tables_of_moves = filter(None, [inputs.moves, *(change.moves for change in inputs.changes)])
     is_modelled = {
-        "diagnoses": inputs.study.diagnoses.file,
+        "diagnoses": inputs.study.diagnoses.file or inputs.study.transmission,
         "immigrants": has_immigrants(inputs)
         or registry.immigrant.any()
         or not np.isnan(registry.address).all(),

@@ -8,6 +8,7 @@ import pandas as pd
 
 from abm.jobs.declaration import Plan
 from abm.jobs.projection.fitting.fit import fitted_engine, makes_backtests
+from abm.jobs.projection.infections import compare_weights, warnings_about_growth
 from abm.jobs.projection.long_table import ProjectionTable, all_series
 from abm.jobs.projection.mortality_forms import compare_forms
 from abm.jobs.projection.not_modelled import not_modelled
@@ -16,11 +17,14 @@ from abm.jobs.projection.prices import prices_of
 from abm.jobs.projection.ranges import warnings_about_ranges, what_ranges_include
 from abm.jobs.projection.replicates import first_reported, simulate
 from abm.jobs.projection.resources import check_disk, check_memory
+from abm.model.comparisons import without_qalys
 from abm.model.engine import Engine
 from abm.model.output_index import Series
 from abm.parallel.executor import Executor
 from abm.parallel.percentiles import STATISTICS
+from abm.study.indicators import INFECTIONS
 from abm.study.planning import BASELINE
+from abm.study.scenarios import choices_of
 
 
 class Analysis(Protocol):
@@ -59,6 +63,11 @@ def plan_projection(
         "costs_and_qalys": study.economics,
         "economics": study.economics,
         "acceptability": study.economics and study.scenarios,
+        "averted": study.transmission,
+        "weights": study.transmission
+        and study.scenarios
+        and not model
+        and inputs.first_future_year <= study.run.years[1],
         "capacity": inputs.capacities,
         "mortality_forms": study.mortality and study.mortality.compare_forms and not model,
     }
@@ -81,6 +90,15 @@ def plan_projection(
         )
         if is_given["mortality_forms"]:
             contents["mortality_forms"] = compare_forms(projected, executor)
+        if is_given["weights"]:
+            contents["weights"] = compare_weights(projected, executor)
+        if study.economics or study.transmission:
+            details["without_qalys"] = reasons = without_qalys(projected.inputs)
+            inputs.findings.warnings += [
+                f"The scenario {name!r} gets no QALYs, ICER or net benefit, since {reasons[name]}"
+                for name in choices_of(study)
+                if name in reasons
+            ]
         contents |= _project(projected, executor, model) | {
             "quality": inputs.quality,
             "map": vars(inputs.map_layout),
@@ -92,6 +110,7 @@ def plan_projection(
         "first_priced_year": inputs.first_priced_year,
     }
     details |= {"partial_regions": inputs.partial_regions} if inputs.partial_regions else {}
+    details |= {"first_known_years": engine.layout.first_known_years} if study.transmission else {}
     details |= {"population_years": inputs.population_years} | prices_of(inputs)
     outputs = [name for name, given in is_given.items() if given]
     return Plan(run, outputs, analysis.arguments if analysis else "", details, inputs.as_given)
@@ -113,6 +132,14 @@ def _project(engine: Engine, executor: Executor, model: type | None) -> dict[str
         "differences": differences if scenarios[1:] else None,
     }
     engine.inputs.findings.warnings += _warnings_about_unmet_numbers(engine, figures, first_year)
+    if engine.study.transmission:
+        series = all_series(engine.layout).index(Series(INFECTIONS))
+        means = pd.Series(
+            [by_year[0, series, 0] for by_year in figures[0]], range(first_year, engine.layout.years.stop)
+        )
+        engine.inputs.findings.warnings += warnings_about_growth(
+            engine, means.loc[engine.inputs.first_future_year :]
+        )
     return contents | planning_tables(engine, table, sums)
 
 

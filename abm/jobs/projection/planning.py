@@ -1,38 +1,31 @@
-"""The tables that a study's economics and capacity add to its results."""
+"""The tables that a study's economics, transmission and capacity add to its results."""
 
 import numpy as np
 import pandas as pd
 
 from abm.inputs.loader import Inputs
 from abm.jobs.projection.economics import economic_tables
-from abm.jobs.projection.replicates import summed_over_years
+from abm.jobs.projection.infections import averted_table
+from abm.jobs.projection.totals import by_replicate
+from abm.model.comparisons import without_qalys
 from abm.model.engine import Engine
 from abm.results.long_tables import LongTable, rows_of
 from abm.study.indicators import OVER_CAPACITY, SHORTFALL, shortfalls_of
-
-_ROUNDING = 1e-7  # of single precision
 
 
 def planning_tables(engine: Engine, table: LongTable, sums: np.ndarray) -> dict[str, pd.DataFrame]:
     """Return them by name, from the main table and each replicate's sums over the years."""
     tables, inputs = dict[str, pd.DataFrame](), engine.inputs
     if engine.study.economics:
-        tables |= economic_tables(_by_replicate(engine, sums), engine.study)
+        tables |= economic_tables(by_replicate(engine, sums), engine.study, without_qalys(inputs))
+    if engine.study.transmission:
+        tables["averted"] = averted_table(by_replicate(engine, sums), without_qalys(inputs))
     if inputs.capacities:
         rows = rows_of(table, lambda block: block["indicator"].isin(shortfalls_of(inputs.capacities)))
         tables["capacity"] = pd.concat(
             [_capacity(rows, inputs, service) for service in inputs.capacities], ignore_index=True
         )
     return tables
-
-
-def _by_replicate(engine: Engine, sums: np.ndarray) -> pd.DataFrame:
-    keys = pd.MultiIndex.from_product([engine.scenarios, range(len(sums))], names=["scenario", "replicate"])
-    # A mover's year is added up in another order, and the ratio of two rounding errors looks like an ICER.
-    is_same = (abs(sums - sums[:, :1]) <= _ROUNDING * abs(sums[:, :1])).all(axis=0)
-    sums = np.where(is_same, sums[:, :1], sums)
-    names = [name.removeprefix("discounted_") for name in summed_over_years(engine.study)]
-    return pd.DataFrame(sums.swapaxes(0, 1).reshape(len(keys), -1).round(6), keys, names).reset_index()
 
 
 def _capacity(table: pd.DataFrame, inputs: Inputs, service: str) -> pd.DataFrame:

@@ -25,7 +25,12 @@ ValueOf = Callable[[str], RateArray]  # a setting's, by its dotted name
 def prices_of(inputs: Inputs) -> dict[str, Any]:
     """Return the entries of run.json: prices by scenario and amount, and the states that no record gives."""
     study, as_given = inputs.study, Parameters(inputs, {}, 1)
-    changes = {BASELINE: None} | {change.name: replace(change, in_area=None) for change in inputs.changes}
+    changes = {BASELINE: None} | {
+        change.name: replace(
+            change, in_area=None, in_groups={}, by_year=np.maximum.accumulate(change.by_year)
+        )
+        for change in inputs.changes
+    }
     prices, spreads = {}, dict[str, float]()
     for name, change in changes.items():
         of_scenario = Settings(inputs, as_given, change)

@@ -12,6 +12,8 @@ from abm.model.engine import Engine
 from abm.model.immigration import has_immigrants
 from abm.model.parameters import Parameters
 from abm.model.replicate import Runner
+from abm.study.indicators import undiagnosed_of
+from abm.study.schema import Study
 
 _ENDS = np.array([0.02, 0.98])  # the quantiles at which a setting is tried
 _N_TRIALS = 2  # on other random numbers, since a small change may move nobody by chance
@@ -47,10 +49,11 @@ def warnings_about_ranges(engine: Engine) -> Iterator[str]:
             "0.3 }."
         )
     if _has_future_diagnoses(engine) and not _diagnoses_are_uncertain(engine):
-        name = "undiagnosed.infections_trend" if study.undiagnosed else "diagnoses.future.trend"
-        other_way = "Under" if study.undiagnosed else 'Set diagnoses.future.method = "trend" or, under'
+        name = _trend_of(study)
+        other_way = "Under" if undiagnosed_of(study) else 'Set diagnoses.future.method = "trend" or, under'
         yield (
-            f"No trend in future {'infections' if study.undiagnosed else 'diagnoses'} is uncertain, so the "
+            f"No trend in future {'infections' if undiagnosed_of(study) else 'diagnoses'} is uncertain, so "
+            "the "
             f'ranges are too narrow. {other_way} [uncertain], add a line such as "{name}" = '
             '{ dist = "normal", mean = 0, sd = 0.02 }.'
         )
@@ -82,13 +85,21 @@ def _is_drawn(engine: Engine, parts: tuple[str, ...]) -> bool:
 
 def _has_future_diagnoses(engine: Engine) -> bool:
     inputs = engine.inputs
+    if engine.study.transmission:
+        return inputs.first_future_year <= engine.study.run.years[1]
     are_wanted = engine.study.undiagnosed or inputs.rates["diagnoses.future.scale"].values.any()
     return bool(are_wanted) and inputs.last_known_year < engine.study.run.years[1]
 
 
+def _trend_of(study: Study) -> str:
+    if study.transmission:
+        return "transmission.trend"
+    return "undiagnosed.infections_trend" if study.undiagnosed else "diagnoses.future.trend"
+
+
 def _diagnoses_are_uncertain(engine: Engine) -> bool:
-    if engine.study.undiagnosed:
-        return _is_drawn(engine, ("undiagnosed.infections",))
+    if undiagnosed_of(engine.study):
+        return _is_drawn(engine, ("undiagnosed.infections", "transmission.trend", "transmission.scale"))
     return engine.study.diagnoses.future.method == "trend" or _is_drawn(engine, ("diagnoses.future.",))
 
 

@@ -13,12 +13,11 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 
 from abm.jobs.projection.long_table import with_rates
+from abm.jobs.projection.totals import summed_over_years, sums_over_years
 from abm.model.engine import Engine
-from abm.model.output_index import Series
 from abm.model.replicate import Runner
 from abm.parallel.executor import Executor
 from abm.parallel.percentiles import STATISTICS, Histograms, summarise
-from abm.study.indicators import DISCOUNTED_COST, DISCOUNTED_QALYS, causes_of
 from abm.study.schema import Study
 
 _MOST_IN_BLOCK, _FEWEST_BLOCKS = 24, 8
@@ -32,12 +31,6 @@ class Summaries(NamedTuple):
 
     figures: list[list[np.ndarray]]  # by [table][year][statistic, series, region]
     sums: np.ndarray  # by [replicate, scenario, each of `summed_over_years`]
-
-
-def summed_over_years(study: Study) -> list[str]:
-    return (
-        [DISCOUNTED_COST, DISCOUNTED_QALYS, "deaths", *causes_of(study).values()] if study.economics else []
-    )
 
 
 def first_reported(study: Study) -> int:
@@ -57,20 +50,12 @@ def replicate_blocks(engine: Engine) -> list[range]:
 
 def _simulate_block(shared: tuple[Engine, list[range], Any], block: int) -> tuple[np.ndarray, ...]:
     """Return counts and ratios by [scenario, replicate, year, cell], and the sums."""
-    engine, replicates, layout = shared[0], shared[1][block], shared[0].layout
+    engine, replicates = shared[0], shared[1][block]
     counts, ratios = engine.new_figures(len(replicates))
     run = partial(shared[2]._run_replicate, engine) if shared[2] else Runner(engine).run
     for row, replicate in enumerate(replicates):
         run(replicate, counts[row], ratios[row])
-    priced, names = np.array(layout.years) >= engine.inputs.first_priced_year, summed_over_years(engine.study)
-    sums = np.empty((*counts.shape[:2], len(names)))
-    for at, name in enumerate(names):
-        yearly = (
-            counts[..., layout.series.index(Series(name)), 0]
-            if name in layout.counts
-            else ratios[..., layout.ratios.index(name), 0]
-        )
-        sums[..., at] = yearly[..., priced].sum(axis=-1)
+    sums = sums_over_years(engine, list(summed_over_years(engine.study).values()), counts, ratios)
     reported = (figures.swapaxes(0, 1)[:, :, first_reported(engine.study) :] for figures in (counts, ratios))
     return *(np.ascontiguousarray(figures).reshape(*figures.shape[:3], -1) for figures in reported), sums
 
@@ -185,7 +170,7 @@ def simulate(engine: Engine, executor: Executor, model: type | None = None) -> S
     blocks, first = replicate_blocks(engine), engine.layout.years[first_reported(engine.study)]
     if not model:  # whose rules may look at any year's figures
         engine = engine.counting_from(
-            min(first, engine.inputs.first_priced_year) if engine.study.economics else first
+            min(first, engine.inputs.first_priced_year) if summed_over_years(engine.study) else first
         )
     with _file_for_ratios(engine, executor.folder) as file:
         totals = _Totals(engine, blocks, file)

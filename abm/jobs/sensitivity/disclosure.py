@@ -10,7 +10,7 @@ from abm.jobs.sensitivity.outcomes import Outcome
 from abm.results.disclosure.figures import CENTRAL
 from abm.results.disclosure.rounding import three_figures
 from abm.results.disclosure.rules import Disclosure
-from abm.study.indicators import COST, ECONOMIC_MEASURES
+from abm.study.indicators import COST, INFECTIONS, INFECTIONS_AVERTED, sums_of
 from abm.study.planning import BASELINE
 
 AT_EACH_VALUE = ("at_central", "at_low", "at_high")
@@ -62,9 +62,11 @@ def _cells(outcome: Outcome, years: list[int], disclosure: Disclosure) -> np.nda
 
 def _is_hidden(outcome: Outcome, disclosure: Disclosure) -> bool:
     figures, name, years = disclosure.figures, outcome.indicator, [outcome.year]
-    if name in ECONOMIC_MEASURES:  # a cohort may die out by the last year, so any priced year will do
+    if name in sums_of(
+        disclosure.exact.study
+    ):  # a cohort may die out by the last year, so any priced year will do
         name, years = (
-            COST,
+            INFECTIONS if name == INFECTIONS_AVERTED else COST,
             list(range(min(first_priced_year(disclosure.exact), outcome.year), outcome.year + 1)),
         )
     if not len(cells := (cells := _cells(outcome, years, disclosure))[cells >= 0]):
@@ -73,10 +75,10 @@ def _is_hidden(outcome: Outcome, disclosure: Disclosure) -> bool:
 
 
 def _rounded(values: np.ndarray, outcome: Outcome, disclosure: Disclosure) -> np.ndarray:
-    if outcome.indicator in ECONOMIC_MEASURES:
+    if outcome.indicator in sums_of(disclosure.exact.study):
         return (
             disclosure.rounding.changes(values)
-            if outcome.indicator == "deaths_averted"
+            if outcome.indicator.endswith("_averted")
             else three_figures(values)
         )
     cell = int(_cells(outcome, [outcome.year], disclosure)[0])

@@ -15,7 +15,7 @@ from abm.report.figures import BLUE, INK, ORANGE, new_figure, panels, plain
 from abm.report.section import ReportSection
 from abm.report.wording import Wording
 from abm.results.result import Result
-from abm.study.indicators import ECONOMIC_MEASURES
+from abm.study.indicators import ECONOMIC_MEASURES, INFECTIONS_AVERTED, sums_of
 from abm.study.planning import BASELINE
 
 MOST_OUTCOMES, _OUTCOMES_PRINTED = 6, 3
@@ -32,7 +32,7 @@ _MEASURES = {
 
 def title_of(outcome: Outcome) -> str:
     where = "" if outcome.level == "total" else f", {outcome.level} {outcome.region}"
-    if outcome.indicator in ECONOMIC_MEASURES:
+    if outcome.indicator in (*ECONOMIC_MEASURES, INFECTIONS_AVERTED):
         measure = outcome.indicator.replace("_", " ").replace("icer", "ICER").replace("qalys", "QALYs")
         return f"{measure} of {outcome.scenario} to {outcome.year}{where}"
     change = "" if outcome.scenario == BASELINE else f"{outcome.scenario}'s change in "
@@ -41,7 +41,7 @@ def title_of(outcome: Outcome) -> str:
 
 def with_unit(result: Result, outcome: Outcome) -> str:
     """Return an outcome's title for an axis."""
-    unit = "" if outcome.indicator in ECONOMIC_MEASURES else Wording(result).axis_title(outcome.indicator)
+    unit = "" if outcome.indicator in sums_of(result.study) else Wording(result).axis_title(outcome.indicator)
     unit = {"Per cent": "a share, from 0 to 1"}.get(unit, unit.lower())
     return "<br>".join(
         map(plain, textwrap.wrap(f"{title_of(outcome)} ({unit})" if unit else title_of(outcome), 36))

@@ -5,8 +5,8 @@ from dataclasses import replace
 from abm.inputs.loader import InputLoader
 from abm.jobs.declaration import Plan
 from abm.jobs.projection import job as projection
+from abm.jobs.projection.engines import engine_for
 from abm.jobs.projection.plan import plan_projection
-from abm.jobs.projection.undiagnosed import engine_for
 from abm.jobs.sensitivity import disclosure
 from abm.jobs.sensitivity.analysis import analysis_by
 from abm.jobs.sensitivity.report import SensitivityReport

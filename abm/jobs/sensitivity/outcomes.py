@@ -9,14 +9,25 @@ from abm.faults import InputError, suggest
 from abm.jobs.projection.economics import verdict
 from abm.jobs.projection.long_table import all_series
 from abm.jobs.projection.trials import Measures, Term
+from abm.model.comparisons import without_qalys
 from abm.model.engine import Engine
 from abm.model.output_index import Series
-from abm.study.indicators import DISCOUNTED_COST, DISCOUNTED_QALYS, ECONOMIC_MEASURES
+from abm.study.indicators import (
+    COMPARED,
+    DISCOUNTED_COST,
+    DISCOUNTED_QALYS,
+    ECONOMIC_MEASURES,
+    INFECTIONS,
+    INFECTIONS_AVERTED,
+    QALYS,
+    sums_of,
+)
 from abm.study.planning import BASELINE
 from abm.tables.values import ALL
 
 _FEWEST_QALYS = 0.01  # a smaller gain may be rounding, and gives no ICER
 _MOST_OUTCOMES = 2000
+_VALUED = (QALYS, DISCOUNTED_QALYS, *(name for name in ECONOMIC_MEASURES if name != "extra_cost"))
 
 
 class Outcome(NamedTuple):
@@ -40,9 +51,10 @@ class Outcomes:
     def __init__(self, engine: Engine) -> None:
         wanted, layout, faults = engine.study.sensitivity, engine.layout, list[str]()
         self._series, scenarios = all_series(layout), wanted.scenarios or engine.scenarios
-        indicators = list(dict.fromkeys(s.indicator for s in self._series))
-        if engine.study.economics and set(scenarios) - {BASELINE}:
-            indicators += ECONOMIC_MEASURES
+        indicators = list(
+            dict.fromkeys(s.indicator for s in self._series if s.indicator not in layout.unreported)
+        )
+        indicators += sums_of(engine.study) if set(scenarios) - {BASELINE} else ()
         for name in set(wanted.indicators) - set(indicators):
             advice = (
                 "It needs [economics] and a scenario."
@@ -62,14 +74,21 @@ class Outcomes:
         regions = dict.fromkeys(
             number for name in wanted.regions for number in _regions(engine, name, faults)
         )
-        years = sorted(set(wanted.years)) or [layout.years[-1]]
+        years, reasons = sorted(set(wanted.years)) or [layout.years[-1]], without_qalys(engine.inputs)
         chosen = [
             (Outcome(scenario, name, year, *layout.regions[region][:2]), region)
             for scenario, name, year, region in product(
                 dict.fromkeys(scenarios), dict.fromkeys(wanted.indicators), years, regions
             )
-            if scenario != BASELINE or name not in ECONOMIC_MEASURES
+            if (scenario != BASELINE or name not in sums_of(engine.study))
+            and not (scenario in reasons and name in _VALUED)
         ]
+        left_out = [
+            f"The scenario {name!r} has no QALYs or deaths averted to analyse, since {reasons[name]}"
+            for name in scenarios
+            if name in reasons and set(wanted.indicators) & set(_VALUED)
+        ]
+        (engine.inputs.findings.warnings if chosen else faults).extend(left_out)
         if len(chosen) > _MOST_OUTCOMES:
             faults.append(f"[sensitivity] names {len(chosen):,} outcomes. The limit is {_MOST_OUTCOMES:,}.")
         if faults:
@@ -100,12 +119,17 @@ class Outcomes:
 
     def _terms(self, measure: int, outcome: Outcome, region: int) -> list[Term]:
         parts, years = {outcome.indicator: 1.0}, range(outcome.year, outcome.year + 1)
-        if (economics := self.engine.study.economics) and outcome.indicator in ECONOMIC_MEASURES:
-            first = max(self.engine.inputs.first_priced_year, self.engine.layout.years[0])
+        economics, inputs = self.engine.study.economics, self.engine.inputs
+        if outcome.indicator == INFECTIONS_AVERTED and self.engine.study.transmission:
+            first = max(inputs.first_priced_year, inputs.first_future_year, self.engine.layout.years[0])
+            years = range(min(first, outcome.year), outcome.year + 1)
+            parts = {INFECTIONS: -1.0 if first <= outcome.year else 0.0}
+        elif economics and outcome.indicator in ECONOMIC_MEASURES:
+            first = max(inputs.first_priced_year, self.engine.layout.years[0])
             years = range(min(first, outcome.year), outcome.year + 1)
             parts = {
                 "extra_qalys": {DISCOUNTED_QALYS: 1.0},
-                "deaths_averted": {"deaths": -1.0 if first <= outcome.year else 0.0},
+                "deaths_averted": {COMPARED.format("deaths"): -1.0 if first <= outcome.year else 0.0},
                 "net_benefit": {DISCOUNTED_QALYS: economics.threshold, DISCOUNTED_COST: -1.0},
             }.get(outcome.indicator, {DISCOUNTED_COST: 1.0})
         signs = {0: -1} | {self.engine.scenarios.index(outcome.scenario): 1}

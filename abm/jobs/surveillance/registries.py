@@ -7,6 +7,7 @@ import numpy as np
 
 from abm.faults import InputError, suggest
 from abm.inputs.people.imputation import DonorPools
+from abm.inputs.people.registry import Registry
 from abm.inputs.people_loader import ImputedPeople
 from abm.jobs.surveillance.tables import EVERYONE, Stratum
 from abm.study.schema import Study
@@ -19,13 +20,18 @@ class Completed(NamedTuple):
     area: np.ndarray  # -1 if outside the study area
 
 
+def first_diagnosed_here(study: Study, registry: Registry) -> np.ndarray:
+    """Return which records are of people whose infections are to be estimated."""
+    is_from_overseas = registry.immigrant | registry.diagnosed_overseas
+    is_left_out = is_from_overseas & (study.surveillance.overseas == "exclude")
+    return ~(registry.prevalent | registry.elsewhere | is_left_out)
+
+
 class ImputedRegistries:
     def __init__(self, study: Study, people: ImputedPeople, by: tuple[str, ...]) -> None:
         self._people, self.registry, plan = people, (registry := people.registry), people.imputation
         self.is_new = is_new = ~registry.prevalent & ~registry.elsewhere
-        is_from_overseas = registry.immigrant | registry.diagnosed_overseas
-        # Those whose infections are to be estimated.
-        self.is_local = is_new & ~(is_from_overseas & (study.surveillance.overseas == "exclude"))
+        self.is_local = first_diagnosed_here(study, registry)
         has_blanks = min(plan.age_donor.min(), plan.sex.min(), plan.area.min()) < 0
         self.copies = [
             self._completed(study, n) for n in range(study.diagnoses.imputations if has_blanks else 1)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy import float32, int32, uint32
 
 from abm.compiling import subroutine
-from abm.microsim.arrays import AREA, FATE, NONE, ONE_DUE, Agents, Array, Model, Tally
+from abm.microsim.arrays import AREA, FAR, FATE, NONE, ONE_DUE, Agents, Array, Model, Tally
 from abm.microsim.kernels.counting import count_moves, discounted_years
 from abm.microsim.kernels.lookup import look_up
 from abm.microsim.kernels.random import exponentials
@@ -48,9 +48,10 @@ def _stop_clocks(agents: Agents, year: int, rows: Array, left: Array) -> None:
     exit_times, due = agents.exit_times, agents.due
     for i, row in enumerate(rows):
         exit_times[row], due[row] = year + min(1 - left[i], _LAST_MOMENT), 0
-    for slack in agents.slack:
-        for row in rows:
-            slack[row] = np.inf
+    for clock, slack in enumerate(agents.slack):
+        levels = agents.levels[clock]  # it keeps the hazard that they still needed, for `handover`
+        for i, row in enumerate(rows):
+            levels[row], slack[row] = min(slack[row] + levels[row] * left[i], float32(FAR)), np.inf
 
 
 @subroutine

@@ -72,7 +72,7 @@ def post_amounts(model: Model, agents: Agents, tally: Tally, year: int, n_rows: 
             levels, accrued = agents.levels[account.quantity], agents.accrued[number]
             by_place = tally.amounts[year, number]
             whole_year = discounted_years(account.force_of_discount, float32(1))
-            sums = np.zeros(len(by_place) * _LANES)
+            sums = np.zeros(len(by_place) // 2 * _LANES)
             for row in range(n_rows):
                 sums[cells[row]] += accrued[row] + levels[row] * whole_year
                 accrued[row] = 0
@@ -97,4 +97,4 @@ def post_at_origin(
                 so_far = accrued[row] + levels[row] * discounted_years(force, float32(1) - left[i])
                 part = so_far / float32(2) if halve else so_far
                 accrued[row] -= part
-                by_place[places[row]] += part if stays[i] or not halve else float32(0)
+                by_place[places[row] + (0 if stays[i] or not halve else len(by_place) // 2)] += part

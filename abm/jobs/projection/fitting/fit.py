@@ -5,10 +5,10 @@ from dataclasses import replace
 import pandas as pd
 
 from abm.inputs.loader import Inputs
+from abm.jobs.projection.engines import fit_undiagnosed
 from abm.jobs.projection.fitting.forecast_rows import scored
 from abm.jobs.projection.fitting.rates import with_fitted_rates
 from abm.jobs.projection.fitting.rolling_origins import OURS, OURS_WITH_DIAGNOSES, RollingOrigins
-from abm.jobs.projection.undiagnosed import fit_undiagnosed
 from abm.model.engine import Engine
 from abm.parallel.executor import Executor
 
@@ -34,4 +34,6 @@ def fitted_engine(
             scores = scored(pd.concat(forecasts))
         inputs.findings.warnings += origins.warnings()
         inputs = replace(inputs, fitted=replace(inputs.fitted, spread=origins.spread()))
-    return engine if inputs is engine.inputs else Engine(inputs, engine.undiagnosed), scores
+    return engine if inputs is engine.inputs else Engine(
+        inputs, engine.undiagnosed, engine.transmission
+    ), scores

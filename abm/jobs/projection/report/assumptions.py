@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from abm.faults import counted, year_span
+from abm.faults import counted, listing, year_span
 from abm.report.section import ReportSection
 from abm.results.result import Result
 
@@ -45,15 +45,29 @@ def _structure(result: Result) -> Iterator[str]:
             else "the registry's last five years"
         )
         number = (
-            "Their number follows from an assumed path of infections"
+            "Their number follows from infections and from the rates of diagnosis"
+            if study.transmission
+            else "Their number follows from an assumed path of infections"
             if study.undiagnosed
             else "Their number follows the trend of those years in each region and age group, which fades"
             if study.diagnoses.future.method == "trend"
             else "So is their number, apart from any scale and trend"
         )
         yield f"People diagnosed after {last_known} are like those of {like} in age, sex and place. {number}."
-    yield "Transmission is not modelled, so neither testing nor treatment changes the number of infections."
-    if not study.undiagnosed:
+    if study.transmission:
+        yield (
+            "Infections follow from the people in each stage of care. Each group and region infects its own, "
+            "behaviour changes only as the study says, and nobody at risk is used up."
+        )
+        yield (
+            "The undiagnosed have the death rates and quality of life of people who have just been "
+            "diagnosed at their age and stage, unless the study gives others."
+        )
+    else:
+        yield "Transmission is not modelled, so neither testing nor treatment averts any infections."
+    for service, rates in study.demand.limits.items() if study.demand else ():
+        yield f"Where demand for {service} exceeds capacity, {listing(rates)} falls to the share that is met."
+    if not (study.undiagnosed or study.transmission):
         yield "Only people with a diagnosis are counted, unless a state of the study says otherwise."
     recorded = (
         f" Until the end of {until}, people die only as recorded."

@@ -6,7 +6,9 @@ from collections.abc import Iterator
 import pandas as pd
 
 from abm.inputs.partial_regions import about_parts
+from abm.jobs.projection.report.changes import about_assumed_capacity
 from abm.jobs.projection.report.series import IndicatorSeries
+from abm.jobs.projection.rows import reported_years
 from abm.report.section import ReportSection
 from abm.report.wording import HIDDEN
 from abm.results.result import Result
@@ -32,12 +34,15 @@ def sections(result: Result) -> Iterator[ReportSection]:
             table = met.regions_by_indicator(level).set_axis(["Region", *map(series.label, demands)], axis=1)
             section.table(f"Services in {last}, by {level} of care", table)
     if "capacity" in result:
+        now = reported_years(result)[0]  # an earlier start would not be seen
         places = zip(result["capacity"]["level"], result["capacity"]["region"], strict=True)
         if caution := about_parts(result.details.get("partial_regions", {}), places, "capacity"):
             section.notice(caution)
+        if caution := about_assumed_capacity(study):
+            section.notice(caution)
         for service, rows in result["capacity"].groupby("service", sort=False):
             section.table(
-                f"{series.label(service)} against capacity", _capacity(rows, series), is_headline=True
+                f"{series.label(service)} against capacity", _capacity(rows, series, now), is_headline=True
             )
         section.aside(
             "Demand is over capacity from the first year in which it is so in most replicates. Room in one "
@@ -46,10 +51,12 @@ def sections(result: Result) -> Iterator[ReportSection]:
     yield section
 
 
-def _capacity(rows: pd.DataFrame, series: IndicatorSeries) -> pd.DataFrame:
+def _capacity(rows: pd.DataFrame, series: IndicatorSeries, now: int) -> pd.DataFrame:
+    """Return each region's row. One that is over capacity by the year `now` is so already."""
+
     def first_years(scenario: pd.DataFrame) -> pd.Series:
         years = scenario["first_year"].map(
-            lambda year: f"not by {last}" if math.isnan(year) else f"{year:.0f}"
+            lambda year: f"not by {last}" if math.isnan(year) else "already" if year <= now else f"{year:.0f}"
         )
         return years.where(scenario["chance"].notna(), HIDDEN)
 

@@ -9,6 +9,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from abm.faults import listing
+from abm.jobs.projection.economics import reasons_for_no_qalys
 from abm.jobs.projection.report.series import IndicatorSeries, lines_of
 from abm.jobs.projection.rows import first_priced_year
 from abm.report.figures import GREY, new_figure, plain
@@ -25,11 +26,21 @@ _MEASURES = {
     "extra_cost": "Extra cost",
     "extra_qalys": "QALYs gained",
     "deaths_averted": "Deaths averted",
+    "infections_averted": "Infections averted",
+    "cost_per_infection_averted": "Cost for each infection averted",
     "net_benefit": "Net benefit",
     "icer": "Cost for each QALY gained (ICER)",
     "icer_on_frontier": "ICER among all the choices",
 }
-_MONEY = ("extra_cost", "net_benefit", "icer", "icer_on_frontier")
+_AFTER = {"extra_qalys_after": "QALYs gained", "extra_cost_after": "Extra cost"}
+_MONEY = (
+    "extra_cost",
+    "extra_cost_after",
+    "cost_per_infection_averted",
+    "net_benefit",
+    "icer",
+    "icer_on_frontier",
+)
 
 
 def sections(result: Result) -> Iterator[ReportSection]:
@@ -57,7 +68,8 @@ def _worth(result: Result, economics: Economics) -> ReportSection:
         section.text("There are too few people for this to be shown.")
         return section
     years, shown = f"{max(first, first_priced_year(result))} to {last}", set(result["economics"]["scenario"])
-    choices = [name for name in choices_of(result.study) if name in shown]
+    reasons = reasons_for_no_qalys(result)
+    choices = [name for name in choices_of(result.study) if name in shown and name not in reasons]
     if left_out := [name for name in result.study.scenarios if name not in shown]:
         section.notice(f"Left out, for changing the costs or QALYs of too few people: {listing(left_out)}.")
     section.text(
@@ -68,8 +80,10 @@ def _worth(result: Result, economics: Economics) -> ReportSection:
     rows = result["economics"].query("scenario != @BASELINE and measure not in ['cost', 'qalys']")
     if len(choices) < 3:  # then the frontier adds nothing
         rows = rows[rows["measure"] != "icer_on_frontier"]
+    after, rows = rows[rows["measure"].isin(list(_AFTER))], rows[~rows["measure"].isin(list(_AFTER))]
     is_choice = rows["scenario"].isin(choices)
     if is_choice.any():
+        section.aside(_who_is_counted(result, economics))
         section.table(
             f"Against the baseline, {years}: means and 95% ranges",
             _table(rows[is_choice], economics),
@@ -84,17 +98,42 @@ def _worth(result: Result, economics: Economics) -> ReportSection:
             "Dots are replicates, and a diamond is their mean. Below the line, a scenario is worth its cost."
         )
         section.figure("acceptability", "The chance that each choice is the best", _curves(result, economics))
+    if len(after := after[after["scenario"].isin(choices)]):
+        section.table(f"After {last}, and not counted above", _table(after.assign(note=""), economics))
+        section.aside(
+            "These follow from who is alive, and who has HIV, as the run ends. They take the life table, "
+            "and the last year's death rates, costs and quality of life at each age, for the rest of each "
+            "life. They are discounted likewise, and are much less sure."
+        )
     if not is_choice.all():
         others = rows[~is_choice & (rows["measure"] == "extra_cost")]
         section.table("Scenarios that are not weighed as choices", _table(others, economics))
+    for name in filter(shown.__contains__, reasons):
+        section.notice(f"“{name}” has no QALYs, ICER or net benefit, since {reasons[name]}")
     return section
+
+
+def _who_is_counted(result: Result, economics: Economics) -> str:
+    study = result.study
+    if "without_qalys" not in result.details:
+        return "Only the people who are living in the study area with a diagnosis are counted."
+    text = "Every scenario counts the same people. Those who move away go on being counted"
+    text += ", and those who move in later are left out." if study.immigration or study.discrepancy else "."
+    if not study.transmission:
+        return f"{text} Transmission is not modelled, so nothing is gained from infections averted."
+    utility = economics.utility_without_hiv
+    quality = (
+        f"a utility of {utility:g}" if isinstance(utility, float) else f"the utilities of {utility.path.name}"
+    )
+    text += " The undiagnosed are counted too."
+    return f"{text} Someone whose infection is averted lives by the life table, with {quality}."
 
 
 def _table(rows: pd.DataFrame, economics: Economics) -> pd.DataFrame:
     def label(measure: str) -> str:
         cause, _, _ = measure.partition(":")
         unit = f", {economics.currency}" if measure in _MONEY and economics.currency else ""
-        return _MEASURES.get(measure, f"Deaths from {cause} averted") + unit
+        return (_MEASURES | _AFTER).get(measure, f"Deaths from {cause} averted") + unit
 
     cells = rows.assign(cell=list(map(_cell, rows.itertuples())), measure=rows["measure"].map(label))
     table = cells.pivot(index="measure", columns="scenario", values="cell")

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+from abm.jobs.projection.report import transmission
 from abm.jobs.projection.report.trust import about_ranges
 from abm.jobs.projection.report.view import ProjectionView
 from abm.jobs.projection.rows import is_whole
@@ -16,7 +17,14 @@ _MOST_SCENARIOS = 2
 
 def findings(view: ProjectionView) -> list[str]:
     people = list(_people(view))
-    return [*people[:1], about_ranges(view.result), *people[1:], *_places(view), *_plans(view)]
+    return [
+        *people[:1],
+        about_ranges(view.result),
+        *people[1:],
+        *_places(view),
+        *_plans(view),
+        *transmission.findings(view.result),
+    ]
 
 
 def _people(view: ProjectionView) -> Iterator[str]:
@@ -40,7 +48,7 @@ def _people(view: ProjectionView) -> Iterator[str]:
         if base < last and _is_shown(older, was_older):
             text += f", against {words.central(was_older)} in {base}"
         yield f"{text}."
-    if view.study.undiagnosed and _is_shown(unseen := view.total(names.UNDIAGNOSED, last)):
+    if names.undiagnosed_of(view.study) and _is_shown(unseen := view.total(names.UNDIAGNOSED, last)):
         yield f"A further {words.with_range(unseen)} are undiagnosed."
 
 
@@ -77,7 +85,7 @@ def _plans(view: ProjectionView) -> Iterator[str]:
         what = "full-time clinicians" if name == names.CLINICIANS else words.label(name).lower()
         if _is_shown(now):
             yield f"The need for {what} in {view.last} is {words.with_range(now)}{before}."
-    if (differences := view.result.contents.get("differences")) is not None:
+    if (differences := view.result.contents.get("differences")) is not None and not study.transmission:
         indicator = names.UNDIAGNOSED if study.undiagnosed else "living"
         rows = differences[(differences["indicator"] == indicator) & (differences["year"] == view.last)]
         rows = rows[(rows["level"] == "total") & is_whole(rows)].dropna(subset="median")

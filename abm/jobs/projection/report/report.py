@@ -15,6 +15,7 @@ from abm.jobs.projection.report import (
     places,
     scenarios,
     states,
+    transmission,
     trust,
     undiagnosed,
 )
@@ -50,7 +51,7 @@ class ProjectionReport(JobReport):
         yield from mortality_forms.sections(self.result)
 
     def _planning_sections(self) -> Iterator[ReportSection]:
-        for topic in (undiagnosed, states, demand, scenarios, economics):
+        for topic in (undiagnosed, states, demand, scenarios, transmission, economics):
             yield from topic.sections(self.result)
 
     def analysis_sections(self) -> Iterator[ReportSection]:

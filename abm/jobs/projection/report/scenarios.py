@@ -4,12 +4,11 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from abm.jobs.projection.report.changes import scenario_in_words
 from abm.jobs.projection.report.series import IndicatorSeries
 from abm.report.section import ReportSection
 from abm.results.result import Result
 from abm.study import indicators as names
-from abm.study.planning import Scenario
-from abm.study.section import Table
 
 _ABOUT_TESTING = (
     "Transmission is not modelled: infections follow the assumed path, whatever testing and treatment do. "
@@ -24,18 +23,20 @@ def sections(result: Result) -> Iterator[ReportSection]:
         return
     section, last = ReportSection("What if"), study.run.years[1]
     for name, scenario in study.scenarios.items():
-        section.text(f"{name}: {_described(scenario, study.run.years[0])}")
+        section.text(f"{name}: {scenario_in_words(scenario, study.run.years[0])}")
     for name in _unchanging(result["differences"]):
         section.notice(
             f"The scenario {name} changes no figure that is shown. Check that its settings apply to enough "
             "people."
         )
-    section.notice(
-        _ABOUT_TESTING
-        if study.undiagnosed
-        else "Transmission is not modelled, so infections averted are not counted."
-    )
-    unseen = [names.UNDIAGNOSED, names.FIRST_95, "diagnoses"] if study.undiagnosed else []
+    unseen = [names.UNDIAGNOSED, names.FIRST_95, "diagnoses"] if names.undiagnosed_of(study) else []
+    if study.transmission:
+        unseen.insert(0, names.INFECTIONS)
+        section.aside("Deaths here are those of diagnosed people, so diagnosing people sooner adds to them.")
+    elif study.undiagnosed:
+        section.notice(_ABOUT_TESTING)
+    else:
+        section.notice("Transmission is not modelled, so infections averted are not counted.")
     amounts = [name for name in names.demands_of(study) if name != names.CLINICIAN_HOURS]
     amounts += names.costs_of(study)
     drawn = ["living", *unseen, "deaths", *amounts[::-1], *study.indicators][:4]
@@ -65,21 +66,3 @@ def sections(result: Result) -> Iterator[ReportSection]:
 def _unchanging(differences: pd.DataFrame) -> list[str]:
     largest = differences["mean"].abs().groupby(differences["scenario"], sort=False).max()
     return list(largest.index[largest == 0])
-
-
-def _described(scenario: Scenario, first_year: int) -> str:
-    def worded(value: object) -> str:
-        if isinstance(value, Table):
-            return value.path.name
-        return f"{value:,.10g}" if isinstance(value, int | float) else str(value)
-
-    changes = [f"{name} is {worded(value)}" for name, value in scenario.set.items()]
-    changes += [f"{name} is multiplied by {worded(value)}" for name, value in scenario.multiply.items()]
-    when = f"From {scenario.from_year or first_year}"
-    if scenario.target_year:
-        when += f", in equal steps to {scenario.target_year}"
-    if scenario.regions:
-        when += f", in {', '.join(region.split('=', 1)[-1] for region in scenario.regions)}"
-    if scenario.description:
-        return f"{scenario.description} {when}."
-    return f"{when}, {'; '.join(changes) or 'nothing changes'}."

@@ -42,9 +42,9 @@ class IndicatorSeries:
         sizes = self._rows.groupby("level", sort=False)["region"].nunique().sort_values(kind="stable")
         return [level for level in sizes.index if level != "total"]
 
-    def first_and_last(self) -> pd.DataFrame:
-        """Return the baseline's totals in the base year and the last."""
-        years = {base_year(self._result), self._study.run.years[1]}
+    def first_and_last(self, earliest: int = 0) -> pd.DataFrame:
+        """Return the baseline's totals in the base year, but not before the `earliest`, and the last."""
+        years = {max(base_year(self._result), earliest), self._study.run.years[1]}
         rows = self._totals[(self._totals["scenario"] == BASELINE) & self._totals["year"].isin(years)]
         return self._by_indicator(rows, "year")
 

@@ -52,12 +52,12 @@ def main_sheets(view: ProjectionView) -> Iterator[Worksheet]:
         others = [
             name
             for name in (*_REGIONAL, *names.undiagnosed_of(study), *study.indicators)
-            if view.has(name) and name not in view.not_modelled
+            if view.has(name) and name not in (*view.not_modelled, names.FIRST_95)
         ]
         rows = view.whole[
             (view.whole["level"] != "total") & view.whole["indicator"].isin(["living", *others])
         ]
-        yield _regions(view, thinned(rows, 1 + len(others)), others)
+        yield _regions(view, thinned(view.modelled(rows), 1 + len(others)), others)
     ages = view.by_age
     regional = ages[(ages["level"] != "total") & ages["year"].isin(view.years) & (ages["sex"] == ALL)]
     ages = pd.concat([ages[ages["level"] == "total"], regional])
@@ -98,7 +98,8 @@ def _regions(view: ProjectionView, rows: pd.DataFrame, others: list[str]) -> Wor
     withheld = {}
     for heading, (name, statistic) in columns.items():
         joined = of[name].reindex(living.index)
-        cells[heading], withheld[heading] = joined[statistic].to_numpy(), joined[WITHHELD]
+        cells[heading] = joined[statistic].astype(object).where(joined[WITHHELD].notna(), "").to_numpy()
+        cells[heading], withheld[heading] = cells[heading].infer_objects(), joined[WITHHELD]
     indicators = {heading: name for heading, (name, _) in columns.items()}
     note = f"The baseline's medians. {ABOUT_RANGES} They are for the people living."
     if names.PER_100K in others:

@@ -17,13 +17,27 @@ def sections(result: Result) -> Iterator[ReportSection]:
         "Everyone living with HIV, the undiagnosed and infections over time",
         series.over_time(),
     )
-    section.table("Diagnosed or not, with 95% ranges", series.first_and_last(), is_headline=True)
-    section.aside(
-        f"Up to {result.details['last_known_year']}, infections and the undiagnosed are back-calculated. "
-        "After it, "
-        "infections are assumed. They are estimated for the whole area, and shared among regions as "
-        "diagnoses are."
-    )
+    first, future = result.details.get("first_known_years", {}).get(names.INFECTIONS, (0, 0))
+    section.table("Diagnosed or not, with 95% ranges", series.first_and_last(first), is_headline=True)
+    if not result.study.transmission:
+        section.aside(
+            f"Up to {result.details['last_known_year']}, infections and the undiagnosed are back-calculated. "
+            "After it, infections are assumed."
+        )
+    else:
+        earlier = (
+            "They start from a back-calculation."
+            if first < future
+            else "They start from the study's own figures."
+        )
+        section.aside(f"From {future}, infections and the undiagnosed are simulated. {earlier}")
+    by_region = IndicatorSeries(result, [name for name in indicators if name != names.FIRST_95])
     for level in series.levels:
-        section.table(f"In {result.study.run.years[1]}, by {level}", series.regions_by_indicator(level))
+        section.table(f"In {result.study.run.years[1]}, by {level}", by_region.regions_by_indicator(level))
+    if series.levels:
+        section.aside(
+            "Unless the study gives them by region, the undiagnosed and infections are shared among "
+            "regions as recent diagnoses are. So they do not show where testing is weak, and no region has "
+            "a share diagnosed."
+        )
     yield section

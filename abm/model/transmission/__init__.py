@@ -1,0 +1,1 @@
+"""Transmission from the people in the model. Start at `epidemic.py`."""
