@@ -137,3 +137,27 @@ def test_demand_that_a_table_may_have_misplaced_gets_a_warning(tmp_path):
     path = with_table(tmp_path, "attendance", "origin,destination,share\nA,C,0.2\n")
     with pytest.warns(UserWarning, match="come in for care from beyond"):
         abm.run(abm.load_study(path, {"regions.only": {"state": "South"}}))
+
+
+def test_a_rate_falls_to_the_share_of_demand_that_is_met_where_people_attend(study):
+    text = """
+        processes.care = { states = ["waiting", "treated"], rates.waiting.treated = 0.4 }
+        scenarios.more.multiply."demand.capacity_scale" = 10
+        [demand]
+        services.visits.rate = 2
+        capacity = "capacity.csv"
+        attendance = "attendance.csv"
+        limits.visits = ["processes.care.rates.waiting.treated"]
+    """
+    tables = {
+        "registry": "diagnosis_date,age,sex,area,count\n2000-01-01,30,m,A,1000\n2000-01-01,30,m,C,1000\n",
+        "capacity": "state,visits\nNorth,750\nSouth,9000\n",
+        "attendance": "origin,destination,share\nC,A,0.5\n",
+    }
+    results = abm.run(study(text, regions=THREE_AREAS, **tables))
+
+    def rate(region, scenario="baseline"):
+        waiting = by_year(results, "care:waiting", region=region, scenario=scenario)
+        return np.log(waiting[2000] / waiting[2004]) / 4
+
+    assert [rate("North"), rate("South"), rate("North", "more")] == pytest.approx([0.1, 0.25, 0.4], rel=0.03)

@@ -92,7 +92,7 @@ def test_halving_diagnoses_removes_people_and_never_adds_any(changed):
         / by_year(changed, "diagnoses").loc[2028:].sum()
     )
     assert ratio == pytest.approx(0.5, abs=0.01)
-    assert_fault(changed.warnings, "'s5' changes who is in the study")
+    assert_fault(changed.warnings, "'s5' gets no QALYs")
 
 
 def test_a_change_is_ramped_and_kept_to_its_regions(study):
@@ -155,3 +155,47 @@ def test_a_fault_in_a_scenario_is_named(tmp_path, text, parts):
     assert_fault(
         faults_of(write_study(tmp_path, f"mortality.life_table = 0.01\n[scenarios.x]\n{text}")), *parts
     )
+
+
+def test_a_scenario_that_ends_and_is_for_one_group(study):
+    text = """
+        run.groups = ["exposure"]
+        economics.cost = 10
+        [scenarios.cut]
+        from_year = 2001
+        until_year = 2002
+        groups = { exposure = ["MSM"] }
+        set = { "economics.cost" = 30, "economics.programme_cost" = 500 }
+    """
+    registry = "diagnosis_year,age,sex,exposure,count\n2000,30,m,MSM,100\n2000,30,m,other,50\n"
+    results = abm.run(path := study(text, registry=registry), replicates=2)
+    for group, extra in (("exposure=MSM", 2500), ("exposure=other", 0)):
+        found = by_year(results, "cost", table="differences", scenario="cut", group=group)
+        assert found.tolist() == pytest.approx([0, extra, extra, 0, 0])
+    for settings, *words in [
+        ({"scenarios.cut.until_year": 2000}, "until_year", "before the change begins"),
+        ({"scenarios.cut.groups.exposure": "MSW"}, "nobody has exposure = 'MSW'", "MSM"),
+        ({"scenarios.cut.groups.origin": "here"}, "origin", "run.groups"),
+        ({"scenarios.cut.set.mortality.life_table": 0.1}, "cannot differ between groups"),
+    ]:
+        assert_fault(faults_of(path, settings), *words)
+
+
+def test_an_effect_with_its_interval_in_place(study):
+    text = """
+        run.replicates = 200
+        economics.cost = 1
+        scenarios.a.multiply = { "economics.cost" = { estimate = 0.5, lower = 0.25, upper = 1.0 } }
+        scenarios.b.set.economics.cost = { dist = "uniform", low = 2, high = 4 }
+    """
+    results = abm.run(path := study(text))
+    for name, expected in (("a", [250, 500, 1000]), ("b", [2050, 3000, 3950])):
+        found = [
+            by_year(results, "cost", column, scenario=name)[2004] for column in ("lower", "median", "upper")
+        ]
+        assert found == pytest.approx(expected, rel=0.03)
+    assert not abm.load_study(
+        path, {"scenarios.a.multiply.economics.cost": 0.7, "scenarios.b": False}
+    ).uncertain.distributions
+    wrong = {"scenarios.a.multiply.economics.cost": {"estimate": 2, "lower": 0.25, "upper": 1}}
+    assert_fault(faults_of(path, wrong), "scenarios.a.multiply.economics.cost", "between lower and upper")
