@@ -6,6 +6,7 @@ import abm
 
 # Kirby Institute, national HIV cascade 2022.
 CASCADE_2022 = {"retained": 25_963, "on_treatment": 25_430, "care:suppressed": 25_030}
+UNSUPPRESSED_2022 = 1_819  # its diagnosed less its suppressed. The study is fitted to this.
 # APPLES, gay and bisexual men with HIV aged 55 and over: Puhr et al. 2019, HIV Med 20:121.
 APPLES = {"diabetes:yes": 0.150, "heart_attack:yes": 0.195}
 # Xiao et al. 2023, Med J Aust, doi:10.5694/mja2.51825.
@@ -26,7 +27,8 @@ def in_older_men(results: abm.Results) -> dict[str, float]:
 def _services() -> None:
     services, plain = abm.run("australia-services"), abm.run("australia")
     ours = in_2022(services)[:, "all", "all"]
-    for name, figure in {"living": in_2022(plain)["living", "all", "all"], **CASCADE_2022}.items():
+    others = {"living": in_2022(plain)["living", "all", "all"], "unsuppressed": UNSUPPRESSED_2022}
+    for name, figure in (others | CASCADE_2022).items():
         print(f"{name}: {ours[name]:,.0f} beside {figure:,.0f}, {ours[name] / figure - 1:+.1%}")
     print("Men aged 55 and over:", in_older_men(services), "beside", APPLES)
 

@@ -22,6 +22,7 @@ PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(DOCS.glob("*.md")
 SMALL = {
     "run": "--replicates 2",
     "backtest": "--replicates 2",
+    "allocate": "--replicates 1 --set run.years=[1980,2026] --set surveillance.bootstraps=0",
     "sensitivity": "--replicates 2 --samples 32",
     "calibrate": "--replicates 2 --set calibrate.runs=60 --set calibrate.draws=50",
     **dict.fromkeys(("backcalc", "backproject", "cascade"), "--bootstraps 2"),
@@ -40,7 +41,7 @@ def pages_with(language, pages=PAGES):
     )
 
 
-@pages_with("sh", [page for page in PAGES if page.stem != "one-state"])
+@pages_with("sh", [page for page in PAGES if page.stem not in ("one-state", "budget")])
 def test_the_commands(page, tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("abm.explorer.server.serve", lambda name, *_: abm.load_study(name))
@@ -101,13 +102,13 @@ def test_the_links():
             )
 
 
-def follow(page, folder):
+def follow(page, folder, job=abm.run, settings=()):
     text = (DOCS / page).read_text()
     for name, table in re.findall(r"`(\S+\.csv)`:\n\n *```csv\n(.*?) *```", text, re.DOTALL):
         (folder / name).write_text(textwrap.dedent(table))
     with (folder / "study.toml").open("a") as study:
         study.write("\n".join(re.findall(r"```toml\n(.*?)```", text, re.DOTALL)))
-    return abm.run(folder, replicates=4)
+    return job(abm.load_study(folder, {"run.replicates": 4} | dict(settings)))
 
 
 def test_adding_a_condition(tmp_path):
@@ -123,6 +124,14 @@ def test_the_planning_question(tmp_path):
     assert len(results.capacity) == 2 * 8
     extra = results.differences.query("level == 'total' and year == 2040").set_index("indicator")["mean"]
     assert extra["clinicians"] == pytest.approx(1.3, abs=0.3)
+
+
+def test_the_best_use_of_a_budget(tmp_path):
+    quick = {"run.replicates": 2, "run.years": [1980, 2029], "surveillance.bootstraps": 0}
+    table = follow("budget.md", tmp_path, abm.allocate, quick).table
+    assert len(table) == 3 * 8
+    assert table["spending"].sum() == pytest.approx(1e7, rel=1e-3)
+    assert table.query("programme == 'prep'")["coverage"].min() >= 0.05 - 1e-6
 
 
 def test_one_state_from_downloaded_files(tmp_path, official_data, monkeypatch):

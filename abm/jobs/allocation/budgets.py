@@ -75,17 +75,19 @@ class BudgetAllocation:
         distinct, position = np.unique(mixes.reshape(-1, shares.n).round(6), axis=0, return_inverse=True)
         in_check = trials.replicates_for_check(len(distinct))
         gains = trials.gains("Fresh replicates", list(map(shares.as_change, distinct)), in_check)
-        by_amount = gains[:, position.reshape(mixes.shape[:2])].transpose(1, 2, 0, 3)
+        tables = [
+            # A programme that comes first may give a mix that is there already.
+            trials.table(
+                amount, {labels[n]: gains[:, at] for n, at in enumerate(own) if n < 2 or at not in own[:n]}
+            )
+            for amount, own in zip(amounts, position.reshape(mixes.shape[:2]), strict=True)
+        ]
         details.update(
             replicates={"search": in_search.n_replicates, "check": in_check.n_replicates},
             region_names={
                 o.change.name: dict(zip(o.level.regions, o.level.region_names, strict=True))
                 for o in self._offers
             },
-        )
-        tables = (
-            trials.table(amount, dict(zip(labels, own, strict=True)))
-            for amount, own in zip(amounts, by_amount, strict=True)
         )
         return {
             "allocation": pd.concat([_allocation(shares, *item) for item in best.items()], ignore_index=True),

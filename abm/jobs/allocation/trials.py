@@ -108,7 +108,7 @@ class Trials:
     def table(self, budget: float, gains: dict[str, np.ndarray]) -> pd.DataFrame:
         """Return the rows of gains.csv, from gains by [replicate, measure] for BEST, EVEN and any others."""
         gains = gains | {NOTHING: np.zeros_like(gains[BEST])}
-        # A tie goes to the first, so a rival that is the same mix as the best takes nothing from it.
+        # A tie goes to the first, so an even split that is also the best takes nothing from it.
         winners = np.argmax([of_mix[:, 0] for of_mix in gains.values()], axis=0)
         chances = {mix: np.mean(winners == number) for number, mix in enumerate(gains)}
         chances[BEST_LESS_EVEN] = np.mean(gains[BEST][:, 0] >= gains[EVEN][:, 0])
