@@ -62,8 +62,8 @@ class Amount:
     `prices` has what one person adds, by scenario and then by count, as far as it is known. `simulated` names
     the counts among them that the registry does not record. `has_fixed_part` says that a programme's cost,
     which does not grow with the people, is spread over them. `local_changes` has the largest change of price
-    in each scenario that applies to only some regions. Where a price differs by sex or age, `prices` has the
-    lowest, and `price_spread` is how much more it can be.
+    in each scenario that applies to only some regions, or that moves people. Where a price differs by sex
+    or age, `prices` has the lowest, and `price_spread` is how much more it can be.
     """
 
     prices: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
@@ -75,9 +75,10 @@ class Amount:
 
 @dataclass(frozen=True)
 class Discounted:
-    """The present value of another indicator."""
+    """The present value of another indicator. In the `moving` scenarios, it follows those who move away."""
 
     of: str
+    moving: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

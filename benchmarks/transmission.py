@@ -18,7 +18,7 @@ _CARE = {
     "states": ["untreated", "suppressed"],
     "rates": {"untreated": {"suppressed": 1.2}, "suppressed": {"untreated": 0.06}},
 }
-STUDIES = {
+STUDIES: dict[str, tuple[str, dict[str, Any]]] = {
     "australia, with care": ("australia", {"processes.care": _CARE}),
     "The same, without the discrepancy": ("australia", {"processes.care": _CARE, "discrepancy": False}),
     "australia-services, with one scenario": (
@@ -45,7 +45,10 @@ def timer(name: str, settings: dict[str, Any]) -> Callable[[], float]:
 
 def main() -> None:
     for title, (name, settings) in STUDIES.items():
-        without, with_it = (timer(name, settings | {"transmission": section}) for section in (False, {}))
+        without, with_it = (
+            timer(name, settings | {"transmission": False}),
+            timer(name, settings | {"transmission": {}}),
+        )
         times = [(without(), with_it()) for _ in range(ROUNDS)]
         ratios = [after / before for before, after in times]
         print(

@@ -33,6 +33,7 @@ from abm.inputs.rates import RateTable, read_rate, schema_of_rates
 from abm.inputs.targets import read_targets, schema_of_targets
 from abm.inputs.transmission import (
     Mixing,
+    check_published_figures,
     check_weights,
     mixing_of,
     published_weights,
@@ -209,6 +210,7 @@ class InputLoader(ChangeLoader):
         counts = self.read_counts() if is_back_calculated(study) else None
         if mixing := self.attempt(mixing_of, study, geography) if study.transmission else None:
             check_weights(study, mixing, stages_with_weights(rates), findings)
+            check_published_figures(rates, findings)
         if not (registry and self.assembly):
             raise findings.error()
 

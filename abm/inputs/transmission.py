@@ -35,6 +35,7 @@ PUBLISHED_WEIGHTS = {
 }
 _GRAY_INTERVALS = {UNDIAGNOSED: (0.092, 0.47), UNTREATED: (0.004, 0.093), UNSUPPRESSED: (0.005, 0.26)}
 _SD_OF_LOG_LI = 0.35  # assumed, since Li gives no ranges: from half to twice each weight
+_MOST_DIAGNOSES_A_YEAR = 4  # for each person undiagnosed; more is taken for a mistake
 _USUAL_NAMES = {SUPPRESSED: ("suppressed",), UNSUPPRESSED: ("treated", "unsuppressed")}
 
 
@@ -124,6 +125,28 @@ def check_weights(study: Study, mixing: Mixing, stages: list[str], findings: Fin
     if taken := [stage for stage in STAGES_OF_CARE if stage in stages and mixing.states.get(stage)]:
         by_stage = "; ".join(f"{listing(mixing.states[stage], 20)} as {stage}" for stage in taken)
         findings.notes.append(f"For transmission, the study takes {by_stage}.")
+
+
+def check_published_figures(rates: Mapping[str, RateTable | None], findings: Findings) -> None:
+    """Catch shares that are given as people, per cents as rates, and more imported than there are."""
+    undiagnosed, rate, infections, imported = (
+        rates.get(f"transmission.{key}")
+        for key in ("undiagnosed", "diagnosis_rate", "infections", "imported")
+    )
+    if undiagnosed and 0 < undiagnosed.values.sum() < 1:
+        findings.faults.append(
+            "transmission.undiagnosed is under 1, as a share would be. Give it as a number of people."
+        )
+    if rate and rate.values.min() > _MOST_DIAGNOSES_A_YEAR:
+        findings.warnings.append(
+            f"transmission.diagnosis_rate has people diagnosed within {52 / rate.values.min():.0f} weeks of "
+            "infection, on average. It is not a per cent: 26 diagnoses a year for 100 undiagnosed is 0.26."
+        )
+    if infections and imported and imported.values.min() >= infections.values.sum() > 0:
+        findings.warnings.append(
+            "transmission.imported is no less than transmission.infections, which includes it. So nobody is "
+            "infected here, and no scenario can avert an infection."
+        )
 
 
 def _warnings(study: Study, mixing: Mixing, stages: list[str]) -> Iterator[str]:

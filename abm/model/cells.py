@@ -13,7 +13,7 @@ from abm.model.factors import as_table
 from abm.model.rate_arrays import RateArray
 
 
-class Cells:
+class AreasByGroup:
     """A study's cells, numbered as the places of its amounts are."""
 
     def __init__(self, inputs: Inputs) -> None:

@@ -43,7 +43,7 @@ def _share_unmet(settings: Settings, service: str, demand: np.ndarray) -> np.nda
     return (1 - share_met).clip(0) * capacity.is_known[region, None, None]
 
 
-class Demand:
+class DemandTally:
     """A study's services, which people may get away from home."""
 
     def __init__(self, inputs: Inputs) -> None:
@@ -136,7 +136,7 @@ def limited_rates(inputs: Inputs) -> dict[str, list[str]]:
 class CapacityLimits(Feedback):
     """Scales the rates of demand.limits down to the share of demand that is met on 1 January."""
 
-    def __init__(self, demand: Demand, settings: Settings, tables: dict[str, Lookup]) -> None:
+    def __init__(self, demand: DemandTally, settings: Settings, tables: dict[str, Lookup]) -> None:
         self._demand, self._settings, self._tables, inputs = demand, settings, tables, settings.inputs
         self._services = list(dict.fromkeys(s for of_rate in limited_rates(inputs).values() for s in of_rate))
         self.first_year = max(inputs.first_future_year - inputs.coverage.years[0], 0)

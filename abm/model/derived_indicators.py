@@ -3,8 +3,8 @@
 import numpy as np
 
 from abm.inputs.loader import Inputs
-from abm.model.cells import Cells
-from abm.model.demand import Amounts, Demand
+from abm.model.cells import AreasByGroup
+from abm.model.demand import Amounts, DemandTally
 from abm.model.output_index import OutputIndex, Series
 from abm.model.rate_arrays import YEAR, RateArray
 from abm.model.settings import Settings, extent_of
@@ -14,7 +14,7 @@ from abm.study import indicators as names
 class DerivedIndicators:
     """Works out the indicators that the kernels do not count, from those that they do."""
 
-    def __init__(self, inputs: Inputs, layout: OutputIndex, cells: Cells) -> None:
+    def __init__(self, inputs: Inputs, layout: OutputIndex, cells: AreasByGroup) -> None:
         study, self._inputs, self._layout, self._cells = inputs.study, inputs, layout, cells
         derived = (names.CLINICIAN_HOURS, names.CLINICIANS)
         self.kept = [name for name in names.amounts_of(study) if name not in derived and ":" not in name]
@@ -23,7 +23,7 @@ class DerivedIndicators:
             for name, indicator in study.indicators.items()
             if indicator.share
         }
-        self.demand = Demand(inputs) if study.demand else None
+        self.demand = DemandTally(inputs) if study.demand else None
 
     def derive(
         self, settings: Settings, kept: dict[str, np.ndarray], counts: np.ndarray, ratios: np.ndarray

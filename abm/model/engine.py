@@ -17,7 +17,7 @@ from abm.microsim.layout import Layout
 from abm.microsim.tables import Lookup
 from abm.model import life_course, processes
 from abm.model.accounts import add_accounts
-from abm.model.cells import Cells
+from abm.model.cells import AreasByGroup
 from abm.model.columns import DIAGNOSIS, NEWCOMER
 from abm.model.derived_indicators import DerivedIndicators
 from abm.model.entrants import RegistryEntrants
@@ -103,7 +103,7 @@ class Engine:
         self.registry, self._futures = RegistryEntrants(inputs), dict[range, FutureDiagnoses]()
         self.rules = rules_of(inputs, self.scenario_settings, self.registry)
         self.spread = (inputs.fitted.spread or spread_of(inputs)) if self.study.discrepancy else None
-        self.cells, self.transmission = Cells(inputs), transmission
+        self.cells, self.transmission = AreasByGroup(inputs), transmission
         self.starts = Starts(inputs, self.registry, self.cells, transmission) if transmission else None
         self.multiples_of_weights: dict[str, float] | None = None  # by stage, to see how much they matter
         self._report(layout, 0)
@@ -128,7 +128,7 @@ class Engine:
         return is_compared(self.inputs) and len(self.scenario_settings) > 1
 
     @property
-    def has_comings_and_goings(self) -> bool:
+    def people_can_leave_or_be_added(self) -> bool:
         """Whether people can leave the study area, or be added to it by feedback."""
         clocks, inputs = self.rules.design.clocks, self.inputs
         tables = filter(None, [inputs.moves, *(change.moves for change in inputs.changes)])

@@ -17,7 +17,7 @@ from abm.model.lifetimes import LifetimeValues, lifetime_values
 from abm.model.output_index import Series
 from abm.model.same_people import SamePeople
 from abm.model.settings import Settings
-from abm.model.transmission.epidemic import Epidemic
+from abm.model.transmission.epidemic import TransmissionFeedback
 from abm.model.transmission.figures import amounts_of_undiagnosed, write_counts
 from abm.study import indicators as names
 
@@ -38,7 +38,7 @@ class Past(NamedTuple):
     """A copy of a baseline between two years, for scenarios to branch from."""
 
     simulation: Simulation
-    epidemic: Epidemic | None
+    epidemic: TransmissionFeedback | None
     same_people: SamePeople | None
 
 
@@ -57,7 +57,9 @@ class Replicate:
         self._baseline = baseline
         model, tables = engine.arrays.model(draw.tables, draw.settings.force_of_discount(), engine.is_active)
         self.numbers = YearlyNumbers(rules, draw.settings) if rules.counted_transitions else None
-        self.epidemic = Epidemic(engine, draw, baseline.level, past and past.epidemic) if draw.start else None
+        self.epidemic = (
+            TransmissionFeedback(engine, draw, baseline.level, past and past.epidemic) if draw.start else None
+        )
         self.discrepancy = (
             DiscrepancyFeedback(engine, draw.key, baseline.discrepancy) if engine.has_discrepancy else None
         )

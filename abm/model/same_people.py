@@ -15,7 +15,7 @@ from abm.microsim.simulation import Feedback, Simulation
 from abm.model import columns
 from abm.model.engine import Draw, Engine
 from abm.model.lifetimes import LifetimeValues, still_to_come
-from abm.model.transmission.epidemic import Epidemic
+from abm.model.transmission.epidemic import TransmissionFeedback
 from abm.model.without_hiv import LivesWithoutHiv
 from abm.study import indicators as names
 
@@ -26,12 +26,12 @@ class SamePeople(Feedback):
     """Follows one scenario's people beyond the study's own counts."""
 
     def __init__(
-        self, engine: Engine, draw: Draw, epidemic: Epidemic | None, past: Self | None = None
+        self, engine: Engine, draw: Draw, epidemic: TransmissionFeedback | None, past: Self | None = None
     ) -> None:
         self._engine, self._draw, self._epidemic, self._past = engine, draw, epidemic, past
         self._cells = engine.cells
         self._first_compared = engine.inputs.first_compared_year - engine.layout.years[0]
-        self.first_year = self._first_compared if engine.has_comings_and_goings else engine.n_years
+        self.first_year = self._first_compared if engine.people_can_leave_or_be_added else engine.n_years
         self._accounts = _VALUED if engine.study.economics else ()
         self.away: Sideline | None = None
         self._is_taken = np.zeros(0, int)  # the rows that have been handed over this year
@@ -99,7 +99,7 @@ class SamePeople(Feedback):
         rows = gone[simulation.column("fate")[gone] == columns.DIED]
         cells, by_cause = self._cells.of(simulation, rows), self._other_deaths[year]
         np.add.at(by_cause[0], cells, sign)
-        if len(by_cause) > 1:  # the clock that rang is the one that needed no more hazard
+        if len(by_cause) > 1:  # the cause is that of the clock with the least wait left
             waits, causes = simulation.handover(rows).waits, self._engine.rules.causes_of_death
             rang = np.argmin([waits[clock] for clock in causes], axis=0)
             cause = np.array(list(map(names.deaths_of(self._engine.study).index, causes.values())))[rang]

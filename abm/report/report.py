@@ -63,8 +63,8 @@ class JobReport:
     def summary(self) -> ReportSection:
         """Return what the command prints. By default it is the findings and the headline tables."""
         summary = ReportSection(self.study.title)
-        if findings := self.findings():
-            summary.text(" ".join(findings))
+        for finding in self.findings():
+            summary.text(finding)
         summary.add_headlines(self.main_sections())
         return summary
 

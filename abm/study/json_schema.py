@@ -6,7 +6,7 @@ from typing import Any
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
 
 from abm.study.schema import Study
-from abm.study.section import Table, as_list
+from abm.study.section import INTERVAL_IN_PLACE, Table, as_list
 
 Node = dict[str, Any]
 
@@ -21,11 +21,6 @@ _BY_DOTTED_NAME = {
     "Scenario": "multiply",
     "Programme": "multiply",
 }
-_IN_PLACE = {
-    "type": "object",
-    "not": {"required": ["path"]},
-    "anyOf": [{"required": ["dist"]}, {"required": ["lower", "upper"]}],
-}
 _PART_OF_A_NAME = {"type": "object", "not": {"required": ["dist"]}}  # TOML nests a name that has no quotes
 
 
@@ -38,7 +33,7 @@ class _AsWritten(GenerateJsonSchema):
 
     def tagged_union_schema(self, schema: Any) -> JsonSchemaValue:
         choices = [self.generate_inner(choice) for choice in schema["choices"].values()]
-        return {"anyOf": choices + [_IN_PLACE] * (list(schema["choices"]) == ["<number>", "<table>"])}
+        return {"anyOf": choices + [INTERVAL_IN_PLACE] * (list(schema["choices"]) == ["<number>", "<table>"])}
 
     def nullable_schema(self, schema: Any) -> JsonSchemaValue:
         return self.generate_inner(schema["schema"])  # TOML has no null

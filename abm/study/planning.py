@@ -1,6 +1,6 @@
 """The keys for planning services: processes, indicators, scenarios, programmes, economics and demand."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, StrictBool, StrictInt
 
@@ -161,7 +161,11 @@ class Budget(Section):
     until_year: Year | None = None
     """Its last year; by default, the run's. What it gains is counted to the run's."""
     aim: str | None = None
-    """To raise "qalys", or to lower "infections", "deaths" or any indicator; by default, the first it has."""
+    """What the money is for: "qalys", "infections", "deaths" or any indicator. By default, the first of
+    those three that the study has."""
+    direction: Literal["lower", "raise"] | None = None
+    """Whether the aim is to be lowered or raised. By default QALYs and the 95s are raised, and all else is
+    lowered."""
 
 
 class Economics(Section):

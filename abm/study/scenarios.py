@@ -65,11 +65,15 @@ def why_no_qalys(study: Study, changed: Sequence[str]) -> str:
     def changes(prefix: str) -> bool:
         return any(setting.startswith(prefix) for setting in changed)
 
-    advice = "" if study.transmission else " To value prevention or testing, use [transmission]."
+    if changes("diagnoses.") and study.transmission:
+        return (
+            "it changes how many people come who were first diagnosed overseas, and the study does not "
+            "follow those who stay away, so it would be compared on different people."
+        )
     if changes("diagnoses.") or (changes("undiagnosed.") and not study.transmission):
         return (
             "it changes how many people are diagnosed, and the study does not follow them before that, so "
-            f"it would be compared on different people.{advice}"
+            "it would be compared on different people. To value prevention or testing, use [transmission]."
         )
     if changes("transmission.imported") or (study.transmission and changes_moves(changed)):
         return (
@@ -139,7 +143,8 @@ def _refusal(study: Study, change: Change, how: str, name: str, value: object) -
         return f"needs [{owner}] in the baseline. Add it there, or correct the name. {advice}"
     if (other := _IN_PLACE_OF.get(".".join(key[:2]))) and setting not in known:
         return f"has no value in the baseline. Give it one, or change {other}."
-    if setting not in known and (key[0] == "transmission" or key[::2][:2] == ("processes", "numbers")):
+    is_yearly_number = key[0] == "processes" and key[2:3] == ("numbers",)
+    if setting not in known and (key[0] == "transmission" or is_yearly_number):
         return (
             f"has no value in the baseline. Give it one there, which may be {quantity and quantity.absent:g}."
         )

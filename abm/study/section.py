@@ -90,6 +90,13 @@ Names = Annotated[tuple[str, ...], BeforeValidator(as_list)]
 Tables = Annotated[tuple[Table, ...], BeforeValidator(as_list)]
 
 
+INTERVAL_IN_PLACE = {  # the JSON Schema of a distribution that stands where a number would
+    "type": "object",
+    "not": {"required": ["path"]},
+    "anyOf": [{"required": ["dist"]}, {"required": ["lower", "upper"]}],
+}
+
+
 @dataclass(frozen=True)
 class Quantity:
     """Marks a setting that may differ between replicates, and gives its valid range."""
@@ -110,6 +117,10 @@ class Quantity:
 
     def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> CoreSchema:
         return core_schema.no_info_after_validator_function(self._check, handler(source))
+
+    def __get_pydantic_json_schema__(self, schema: CoreSchema, handler: Any) -> dict[str, Any]:
+        found: dict[str, Any] = handler(schema)
+        return {"anyOf": [found, INTERVAL_IN_PLACE]} if found.get("type") == "number" else found
 
 
 Number = Annotated[float, Field(strict=True)]

@@ -122,5 +122,5 @@ def test_the_guesses_written_out_as_options_give_the_same_reading_with_nothing_l
 def test_check_fits_nothing(monkeypatch):
     monkeypatch.setattr("abm.parallel.executor.Executor.accumulate", None)
     monkeypatch.setattr("scipy.optimize.minimize", None)
-    monkeypatch.setattr("abm.jobs.projection.undiagnosed.UndiagnosedModel.fit", None)
+    monkeypatch.setattr("abm.jobs.projection.back_calculation.BackCalculation.fit", None)
     assert not app(["check", "australia-testing"], standalone_mode=False)

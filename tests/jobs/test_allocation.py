@@ -6,6 +6,7 @@ import pytest
 import abm
 from abm.cli import app
 from abm.jobs.allocation.clinicians import placed_in_turn
+from abm.results.disclosure.rules import shareable
 from tests.report.studies import own_part, sheets_of
 from tests.studies import THREE_AREAS, assert_fault
 
@@ -39,7 +40,9 @@ def cost(north, south, housing):
 
 
 def test_the_allocation_is_within_2_per_cent_of_the_best_on_a_grid(study, tmp_path):
-    found = abm.allocate(study(SAVING_LIVES, **TABLES), output=tmp_path / "out")
+    text = f'diagnoses.file = false\n    prevalent.file = "living.csv"{SAVING_LIVES}'
+    living = "age,sex,area,count\n40,male,A,750\n40,male,C,250\n"
+    found = abm.allocate(study(text, living=living, **TABLES), output=tmp_path / "out")
     assert list(found.table) == ["budget", "programme", "region", "spending", "coverage"]
     grid = list(itertools.product(np.linspace(0, 1, 26), repeat=3))
     for amount, rows in found.table.groupby("budget"):
@@ -147,3 +150,53 @@ def test_faults(study):
 def test_a_run_takes_no_notice_of_programmes(study):
     results = abm.run(abm.load_study(study(SAVING_LIVES, **TABLES), {"budget.from_year": 2050}), replicates=2)
     assert list(results.parameters) == ["replicate"]
+
+
+def test_an_aim_may_be_raised(study):
+    path, quick = (
+        study(SAVING_LIVES, **TABLES),
+        {"run.replicates": 2, "budget": {"amount": 40, "aim": "living"}},
+    )
+    lowered = abm.allocate(abm.load_study(path, quick))
+    assert not lowered.table["spending"].any()
+    assert_fault(lowered.warnings, "No programme lowers living", "budget.direction")
+    raised = abm.allocate(abm.load_study(path, quick | {"budget.direction": "raise"}))
+    assert raised.table["spending"].sum() == pytest.approx(40, abs=0.05)
+
+
+def test_other_budgets_never_gain_more_than_there_is_to_gain(study):
+    settings = {
+        "run.replicates": 4,
+        "programmes.care.multiply.mortality.smr_scale": 0,
+        "programmes.housing.multiply.mortality.smr_scale": 0,
+    }
+    gains = abm.allocate(abm.load_study(study(SAVING_LIVES, **TABLES), settings)).budgets["gain"]
+    assert gains.max() == pytest.approx(750 * 0.2212 + 250 * 0.6321, rel=0.1)
+
+
+@pytest.mark.parametrize("options", [{}, {"clinicians": 2}])
+@pytest.mark.parametrize("counts", [(2, 4), (9, 11)])
+def test_shared_files_do_not_tell_how_many_live_in_a_small_region(study, tmp_path, options, counts):
+    text = """
+        run.replicates = 2
+        economics = { utility = 0.8, cost = 10_000 }
+        demand.services.visits = { rate = 1, hours = 1000 }
+        demand.hours_per_clinician = 1000
+        demand.capacity = "has.csv"
+        budget = { amount = 10, from_year = 2001 }
+        [programmes.support]
+        cost = 10
+        regions.state = ["South"]
+        multiply = { "economics.cost" = 1.1, "economics.utility" = 1.1 }
+    """
+    shown = []
+    for count in counts:
+        tables = TABLES | {"registry": REGISTRY.replace("C,250", f"C,{count}")}
+        path = study(text, has="state,clinicians\nNorth,900\nSouth,0.5\n", **tables)
+        shown.append(shareable(abm.allocate(path, **options)._result))
+    for name, column in [("allocation", "coverage"), ("gains", "mean"), ("budgets", "gain")]:
+        one, other = (result[name] for result in shown)
+        assert "people" not in one
+        if not options or name == "allocation":
+            assert one[column].tolist() == pytest.approx(other[column].tolist(), nan_ok=True)
+    assert shown[0]["gains"]["mean"].isna().any() == (counts[0] < 5)

@@ -58,7 +58,7 @@ def published(study, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
     def run(settings=None, replicates=None, **tables):
-        path = study(PUBLISHED, registry=REGISTRY, regions=THREE_AREAS, **tables)
+        path = study(PUBLISHED, **{"registry": REGISTRY, "regions": THREE_AREAS} | tables)
         return abm.run(abm.load_study(path, settings), replicates=replicates)
 
     return run
@@ -269,3 +269,45 @@ def test_faults(study):
 def test_growth_without_limit_gets_a_warning(published):
     assert any("R is 1 or more" in text for text in published({"transmission.infections": 600}, 4).warnings)
     assert not any("R is 1" in text for text in published({"transmission.infections": 150}, 4).warnings)
+
+
+def test_a_region_with_a_record_or_two_does_not_make_infections_explode(published):
+    tiny = pd.DataFrame(
+        [(2024, 40, "f", "A", "other", 1), (2024, 40, "m", "C", "rare", 1)], columns=REGISTRY.columns
+    )
+    usual, with_tiny = (
+        by_year(published({"run.years": [2020, 2036]}, 40, registry=registry), "infections", "upper")[2036]
+        for registry in (REGISTRY, pd.concat([REGISTRY, tiny]))
+    )
+    assert with_tiny == pytest.approx(usual, rel=0.25)
+
+
+def test_a_run_that_ends_before_transmission_begins_says_so(study, tmp_path):
+    path = study(PUBLISHED.replace("2030]", "2023]"), registry=REGISTRY, regions=THREE_AREAS)
+    assert_fault(abm.run(path, output=tmp_path / "out", replicates=2).warnings, "does nothing in this run")
+    assert (tmp_path / "out/results.xlsx").exists()
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "words"),
+    [
+        ("diagnosis_rate", 26, "not a per cent"),
+        ("imported", 400, "no scenario can avert"),
+        ("undiagnosed", 1000, "far above those of the registry"),
+    ],
+)
+def test_ordinary_mistakes_in_published_figures_are_noticed(published, key, value, words):
+    likely = {"transmission.undiagnosed": 400, "transmission.infections": 100}
+    assert not [warning for warning in published(likely, 2).warnings if words in warning]
+    assert_fault(published(likely | {f"transmission.{key}": value}, 2).warnings, words)
+
+
+def test_the_undiagnosed_as_a_share_are_refused(study):
+    path = study(PUBLISHED, registry=REGISTRY, regions=THREE_AREAS)
+    assert_fault(faults_of(path, {"transmission.undiagnosed": 0.13}), "a number of people")
+
+
+def test_the_table_of_weights_has_the_whole_runs_figures_as_studied(closed_form):
+    as_studied = closed_form.weights.query("weights == 'as studied'").set_index("scenario")
+    averted = closed_form.averted.query("measure == 'infections_averted'").set_index("scenario")["mean"]
+    assert as_studied["infections_averted"]["testing"] == pytest.approx(averted["testing"])

@@ -10,7 +10,7 @@ from abm.faults import InputError
 from abm.inputs.loader import Inputs
 from abm.jobs.allocation.programmes import Offer, Shares, finest_mix, offers_of
 from abm.jobs.allocation.search import Surface, best_mixes, n_mixes_tried, rivals
-from abm.jobs.allocation.trials import BEST, EVEN, Trials, aim_of
+from abm.jobs.allocation.trials import BEST, EVEN, MixTrials, aim_of, is_raised
 from abm.jobs.projection.engines import engine_for
 from abm.jobs.projection.fitting.fit import fitted_engine
 from abm.microsim.simulation import Simulation
@@ -45,43 +45,50 @@ class BudgetAllocation:
                 f"{self._amounts[0]:,.0f}. Lower them, or raise it."
             )
         self._engine = engine_for(replace(inputs, changes=[finest_mix(inputs, self._offers)]))
-        self._are_valued(self._engine.inputs)
+        self._check_aim(self._engine.inputs)
 
-    def _are_valued(self, inputs: Inputs) -> bool:
-        """Whether every mix has QALYs and deaths averted. It is an error if the aim needs them."""
-        for offer in self._offers:
-            if reason := why_not_valued(inputs, offer.change):
-                if self.aim in (names.QALYS, names.DISCOUNTED_QALYS, *names.deaths_of(inputs.study)):
+    def _check_aim(self, inputs: Inputs) -> None:
+        """Refuse an aim of QALYs or deaths if a programme cannot be valued on the same people."""
+        if self.aim in (names.QALYS, names.DISCOUNTED_QALYS, *names.deaths_of(inputs.study)):
+            for offer in self._offers:
+                if reason := why_not_valued(inputs, offer.change):
                     raise InputError(
                         f"The programme {offer.change.name!r} cannot serve budget.aim = {self.aim!r}, since "
                         f"{reason} Remove it, or choose another aim."
                     )
-                return False
-        return True
 
     def run(self, executor: Executor, details: dict[str, Any]) -> dict[str, pd.DataFrame]:
         engine, amounts = fitted_engine(self._engine, executor)[0], self._amounts
-        trials = Trials(engine, executor, self.aim, are_valued=self._are_valued(engine.inputs))
+        self._check_aim(engine.inputs)  # the fit may have made death rates differ by place
+        are_valued = not any(why_not_valued(engine.inputs, offer.change) for offer in self._offers)
+        trials = MixTrials(engine, executor, self.aim, are_valued=are_valued)
         shares = Shares(engine.inputs, self._offers, _people_reached(engine, self._offers))
         surface = Surface(shares, amounts[-1] * _MULTIPLES[-1])
-        in_search = trials.replicates_for_search(n_mixes_tried(shares, surface, len(amounts)))
+        others = {amounts[-1] * multiple for multiple in _MULTIPLES} - set(amounts)
+        other_amounts = sorted(amount for amount in others if amount >= shares.limits[0].sum())
+        in_search = trials.replicates_for_search(n_mixes_tried(shares, surface, len(amounts), len(others)))
 
         def mean_gains(mixes: list[np.ndarray]) -> np.ndarray:
             return trials.gains("Search", list(map(shares.as_change, mixes)), in_search)[..., 0].mean(axis=0)
 
-        best = dict(zip(amounts, best_mixes(shares, surface, amounts, mean_gains), strict=True))
+        found = best_mixes(shares, surface, amounts, other_amounts, mean_gains)
+        best = {amount: found[amount][0] for amount in amounts}
+        if not (engine.study.budget.direction or any(gain > 0 for _, gain in found.values())):
+            engine.inputs.findings.warnings.append(
+                f"No programme {'raises' if is_raised(engine.study, self.aim) else 'lowers'} {self.aim}. If "
+                'the aim is the opposite, say so with budget.direction = "raise" or "lower".'
+            )
         labels = [BEST, EVEN, *(FIRST.format(offer.change.name) for offer in self._offers)]
         mixes = np.array([[mix, *rivals(shares, amount)] for amount, mix in best.items()])
         distinct, position = np.unique(mixes.reshape(-1, shares.n).round(6), axis=0, return_inverse=True)
         in_check = trials.replicates_for_check(len(distinct))
         gains = trials.gains("Fresh replicates", list(map(shares.as_change, distinct)), in_check)
-        tables = [
+        tables = []
+        for amount, own in zip(amounts, position.reshape(mixes.shape[:2]), strict=True):
             # A programme that comes first may give a mix that is there already.
-            trials.table(
-                amount, {labels[n]: gains[:, at] for n, at in enumerate(own) if n < 2 or at not in own[:n]}
-            )
-            for amount, own in zip(amounts, position.reshape(mixes.shape[:2]), strict=True)
-        ]
+            at = {labels[n]: at for n, at in enumerate(own) if n < 2 or at not in own[:n]}
+            people = {label: shares.people_reached(distinct[at[label]]) for label in at}
+            tables.append(trials.table(amount, {label: gains[:, at[label]] for label in at}, people))
         details.update(
             replicates={"search": in_search.n_replicates, "check": in_check.n_replicates},
             region_names={
@@ -92,7 +99,7 @@ class BudgetAllocation:
         return {
             "allocation": pd.concat([_allocation(shares, *item) for item in best.items()], ignore_index=True),
             "gains": pd.concat(tables, ignore_index=True),
-            "budgets": _by_budget(shares, surface, best),
+            "budgets": _by_budget(shares, found),
         }
 
 
@@ -117,13 +124,11 @@ def _allocation(shares: Shares, amount: float, mix: np.ndarray) -> pd.DataFrame:
     return table.assign(spending=np.floor(mix * 100 + 1e-4) / 100, coverage=shares.coverage(mix).round(6))
 
 
-def _by_budget(shares: Shares, surface: Surface, found: dict[float, np.ndarray]) -> pd.DataFrame:
-    """Return the best spending on each programme at other amounts too, as the surface has it."""
-    amounts = sorted({*found, *(max(found) * multiple for multiple in _MULTIPLES)})
-    mixes = {a: found[a] if a in found else surface.best(a) for a in amounts if a >= shares.limits[0].sum()}
+def _by_budget(shares: Shares, found: dict[float, tuple[np.ndarray, float]]) -> pd.DataFrame:
+    """Return budgets.csv, from each amount's best mix and its gain in the search."""
     rows = [
-        (amount, offer.change.name, spending, surface.gain(mix))
-        for amount, mix in mixes.items()
+        (amount, offer.change.name, spending, gain, shares.people_reached(mix))
+        for amount, (mix, gain) in found.items()
         for offer, spending in zip(shares.offers, shares.of_programme @ mix, strict=True)
     ]
-    return pd.DataFrame(rows, columns=["budget", "programme", "spending", "gain"]).round(2)
+    return pd.DataFrame(rows, columns=["budget", "programme", "spending", "gain", "people"]).round(6)

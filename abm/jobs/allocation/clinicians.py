@@ -10,7 +10,7 @@ from abm.faults import InputError
 from abm.inputs.changes import ScenarioChanges
 from abm.inputs.loader import Inputs
 from abm.jobs.allocation.programmes import as_one_change
-from abm.jobs.allocation.trials import BEST, EVEN, Trials, years_of_spending
+from abm.jobs.allocation.trials import BEST, EVEN, MixTrials, years_of_spending
 from abm.jobs.projection.engines import engine_for
 from abm.jobs.projection.fitting.fit import fitted_engine
 from abm.model.demand import capacity_by_area
@@ -50,15 +50,20 @@ class ClinicianPlacement:
             self._capacity.level,
             self._capacity.is_known,
         )
-        trials = Trials(engine, executor, self.aim)
+        trials = MixTrials(engine, executor, self.aim)
         in_search, in_check = trials.replicates_for_search(1), trials.replicates_for_check(2)
         baseline = engine.with_scenarios().with_parameters(in_search)
         baseline = baseline.reporting(
             OutputIndex(engine.inputs, [engine.inputs.geography.total, level], (0,), ())
         )
         runs = executor.map("Search", _demand_and_capacity, baseline, in_search.n_replicates)
-        demand, capacity = (np.array([run[name] for run in runs if run]) for name in ("demand", "capacity"))
+        demand, capacity, living = (
+            np.array([run[name] for run in runs if run]) for name in ("demand", "capacity", "living")
+        )
         placed, gains = placed_in_turn(np.where(is_known, demand - capacity, -np.inf), 2 * self._n)
+        # Those who come for care need not live there, so a region's people are reckoned from its demand.
+        people = demand.mean(axis=(0, 1)) * living.sum() / max(demand.sum(), 1e-12)
+        in_need = people * (demand > capacity).any(axis=(0, 1))
         best, even = placed[self._n].astype(float), is_known * self._n / is_known.sum()
         found = trials.gains("Fresh replicates", [self._with(best), self._with(even)], in_check)
         met = np.minimum(demand, capacity + best).sum(axis=(0, 1)) / demand.sum(axis=(0, 1)).clip(1e-12)
@@ -77,16 +82,23 @@ class ClinicianPlacement:
             "region": regions,
             "spending": best,
             "coverage": met.round(6),
+            "people": people.round(6),
         }
         by_number = [
-            (n, *row, gains[int(n)])
+            (n, *row, gains[int(n)], in_need @ (placed[int(n)] > 0))
             for n in steps
             for row in zip(regions[is_known], placed[int(n), is_known] + 0.0, strict=True)
         ]
         return {
             "allocation": pd.DataFrame(allocation)[is_known].reset_index(drop=True),
-            "gains": trials.table(float(self._n), {BEST: found[:, 0], EVEN: found[:, 1]}),
-            "budgets": pd.DataFrame(by_number, columns=["budget", "region", "spending", "gain"]).round(2),
+            "gains": trials.table(
+                float(self._n),
+                {BEST: found[:, 0], EVEN: found[:, 1]},
+                {BEST: in_need @ (best > 0), EVEN: in_need @ is_known},
+            ),
+            "budgets": pd.DataFrame(
+                by_number, columns=["budget", "region", "spending", "gain", "people"]
+            ).round(6),
         }
 
 
@@ -107,7 +119,7 @@ def placed_in_turn(excess: np.ndarray, n_clinicians: int) -> tuple[np.ndarray, n
 
 
 def _demand_and_capacity(engine: Engine, replicate: int) -> dict[str, np.ndarray]:
-    """Return both in clinicians, by [year of the budget, region]."""
+    """Return both in clinicians, by [year of the budget, region]; and all the people living, by year."""
     inputs, (counts, ratios) = engine.inputs, engine.new_figures(1)
     Runner(engine).run(replicate, counts[0], ratios[0])
     name = names.AT_PLACE_OF_CARE.format(CLINICIANS) if names.has_attendance(engine.study) else CLINICIANS
@@ -115,4 +127,5 @@ def _demand_and_capacity(engine: Engine, replicate: int) -> dict[str, np.ndarray
     demand = ratios[0, 0, :, engine.layout.ratios.index(name), 1 : 1 + len(level.regions)]
     an_area = np.unique(level.region_of_area, return_index=True)[1]
     capacity = capacity_by_area(engine.scenario_settings[0].of(replicate), CLINICIANS)[an_area, 0].T
-    return {"demand": demand[years], "capacity": capacity[years]}
+    living = counts[0, 0, :, engine.layout.series_of("living")[0], 0]
+    return {"demand": demand[years], "capacity": capacity[years], "living": living[years]}

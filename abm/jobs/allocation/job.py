@@ -2,59 +2,28 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from abm.indicators import Indicator
 from abm.inputs.loader import InputLoader
+from abm.jobs.allocation import disclosure
 from abm.jobs.allocation.budgets import BudgetAllocation
 from abm.jobs.allocation.clinicians import ClinicianPlacement
 from abm.jobs.allocation.programmes import offers_of
 from abm.jobs.allocation.report import AllocationReport
-from abm.jobs.allocation.trials import GAIN, years_of_spending
+from abm.jobs.allocation.trials import years_of_spending
 from abm.jobs.declaration import Job, Plan
-from abm.parallel.percentiles import STATISTICS
-from abm.results.disclosure.rounding import three_figures
-from abm.results.disclosure.rules import Disclosure
 from abm.results.outputs import Output
 from abm.results.result import Result
 from abm.study import indicators as names
-
-
-def _rounded_gains(values: Any, disclosure: Disclosure) -> np.ndarray:
-    """Return gains in the aim, rounded as changes in people are if that is their unit."""
-    aim = disclosure.exact.indicators[disclosure.exact.details["aim"]]
-    return disclosure.rounding.changes(values) if aim.is_whole_number else three_figures(values)
-
-
-def _disclose_allocation(table: pd.DataFrame, _: Disclosure) -> pd.DataFrame:
-    """Return it rounded. Its costs were shared out by rounded counts, so they give none away."""
-    return table.assign(spending=three_figures(table["spending"]), coverage=table["coverage"].round(2))
-
-
-def _disclose_gains(table: pd.DataFrame, disclosure: Disclosure) -> pd.DataFrame:
-    exact, measures = table[list(STATISTICS)].to_numpy(float), table["measure"].to_numpy()[:, None]
-    others = np.where(
-        measures == "extra_cost_of_care", three_figures(exact), disclosure.rounding.changes(exact)
-    )
-    shown = np.where(measures == GAIN, _rounded_gains(exact, disclosure), others)
-    return table.assign(**dict(zip(STATISTICS, shown.T, strict=True)))
-
-
-def _disclose_budgets(table: pd.DataFrame, disclosure: Disclosure) -> pd.DataFrame:
-    return table.assign(
-        spending=three_figures(table["spending"]), gain=_rounded_gains(table["gain"], disclosure)
-    )
-
 
 _OUTPUTS = (
     Output(
         "allocation.csv",
         "The best yearly spending on each programme in each region, and its coverage. For clinicians: those "
         "placed, and the share of demand that is then met.",
-        _disclose_allocation,
+        disclosure.allocation,
         {"programme": str},
         label="Allocation",
         sheet="Allocation",
@@ -62,15 +31,15 @@ _OUTPUTS = (
     Output(
         "gains.csv",
         "What the best mix and some others gain over no spending, on replicates that the search did not use.",
-        _disclose_gains,
+        disclosure.gains,
         {"mix": str, "measure": str},
         label="Gains",
         sheet="Gains",
     ),
     Output(
         "budgets.csv",
-        "The best spending and its gain at smaller and larger budgets, as the search estimates them.",
-        _disclose_budgets,
+        "The best spending and its gain at smaller and larger budgets, on the search's own replicates.",
+        disclosure.budgets,
         {"programme": str},
         sheet="Other budgets",
     ),

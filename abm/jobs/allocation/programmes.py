@@ -145,6 +145,7 @@ class Shares:
         self.programme = np.repeat(np.arange(len(offers)), [len(offer.regions) for offer in offers])
         self.of_programme = self.programme == np.arange(len(offers))[:, None]  # [programme, share]
         self.n, costs = len(self.programme), []
+        self._people = people
         for offer, by_area in zip(offers, people, strict=True):
             # Rounded as the report's counts are, or a region's cost would give its people away.
             by_region = rounding.nearest(np.bincount(offer.level.region_of_area, by_area)[offer.regions])
@@ -171,6 +172,14 @@ class Shares:
         return self.full_cost * np.concatenate(
             [o.share_of_cost(own) for o, own in self._by_programme(coverage)]
         )
+
+    def people_reached(self, mix: np.ndarray) -> float:
+        """Return the diagnosed people in the areas and groups that a mix spends anything on."""
+        by_area = [
+            people * np.asarray(offer.at(own > 0).in_area, bool)
+            for people, (offer, own) in zip(self._people, self._by_programme(mix), strict=True)
+        ]
+        return float(np.max(by_area, axis=0).sum())
 
     def overlap(self, first: int, second: int) -> np.ndarray:
         """Return the part of all people that two programmes both reach, by [its share, the other's]."""

@@ -8,7 +8,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from abm.faults import counted, listing, year_span
-from abm.jobs.allocation.trials import BEST, BEST_LESS_EVEN, EVEN, GAIN, NOTHING
+from abm.jobs.allocation.trials import BEST, BEST_LESS_EVEN, EVEN, GAIN, NOTHING, is_raised
 from abm.jobs.projection.report.changes import about_assumed_capacity, what_it_changes
 from abm.jobs.projection.report.transmission import NOT_A_FORECAST
 from abm.report.figures import BLUE, OTHER_LINES, panels, plain
@@ -30,6 +30,7 @@ _AIMS = {
     "deaths": "deaths_averted",
 }
 _MOST_NAMED = 6
+_HIDDEN = "hidden, as it rests on too few people"
 
 
 class AllocationReport(JobReport):
@@ -44,7 +45,8 @@ class AllocationReport(JobReport):
             return _MEASURES[_AIMS[aim]]
         if self._places_clinicians:
             return "Clinician-years of shortfall cut"
-        return f"Fall in “{self.words.label(aim)}”, added over the years"
+        change = "Rise" if is_raised(self.study, aim) else "Fall"
+        return f"{change} in “{self.words.label(aim)}”, added over the years"
 
     def _amount(self, amount: float) -> str:
         if self._places_clinicians:
@@ -57,6 +59,8 @@ class AllocationReport(JobReport):
                 return money(value)
             return f"{value:z,.0f}" if abs(value) >= 100 or not value % 1 else f"{value:z.3g}"
 
+        if pd.isna(row.mean):
+            return _HIDDEN
         return f"{worded(row.mean)} ({worded(row.lower)} to {worded(row.upper)})"
 
     def _named(self, rows: pd.DataFrame) -> pd.Series:
@@ -131,7 +135,7 @@ class AllocationReport(JobReport):
         yield from (where, self._gains(), self._other_budgets())
 
     def _allocation(self, rows: pd.DataFrame) -> pd.DataFrame:
-        shares = rows["coverage"].map("{:.0%}".format)
+        shares = rows["coverage"].map("{:.0%}".format, "ignore").fillna(_HIDDEN)
         if self._places_clinicians:
             more = rows["spending"].map("{:.0f}".format)
             return pd.DataFrame(
@@ -193,10 +197,15 @@ class AllocationReport(JobReport):
         section.figure("budgets", "The best mix at each budget, and what it gains", self._by_budget(rows))
         table = rows.pivot_table("spending", "budget", "part", "sum", sort=False)
         table = table.map("{:.0f}".format if self._places_clinicians else self._amount)
-        table[self._gain] = rows.groupby("budget")["gain"].first().map("{:z,g}".format)
+        table[self._gain] = (
+            rows.groupby("budget")["gain"].first().map("{:z,g}".format, "ignore").fillna(_HIDDEN)
+        )
         table = table.rename(index=self._amount).rename_axis(index="Budget", columns=None)
         section.table("The same, in figures", table.reset_index(allow_duplicates=True))
-        section.aside("These are the search's own estimates. To check one, run again with it as the budget.")
+        section.aside(
+            "These gains are from the search's own replicates, and so differ a little from those above. "
+            "For a closer search at another amount, and a range, run again with it as the budget."
+        )
         return section
 
     def _by_budget(self, rows: pd.DataFrame) -> go.Figure:

@@ -16,6 +16,7 @@ from abm.model.replicate import Runner
 from abm.parallel.executor import Executor
 from abm.parallel.percentiles import STATISTICS, summarise
 from abm.study import indicators as names
+from abm.study.schema import Study
 
 BEST, EVEN, NOTHING, BEST_LESS_EVEN = "best", "even split", "no spending", "best less even split"
 GAIN = "gain"  # in the aim
@@ -61,7 +62,17 @@ def aim_of(inputs: Inputs) -> str:
     return aim
 
 
-class Trials:
+def is_raised(study: Study, aim: str) -> bool:
+    """Whether more of the aim is a gain."""
+    by_default = aim in (names.QALYS, names.DISCOUNTED_QALYS) or aim.endswith("_95")
+    return (
+        study.budget.direction == "raise"
+        if study.budget.direction and aim == study.budget.aim
+        else by_default
+    )
+
+
+class MixTrials:
     """Runs mixes beside the baseline. A gain is by [replicate, mix, measure], and the aim's comes first."""
 
     def __init__(self, engine: Engine, executor: Executor, aim: str, *, are_valued: bool = True) -> None:
@@ -72,7 +83,8 @@ class Trials:
         deaths = names.COMPARED.format("deaths")
         own = {names.QALYS: (names.DISCOUNTED_QALYS, 1), names.DISCOUNTED_QALYS: (names.DISCOUNTED_QALYS, 1)}
         own |= {name: (names.COMPARED.format(name), -1) for name in names.deaths_of(study)}
-        self.measures = {GAIN: own.get(aim, (aim, -1))}  # each with its yearly figure, and its sign
+        # Each measure has its yearly figure, and the sign that makes a gain of it.
+        self.measures = {GAIN: (own.get(aim, (aim,))[0], 1 if is_raised(study, aim) else -1)}
         if study.economics:
             self.measures |= {"extra_qalys": own[names.QALYS]} if are_valued else {}
             self.measures["extra_cost_of_care"] = names.DISCOUNTED_COST, 1
@@ -105,8 +117,11 @@ class Trials:
         sums = np.array([run["sums"] for run in runs if run])
         return (sums[:, 1:] - sums[:, :1]) * signs + 0.0
 
-    def table(self, budget: float, gains: dict[str, np.ndarray]) -> pd.DataFrame:
-        """Return the rows of gains.csv, from gains by [replicate, measure] for BEST, EVEN and any others."""
+    def table(self, budget: float, gains: dict[str, np.ndarray], people: dict[str, float]) -> pd.DataFrame:
+        """Return the rows of gains.csv, from gains by [replicate, measure] for BEST, EVEN and any others.
+
+        `people` has those whom each mix reaches.
+        """
         gains = gains | {NOTHING: np.zeros_like(gains[BEST])}
         # A tie goes to the first, so an even split that is also the best takes nothing from it.
         winners = np.argmax([of_mix[:, 0] for of_mix in gains.values()], axis=0)
@@ -117,7 +132,9 @@ class Trials:
             for mix, of_mix in (gains | {BEST_LESS_EVEN: gains[BEST] - gains[EVEN]}).items()
             for measure, statistics in zip(self.measures, summarise(of_mix.copy()).T, strict=True)
         ]
-        return pd.DataFrame(rows, columns=["budget", "mix", "measure", *STATISTICS, "chance_best"]).round(6)
+        table = pd.DataFrame(rows, columns=["budget", "mix", "measure", *STATISTICS, "chance_best"])
+        reached = people | {NOTHING: 0, BEST_LESS_EVEN: min(people[BEST] or np.inf, people[EVEN])}
+        return table.assign(people=table["mix"].map(reached)).round(6)
 
 
 def _run(shared: tuple[Engine, list[str]], replicate: int) -> dict[str, np.ndarray]:

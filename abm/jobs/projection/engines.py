@@ -43,6 +43,12 @@ class StartOfTransmission:
                 self.back_calculation = BackCalculation(inputs, "[transmission]", "transmission.scale")
             except InputError as error:
                 raise InputError(*error.faults, _WITHOUT_ONE) from None
+        if inputs.first_future_year > inputs.study.run.years[1]:
+            inputs.findings.warnings.append(
+                f"[transmission] begins in {inputs.first_future_year}, after the registry, so it does "
+                "nothing in this run. Make run.years end later, or end the registry sooner with "
+                "diagnoses.until."
+            )
         inputs.findings.notes.append(
             f"Diagnoses from {inputs.first_future_year} come from the undiagnosed. diagnoses.future sets "
             "only the number who were first diagnosed overseas."

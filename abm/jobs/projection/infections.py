@@ -20,7 +20,8 @@ from abm.study.transmission import ACUTE, UNDIAGNOSED
 AS_STUDIED = "as studied"
 # Gray's undiagnosed weigh five times as much as Li's, beside the untreated.
 _MULTIPLES = {"the undiagnosed a fifth": 0.2, "the undiagnosed five times": 5.0}
-_FEWEST_REPLICATES, _MOST_REPLICATES = 4, 20  # on the same random numbers, few are needed
+_FEWEST_REPLICATES, _MOST_REPLICATES = 8, 20  # on the same random numbers, few are needed
+_MOST_JUMP, _MOST_SKEW = 1.5, 1.25
 _YEARS_IN_TREND, _RISE_A_YEAR, _MOST_YEARS = 5, 0.01, 25
 
 
@@ -42,23 +43,23 @@ def n_replicates_of_weights(n_replicates: int) -> int:
     return min(max(n_replicates // 20, _FEWEST_REPLICATES), _MOST_REPLICATES, n_replicates)
 
 
-def compare_weights(engine: Engine, executor: Executor) -> pd.DataFrame:
-    """Return weights.csv: mean infections under other weights, each with its level fitted again."""
+def compare_weights(engine: Engine, executor: Executor, averted: pd.DataFrame) -> pd.DataFrame:
+    """Return weights.csv: mean infections under other weights, each with its level fitted again.
+
+    A few replicates tell how much each choice of weights adds to the whole run's infections, in `averted`.
+    """
     inputs, n_runs = engine.inputs, n_replicates_of_weights(engine.parameters.n_replicates)
     engine = engine.reporting(OutputIndex(inputs, [inputs.geography.total], (0,), ()))
     engine, variants = engine.counting_from(inputs.first_priced_year), {AS_STUDIED: 1.0, **_MULTIPLES}
     runs = executor.map("Other weights", _run_each_variant, (engine, list(variants.values())), n_runs)
     means = np.mean([run["sums"] for run in runs if run], axis=0)
+    in_run = averted.loc[averted["measure"] == names.INFECTIONS, "mean"].to_numpy()
+    infections = (in_run + means[..., 0] - means[0, :, 0]).clip(0)
+    shares = means[..., 1] / means[..., 0].clip(1e-9)
     rows = [
-        (
-            weights,
-            scenario,
-            infections,
-            of_variant[0, 0] - infections,
-            from_undiagnosed / max(infections, 1e-9),
-        )
-        for weights, of_variant in zip(variants, means, strict=True)
-        for scenario, (infections, from_undiagnosed) in zip(engine.scenarios, of_variant, strict=True)
+        (weights, scenario, infections[v, s], infections[v, 0] - infections[v, s], shares[v, s])
+        for v, weights in enumerate(variants)
+        for s, scenario in enumerate(engine.scenarios)
     ]
     columns = ["weights", "scenario", names.INFECTIONS, names.INFECTIONS_AVERTED, "share_from_undiagnosed"]
     return pd.DataFrame(rows, columns=columns).round(6)
@@ -75,8 +76,29 @@ def _run_each_variant(shared: tuple[Engine, list[float]], replicate: int) -> dic
     return {"sums": np.array(sums)}
 
 
-def warnings_about_growth(engine: Engine, infections: pd.Series) -> Iterator[str]:
-    """Yield the warnings that the baseline's mean infections, by future year, call for."""
+def warnings_about_first_year(engine: Engine, diagnoses: float) -> Iterator[str]:
+    """Yield a warning if the first future year's mean `diagnoses` are unlike the registry's last."""
+    inputs, per_agent = engine.inputs, engine.study.run.people_per_agent
+    records = len(inputs.registry.diagnosed_in(range(inputs.last_known_year - 1, inputs.last_known_year + 1)))
+    fewer, more = sorted((diagnoses, recent := records * per_agent / 2))
+    if engine.study.diagnoses.file and more > _MOST_JUMP * fewer + 3 * np.sqrt(more * per_agent):
+        yield (
+            f"Diagnoses in {inputs.first_future_year} are far {'above' if diagnoses > recent else 'below'} "
+            "those of the registry's last two years. Check that transmission.undiagnosed and "
+            "transmission.infections are for this study's area alone, and that the first, times "
+            "transmission.diagnosis_rate, is about a year's diagnoses."
+        )
+
+
+def warnings_about_growth(engine: Engine, infections: pd.Series, medians: pd.Series) -> Iterator[str]:
+    """Yield the warnings that the baseline's mean and median infections, by future year, call for."""
+    if len(infections) and infections.sum() > _MOST_SKEW * medians.sum() + len(medians):
+        yield (
+            "Infections grow fast in a few replicates, which raises the means, and so the infections averted "
+            "and the value for money. Read the medians too. The last years of a back-calculation are its "
+            "least sure: if you have better figures, give transmission.infections and "
+            "transmission.undiagnosed. A wide interval for transmission.trend has the same effect."
+        )
     if len(infections) > _MOST_YEARS:
         yield (
             f"Transmission is followed for {len(infections)} years. Behaviour is fixed and nobody at risk is "

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from abm.indicators import Amount, Indicator
+from abm.indicators import Amount, Discounted, Indicator
 from abm.inputs.loader import InputLoader
 from abm.jobs.declaration import Job, Plan
 from abm.jobs.projection import disclosure, rows
@@ -16,8 +16,9 @@ from abm.parallel.percentiles import STATISTICS
 from abm.results.disclosure.rules import about_nobody, by_indicator
 from abm.results.outputs import Output
 from abm.results.result import Result
-from abm.study.indicators import COST, indicators_of
+from abm.study.indicators import COST, QALYS, indicators_of
 from abm.study.planning import BASELINE
+from abm.study.scenarios import changes_moves
 from abm.study.schema import Study
 
 _OUTPUTS = (
@@ -125,16 +126,22 @@ def _indicators(result: Result) -> Iterator[Indicator]:
         if isinstance(indicator.derivation, Amount):
             by_scenario = {name: amounts.get(indicator.name, {}) for name, amounts in prices.items()}
             yield replace(indicator, derivation=_amount(indicator.name, by_scenario, result))
+        elif isinstance(discounted := indicator.derivation, Discounted):
+            moving = tuple(name for name, keys in study.scenarios.items() if changes_moves(keys.settings))
+            yield replace(indicator, derivation=replace(discounted, moving=moving))
         else:
             yield indicator
 
 
 def _amount(name: str, prices: dict[str, dict[str, float]], result: Result) -> Amount:
     usual, local_changes = prices[BASELINE], {}
-    for scenario, changed in prices.items():
-        if changed != usual and not result.study.scenarios[scenario].is_for_everyone:
+    for scenario, keys in result.study.scenarios.items():
+        changed = prices.get(scenario, usual)
+        # QALYs follow those who move away, whom the scenario's own counts have lost.
+        follows_movers = name == QALYS and changes_moves(keys.settings)
+        if follows_movers or (changed != usual and not keys.is_for_everyone):
             local_changes[scenario] = max(
-                abs(changed.get(count, 0) - usual.get(count, 0)) for count in usual | changed
+                (abs(changed.get(count, 0) - usual.get(count, 0)) for count in usual | changed), default=0
             )
     return Amount(
         prices | dict.fromkeys(local_changes, usual),

@@ -8,7 +8,7 @@ import pandas as pd
 
 from abm.jobs.declaration import Plan
 from abm.jobs.projection.fitting.fit import fitted_engine, makes_backtests
-from abm.jobs.projection.infections import compare_weights, warnings_about_growth
+from abm.jobs.projection.infections import compare_weights, warnings_about_first_year, warnings_about_growth
 from abm.jobs.projection.long_table import ProjectionTable, all_series
 from abm.jobs.projection.mortality_forms import compare_forms
 from abm.jobs.projection.not_modelled import not_modelled
@@ -90,8 +90,6 @@ def plan_projection(
         )
         if is_given["mortality_forms"]:
             contents["mortality_forms"] = compare_forms(projected, executor)
-        if is_given["weights"]:
-            contents["weights"] = compare_weights(projected, executor)
         if study.economics or study.transmission:
             details["without_qalys"] = reasons = without_qalys(projected.inputs)
             inputs.findings.warnings += [
@@ -103,6 +101,8 @@ def plan_projection(
             "quality": inputs.quality,
             "map": vars(inputs.map_layout),
         }
+        if is_given["weights"]:
+            contents["weights"] = compare_weights(projected, executor, contents["averted"])
         return {name: content for name, content in contents.items() if content is not None}
 
     details: dict[str, Any] = {
@@ -133,14 +133,23 @@ def _project(engine: Engine, executor: Executor, model: type | None) -> dict[str
     }
     engine.inputs.findings.warnings += _warnings_about_unmet_numbers(engine, figures, first_year)
     if engine.study.transmission:
-        series = all_series(engine.layout).index(Series(INFECTIONS))
-        means = pd.Series(
-            [by_year[0, series, 0] for by_year in figures[0]], range(first_year, engine.layout.years.stop)
-        )
-        engine.inputs.findings.warnings += warnings_about_growth(
-            engine, means.loc[engine.inputs.first_future_year :]
-        )
+        engine.inputs.findings.warnings += _warnings_about_transmission(engine, figures[0], first_year)
     return contents | planning_tables(engine, table, sums)
+
+
+def _warnings_about_transmission(
+    engine: Engine, baseline: list[np.ndarray], first_year: int
+) -> Iterator[str]:
+    def in_future(indicator: str, statistic: str) -> pd.Series:
+        at = STATISTICS.index(statistic), all_series(engine.layout).index(Series(indicator)), 0
+        by_year = pd.Series(
+            [of_year[at] for of_year in baseline], range(first_year, engine.layout.years.stop)
+        )
+        return by_year.loc[engine.inputs.first_future_year :]
+
+    if (diagnoses := in_future("diagnoses", "mean").get(engine.inputs.first_future_year)) is not None:
+        yield from warnings_about_first_year(engine, diagnoses)
+    yield from warnings_about_growth(engine, in_future(INFECTIONS, "mean"), in_future(INFECTIONS, "median"))
 
 
 def _warnings_about_unmet_numbers(

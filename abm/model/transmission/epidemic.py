@@ -39,7 +39,7 @@ class EpidemicYear(NamedTuple):
     from_undiagnosed: np.ndarray  # the infections that are expected from them, by cell
 
 
-class Epidemic(Feedback):
+class TransmissionFeedback(Feedback):
     """One scenario's transmission. A scenario is given the baseline's `level`, by cell."""
 
     def __init__(
@@ -57,7 +57,8 @@ class Epidemic(Feedback):
         self.level, self._past = level, past
         self.agents: UndiagnosedAgents | None = None
         self.years: dict[int, EpidemicYear] = dict(past.years) if past else {}
-        self._carried: np.ndarray = past._carried if past else np.zeros(self._n_pools)  # into January
+        # What those who were infected in December go on to transmit in the first days of the next year.
+        self._force_in_january: np.ndarray = past._force_in_january if past else np.zeros(self._n_pools)
         self._diagnosed_before: dict[int, dict[str, np.ndarray]] = {}  # by year
         self.emigrants: Handover | None = None  # of the latest year
         self.on_diagnosis: Callable[[np.ndarray, np.ndarray], None] | None = None  # gets rows and CD4 counts
@@ -89,7 +90,7 @@ class Epidemic(Feedback):
         agents.sideline.run_years(year + 1)
         died = self._hand_on(agents, simulation)
         of_undiagnosed = (force[:, :MONTHS].sum(axis=1) - of_diagnosed)[stages.pool_of_cell]
-        undiagnosed, self._carried = self._persons(slice(None)), force[:, MONTHS]
+        undiagnosed, self._force_in_january = self._persons(slice(None)), force[:, MONTHS]
         self.years[year] = EpidemicYear(newly, infected["start"], died, undiagnosed, level * of_undiagnosed)
 
     def _first_agents(self, simulation: Simulation) -> UndiagnosedAgents:
@@ -114,7 +115,7 @@ class Epidemic(Feedback):
             sideline.year
         )
         force = np.zeros((self._n_pools, MONTHS + 1))
-        force[:, 0] = self._carried
+        force[:, 0] = self._force_in_january
         kernels.add_force(courses, until := until.astype(float), stages, force)
         return force, until
 
@@ -133,8 +134,9 @@ class Epidemic(Feedback):
             room *= 4
         raise InputError(
             f"With [transmission], infections pass the limit of {MAX_PEOPLE:,} agents by "
-            f"{self._engine.layout.years[year]}. Check the weights and the level, end the run sooner, or "
-            "raise run.people_per_agent."
+            f"{self._engine.layout.years[year]}. Check that transmission.undiagnosed and "
+            "transmission.infections are numbers of people in the study area, and any weights and level. Or "
+            "end the run sooner, or raise run.people_per_agent."
         )
 
     def _hand_on(self, agents: UndiagnosedAgents, simulation: Simulation) -> Persons:

@@ -5,7 +5,7 @@ import numpy as np
 from abm.microsim.arrays import HERE
 from abm.model.engine import Draw, Engine
 from abm.model.output_index import Series
-from abm.model.transmission.epidemic import Epidemic
+from abm.model.transmission.epidemic import TransmissionFeedback
 from abm.model.transmission.start import fitted_years
 from abm.study import indicators as names
 
@@ -13,7 +13,7 @@ _COUNTED = {names.UNDIAGNOSED: "undiagnosed", names.INFECTIONS: "infected", name
 
 
 def write_counts(
-    engine: Engine, draw: Draw, epidemic: Epidemic, counts: np.ndarray, ratios: np.ndarray
+    engine: Engine, draw: Draw, epidemic: TransmissionFeedback, counts: np.ndarray, ratios: np.ndarray
 ) -> None:
     """Fill in the undiagnosed, infections and the first 95, by [year, series, region], in people."""
     assert draw.start
@@ -44,7 +44,9 @@ def write_counts(
     by_source[list(epidemic.years), 0] = [of.from_undiagnosed.sum() * scale for of in epidemic.years.values()]
 
 
-def amounts_of_undiagnosed(engine: Engine, draw: Draw, epidemic: Epidemic) -> dict[str, np.ndarray]:
+def amounts_of_undiagnosed(
+    engine: Engine, draw: Draw, epidemic: TransmissionFeedback
+) -> dict[str, np.ndarray]:
     """Return the QALYs and costs of the undiagnosed by [year, cell], in agents."""
     if not (epidemic.agents and engine.study.economics):
         return {}

@@ -6,7 +6,7 @@ import numpy as np
 
 from abm.inputs.attributes import state_column
 from abm.inputs.transmission import WEIGHT, stages_with_weights
-from abm.model.cells import Cells
+from abm.model.cells import AreasByGroup
 from abm.model.rate_arrays import RateArray, combined, compounded
 from abm.model.settings import Settings
 from abm.model.transmission.kernels import N_STAGES, Stages
@@ -20,7 +20,7 @@ class Weights:
     """Infections per person-year before the level, each by [year, cell]."""
 
     def __init__(
-        self, settings: Settings, cells: Cells, multiples: Mapping[str, float] | None = None
+        self, settings: Settings, cells: AreasByGroup, multiples: Mapping[str, float] | None = None
     ) -> None:
         """Take the study's weights or, with `multiples`, so many times each one that it names."""
         assert settings.inputs.mixing
@@ -45,7 +45,7 @@ class Weights:
 class TransmissionRates:
     """The rates of diagnosis, and all that multiplies infections, each by [year, cell]."""
 
-    def __init__(self, settings: Settings, cells: Cells, start: Start, first_year: int) -> None:
+    def __init__(self, settings: Settings, cells: AreasByGroup, start: Start, first_year: int) -> None:
         def product(*names: str) -> RateArray:
             return combined([settings[name] for name in names])
 

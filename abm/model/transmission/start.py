@@ -11,7 +11,7 @@ from abm.inputs.people.records import MAX_PEOPLE
 from abm.inputs.rate_grid import N_AGES, TOP_AGE
 from abm.inputs.rates import RateTable
 from abm.microsim.kernels.random import keys_of, stream_of, uniforms
-from abm.model.cells import Cells
+from abm.model.cells import AreasByGroup
 from abm.model.entrants import People, RegistryEntrants
 from abm.model.rate_arrays import RateArray
 from abm.model.settings import Settings
@@ -21,7 +21,7 @@ from abm.study.transmission import FITTED_YEARS
 UNDIAGNOSED, INFECTIONS, IMPORTED = (
     f"transmission.{key}" for key in ("undiagnosed", "infections", "imported")
 )
-_FEWEST_RECORDS = 25  # in a region that is a pool of its own
+_FEWEST_RECORDS = 25  # in a pool; a level that is fitted to fewer can make infections explode
 _WEIGHT_OF_STAND_IN = 1e-7  # so that one is used only where there is no record
 _YOUNGEST_AT_INFECTION, _MOST_YEARS_TO_DIAGNOSIS = 15, 10
 
@@ -72,7 +72,7 @@ class Starts:
     """
 
     def __init__(
-        self, inputs: Inputs, registry: RegistryEntrants, cells: Cells, source: TransmissionSource
+        self, inputs: Inputs, registry: RegistryEntrants, cells: AreasByGroup, source: TransmissionSource
     ) -> None:
         self._inputs, self._registry, self._source, self._cells = inputs, registry, source, cells
         records = inputs.registry.diagnosed_in(inputs.like_years)
@@ -186,14 +186,24 @@ class Starts:
         return {name: values[order] for name, values in donors.items()}
 
     def _pools(self, records_by_cell: np.ndarray) -> np.ndarray:
-        """Return each cell's pool: a group in one region, or in all of the regions where it is small."""
+        """Return each cell's pool: a group in one region, or in all of the regions where it is small.
+
+        A pool that is small even so joins its group's largest, and a small group joins the largest of all.
+        """
         mixing = self._inputs.mixing
         assert mixing
         groups = self._cells.combinations_of(mixing.groups)
         n_regions = len(mixing.level.regions) + 1
         pools = groups * n_regions + mixing.level.region_of_area[self._cells.area]
-        people = np.bincount(pools, records_by_cell)[pools] * self._inputs.study.run.people_per_agent
-        pools = np.where(people < _FEWEST_RECORDS, groups * n_regions + n_regions - 1, pools)
+        people_by_cell = records_by_cell * self._inputs.study.run.people_per_agent
+
+        def sizes() -> np.ndarray:
+            return np.bincount(pools, people_by_cell)[pools]
+
+        pools = np.where(sizes() < _FEWEST_RECORDS, groups * n_regions + n_regions - 1, pools)
+        for is_within in [*(groups == group for group in np.unique(groups)), True]:
+            size = np.where(is_within, sizes(), -1)
+            pools = np.where(is_within & (size < _FEWEST_RECORDS), pools[size.argmax()], pools)
         return np.unique(pools, return_inverse=True)[1]
 
     def _undiagnosed(self, agents_by_donor: np.ndarray, by_stage: np.ndarray, key: np.uint64) -> np.ndarray:

@@ -67,8 +67,10 @@ class Differences:
                 return rounding.changes(self.exact(indicator.people)) * per_person
             case Amount() as amount:
                 return self._amount(exact, indicator, amount)
-            case Discounted(of=other):
-                return exact * divided(self.derived(other), self.exact(other), 0)
+            case Discounted(of=other, moving=moving):
+                found = exact * divided(self.derived(other), self.exact(other), 0)
+                per_person = figures.per_person(indicator.name)[baseline]
+                return figures.with_changes_in_people(found, 0, exact, dict.fromkeys(moving, 0), per_person)
             case AtPlaceOfCare(of=other) | Shortfall(of=other):
                 return rounding.in_people(exact, figures.per_person(other)[baseline])
             case Exceeds(by=shortfall, level=level):
@@ -99,7 +101,7 @@ class Differences:
         )
         found = priced + rest * figures.rounding_factor(rest, indicator.people, amount)
         found = np.where(at_stake.is_large_in(found), np.nan, np.where(abs(found) < unseen, 0, found))
-        return figures.with_local_changes(found, 0, exact, amount, per_person)
+        return figures.with_changes_in_people(found, 0, exact, amount.local_changes, per_person)
 
 
 def _is_unseen(change: np.ndarray, least: int) -> np.ndarray:

@@ -199,9 +199,10 @@ class Figures:
                 return exact * divided(rounded, people, np.nan if rounding.least else 1)
             case Amount() as amount:
                 return self._amount(exact, indicator.people, amount)
-            case Discounted(of=other):
+            case Discounted(of=other, moving=moving):
                 shown = self.derived(other)
-                return np.where(np.isnan(shown), np.nan, exact * divided(shown, self.exact(other), 0))
+                found = np.where(np.isnan(shown), np.nan, exact * divided(shown, self.exact(other), 0))
+                return self._with_local_changes(found, exact, indicator.people, dict.fromkeys(moving, 0))
             case AtPlaceOfCare(of=other):
                 net_inflow = rounding.in_people(exact - self.exact(other), self.per_person(other))
                 return (self.derived(other) + net_inflow).clip(0)
@@ -248,23 +249,30 @@ class Figures:
             rest = self.rounding.in_people(rest, amount.price_spread)
         found = (priced + rest).clip(0)
         found = np.where(at_stake.is_large_in(found), np.nan, found)
+        return self._with_local_changes(found, exact, people, amount.local_changes)
+
+    def _with_local_changes(
+        self, found: np.ndarray, exact: np.ndarray, people: str, local_changes: Mapping[str, float]
+    ) -> np.ndarray:
         baseline = np.append(self.in_baseline, -1)
         per_person = divided(found[:, CENTRAL], self.derived(people)[:, CENTRAL], 0)[baseline]
-        return self.with_local_changes(found, found[baseline], exact - exact[baseline], amount, per_person)
+        return self.with_changes_in_people(
+            found, found[baseline], exact - exact[baseline], local_changes, per_person
+        )
 
-    def with_local_changes(
+    def with_changes_in_people(
         self,
         found: np.ndarray,
         before: np.ndarray | float,
         changes: np.ndarray,
-        amount: Amount,
+        local_changes: Mapping[str, float],
         per_person: np.ndarray,
     ) -> np.ndarray:
         """Return the amounts, with the effect of a price that changes in only some regions rounded in people.
 
         Otherwise its change for the whole area, over the change in price, would be those regions' count.
         """
-        for scenario, price_change in amount.local_changes.items():
+        for scenario, price_change in local_changes.items():
             is_in_it = np.append(self.cells["scenario"] == scenario, False)[:, None]
             found = np.where(
                 is_in_it,

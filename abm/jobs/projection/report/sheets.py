@@ -92,7 +92,7 @@ def _regions(view: ProjectionView, rows: pd.DataFrame, others: list[str]) -> Wor
     ]
     columns = {"Living": ("living", "median"), "Lower": ("living", "lower"), "Upper": ("living", "upper")}
     cells = living.index.to_frame(index=False).rename(columns=heading_of)
-    for name in others:
+    for name in filter(of.__contains__, others):
         label = view.words.label(name)
         columns[name if label in columns or label in cells else label] = name, "median"
     withheld = {}

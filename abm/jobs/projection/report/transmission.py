@@ -90,7 +90,8 @@ def sections(result: Result) -> Iterator[ReportSection]:
         n_replicates = counted(n_replicates_of_weights(result.study.run.replicates), "replicate")
         section.aside(
             "Published weights differ about fivefold in how much the undiagnosed transmit, beside the "
-            f"diagnosed. Each column is the mean of the same {n_replicates}, with the level fitted again. "
+            f"diagnosed. The other columns add the change that those weights make in {n_replicates}, "
+            "with the level fitted again. "
             "If a choice between scenarios changes from one column to another, the evidence does not "
             "settle it."
         )
