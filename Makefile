@@ -1,27 +1,6 @@
 PYTHON ?= python3
-BIN := .venv/bin
 
-.PHONY: run test lint
+.PHONY: run test lint install
 
-run: .venv/installed
-	$(BIN)/plhiv run
-
-test: .venv/installed-dev
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
-
-lint: .venv/installed-dev
-	$(BIN)/ruff check .
-	$(BIN)/ruff format --check .
-	$(BIN)/mypy
-	$(BIN)/lint-imports
-
-$(BIN)/python:
-	$(PYTHON) -m venv .venv
-
-.venv/installed: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable .
-	touch $@
-
-.venv/installed-dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
-	touch $@ .venv/installed
+run test lint install:
+	$(PYTHON) run.py $@

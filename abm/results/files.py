@@ -6,6 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
+from abm.faults import listing
+from abm.results.draws import Draws
 from abm.results.folder import files_to_keep, publishing
 from abm.results.outputs import Output
 from abm.results.record import (
@@ -20,11 +22,11 @@ from abm.results.record import (
     write_record,
 )
 from abm.results.result import Result
-from abm.results.table_files import read_csv, read_parquet, write_table
+from abm.results.table_files import read_csv, read_parquet, write_for_excel, write_table
 from abm.study.schema import Study
 from abm.study.settings import synthetic_notice
 
-SharedFiles = dict[str, bytes]  # the report and the workbook, by name
+SharedFiles = dict[str, bytes]  # the report, the workbook and any shared tables, by name
 
 
 def files_of(outputs: Iterable[Output], study: Study, with_report: bool) -> dict[str, str]:
@@ -34,7 +36,7 @@ def files_of(outputs: Iterable[Output], study: Study, with_report: bool) -> dict
         files[REPORT] = "The main findings. Open it in a web browser."
         files[WORKBOOK] = "The main tables, for a spreadsheet."
     for output in outputs:
-        if study.run.csv or not output.parquet_file:
+        if with_report if output.is_shared else study.run.csv or not (output.parquet_file or output.derive):
             files[output.file] = output.about
         if output.parquet_file:
             files[output.parquet_file] = "The same, for R or Python." if study.run.csv else output.about
@@ -45,16 +47,17 @@ def files_of(outputs: Iterable[Output], study: Study, with_report: bool) -> dict
 def write_result(result: Result, work: Path, make_shared: Callable[[], SharedFiles] | None) -> None:
     """Write every file of a result into the folder that holds `work`: all of them, or none."""
     folder, study = work.parent, result.study
-    outputs = [output for output in result.outputs if output.name in result or output.render]
+    outputs = [output for output in result.outputs if output.name in result or output.render or output.derive]
     files = files_of(outputs, study, bool(make_shared))
     kept = files_to_keep(folder, files)
     with publishing(work, list(files), study, kept) as new:
         # Arrow writes without Python's lock, so the report is made meanwhile.
         with ThreadPoolExecutor(1) as other:
-            written = [other.submit(_write_output, output, result, new, folder, files) for output in outputs]
+            own = (output for output in outputs if not output.is_shared)
+            written = [other.submit(_write_output, output, result, new, folder, files) for output in own]
             shared = make_shared() if make_shared else {}
             hashes = {name: sha256 for future in written for name, sha256 in future.result().items()}
-        hashes |= _write_bytes(shared | {ABOUT: _encoded(_about(study, files, kept))}, new)
+        hashes |= _write_bytes(shared | {ABOUT: _encoded(_about(study, files, kept, outputs))}, new)
         record = record_of(result, {name: hashes[name] for name in files if name != RECORD})
         feeding = [output.file for output in outputs if output.feeds_studies]
         write_record(record | {"kept_files": kept | {name: hashes[name] for name in feeding}}, new)
@@ -62,9 +65,7 @@ def write_result(result: Result, work: Path, make_shared: Callable[[], SharedFil
 
 def replace_report(record: Record, study: Study, shared: SharedFiles, work: Path) -> None:
     """Put a new report and workbook into the folder that holds `work`, and their settings into its record."""
-    with publishing(
-        work, [RECORD, *FOR_SHARING], study, {*record["files"], *record.get("kept_files", ())}
-    ) as new:
+    with publishing(work, [RECORD, *shared], study, {*record["files"], *record.get("kept_files", ())}) as new:
         files = record["files"] | _write_bytes(shared, new)
         write_record(
             record | {"study": study.model_dump(mode="json", exclude_none=True), "files": files}, new
@@ -76,6 +77,14 @@ def _write_output(
 ) -> dict[str, str]:
     """Write an output's files into `new`, and return their fingerprints."""
     names = [name if name in files else None for name in (output.file, output.parquet_file)]
+    if output.derive:
+        if names[0]:
+            with (new / output.file).open("wb") as file:
+                write_for_excel(output.derive(result), file)
+        return {name: fingerprint(new / name) for name in names if name}
+    if isinstance(draws := result.contents.get(output.name), Draws):
+        draws.write(new / output.file)
+        return {output.file: fingerprint(new / output.file)}
     if output.is_table:
         write_table(result.contents[output.name], *(new / name if name else None for name in names))
         return {name: fingerprint(new / name) for name in names if name}
@@ -97,13 +106,14 @@ def _encoded(text: str) -> bytes:
     return text.encode(errors="backslashreplace")
 
 
-def _about(study: Study, files: dict[str, str], kept: Iterable[str]) -> str:
+def _about(study: Study, files: dict[str, str], kept: Iterable[str], outputs: Iterable[Output]) -> str:
+    shared = listing([*FOR_SHARING, *(output.file for output in outputs if output.is_shared)])
     files = files | dict.fromkeys(kept, "From an earlier job, and kept since a study may read it.")
     paragraphs = [
         study.title,
         synthetic_notice(study),
         "\n".join(f"{name:20} {text}" for name, text in files.items() if text),
-        f"{REPORT} and {WORKBOOK} are for sharing: small counts are hidden in them, and the rest rounded. "
+        f"These are for sharing, since small counts are hidden in them and the rest rounded: {shared}. "
         "Every other file is exact, and a small count can identify someone. Keep those as confidential as "
         "the registry.",
     ]
@@ -112,31 +122,36 @@ def _about(study: Study, files: dict[str, str], kept: Iterable[str]) -> str:
 
 def read_contents(outputs: Iterable[Output], folder: Path, record: Record) -> dict[str, Any]:
     """Return the content of each output that the record lists, by name."""
-    listed, contents = record["files"], {}
+    listed, contents = record["files"], dict[str, Any]()
 
     def is_unedited(name: str) -> bool:
         return (
             name not in listed or not (folder / name).is_file() or fingerprint(folder / name) == listed[name]
         )
 
-    for output in outputs:
+    for output in (output for output in outputs if not output.derive):
         twin = output.parquet_file if output.parquet_file in listed else None
         # Parquet is the quicker to read, but an edit to the CSV file must show.
         if twin and is_unedited(output.file) and (output.file not in listed or (folder / twin).is_file()):
             contents[output.name] = read_parquet(folder / twin)
         elif output.file in listed and output.is_table:
             contents[output.name] = read_csv(folder / output.file, output.column_types)
+        elif output.file in listed and output.file.endswith(".parquet"):
+            if (folder / output.file).is_file():  # it is large, and may have been deleted to make room
+                contents[output.name] = Draws.read(folder / output.file)
         elif output.file in listed and not output.render:
             contents[output.name] = json.loads((folder / output.file).read_bytes())
     return contents
 
 
-def edited_tables(folder: Path, record: Record) -> list[str]:
-    """Return the names of the tables that have been changed since they were written."""
+def edited_tables(folder: Path, record: Record, outputs: Iterable[Output]) -> list[str]:
+    """Return the names of the tables that are read back, and have been changed since they were written."""
+    unread = {output.file for output in outputs if output.derive}
     return [
         name
         for name, sha256 in record["files"].items()
         if name.endswith((".csv", ".parquet"))
+        and name not in unread
         and (folder / name).is_file()
         and fingerprint(folder / name) != sha256
     ]

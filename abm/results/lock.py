@@ -17,7 +17,10 @@ from abm.parallel.checkpoints import DISK_IS_FULL
 
 _WORK = ".work"
 _CHECKPOINTS, _UNFINISHED = (re.compile(rf"plhiv-{kind}-\w{{8,16}}") for kind in ("run", "new"))
-_NO_LOCKS = (errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOSYS)  # as on some network drives
+# What a network drive without locks answers: on Linux, on macOS and on Windows.
+_NO_LOCKS = (errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, errno.ENOSYS, errno.EINVAL)
+_LONGEST_PATH_WITHIN_WORK = 70  # letters
+_PATH_TOO_LONG_ON_WINDOWS = 206
 
 
 @contextmanager
@@ -28,6 +31,7 @@ def lock_folder(folder: Path) -> Iterator[Path]:
         made = [path for path in work.parents if not path.exists()]
         try:
             work.mkdir(parents=True, exist_ok=True)
+            _check_length(work, folder)
             lock = _acquired(work, folder)
             try:
                 yield work
@@ -39,6 +43,23 @@ def lock_folder(folder: Path) -> Iterator[Path]:
             for path in (work, *made):
                 with suppress(OSError):  # only if it is empty
                     path.rmdir()
+
+
+def _check_length(work: Path, folder: Path) -> None:
+    """Raise an error now if a job's longest path would be refused, as on Windows beyond 260 letters."""
+    try:
+        (trial := work / ("x" * _LONGEST_PATH_WITHIN_WORK)).touch()
+    except OSError as error:
+        if error.errno in (errno.ENAMETOOLONG, errno.ENOENT):
+            raise _too_long(folder) from None
+        raise
+    trial.unlink(missing_ok=True)
+
+
+def _too_long(folder: Path) -> InputError:
+    return InputError(
+        f"{folder}: its full path is too long for this system. Choose a folder with a shorter one."
+    )
 
 
 def _acquired(work: Path, folder: Path) -> BaseFileLock:
@@ -93,6 +114,8 @@ def write_errors_explained(folder: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
+        if error.errno == errno.ENAMETOOLONG or getattr(error, "winerror", None) == _PATH_TOO_LONG_ON_WINDOWS:
+            raise _too_long(folder) from None
         named = (Path(name) for name in (error.filename, error.filename2) if isinstance(name, str | Path))
         if error.errno in DISK_IS_FULL:
             fix = "The disk is full: make room, and the same command will carry on."
