@@ -11,8 +11,8 @@ from abm.faults import InputError, warn_the_caller
 from abm.jobs import FOLDERS, job_of
 from abm.report.notebook import html_summary
 from abm.results.result import Result
-from abm.results.selection import selected_rows
-from abm.running import AnyPath, RunOptions, run_job, study_for
+from abm.results.selection import selected_draws, selected_rows
+from abm.running import AnyPath, RunOptions, run_job, runs_to_compare, study_for
 from abm.stored import load_result, save_result
 from abm.study.bundled import DEFAULT_STUDY
 from abm.study.schema import Study
@@ -55,7 +55,12 @@ class _AnyResults:
     def _table_names(self) -> set[str]:
         """Return the names of the further tables of all the jobs that return this class."""
         jobs = [job for job in map(job_of, FOLDERS) if job.projects == isinstance(self, Results)]
-        return {output.name for job in jobs for output in job.outputs[1:] if output.is_table}
+        return {
+            output.name
+            for job in jobs
+            for output in job.outputs[1:]
+            if output.is_table and not output.is_derived
+        }
 
     def _repr_html_(self) -> str:
         return html_summary(self.study, job_of(self._result.job).report(self._result.excerpt()).summary())
@@ -84,6 +89,13 @@ class Results(_AnyResults):
         By default they are the baseline's, for the whole area and for all groups, sexes and ages.
         """
         return selected_rows(self._result, indicator, keys)
+
+    def draws(self, indicator: Any = "living", **keys: Any) -> pd.DataFrame:
+        """Return each `replicate`'s own `value` of the rows that `select` gives, for statistics of your own.
+
+        Only the figures of run.keep have them.
+        """
+        return selected_draws(self._result, indicator, keys)
 
     def plot(self, name: str = "living", *, region: str | None = None, year: int | None = None) -> Figure:
         """Return one of the report's figures, or any indicator over time, with small counts hidden."""
@@ -224,6 +236,26 @@ def allocate(
     """
     options = RunOptions(output, jobs, scheduler, progress)
     return Estimates(_run("allocate", study, options, clinicians=clinicians))
+
+
+def compare(
+    old: AnyPath,
+    new: AnyPath,
+    *,
+    replicates: int | None = None,
+    output: AnyPath | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> Estimates:
+    """Split the change between two results folders among the settings and inputs that differ, and chance.
+
+    `table` has each cause's part, `runs` the two runs' means, and `settings` what differs.
+    """
+    study, runs = runs_to_compare(old, new, {}, output)
+    return Estimates(
+        _run("compare", study, RunOptions(output, jobs, scheduler, progress), replicates=replicates, **runs)
+    )
 
 
 def backcalc(

@@ -29,11 +29,14 @@ class Headcount:
 
     It may be one of the parts that add up to the indicator `part_of`; those of one sum share the text before
     the colon in their names. Or it may be a yearly flow into (+1) or out of (-1) the indicator `flow_of`.
+    Or it may be those of the people living who are of some `ages`, or the running sum of the flow `sum_of`.
     """
 
     part_of: str = ""
     flow_of: str = ""
     sign: int = 1
+    ages: tuple[int, float] | None = None  # the youngest, and one past the oldest
+    sum_of: str = ""
 
 
 @dataclass(frozen=True)
@@ -75,7 +78,10 @@ class Amount:
 
 @dataclass(frozen=True)
 class Discounted:
-    """The present value of another indicator. In the `moving` scenarios, it follows those who move away."""
+    """The present value of another indicator, or its running sum: an amount that is rounded as that one is.
+
+    In the `moving` scenarios, it follows those who move away.
+    """
 
     of: str
     moving: tuple[str, ...] = ()

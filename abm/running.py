@@ -8,16 +8,16 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from abm.faults import InputError
+from abm.faults import InputError, listing
 from abm.inputs.loader import InputLoader, load_inputs
 from abm.jobs import command_of, job_of
 from abm.jobs.declaration import Job, Plan
 from abm.parallel.executor import Executor, workers_for
 from abm.results.files import files_of
-from abm.results.folder import check_folder, files_to_keep
+from abm.results.folder import check_folder, check_not_open, files_to_keep
 from abm.results.lock import checkpoint_folder, lock_folder, write_errors_explained
-from abm.results.result import Result
-from abm.stored import write_folder
+from abm.results.result import Result, StoredRun
+from abm.stored import is_of_the_report, load_result, write_folder
 from abm.study.layers import holds_counts
 from abm.study.load import StudyError, read_study, study_of_counts, with_settings
 from abm.study.schema import Study
@@ -47,6 +47,26 @@ def study_for(name: str, source: AnyPath | Study, settings: Mapping[str, Any]) -
         raise InputError(
             *error.faults, *(() if takes_counts else _faults_in_tables(error.remainder))
         ) from None
+
+
+def runs_to_compare(
+    old: AnyPath, new: AnyPath, settings: Mapping[str, Any], output: AnyPath | None
+) -> tuple[Study, dict[str, StoredRun]]:
+    """Return the study whose seed and rules of sharing a comparison takes, and the two runs by name."""
+    if others := [name for name in settings if name != "run.seed" and not is_of_the_report(name)]:
+        raise InputError(f"--set {listing(others)}: that needs a new run. Make it, and then compare with it.")
+    if output is not None and Path(output).resolve() in (Path(old).resolve(), Path(new).resolve()):
+        raise InputError(f"{output}: holds one of the two runs, which would be lost. Choose another folder.")
+    runs = {
+        name: StoredRun(Path(folder), load_result(Path(folder)))
+        for name, folder in (("old", old), ("new", new))
+    }
+    studies = [run.result.study for run in runs.values()]
+    strictest = {
+        f"report.{key}": max(getattr(one.report, key) for one in studies)
+        for key in ("hide_under", "round_to")
+    }
+    return with_settings(studies[1], strictest | dict(settings)), runs
 
 
 def _faults_in_tables(study: Study | None) -> tuple[str, ...]:
@@ -115,6 +135,7 @@ def _check_folder(folder: Path, job: Job, plan: Plan, study: Study, with_report:
     outputs = [output for output in job.outputs if plan.outputs is None or output.name in plan.outputs]
     files = files_of(outputs, study, with_report)
     check_folder(folder, files, study, files_to_keep(folder, files))
+    check_not_open(folder, files)
 
 
 def _distinct(messages: list[str]) -> list[str]:

@@ -17,7 +17,12 @@ from abm.results.result import Result
 from abm.study.load import with_settings
 from abm.study.schema import Study
 
-_SETTINGS_OF_THE_REPORT = ("report", "title", "description", "people")
+_SETTINGS_OF_THE_REPORT = ("report", "title", "description", "people", "caveats")
+
+
+def is_of_the_report(setting: str) -> bool:
+    """Whether a setting changes only how results are shown."""
+    return setting.partition(".")[0] in _SETTINGS_OF_THE_REPORT
 
 
 def write_folder(result: Result, work: Path, with_report: bool) -> None:
@@ -58,7 +63,7 @@ def load_result(folder: Path) -> Result:
 
 def rebuild_report(folder: Path, settings: Mapping[str, Any]) -> list[str]:
     """Make a folder's report and workbook again, and return a warning for each table that was edited."""
-    if others := [name for name in settings if name.partition(".")[0] not in _SETTINGS_OF_THE_REPORT]:
+    if others := [name for name in settings if not is_of_the_report(name)]:
         raise InputError(
             f"--set {listing(others)}: that needs a new run. Here, set only "
             f"{listing(_SETTINGS_OF_THE_REPORT)}."
@@ -67,7 +72,7 @@ def rebuild_report(folder: Path, settings: Mapping[str, Any]) -> list[str]:
     with lock_folder(folder) as work:
         record, result = checked_record(folder), load_result(folder)
         study = with_settings(result.study, settings) if settings else result.study
-        edited = edited_tables(folder, record)
+        edited = edited_tables(folder, record, result.outputs)
         warnings = [
             f"{name} has been changed since the run, and the report shows it as it is now." for name in edited
         ]

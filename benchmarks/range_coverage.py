@@ -1,4 +1,4 @@
-"""How often the 95% ranges hold the truth, in synthetic histories. Run: `python -m benchmarks.range_coverage`."""
+"""How often ranges hold the truth, in synthetic histories. Run: `python -m benchmarks.range_coverage`."""
 
 import argparse
 import tempfile

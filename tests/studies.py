@@ -1,6 +1,8 @@
 """Small studies for tests, and ways to read their results."""
 
 import re
+import signal
+import sys
 import textwrap
 import tomllib
 
@@ -60,3 +62,9 @@ def faults_of(path, settings=None):
 
 def assert_fault(faults, *parts):
     assert any(all(part in fault for part in parts) for fault in faults), faults
+
+
+needs_signals = pytest.mark.skipif(
+    sys.platform == "win32", reason="Windows cannot send a process these signals"
+)
+KILL = getattr(signal, "SIGKILL", signal.SIGTERM)  # on Windows, SIGTERM ends a process at once

@@ -87,7 +87,7 @@ def explore(
     settings: Settings = None,
     no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the address.")] = False,
 ) -> None:
-    """Watch one replicate year by year in your browser, and change mortality, migration and diagnoses."""
+    """Watch one replicate year by year in your browser, and try its scenarios and other rates."""
     from abm.explorer.server import serve
 
     serve(study, parse_settings(settings), port, not no_browser, say)

@@ -33,8 +33,17 @@ def job_command(name: str) -> Callable[..., None]:
 
     metavar = "[INPUT]" if command.takes_counts else None
     study = Annotated[str, typer.Argument(metavar=metavar, help=command.study_help)]
+    required = inspect.Parameter.empty
+    sources: dict[str, tuple[Any, Any]] = {
+        "study": (study, DEFAULT_STUDY if command.has_default_study else required)
+    }
+    if command.takes_results:
+        sources = {
+            key: (Annotated[Path, typer.Argument(help=f"The {key} run's results folder.")], required)
+            for key in ("old", "new")
+        }
     parameters = {
-        "study": (study, DEFAULT_STUDY if command.has_default_study else inspect.Parameter.empty),
+        **sources,
         **{option.name: (_annotation(option), option.default) for option in command.options},
         **_COMMON_OPTIONS,
     }
@@ -61,16 +70,21 @@ def _annotation(option: Option) -> Any:
 def _run(name: str, command: Command, given: dict[str, Any]) -> None:
     from abm.cli.findings import say_findings
     from abm.cli.summaries import default_folder, say_files, say_summary
-    from abm.running import RunOptions, run_job, study_for
+    from abm.running import RunOptions, run_job, runs_to_compare, study_for
 
     flags = {option.setting: given[option.name] for option in command.options if option.setting}
     flags["run.seed"] = given["seed"]
     settings = parse_settings(given["settings"])
     settings |= {setting: value for setting, value in flags.items() if value not in (None, [], ())}
-    study = study_for(name, given["study"], settings)
-    suffix = command.folder_suffix(given) if command.folder_suffix else name
-    folder: Path = given["output"] or default_folder(given["study"], suffix)
     arguments = {option.name: given[option.name] for option in command.options if not option.setting}
+    if command.takes_results:
+        folder: Path = given["output"] or Path("results", f"{given['new'].resolve().name}-{name}")
+        study, runs = runs_to_compare(given["old"], given["new"], settings, folder)
+        arguments |= runs
+    else:
+        study = study_for(name, given["study"], settings)
+        suffix = command.folder_suffix(given) if command.folder_suffix else name
+        folder = given["output"] or default_folder(given["study"], suffix)
     options = RunOptions(folder, given["jobs"], given["scheduler"], True, not given["no_report"])
     result = run_job(name, study, arguments, options, partial(say_findings, study))
     say()

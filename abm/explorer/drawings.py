@@ -1,6 +1,8 @@
 """The explorer's map, pyramid and trend. They are pictures, so the browser needs no plotting library."""
 
 import textwrap
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,7 +17,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from abm.explorer.model import ExploredModel
 from abm.jobs.projection.report.headlines import is_whole
-from abm.report.figures import BLUE, GREY, INK, SEXES
+from abm.report.figures import BLUE, GREY, INK, OTHER_LINES, SEXES
 from abm.report.maps.atlas import TILE_LETTERS
 from abm.report.maps.choosing import NEEDS, atlas_of
 from abm.tables.values import ALL
@@ -35,7 +37,7 @@ def _canvas(title: str) -> tuple[Figure, Axes]:
 
 def _scale(rows: pd.DataFrame, model: ExploredModel) -> float:
     known = rows.loc[rows["year"] <= model.inputs.last_known_year, "value"]
-    return float(np.nanmax([_HEADROOM * known.max(), rows["value"].max(), 1]))
+    return float(np.nanmax([_HEADROOM * known.max(), 1.03 * rows["value"].max(), 1]))
 
 
 def region_map(model: ExploredModel, table: pd.DataFrame) -> Figure:
@@ -90,11 +92,40 @@ def pyramid(model: ExploredModel, table: pd.DataFrame) -> Figure:
     return figure
 
 
-def trend(model: ExploredModel, table: pd.DataFrame) -> Figure:
+class Trend(NamedTuple):
+    """One run's people living, by year."""
+
+    label: str
+    rows: pd.DataFrame
+
+
+def trend_of(table: pd.DataFrame, label: str) -> Trend:
+    return Trend(
+        label,
+        table.query("indicator == 'living' and level == 'total' and sex == age_group == group == 'all'"),
+    )
+
+
+def trend(model: ExploredModel, table: pd.DataFrame, earlier: Sequence[Trend] = ()) -> Figure:
     figure, axes = _canvas("People in each year")
-    rows = table.query("indicator == 'living' and level == 'total' and sex == age_group == group == 'all'")
-    first, last = model.study.run.years
-    axes.plot(rows["year"], rows["value"], color=BLUE, marker="o", markevery=[len(rows) - 1])
+    rows, (first, last) = trend_of(table, "").rows, model.study.run.years
+    axes.plot(
+        rows["year"],
+        rows["value"],
+        color=BLUE,
+        marker="o",
+        markevery=[len(rows) - 1],
+        label="This run",
+        zorder=3,
+    )
+    for run, (colour, _) in zip(earlier, OTHER_LINES, strict=False):
+        axes.plot(
+            run.rows["year"], run.rows["value"], color=colour, linestyle="--", label=f"Earlier: {run.label}"
+        )
+    if earlier:
+        for text in axes.legend(frameon=False, loc="upper left", fontsize=8).get_texts():
+            text.set_parse_math(False)
+    rows = pd.concat([rows, *(run.rows for run in earlier)])
     axes.axvline(model.inputs.last_known_year + 0.5, color=GREY, linestyle=":")
     axes.set(xlim=(first - 0.5, last + 0.5), ylim=(0, _scale(rows, model)), xlabel="Year", ylabel="People")
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))

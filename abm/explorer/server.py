@@ -34,7 +34,7 @@ App = Callable[[MutableMapping[str, Any], Any, Any], Awaitable[None]]
 def serve(
     name: str, settings: Mapping[str, Any], port: int, opens_browser: bool, say: Callable[[str], None]
 ) -> None:
-    if not all(map(find_spec, ("solara", "solara_assets", "altair", "matplotlib"))):
+    if not all(map(find_spec, ("solara", "solara_assets", "matplotlib"))):
         raise InputError(
             'The explorer is not installed. In the project\'s folder, run: pip install ".[explore]"'
         )

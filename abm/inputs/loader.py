@@ -1,5 +1,6 @@
 """Read and check every table of a study, reporting all the faults together."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,7 +9,7 @@ import pandas as pd
 
 from abm.faults import Findings, counted
 from abm.inputs.attendance import ATTENDANCE, read_attendance
-from abm.inputs.attributes import Attributes
+from abm.inputs.attributes import SINCE_DIAGNOSIS, Attributes
 from abm.inputs.capacity import Capacity, read_capacity, schema_of_capacity
 from abm.inputs.change_loader import ChangeLoader, changes_of
 from abm.inputs.changes import ScenarioChanges, check_yearly_numbers
@@ -71,6 +72,7 @@ class Inputs(ImputedPeople):
     changes: list[ScenarioChanges]  # one for each scenario
     mixing: Mixing | None  # with [transmission]
     targets: pd.DataFrame | None
+    fitted_to: pd.DataFrame | None  # the figures of report.observed, laid out as targets are
     counts: SurveillanceCounts | None  # for a back-calculation, in place of the registry's
     map_layout: MapLayout
     partial_regions: dict[str, list[str]]  # by level, those that reach beyond regions.only
@@ -81,11 +83,16 @@ class Inputs(ImputedPeople):
 
     @cached_property
     def duration_bands(self) -> dict[str, np.ndarray]:
-        """For each duration that a table varies by, the years at which any table's bands of it begin."""
+        """For each duration that a table or an indicator goes by, the years at which its bands begin."""
         bands: dict[str, np.ndarray] = {}
-        for column, starts in (
-            item for rate in self.rates.values() for item in rate.band_starts_years.items()
-        ):
+        wanted = [item for rate in self.rates.values() for item in rate.band_starts_years.items()]
+        for indicator in self.study.indicators.values():
+            # A last band that ends beyond any life keeps the clock running, so that it tells the exact time.
+            if span := indicator.years_since_diagnosis or (
+                (0, 200) if indicator.survival or indicator.mean else None
+            ):
+                wanted.append((SINCE_DIAGNOSIS, np.array([0, *filter(math.isfinite, span)], float)))
+        for column, starts in wanted:
             bands[column] = np.union1d(bands.get(column, starts), starts)
         return bands
 
@@ -207,6 +214,9 @@ class InputLoader(ChangeLoader):
             self.read(name, schema, read_targets, study, geography, registry, population is not None)
             for name in self._listed("calibrate.targets")
         ]
+        fitted_to = self.read(
+            "report.observed", schema, read_targets, study, geography, registry, population is not None
+        )
         counts = self.read_counts() if is_back_calculated(study) else None
         if mixing := self.attempt(mixing_of, study, geography) if study.transmission else None:
             check_weights(study, mixing, stages_with_weights(rates), findings)
@@ -217,6 +227,7 @@ class InputLoader(ChangeLoader):
         people = self.imputed(registry, whole, kept, within)
         if population is not None:
             self._check_population(population, people)
+        _check_dates_of_diagnosis(study, registry, findings)
         _check_cd4(study, registry, people.imputation, self.source_of_people, findings)
         changes, drawn = [], {cell.setting for cell in uncertainty.cells}
         for name in study.scenarios:
@@ -253,6 +264,7 @@ class InputLoader(ChangeLoader):
             changes=changes,
             mixing=mixing,
             targets=all_targets,
+            fitted_to=fitted_to,
             partial_regions=partial_regions,
             counts=counts,
             map_layout=layout or MapLayout(),
@@ -364,6 +376,16 @@ def _reported_levels(study: Study, geography: Geography, capacities: dict[str, C
     wanted = (*wanted, *(capacity.level.name for capacity in capacities.values()))
     names = [geography.level(name, "regions.report").name for name in wanted if name != "total"]
     return [geography.total, *(geography.levels[name] for name in dict.fromkeys(names))]
+
+
+def _check_dates_of_diagnosis(study: Study, registry: Registry, findings: Findings) -> None:
+    if (registry.diagnosis == registry.entry)[registry.prevalent].any():
+        findings.warnings += [
+            f"indicators.{name} will mislead, since some people in [prevalent] have no date of "
+            "diagnosis, and are taken to be diagnosed as the study begins. Give their dates."
+            for name, indicator in study.indicators.items()
+            if indicator.mean or indicator.years_since_diagnosis
+        ]
 
 
 def _check_cd4(

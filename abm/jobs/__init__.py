@@ -15,6 +15,7 @@ FOLDERS = {
     "calibrate": "calibration",
     "backtest": "backtest",
     "allocate": "allocation",
+    "compare": "comparison",
     "backcalc": "backcalc",
     "backproject": "backproject",
     "cascade": "cascade",

@@ -27,6 +27,7 @@ class Command:
     study_help: str = "A study file, or a name from `plhiv list`."
     has_default_study: bool = True
     takes_counts: bool = False  # a table of yearly counts can stand in for the study
+    takes_results: bool = False  # two results folders, `old` and `new`, stand in place of a study
     # From the options, what follows the study's name in the default folder's. By default, the job's name.
     folder_suffix: Callable[[Mapping[str, Any]], str] | None = None
 

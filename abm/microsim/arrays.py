@@ -13,6 +13,7 @@ FATE, COHORT, SEX, AREA, GROUP = range(len(COMMON_COLUMNS))
 PRESENT = 0  # the fate of those who are in the population; the model names the others
 UNKNOWN = 2**32 - 1  # in an agent's column: to be drawn at entry. It is -1 in an entrant's.
 NONE = -1
+UNCOUNTED = 2**32 - 1  # in `Reporting.series_of`: an age that a stock leaves out
 FAR = 1e30  # a wait that never ends, where it must be finite
 HERE, AWAY = range(2)  # of amounts: half of the year of someone who moves out of the population is AWAY
 Array = np.ndarray  # for the kernels, whose signatures have many

@@ -175,7 +175,13 @@ class Layout:
             )
         n_blocks = int(reporting.block_of_group.max()) + 1
         n_regions = reporting.n_regions * n_blocks
-        n_series = max(int(reporting.series_of.max()), int(reporting.margins.max(initial=0))) + 1
+        n_series = (
+            max(
+                int(reporting.series_of.max(initial=0, where=reporting.series_of != arrays.UNCOUNTED)),
+                int(reporting.margins.max(initial=0)),
+            )
+            + 1
+        )
         return Tally(
             stocks=np.zeros(self._n_stock_cells, np.int32),
             counts=np.zeros((self.n_years, n_series, n_regions), np.int32),

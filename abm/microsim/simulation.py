@@ -189,6 +189,10 @@ class Simulation:
         """Return a clock's hazard or an account's amount, per year, for every row that is present."""
         return self.agents.levels[self.layout.quantity_of[name], : self.n_rows]
 
+    def waits(self, clock: str) -> np.ndarray:
+        """Return the hazard that a clock will still need as the year ends, for every row that is present."""
+        return self.agents.slack[self.layout.quantity_of[clock], : self.n_rows]
+
     def amounts(self, account: str) -> np.ndarray:
         """Return an account so far, by [year, HERE or AWAY, ledger, cell of group and area]."""
         design = self.layout.design

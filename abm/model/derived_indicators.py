@@ -23,6 +23,12 @@ class DerivedIndicators:
             for name, indicator in study.indicators.items()
             if indicator.share
         }
+        future = inputs.first_future_year if inputs.first_future_year in layout.years else layout.years[0]
+        self.first_years_of_sums = {
+            name: max(one.from_year or future, layout.first_known_years.get(one.cumulative, (0,))[0])
+            for name, one in study.indicators.items()
+            if one.cumulative
+        }
         self.demand = DemandTally(inputs) if study.demand else None
 
     def derive(
@@ -43,6 +49,19 @@ class DerivedIndicators:
             by_region = (layout.regions_of_cells @ amount.swapaxes(0, 1).reshape(-1, len(counts))).T
             is_flag = name.endswith(names.OVER_CAPACITY.format(""))
             ratios[:, layout.ratios.index(name)] = by_region > 0 if is_flag else by_region
+
+    def add_up_years(self, counts: np.ndarray, ratios: np.ndarray) -> None:
+        """Fill in the cumulative indicators."""
+        layout = self._layout
+        for name, first_year in self.first_years_of_sums.items():
+            flow = str(self._inputs.study.indicators[name].cumulative)
+            yearly = (
+                counts[:, layout.series.index(Series(flow))]
+                if flow in layout.counts
+                else ratios[:, layout.ratios.index(flow)]
+            )
+            is_added = np.array(layout.years)[:, None] >= first_year
+            ratios[:, layout.ratios.index(name)] = np.where(is_added, yearly, 0).cumsum(axis=0)
 
     def _as_amount(self, by_cell: np.ndarray) -> np.ndarray:
         return by_cell.reshape(len(by_cell), -1, self._cells.n_areas).T

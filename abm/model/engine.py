@@ -109,7 +109,7 @@ class Engine:
         self._report(layout, 0)
 
     def _report(self, layout: OutputIndex, first_year: int) -> None:
-        self.layout, self.derived, self._first_counted = (
+        self.layout, self.derived, self.first_counted = (
             layout,
             DerivedIndicators(self.inputs, layout, self.cells),
             first_year,
@@ -120,7 +120,7 @@ class Engine:
 
     def activity_of(self, names: Collection[str]) -> np.ndarray:
         """Return `Model.is_active` with only these clocks and accounts."""
-        return self.arrays.activity(self.arrays.quantity_of.keys() - names, self._first_counted)
+        return self.arrays.activity(self.arrays.quantity_of.keys() - names, self.first_counted)
 
     @property
     def compares(self) -> bool:
@@ -147,11 +147,12 @@ class Engine:
 
     def reporting(self, layout: OutputIndex) -> Self:
         """Return an engine with the same people and random numbers, which counts them another way."""
-        (other := copy(self))._report(layout, self._first_counted)
+        (other := copy(self))._report(layout, self.first_counted)
         return other
 
     def counting_from(self, year: int) -> Self:
         """Return an engine that saves time by leaving the stocks and amounts of earlier years at zero."""
+        year = min([year, *self.derived.first_years_of_sums.values()])
         (other := copy(self))._report(self.layout, max(year - self.layout.years[0], 0))
         return other
 

@@ -9,18 +9,21 @@ import numpy as np
 from scipy import sparse
 
 from abm.faults import InputError
-from abm.inputs.attributes import state_column
+from abm.inputs.attributes import SINCE_DIAGNOSIS, state_column
 from abm.inputs.geography import Level
 from abm.inputs.loader import Inputs
 from abm.inputs.people.registry import Registry
 from abm.inputs.rate_grid import N_AGES
-from abm.microsim.arrays import Reporting
+from abm.microsim.arrays import UNCOUNTED, Reporting
 from abm.microsim.declarations import Stock
 from abm.model.columns import AIDS, STATUS
 from abm.study.indicators import (
     BUILT_IN_COUNTS,
+    COHORT,
+    GENERAL_POPULATION,
     UNDIAGNOSED_DEATHS,
     counts_of,
+    defined_indicators,
     ratios_of,
     shortfalls_of,
     split_of,
@@ -57,14 +60,21 @@ def age_labels(bounds: tuple[int, ...]) -> list[str]:
 
 
 def first_known_years(inputs: Inputs) -> dict[str, tuple[int, int]]:
-    """Return for the indicators of [transmission] the first year with a total, and with sexes and ages."""
-    if not (transmission := inputs.study.transmission):
-        return {}
+    """Return for each indicator that begins late its first year with a total, and with sexes and ages."""
+    study, found = inputs.study, dict[str, tuple[int, int]]()
+    for name, custom in study.indicators.items():
+        if custom.survival:
+            first = study.run.years[0] + custom.survival
+            found |= dict.fromkeys((name, COHORT.format(name)), (first, first))
+        elif custom.life_expectancy is not None and (until := study.diagnoses.deaths_known_until):
+            found |= dict.fromkeys((name, GENERAL_POPULATION.format(name)), (until + 1, until + 1))
+    if not (transmission := study.transmission):
+        return found
     first = inputs.first_future_year
     earlier = first - FITTED_YEARS * transmission.needs_back_calculation
-    return dict.fromkeys(undiagnosed_of(inputs.study), (earlier, first)) | {
-        UNDIAGNOSED_DEATHS: (first, first)
-    }
+    return (
+        found | dict.fromkeys(undiagnosed_of(study), (earlier, first)) | {UNDIAGNOSED_DEATHS: (first, first)}
+    )
 
 
 class OutputIndex:
@@ -84,7 +94,7 @@ class OutputIndex:
         self.counts = counts_of(inputs.study)
         self.unreported = unreported_of(inputs.study)
         self.ratios = [*ratios_of(inputs.study), *shortfalls_of(inputs.capacities), *self.unreported]
-        self._study = inputs.study
+        self._study, self._duration_bands = inputs.study, inputs.duration_bands
         self.regions: list[Region] = []
         by_level = []
         for level in levels or inputs.reported:
@@ -142,7 +152,17 @@ class OutputIndex:
     def _lay_out_series(self, age_bounds: tuple[int, ...], split: set[str]) -> None:
         groups = age_labels(age_bounds)
         self._split = split
-        self._age_bounds = np.unique(np.minimum([*age_bounds, N_AGES], N_AGES))
+        custom = defined_indicators(self._study)
+        self._ages = {name: one.ages for name, one in custom.items() if one.ages}
+        # These need no count of their own, since they are made of whole age groups.
+        self._sums_of_groups = {
+            name: groups[age_bounds.index(first) : age_bounds.index(stop) if stop < np.inf else None]
+            for name, (first, stop) in self._ages.items()
+            if {first, stop} <= {*age_bounds, np.inf}
+            and not (custom[name].states or custom[name].years_since_diagnosis or name in split)
+        }
+        edges = [*age_bounds, N_AGES, *(edge for span in self._ages.values() for edge in span)]
+        self._age_bounds = np.unique(np.minimum(edges, N_AGES))
         self.series = [
             Series(indicator, *cell)
             for indicator in self.counts
@@ -157,10 +177,22 @@ class OutputIndex:
             for indicator, total in zip(self.counts, totals, strict=True)
         ]
         self._series_of = np.ascontiguousarray(np.array(finest, np.uint32)[..., group_of_age])
+        for name, (first, stop) in self._ages.items():
+            is_left_out = (
+                (np.arange(N_AGES) < first) | (np.arange(N_AGES) >= stop) | (name in self._sums_of_groups)
+            )
+            self._series_of[self.counts.index(name), :, is_left_out] = UNCOUNTED
         # Ages are summed first, so that each sex's total is ready for the sum over sexes.
         over_ages = [(s, s._replace(age_group=ALL)) for s in self.series if ALL not in (s.sex, s.age_group)]
         over_sexes = [(s, s._replace(sex=ALL)) for s in self.series if s.sex != ALL]
-        self._margins = np.array([(number[part], number[whole]) for part, whole in over_ages + over_sexes])
+        ranges = [
+            (Series("living", ALL, group), Series(name))
+            for name, own in self._sums_of_groups.items()
+            for group in own
+        ]
+        self._margins = np.array(
+            [(number[part], number[whole]) for part, whole in over_ages + over_sexes + ranges]
+        )
 
     def series_of(self, indicator: str) -> list[int]:
         """Return a count's series: its total and then, if it is split, each sex and age group."""
@@ -204,7 +236,7 @@ class OutputIndex:
             series_of=self._series_of,
             is_split=np.isin(self.counts, list(self._split)),
             age_bounds=self._age_bounds.astype(np.uint32),
-            parts=np.unique(np.delete(self._series_of, moves, axis=0)),
+            parts=np.setdiff1d(np.delete(self._series_of, moves, axis=0), [UNCOUNTED]).astype(np.uint32),
             margins=self._margins.astype(np.uint32),
             arrivals=moves[0],
             departures=moves[1],
@@ -214,26 +246,36 @@ class OutputIndex:
 
     def stocks(self) -> list[Stock]:
         """Return the stocks from which the people on 31 December are counted."""
-        processes, custom = self._study.processes, self._study.indicators
+        processes, custom = self._study.processes, defined_indicators(self._study)
         by_process = {
             name: {f"{name}:{state}": [number] for number, state in enumerate(process.states)}
             for name, process in processes.items()
         }
-        stocks = [
-            self._stock({}, {"living": [0]}),
-            self._stock({STATUS: np.arange(2)}, {"living_with_aids": [AIDS]}),
-        ]
+        everyone, stocks = (
+            {"living": [0]},
+            [self._stock({STATUS: np.arange(2)}, {"living_with_aids": [AIDS]})],
+        )
         for name, indicator in custom.items():
+            if not indicator.counts_people or name in self._sums_of_groups:
+                continue
             hits = {
                 p: np.isin(list(states)[: len(processes[p].states)], indicator.states or ())
                 for p, states in by_process.items()
             }
             parts = {process: is_hit.astype(np.int64) for process, is_hit in hits.items() if is_hit.any()}
-            if len(parts) == 1:  # its process's own stock serves
+            columns = {state_column(process): part for process, part in parts.items()}
+            counted = np.arange(indicator.at_least if parts else 0, len(parts) + 1)
+            if span := indicator.years_since_diagnosis:
+                starts = self._duration_bands[SINCE_DIAGNOSIS]
+                columns[SINCE_DIAGNOSIS] = ((starts < span[0]) | (starts >= span[1])) * (len(parts) + 1)
+                stocks.append(self._stock(columns, {name: counted.tolist()}))
+            elif len(parts) == 1:  # its process's own stock serves
                 by_process[next(iter(parts))][name] = np.flatnonzero(*parts.values()).tolist()
             elif parts:
-                columns = {state_column(process): part for process, part in parts.items()}
-                stocks.append(self._stock(columns, {name: range(indicator.at_least, len(parts) + 1)}))
+                stocks.append(self._stock(columns, {name: counted.tolist()}))
+            else:
+                everyone[name] = [0]
+        stocks.insert(0, self._stock({}, everyone))
         return stocks + [
             self._stock({state_column(name): np.arange(len(processes[name].states))}, categories)
             for name, categories in by_process.items()
@@ -241,4 +283,4 @@ class OutputIndex:
 
     def _stock(self, parts: dict[str, np.ndarray], categories: Mapping[str, Sequence[int]]) -> Stock:
         counts = [(category, self.counts.index(name)) for name in categories for category in categories[name]]
-        return Stock(parts, counts, is_by_age=not self._split.isdisjoint(categories))
+        return Stock(parts, counts, is_by_age=not {*self._split, *self._ages}.isdisjoint(categories))

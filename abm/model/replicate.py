@@ -17,6 +17,7 @@ from abm.model.lifetimes import LifetimeValues, lifetime_values
 from abm.model.output_index import Series
 from abm.model.same_people import SamePeople
 from abm.model.settings import Settings
+from abm.model.survival import SurvivalIndicators
 from abm.model.transmission.epidemic import TransmissionFeedback
 from abm.model.transmission.figures import amounts_of_undiagnosed, write_counts
 from abm.study import indicators as names
@@ -40,6 +41,7 @@ class Past(NamedTuple):
     simulation: Simulation
     epidemic: TransmissionFeedback | None
     same_people: SamePeople | None
+    survival: SurvivalIndicators | None
 
 
 class Replicate:
@@ -66,6 +68,9 @@ class Replicate:
         self.same_people = (
             SamePeople(engine, draw, self.epidemic, past and past.same_people) if engine.compares else None
         )
+        self.survival = None
+        if names.survival_indicators_of(engine.study):
+            self.survival = SurvivalIndicators(engine, draw.settings, past and past.survival)
         # Immigrants come first, since the others allow for the year's entrants.
         feedback: list[Feedback | None] = []
         if has_immigrants(engine.inputs):
@@ -76,7 +81,7 @@ class Replicate:
             tables[SHARING_OUT][:] = baseline.sharing_out
         elif SHARING_OUT in tables:  # it and the numbers each depend on the other
             feedback += [self.numbers, ShareOut(rules)]
-        feedback += [self.epidemic, self.numbers, self.discrepancy, self.same_people]
+        feedback += [self.epidemic, self.numbers, self.discrepancy, self.same_people, self.survival]
         simulation.start(model, tables, draw.entrants, list(filter(None, feedback)), past and past.simulation)
 
     def as_past(self, memory: Simulation) -> Past:
@@ -84,7 +89,10 @@ class Replicate:
         simulation.drop_the_absent()
         memory.start(simulation.model, simulation.tables, simulation.entrants, past=simulation)
         return Past(
-            memory, self.epidemic and self.epidemic.copy(), self.same_people and self.same_people.copy()
+            memory,
+            self.epidemic and self.epidemic.copy(),
+            self.same_people and self.same_people.copy(),
+            self.survival and self.survival.copy(),
         )
 
     def for_scenarios(self) -> FromBaseline:
@@ -121,6 +129,9 @@ class Replicate:
         for name, more in self._for_the_same_people().items():
             amounts[name] = amounts.get(name, 0) + more
         engine.derived.derive(draw.settings, {name: x * scale for name, x in amounts.items()}, counts, ratios)
+        engine.derived.add_up_years(counts, ratios)
+        for name, by_year in self.survival.figures.items() if self.survival else ():
+            ratios[:, layout.ratios.index(name)] = by_year
         for name in names.deaths_of(engine.study) if layout.unreported else ():
             counted = [name, names.UNDIAGNOSED_DEATHS] if self.epidemic and name == "deaths" else [name]
             deaths = counts[:, [layout.series.index(Series(one)) for one in counted]].sum(axis=1)

@@ -36,15 +36,14 @@ def about_disclosure(study: Study) -> str:
 
 
 def data_quality(result: Result) -> ReportSection:
-    section = ReportSection(DATA_QUALITY)
+    section = ReportSection(DATA_QUALITY, is_technical=True)
     section.points("Warnings", result.warnings)
     section.points("How the data were read", result.notes)
-    section.aside(about_disclosure(result.study))
     return section
 
 
 def reproducing(result: Result) -> ReportSection:
-    section, study = ReportSection("To reproduce this"), result.study
+    section, study = ReportSection("To reproduce this", is_technical=True), result.study
     section.text(
         f"Install plhiv-abm {result.package_version}. Save the settings below as study.toml, beside the "
         "input "

@@ -1,5 +1,6 @@
 """What all of the report's figures share: colours, margins, panels, and a line with its range."""
 
+import textwrap
 from typing import Any
 
 import pandas as pd
@@ -7,6 +8,7 @@ import plotly.graph_objects as go
 from plotly.colors import hex_to_rgb, sample_colorscale
 from plotly.subplots import make_subplots
 
+from abm.report.settings_in_words import capitalised, setting_in_words
 from abm.study.schema import Study
 from abm.study.settings import synthetic_notice
 
@@ -32,6 +34,12 @@ def plain(text: str) -> str:
     return text.replace("&", "&amp;").replace("<", "&lt;")
 
 
+def setting_for_figure(name: str, most_letters: int) -> str:
+    """Return a setting in words, in lines of so many letters."""
+    words = capitalised(setting_in_words(name).removeprefix("the "))
+    return "<br>".join(map(plain, textwrap.wrap(words, most_letters)))
+
+
 def new_figure(study: Study, height: int) -> go.Figure:
     return _styled(go.Figure(layout={"template": _TEMPLATE}), study, height)
 
@@ -41,7 +49,7 @@ def _styled(figure: go.Figure, study: Study, height: int) -> go.Figure:
         figure.add_annotation(text=_SYNTHETIC, xref="paper", x=0, xanchor="left", yanchor="bottom", **_NOTE)
     return figure.update_layout(
         height=height,
-        margin={"l": 60, "r": 15, "t": 25, "b": 45},
+        margin={"l": 60, "r": 22, "t": 25, "b": 45},
         font={"family": "system-ui, sans-serif", "size": 13},
         legend={"orientation": "h", "yref": "container", "y": 0, "yanchor": "bottom"},
     )

@@ -8,22 +8,34 @@ import plotly.graph_objects as go
 
 from abm.report import closing
 from abm.report.notebook import figure_among
-from abm.report.section import ReportSection
+from abm.report.section import Block, ReportSection
 from abm.report.sheets import Worksheet, declared_sheet, heading_of
-from abm.report.wording import Wording
+from abm.report.wording import Wording, with_region_labels
 from abm.results.disclosure.figures import keys_of
 from abm.results.disclosure.rules import shareable
 from abm.results.result import Result
+from abm.study.caveats import caveats_beside
 
 
 class JobReport:
     """The account of one result. For the files that are shared, small counts are already hidden in it."""
 
     def __init__(self, result: Result) -> None:
-        self.result, self.study, self.words = result, result.study, Wording(result)
+        self.result, self.study, self.words = with_region_labels(result), result.study, Wording(result)
+
+    def title(self) -> str:
+        return self.study.title
 
     def subtitle(self) -> str:
         return self.study.description
+
+    def notices(self) -> list[str]:
+        """Return what a reader must know before any figure."""
+        return []
+
+    def caveats(self) -> list[str]:
+        """Return the study's caveats that the findings rest on."""
+        return caveats_beside(self.study, self.result.indicators)
 
     def findings(self) -> list[str]:
         """Return the sentences that open the report and the workbook."""
@@ -46,12 +58,17 @@ class JobReport:
     def assumptions(self) -> ReportSection | None:
         return None
 
+    def technical_sections(self) -> Iterator[ReportSection]:
+        yield from ()
+
     def sections(self) -> Iterator[ReportSection]:
         """Yield every section, in order."""
         yield from self.main_sections()
-        yield self.data_quality()
         if assumptions := self.assumptions():
             yield assumptions
+        yield ReportSection("Small counts", [Block("aside", closing.about_disclosure(self.study))])
+        yield self.data_quality()
+        yield from self.technical_sections()
         yield closing.reproducing(self.result)
 
     def sheets(self) -> Iterator[Worksheet]:
@@ -66,6 +83,7 @@ class JobReport:
         for finding in self.findings():
             summary.text(finding)
         summary.add_headlines(self.main_sections())
+        summary.blocks += [Block("caveat", text) for text in self.caveats()]
         return summary
 
     @classmethod

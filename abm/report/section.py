@@ -1,17 +1,19 @@
 """A part of the report, as blocks that the page and the terminal each set out in their own way."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 import pandas as pd
 import plotly.graph_objects as go
 
-_LONG_TABLE = 20  # rows; a longer one starts folded
+_LONG_TABLE = 20  # rows
 
 
 class Block(NamedTuple):
-    kind: Literal["text", "aside", "notice", "list", "code", "table", "folded", "figure", "regions"]
+    kind: Literal[
+        "text", "aside", "notice", "caveat", "list", "code", "table", "folded", "figure", "regions", "lookup"
+    ]
     content: Any
     caption: str = ""
     is_headline: bool = False  # the terminal shows it too
@@ -22,6 +24,8 @@ class Block(NamedTuple):
 class ReportSection:
     heading: str
     blocks: list[Block] = field(default_factory=list)
+    indicators: Sequence[str] = ()  # those that it shows, whose caveats go at its head
+    is_technical: bool = False  # it is in the appendix, and may use dotted names
 
     def text(self, words: str, *, is_headline: bool = False) -> None:
         self.blocks.append(Block("text", words, is_headline=is_headline))
@@ -39,10 +43,12 @@ class ReportSection:
     def code(self, caption: str, text: str) -> None:
         self.blocks.append(Block("code", text, caption))
 
-    def table(self, caption: str, cells: pd.DataFrame, *, is_headline: bool = False) -> None:
-        self.blocks.append(
-            Block("folded" if len(cells) > _LONG_TABLE else "table", cells, caption, is_headline)
-        )
+    def table(
+        self, caption: str, cells: pd.DataFrame, *, is_headline: bool = False, is_detail: bool = False
+    ) -> None:
+        """Add a table. One that is long or `is_detail` starts folded, and is not printed."""
+        is_folded = is_detail or len(cells) > _LONG_TABLE
+        self.blocks.append(Block("folded" if is_folded else "table", cells, caption, is_headline))
 
     def add_headlines(self, sections: Iterable["ReportSection"]) -> None:
         """Add the blocks of other sections that the terminal shows."""

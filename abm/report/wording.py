@@ -1,10 +1,13 @@
 """How indicators are named and their figures written, by their declarations."""
 
 import math
-import re
+from dataclasses import replace
 from typing import Any
 
+import pandas as pd
+
 from abm.indicators import Indicator, Unit
+from abm.report.settings_in_words import capitalised, spaced
 from abm.results.disclosure.figures import WITHHELD
 from abm.results.disclosure.rounding import Rounding
 from abm.results.result import Result
@@ -16,6 +19,20 @@ def group_label(group: str) -> str:
     """Return such as "Birth country: Overseas" for "birth_country=Overseas"."""
     column, _, value = group.partition("=")
     return f"{column[:1].upper()}{column[1:].replace('_', ' ')}: {value}" if value else group
+
+
+def with_region_labels(result: Result) -> Result:
+    """Return a result whose regions have the names that report.labels gives them."""
+    if not (labels := result.study.report.labels):
+        return result
+
+    def relabelled(rows: Any) -> Any:
+        if not (isinstance(rows, pd.DataFrame) and {"region", "region_name"} <= set(rows)):
+            return rows
+        names = rows["region"].astype(object).map(labels)
+        return rows.assign(region_name=names.where(names.notna(), rows["region_name"].astype(object)))
+
+    return replace(result, contents={name: relabelled(rows) for name, rows in result.contents.items()})
 
 
 def money(value: float, sign: str = "") -> str:
@@ -32,18 +49,31 @@ class Wording:
 
     def __init__(self, result: Result, are_differences: bool = False) -> None:
         self._indicators, self.are_differences = result.indicators, are_differences
-        self.smallest_shown = Rounding.of(result.study).least
+        self.smallest_shown, self._labels = Rounding.of(result.study).least, result.study.report.labels
 
     def declared(self, indicator: str) -> Indicator:
         """Return an indicator's declaration. A name without one is written as a count is."""
         return self._indicators.get(indicator) or Indicator(indicator)
 
     def label(self, indicator: str) -> str:
-        if label := self.declared(indicator).label:
+        if label := self._labels.get(indicator) or self.declared(indicator).label:
             return label
-        words = indicator.replace(":at_place", ", at place").replace(":", ": ").replace("_", " ")
-        words = re.sub(r"\b(aids|cd4|hiv)\b", lambda found: found[0].upper(), words.removesuffix(": yes"))
-        return words[:1].upper() + words[1:]
+        first, _, rest = indicator.partition(":")
+        words = spaced(rest).replace(" plus", " or more").replace(":", ": ")
+        after = "" if rest in ("", "yes") else f", {words}" if rest.startswith("at_place") else f": {words}"
+        return capitalised(self._labels.get(first) or spaced(first)) + after
+
+    def level(self, level: str) -> str:
+        """Return what one region of a level is called, as in "by state"."""
+        return self._labels.get(level) or spaced(level)
+
+    def decimals(self, indicator: str) -> int:
+        """Return those of a figure that is no share."""
+        declared = self.declared(indicator)
+        is_prevalence = declared.unit is Unit.PER_100K and not self.declared(declared.people).is_flow
+        return int(
+            not (declared.is_whole_number or declared.unit in (Unit.HOURS, Unit.MONEY) or is_prevalence)
+        )
 
     def axis_title(self, indicator: str) -> str:
         declared = self.declared(indicator)
@@ -78,9 +108,7 @@ class Wording:
             return f"{value:.1%}".replace(".0%", "%")  # a small group's is rounded to a whole per cent
         if declared.unit is Unit.MONEY:
             return money(value, sign)
-        is_prevalence = declared.unit is Unit.PER_100K and not self.declared(declared.people).is_flow
-        is_whole = declared.is_whole_number or declared.unit is Unit.HOURS or is_prevalence
-        return format(value, f"{sign}z,.{0 if is_whole else 1}f")
+        return format(value, f"{sign}z,.{self.decimals(indicator)}f")
 
     def central(self, row: Any) -> str:
         """Return a row's median or estimate."""

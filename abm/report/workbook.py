@@ -15,9 +15,11 @@ import xlsxwriter
 from abm.indicators import Unit
 from abm.report.closing import about_disclosure
 from abm.report.figures import BLUE, GREY
+from abm.report.settings_in_words import without_dotted_names
 from abm.report.sheets import Worksheet
 from abm.report.wording import Wording
 from abm.results.result import Result
+from abm.study.caveats import SCENARIO, caveats_beside
 from abm.study.settings import synthetic_notice
 
 _FORMATS = {
@@ -55,7 +57,10 @@ def _within_row_limit(sheet: Worksheet) -> Worksheet:
 def _write_notes(page: Any, result: Result, findings: list[str], sheets: list[Worksheet], style: Any) -> None:
     parts = {
         result.study.title: [result.study.description, synthetic_notice(result.study)],
-        "Findings": findings,
+        "Findings": list(map(without_dotted_names, findings)),
+        "Cautions": caveats_beside(
+            result.study, [*result.indicators, *map(SCENARIO.format, result.study.scenarios)]
+        ),
         "Sheets": [f"{sheet.name}: {sheet.note}" for sheet in sheets],
         "Small counts": [about_disclosure(result.study)],
         "Warnings": result.warnings,
@@ -74,7 +79,9 @@ def _write_notes(page: Any, result: Result, findings: list[str], sheets: list[Wo
             page.write_string(row, 0, heading, style(bold=True, font_size=12 if row else 15, font_color=BLUE))
             for text in filter(None, texts):
                 page.write_string(row := row + 1, 0, text, style(text_wrap=True, valign="top"))
-                page.set_row(row, 15.5 * math.ceil(len(text) / _NOTES_WIDTH))
+                page.set_row(
+                    row, 15.5 * sum(math.ceil(len(line) / _NOTES_WIDTH) for line in text.split("\n"))
+                )
             row += 2
 
 
@@ -89,7 +96,13 @@ def _format_for(value: float) -> str:
 def _write_table(page: Any, sheet: Worksheet, result: Result, style: Any) -> None:
     study, cells = result.study, sheet.cells
     page.write_string(0, 0, f"{sheet.name}: {study.title}", style(bold=True, font_size=13, font_color=BLUE))
-    page.write_string(1, 0, sheet.note, style(font_color=GREY))
+    shown = [
+        name
+        for given in sheet.indicators.values()
+        for name in (given.unique() if isinstance(given, pd.Series) else [given])
+    ]
+    cautions = [f"Caution: {text}" for text in caveats_beside(study, shown)]
+    page.write_string(1, 0, " ".join([sheet.note, *cautions]), style(font_color=GREY))
     page.write_string(
         2,
         0,

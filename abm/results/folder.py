@@ -53,6 +53,13 @@ def check_folder(folder: Path, names: Collection[str], study: Study, kept: Colle
         raise InputError(*faults)
 
 
+def check_not_open(folder: Path, names: Collection[str]) -> None:
+    """Raise the system's error if a program such as Excel holds one of these files, as it can on Windows."""
+    for path in (folder / name for name in names):
+        if path.is_file():
+            _move(path, path)
+
+
 @contextmanager
 def publishing(work: Path, names: list[str], study: Study, kept: Collection[str]) -> Iterator[Path]:
     """Yield a place to write the named files. They move up beside `work` only if the block succeeds.

@@ -10,7 +10,7 @@ TEXT_KEYS = ("scenario", "indicator", "level", "region", "region_name", "group",
 
 @dataclass(frozen=True)
 class Output:
-    """One file of a job's results: a table (.csv), data (.json), or text that `render` makes from the rest.
+    """One file of a job's results: a table (.csv), draws (.parquet), data (.json), or one made from those.
 
     Without a rule to `disclose` it, nothing of it reaches the report or the workbook. A rule takes the
     content and a `Disclosure`, and returns what may be shared, or None.
@@ -29,6 +29,10 @@ class Output:
     report_rows: Callable[..., Any] | None = None
     arrange: Callable[..., Any] | None = None  # puts rows in their order, in case a user has sorted them
     render: Callable[..., str] | None = None  # from the result and its folder
+    derive: Callable[..., Any] | None = (
+        None  # a table for other tools, from the result; it is never read back
+    )
+    is_shared: bool = False  # it is derived from the shareable result, and written with the report
     feeds_studies: bool = False  # a study may read it, so a later job in the same folder does not delete it
 
     @property
@@ -38,6 +42,10 @@ class Output:
     @property
     def is_table(self) -> bool:
         return self.file.endswith(".csv")
+
+    @property
+    def is_derived(self) -> bool:
+        return bool(self.derive)
 
     @property
     def parquet_file(self) -> str | None:

@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any, Self
+from pathlib import Path
+from typing import Any, NamedTuple, Self
 
 import pandas as pd
 
@@ -61,3 +62,10 @@ class Result:
         assert output.report_rows
         is_needed = output.report_rows(rows, self)
         return is_needed | also(rows) if also else is_needed
+
+
+class StoredRun(NamedTuple):
+    """A result, and the folder that it was read from."""
+
+    folder: Path
+    result: Result

@@ -41,6 +41,26 @@ def selected_rows(result: Result, indicator: Any, keys: dict[str, Any]) -> pd.Da
     return rows
 
 
+def selected_draws(result: Result, indicator: Any, keys: dict[str, Any]) -> pd.DataFrame:
+    """Return each replicate of the rows with these keys, or raise an error if any was not stored."""
+    rows, draws = selected_rows(result, indicator, keys), result.contents.get("draws")
+    lacking = rows if draws is None else rows[draws.positions_of(rows) < 0]
+    if draws is None or len(lacking):
+        first = lacking.iloc[0] if len(lacking) else None
+        what = (
+            "these figures"
+            if first is None
+            else f"{first['indicator']} in {first['year']}, by {first['level']}"
+        )
+        is_split = first is not None and (first["sex"], first["age_group"]) != (ALL, ALL)
+        raise InputError(
+            f"draws: the replicates of {what}{', sex or age' * is_split}, were not stored. Name the "
+            "indicator in run.keep, and run again. If there is no room for it by age, define that age "
+            "range in [indicators]."
+        )
+    return draws.of(rows)
+
+
 def _as_texts(column: str, wanted: Any) -> list[str]:
     values = [wanted] if isinstance(wanted, str) or not isinstance(wanted, Iterable) else wanted
     return [str(value).removesuffix(".0") if column == "year" else str(value) for value in values]

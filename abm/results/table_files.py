@@ -1,5 +1,6 @@
 """Writing tables as Parquet, and as CSV that no spreadsheet will run; and reading them back."""
 
+import codecs
 import csv
 import io
 import re
@@ -24,22 +25,37 @@ _ARROW_TYPES = {bool: pa.bool_(), str: pa.string(), int: pa.int64()}
 
 
 def write_table(table: pd.DataFrame | LongTable, csv_path: Path | None, parquet_path: Path | None) -> None:
-    """Write a table to either file or to both, a block at a time."""
+    """Write a table to either file or to both."""
+    with ExitStack() as files:
+        # Opened by Python, whose errors name their cause and whose paths work on any drive.
+        _write(
+            table,
+            *(files.enter_context(path.open("wb")) if path else None for path in (csv_path, parquet_path)),
+        )
+
+
+def write_for_excel(table: pd.DataFrame | LongTable, file: IO[bytes]) -> None:
+    """Write CSV that begins with the mark by which Excel knows UTF-8, and so keeps accents."""
+    file.write(codecs.BOM_UTF8)
+    _write(table, file, None)
+
+
+def _write(
+    table: pd.DataFrame | LongTable, csv_file: IO[bytes] | None, parquet_file: IO[bytes] | None
+) -> None:
     first = next(blocks := blocks_of(table))
     words = (word for name in first.select_dtypes("category") for word in first[name].cat.categories)
     quoting = "needed" if any(_NEEDS_QUOTES.search(str(word)) for word in words) else "none"
-    with ExitStack() as files:
-        if csv_path:
-            _write_heading(list(first), csv_file := files.enter_context(csv_path.open("wb")))
-        if parquet_path:
-            # Opened by Python, whose errors name their cause and whose paths work on any drive.
-            file = files.enter_context(parquet_path.open("wb"))
-            writer = files.enter_context(parquet.ParquetWriter(file, _as_arrow(first).schema))
+    with ExitStack() as writers:
+        if csv_file:
+            _write_heading(list(first), csv_file)
+        if parquet_file:
+            writer = writers.enter_context(parquet.ParquetWriter(parquet_file, _as_arrow(first).schema))
         for block in map(_as_arrow, chain([first], blocks)):
-            if csv_path:
+            if csv_file:
                 options = arrow_csv.WriteOptions(include_header=False, quoting_style=quoting)
                 arrow_csv.write_csv(_as_inert_text(block), csv_file, options)
-            if parquet_path:
+            if parquet_file:
                 writer.write_table(block)
 
 

@@ -6,9 +6,10 @@ from itertools import permutations
 
 from abm.faults import suggest
 from abm.study import indicators as names
-from abm.study.keys import Key
+from abm.study.keys import Key, is_known, setting_of
 from abm.study.planning import BASELINE, OTHER_STATES, Process
 from abm.study.schema import Study
+from abm.study.settings import settings
 from abm.study.transmission import STAGES
 
 Problem = tuple[Key, str]
@@ -52,6 +53,10 @@ def problems_in(study: Study) -> Iterator[Problem]:
     yield from _in_names(("scenarios",), study.scenarios, (BASELINE, "path", "dist"))
     yield from _in_names(("programmes",), study.programmes, ("path", "dist"))
     yield from _in_transmission(study)
+    for name in study.caveats:
+        if not is_known(tuple(setting_of(name).split("."))):
+            known = [setting for setting, *_ in settings(study)]
+            yield ("caveats", name), f"is not a setting or a section. {suggest(name, known)}"
     if demand := study.demand:
         yield from _in_limits(study)
         yield from _in_names(("demand", "services"), demand.services, (*built_in, *study.indicators))
@@ -135,9 +140,41 @@ def _in_limits(study: Study) -> Iterator[Problem]:
 def _in_indicators(study: Study) -> Iterator[Problem]:
     for name, indicator in study.indicators.items():
         key = ("indicators", name)
-        if sum(map(bool, (indicator.states, indicator.transitions, indicator.share))) != 1:
+        kinds: list[object] = [
+            indicator.counts_people,
+            indicator.transitions,
+            indicator.share,
+            indicator.cumulative,
+        ]
+        kinds += [indicator.life_expectancy is not None, indicator.survival, indicator.mean]
+        if indicator.from_year and not indicator.cumulative:
+            yield (*key, "from_year"), "goes with `cumulative`. Remove it."
+        for field, span in (
+            ("age", indicator.ages),
+            ("years_since_diagnosis", indicator.years_since_diagnosis),
+        ):
+            if span and span[0] >= span[1]:
+                yield (*key, f"{field}_to"), f"is less than {field}_from. Swap them."
+        if sum(map(bool, kinds)) != 1:
             forms = 'states = ["process:state"], transitions = ["process.from.to"] or share = "a count"'
-            yield key, f"needs either {forms}, and only one of them."
+            yield (
+                key,
+                (
+                    f"needs either {forms}; or cumulative, life_expectancy, survival or mean; and only one "
+                    "of them. Ages and years since diagnosis stand alone, or go with `states`."
+                ),
+            )
+        elif indicator.cumulative:
+            flows = [
+                flow
+                for flow in names.flows_of(study)
+                if not flow.endswith(":unmet") and "at_place" not in flow
+            ]
+            yield from _unknown((*key, "cumulative"), [indicator.cumulative], flows, "a yearly number")
+            if not study.run.years[0] <= (indicator.from_year or study.run.years[0]) <= study.run.years[1]:
+                yield (*key, "from_year"), "is not one of run.years. Correct it."
+        elif indicator.life_expectancy is not None and not study.mortality and not study.history:
+            yield (*key, "life_expectancy"), "needs death rates. Add [mortality]."
         elif indicator.transitions:
             known = [
                 f"{p}.{a}.{b}"

@@ -1,7 +1,9 @@
 """The indicators that a projection of a study gives, each declared once."""
 
 from collections.abc import Iterable, Iterator
+from itertools import chain
 
+from abm.faults import counted
 from abm.indicators import (
     Amount,
     AtPlaceOfCare,
@@ -15,6 +17,7 @@ from abm.indicators import (
     average,
     proportion,
 )
+from abm.study.planning import CustomIndicator
 from abm.study.schema import Study
 
 PERSON_YEARS, QALYS, COST = "person_years", "qalys", "cost"
@@ -23,6 +26,10 @@ CLINICIAN_HOURS, CLINICIANS = "clinician_hours", "clinicians"
 AT_PLACE_OF_CARE, SHORTFALL, OVER_CAPACITY = "{}:at_place_of_care", "{}:shortfall", "{}:over_capacity"
 UNMET = "{}:{}:{}:unmet"  # of a yearly number of transitions, by its process and its two states
 PER_100K = "per_100k"
+GENERAL_POPULATION, COHORT = "{}:general_population", "{}:diagnosed"  # beside life expectancy, and survival
+OLDER = {
+    f"aged_{age}_plus": CustomIndicator(age_from=age, label=f"Aged {age} and over") for age in (50, 55, 65)
+}
 UNDIAGNOSED, LIVING_WITH_HIV, FIRST_95, INFECTIONS = (
     "undiagnosed",
     "living_with_hiv",
@@ -63,8 +70,8 @@ _UNEXPLAINED = (_flow(GAINS, +1), _flow(LOSSES, -1))
 BUILT_IN_RATIOS = (
     average("mean_age", "living"),
     average("median_age", "living"),
-    proportion("share_55_plus", "living", "Aged 55+"),
-    proportion("share_female", "living", "Female"),
+    proportion("share_55_plus", "living", "Share aged 55 and over"),
+    proportion("share_female", "living", "Share who are female"),
 )
 _FIRST_95 = proportion(FIRST_95, LIVING_WITH_HIV, "Diagnosed, of those living with HIV")
 WITH_THE_UNDIAGNOSED = (
@@ -101,9 +108,10 @@ def _counts(study: Study) -> Iterator[Indicator]:
         yield from _WITH_TRANSMISSION
     for state in states_of(study):
         yield Indicator(state, derivation=Headcount(part_of="living"))
-    for name, custom in study.indicators.items():
-        if custom.states:
-            yield Indicator(name, custom.label)
+    for name, custom in defined_indicators(study).items():
+        if custom.counts_people:
+            ages = None if custom.states or custom.years_since_diagnosis else custom.ages
+            yield Indicator(name, custom.label, derivation=Headcount(ages=ages))
         elif custom.transitions:
             yield Indicator(name, custom.label, is_flow=True)
     for name in causes_of(study).values():
@@ -126,6 +134,47 @@ def _ratios(study: Study) -> Iterator[Indicator]:
     elif study.undiagnosed:
         yield from WITH_THE_UNDIAGNOSED
     yield from _amounts(study)
+    yield from _of_survival(study)
+    flows = {flow.name: flow for flow in chain(_counts(study), WITH_THE_UNDIAGNOSED, _amounts(study))}
+    for name, custom in study.indicators.items():
+        if flow := flows.get(custom.cumulative or ""):
+            derivation = Headcount(sum_of=flow.name) if flow.is_headcount else Discounted(flow.name)
+            people = "" if flow.is_headcount else flow.people
+            yield Indicator(name, custom.label, flow.unit, people, derivation)
+
+
+def _of_survival(study: Study) -> Iterator[Indicator]:
+    for name, custom in study.indicators.items():
+        if custom.life_expectancy is not None:
+            label = custom.label or f"Life expectancy at {custom.life_expectancy}"
+            yield average(name, "living", label)
+            yield average(GENERAL_POPULATION.format(name), "living", f"{label}, general population")
+        elif custom.survival:
+            years = counted(custom.survival, "year")
+            yield proportion(name, COHORT.format(name), custom.label or f"Alive {years} after diagnosis")
+            yield Indicator(COHORT.format(name), f"Diagnosed {years} before")
+        elif custom.mean:
+            yield average(name, "living", custom.label or "Mean years since diagnosis")
+
+
+def defined_indicators(study: Study) -> dict[str, CustomIndicator]:
+    """Return the study's own indicators, after the counts of older people that every study has."""
+    taken = {*study.indicators, *(study.demand.services if study.demand else ())}
+    return {name: older for name, older in OLDER.items() if name not in taken} | study.indicators
+
+
+def survival_indicators_of(study: Study) -> list[str]:
+    return _names(_of_survival(study))
+
+
+def own_indicators_of(study: Study) -> list[str]:
+    """Return the names of the study's own indicators, each followed by any that goes beside it."""
+    beside = {
+        name: [GENERAL_POPULATION.format(name)]
+        for name, one in study.indicators.items()
+        if one.life_expectancy is not None
+    }
+    return [one for name in study.indicators for one in (name, *beside.get(name, ()))]
 
 
 def _amounts(study: Study) -> Iterator[Indicator]:

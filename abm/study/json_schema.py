@@ -56,6 +56,10 @@ def json_schema() -> Node:
         named["additionalProperties"] = {"anyOf": [named["additionalProperties"], _PART_OF_A_NAME, _OFF]}
     for change in ("Scenario", "Programme"):
         sections[change]["properties"]["regions"]["anyOf"].append({"type": "object"})
+    caveats = schema["properties"]["caveats"]
+    caveats["additionalProperties"] = {
+        "anyOf": [{"type": "string"}, caveats["additionalProperties"], _PART_OF_A_NAME, _OFF]
+    }
     for name, section in sections.items():
         _loosen(section)
         if set(Table.model_fields) <= set(section["properties"]):
@@ -74,6 +78,8 @@ def _loosen(section: Node) -> None:
         notes = {
             note: value for note in ("description", "default") if (value := node.pop(note, None)) is not None
         }
+        if "description" in notes:  # a docstring is wrapped
+            notes["description"] = " ".join(notes["description"].split())
         if isinstance(notes.get("default"), dict):
             del notes["default"]
         if isinstance(entry := node.get("additionalProperties"), dict) and "$ref" in entry:

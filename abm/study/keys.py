@@ -14,7 +14,7 @@ DRAWN_OR_FIXED = ("uncertain", "fixed")
 
 def is_by_name(key: Key) -> bool:
     """Whether a section's own keys are dotted names."""
-    return key in (("uncertain",), ("fixed",), ("sensitivity", "one_way")) or is_change(key)
+    return key in (("uncertain",), ("fixed",), ("caveats",), ("sensitivity", "one_way")) or is_change(key)
 
 
 def is_change(key: Key) -> bool:
@@ -39,6 +39,11 @@ def cell_key(name: str) -> Key:
     """Return a key that every spelling of a cell's name shares: its setting, then its keys in order."""
     setting, _, keys = name.strip().removesuffix("]").partition("[")
     return setting.strip(), *sorted(key.strip().casefold().replace("_", " ") for key in keys.split(","))
+
+
+def is_known(key: Key) -> bool:
+    """Whether the schema has a setting or a section at this key."""
+    return bool(_kinds_at(key))
 
 
 def sections_at(key: Sequence[str | int]) -> list[type[Section]]:

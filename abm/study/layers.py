@@ -173,7 +173,9 @@ def _join_names(node: Tree, prefix: str = "", *, nests: bool) -> Tree:
     joined: Tree = {}
     for part, value in node.items():
         name = prefix + part
-        is_setting = isinstance(value, dict) and (is_interval(value) or "path" in value or name == "draws")
+        is_setting = isinstance(value, dict) and (
+            is_interval(value) or bool({"path", "text"} & value.keys()) or name == "draws"
+        )
         if isinstance(value, dict) and value and not is_setting and (nests or "." not in part):
             joined |= _join_names(value, name + ".", nests=nests)
         else:
@@ -189,11 +191,27 @@ def merge(layers: list[Layer]) -> Tree:
         for section in DRAWN_OR_FIXED:
             if isinstance(named := merged.get(section), dict):
                 merged[section] = {name: value for name, value in named.items() if not _sets(layer, name)}
+        _drop_what_is_outdated(merged, layer)
         uncertain, given = merged.get("uncertain"), list(_values_given(layer.tree))
         if given and isinstance(uncertain, dict) and uncertain.get("draws"):
             uncertain["draws"] = [_without(table, given) for table in as_list(uncertain["draws"])]
         merged = _overlay(merged, layer.tree, ())
     return merged
+
+
+def _drop_what_is_outdated(merged: Tree, layer: Layer) -> None:
+    """Drop the caveats of the settings that a layer replaces, and observed figures if it has other people."""
+    if isinstance(caveats := merged.get("caveats"), dict):
+        merged["caveats"] = {
+            name: text
+            for name, text in caveats.items()
+            if layer.has(("uncertain", name)) or not _sets(layer, name)
+        }
+    has_other_people = any(
+        map(layer.has, (("diagnoses", "file"), ("prevalent",), ("regions", "file"), ("regions", "only")))
+    )
+    if has_other_people and isinstance(report := merged.get("report"), dict):
+        merged["report"] = {key: value for key, value in report.items() if key != "observed"}
 
 
 def _without(draws: Any, names: list[str]) -> Any:

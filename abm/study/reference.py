@@ -15,28 +15,27 @@ its path and options, which are listed last.
 _WORDS = {"integer": "whole number", "string": "text", "boolean": "true or false", "object": "anything"}
 _NAMED = {"Table": "table", "Draws": "table", "Bounded": "`{ value, lower, upper }`"}
 _LONGEST_DEFAULT = 80
+_HEADING = "| Key | Takes | Default | Meaning |", "| --- | --- | --- | --- |"
 
 
 def reference_page() -> str:
     schema = json_schema()
-    definitions = schema["$defs"]
-    parts: dict[str, tuple[list[str], list[str]]] = {"At the top": ([], [])}
-    for key, node in schema["properties"].items():
-        rows = list(_rows(key, node, definitions))
-        if len(rows) > 1:
-            parts[f"`[{key}]`"] = [node["description"], ""], rows[1:]
-        else:
-            parts["At the top"][1].extend(rows)
-    options = definitions["Draws"]["anyOf"][1]
-    rows = [row for key, node in options["properties"].items() for row in _rows(key, node, definitions)]
-    parts["A table's options"] = ["See [Files](files.md#options). Only draws take `without`.", ""], rows
-    heading = "| Key | Takes | Default | Meaning |", "| --- | --- | --- | --- |"
-    lines = (
-        line
-        for name, (about, rows) in parts.items()
-        for line in (f"## {name}", "", *about, *heading, *rows, "")
-    )
-    return "\n".join([_OPENING, *lines])
+    rows = {key: list(_rows(key, node, schema["$defs"])) for key, node in schema["properties"].items()}
+    parts = ["## At the top", "\n".join([*_HEADING, *(own[0] for own in rows.values() if len(own) == 1)])]
+    for key in (key for key, own in rows.items() if len(own) > 1):
+        parts += [f"## `[{key}]`", schema["properties"][key]["description"], table_of_keys(key, schema)]
+    return "\n\n".join([_OPENING.rstrip(), *parts, "## A table's options", table_of_keys("table", schema)])
+
+
+def table_of_keys(section: str, schema: Node | None = None) -> str:
+    """Return a section's keys as a Markdown table; or with "table", a table's options."""
+    definitions = (schema := schema or json_schema())["$defs"]
+    if section == "table":
+        options = definitions["Draws"]["anyOf"][1]["properties"]
+        rows = [row for key, node in options.items() for row in _rows(key, node, definitions)]
+    else:
+        rows = list(_rows(section, schema["properties"][section], definitions))[1:]
+    return "\n".join([*_HEADING, *rows])
 
 
 def _rows(key: str, node: Node, definitions: Node) -> Iterator[str]:

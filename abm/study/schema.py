@@ -68,13 +68,13 @@ Age = Annotated[StrictInt, Field(ge=0, le=120)]
 
 class Run(Section):
     years: YearSpan
-    """The first and last year, such as [1980, 2040]; at most 200 years."""
+    """The first and the last year to simulate, such as [1980, 2040]; at most 200 years."""
     replicates: Annotated[StrictInt, Field(ge=1, le=1_000_000)] = 1000
-    """How many times to simulate."""
+    """How many times the study is simulated. The ranges come from the spread among them."""
     seed: Annotated[StrictInt, Field(ge=0, lt=2**63)] = 1
-    """With the inputs, it fixes every result."""
+    """The seed of the random numbers. With the inputs, it fixes every result."""
     age_groups: Annotated[tuple[Age, ...], AfterValidator(_age_bounds)] = tuple(range(0, 90, 5))
-    """The youngest age of each group."""
+    """The youngest age of each age group that results are given for."""
     groups: tuple[str, ...] = ()
     """Further registry columns to give results by. A blank is reported as unknown."""
     split: tuple[str, ...] = ()
@@ -85,107 +85,113 @@ class Run(Section):
     """Whose rates people of sex other take, where a table has none for them."""
     people_per_agent: Annotated[StrictInt, Field(ge=1, le=10_000)] = 1
     """The people that each agent stands for, to project a large epidemic. Results are in people."""
+    keep: Names | None = None
+    """The indicators whose replicates are stored, for `Results.draws`; by default, the main ones that fit."""
     csv: StrictBool = True
     """Whether to write results.csv and differences.csv. Their Parquet files are always written."""
 
 
 class Regions(Section):
     file: Table
-    """The areas, and the levels that group them."""
+    """The table of the smallest areas, with a column for each level that groups them."""
     lookups: Tables = ()
     """Tables of two columns that each add a level: one of the file's levels, and the new one."""
     only: dict[str, Texts] = Field(default_factory=dict)
     """The part to study, such as { state = "NSW" }."""
     report: tuple[str, ...] | None = None
-    """The levels to give results for; by default, all."""
+    """The levels of regions to give results for; by default, all."""
     population: Table | None = None
     """Populations by year, for rates; by default, those of the regions file."""
     postcodes: Table | None = None
-    """A table of postcode, area and ratio."""
+    """A table of postcode, area and ratio, for a registry that has postcodes."""
     boundaries: Table | None = None
     """A GeoJSON file of outlines, for the maps."""
 
 
 class Future(Section):
     method: Literal["resample", "trend"] = "resample"
-    """Repeat the mean number of like_years, or carry on their damped trend by region and age."""
+    """How future diagnoses are counted: "resample" repeats the mean of `like_years`, and "trend" carries on
+    their damped trend by region and age."""
     like_years: YearSpan | None = None
     """The first and last year that future entrants resemble; by default, the registry's last five."""
     scale: Annotated[Rate, Quantity(by=BY_ENTRANT)] = 1.0
-    """Multiplies their number; 0 for none."""
+    """Multiplies the number of future diagnoses; 0 for none."""
     trend: Annotated[Rate, Quantity("trend", low=-1, high=1, absent=0, by=BY_ENTRANT)] = 0.0
-    """Its change a year: 0.02 is a rise of 2%."""
+    """The change a year in future diagnoses: 0.02 is a rise of 2%."""
 
 
 class FutureTrend(Section):
     """How a hazard departs from its tables in the years that nobody has observed."""
 
     from_year: Year | None = None
-    """By default, the year after the registry's last, or after the last of [history]."""
+    """The first year of the change; by default, the year after the registry's last, or after the last of
+    [history]."""
     scale: Annotated[Number, Quantity()] = 1.0
-    """Multiplies the hazard from then on."""
+    """Multiplies this section's rates from `from_year` on."""
     trend: Trend = 0.0
-    """Its change a year from then on: 0.02 is a rise of 2%."""
+    """The change a year in this section's rates from `from_year` on: 0.02 is a rise of 2%."""
 
 
 class Prevalent(Section):
     file: Table
-    """The people, or counts of them."""
+    """The people living with diagnosed HIV before the first year, as records or as counts."""
     margins: Tables = ()
-    """Further tables of counts of the same people."""
+    """Further tables that count the same people in other ways, such as one by age and one by region."""
 
 
 class Diagnoses(Section):
     file: Table | None = None
-    """The registry."""
+    """The registry: a record for each person who was diagnosed, or counts of them."""
     margins: Tables = ()
-    """Further tables of counts of the same people."""
+    """Further tables that count the same diagnoses in other ways, such as one by age and one by region."""
     duplicates: Literal["keep", "id", "estimate"] = "keep"
-    """Keep them, merge them by identifier, or remove as many as shared birthdays suggest."""
+    """What to do with duplicate records: keep them, merge them by identifier, or remove as many as shared
+    birthdays suggest."""
     until: Year | None = None
-    """Later records are left out, and the future starts after it."""
+    """The registry's last year. Later records are left out, and the future starts after it."""
     deaths_known_until: Year | None = None
     """Until this year ends, people die only as recorded. Without it, recorded deaths are ignored."""
     imputation: Literal["donors", "mice"] = "donors"
-    """Fill blanks from donors, or by chained equations."""
+    """How blanks in the records are filled: from similar records, or by chained equations."""
     imputations: Annotated[StrictInt, Field(ge=1, le=200)] = 20
-    """The registries that chained equations make, and that the cascade is worked out in."""
+    """How many completed registries chained equations make, and the cascade is worked out in."""
     impute_within: str | None = None
     """The level that imputation treats as the state; by default, state."""
     future: Future = Future()
-    """Those who enter after the registry ends."""
+    """The people who are diagnosed after the registry ends."""
 
 
 class Mortality(Section):
     life_table: Annotated[Rate, Quantity("qx", high=1, absent=0)]
-    """qx, the chance of dying within a year."""
+    """The general population's chance of dying within a year (qx)."""
     smr: Annotated[Rate, Quantity("smr", by=BY_PERSON)] = 1.0
-    """The standardised mortality ratio."""
+    """The standardised mortality ratio (SMR): deaths as a multiple of the life table's."""
     smr_adjustment: Scale = 1.0
-    """Multiplies it. This is for fitted values, which leaves the scale free for "what if"."""
+    """Multiplies the SMR. It is for fitted values, which leaves `smr_scale` free for "what if"."""
     smr_scale: Scale = 1.0
     """A further multiple of the SMR, for uncertainty, calibration or a scenario."""
     rule: Literal["hazard", "multiply"] = "hazard"
-    """With "hazard" it is 1 - (1 - qx)^SMR, and with "multiply" it is min(1, qx * SMR)."""
+    """How the SMR applies: the chance of dying is 1 - (1 - qx)^SMR with "hazard", and min(1, qx * SMR) with
+    "multiply"."""
     excess: Annotated[Rate, Quantity("rate", absent=0, by=BY_PERSON)] = 0.0
-    """Added to the hazard, per person-year."""
+    """An excess death rate per person-year, which is added to the hazard of death."""
     excess_scale: Scale = 1.0
-    """Multiplies that."""
+    """Multiplies the excess death rate."""
     future: FutureTrend = FutureTrend()
-    """A change in the years that nobody has observed."""
+    """A change in death rates in the years that nobody has observed."""
     compare_forms: StrictBool = False
-    """Report how an SMR and an excess would differ."""
+    """Whether to report how the future would differ under one SMR, and under one excess death rate."""
 
 
 class AidsCurve(Section):
     """The share free of AIDS t years after diagnosis is exp(-a t^b), from this CD4 count upwards."""
 
     cd4_from: Annotated[StrictInt, Field(ge=0)]
-    """The lowest CD4 count of the band."""
+    """The lowest CD4 count at diagnosis that this curve is for."""
     a: Positive
-    """The scale of the cumulative hazard."""
+    """The scale of the Weibull curve's cumulative hazard of AIDS."""
     b: Positive
-    """Its shape."""
+    """The shape of the Weibull curve."""
 
 
 def _cover_every_count(curves: tuple[AidsCurve, ...]) -> tuple[AidsCurve, ...]:
@@ -206,7 +212,7 @@ MELLORS = (
 
 class Aids(Section):
     until: Year | None = None
-    """The last year of progression. Recorded AIDS always counts."""
+    """The last year in which people progress to AIDS. Recorded AIDS always counts."""
     curves: Annotated[tuple[AidsCurve, ...], AfterValidator(_cover_every_count)] = MELLORS
     """Weibull curves by CD4 count; by default, fitted to Mellors et al. 1997."""
     scale: Annotated[Number, Quantity()] = 1.0
@@ -215,33 +221,33 @@ class Aids(Section):
 
 class Migration(Section):
     file: Table
-    """The table of moves."""
+    """The table of moves between regions, as from a census."""
     period_years: Annotated[StrictInt, Field(ge=1, le=20)] = 1
-    """The years that it covers."""
+    """The number of years that the table of moves covers."""
     by_age: Scale = 1.0
-    """Multiplies the yearly hazard of leaving an area."""
+    """Multiplies the yearly hazard of leaving an area, by age."""
     pull: Annotated[Rate, Quantity(by=YEAR_AND_REGION)] = 1.0
     """Multiplies the moves into a region."""
     scale: Scale = 1.0
-    """Multiplies the hazard of leaving too."""
+    """Multiplies everyone's hazard of leaving an area."""
     future: FutureTrend = FutureTrend()
-    """A change in the years that nobody has observed."""
+    """A change in moves in the years that nobody has observed."""
 
 
 class Emigration(Section):
     rate: Annotated[Rate, Quantity("rate", absent=0, by=BY_PERSON)]
-    """Per person-year."""
+    """The rate of leaving the study area, per person-year."""
     scale: Scale = 1.0
-    """Multiplies it."""
+    """Multiplies the rate of emigration."""
     future: FutureTrend = FutureTrend()
-    """A change in the years that nobody has observed."""
+    """A change in emigration in the years that nobody has observed."""
 
 
 class Draws(Table):
     without: Names = ()
-    """Settings and sections whose columns are passed over."""
+    """For a table of draws: the settings and sections whose columns are passed over."""
     warnings: tuple[str, ...] = ()
-    """What the calibration that made them warned of. Every run repeats it."""
+    """For a table of draws: what the calibration that made it warned of. Every run repeats that."""
 
 
 class Uncertain(Section):
@@ -262,64 +268,85 @@ class Sensitivity(Section):
     """The outcomes are each of these indicators, in each of these years and regions."""
 
     indicators: Texts = ("living",)
-    """Those to explain."""
+    """The indicators whose uncertainty is to be explained."""
     years: Annotated[tuple[Year, ...], BeforeValidator(as_list)] = ()
-    """By default, the last."""
+    """The years in which the indicators are explained; by default, the last."""
     regions: Texts = ("all",)
-    """A level stands for each of its regions."""
+    """The regions in which the indicators are explained. A level stands for each of its regions."""
     scenarios: Texts | None = None
-    """By default, all. Each stands for its difference from the baseline."""
+    """The scenarios whose difference from the baseline is explained; by default, all."""
     by_cell: Names = ()
-    """Tables whose cells are factors of their own."""
+    """The tables whose cells are each ranked on their own, and not as one setting."""
     one_way: dict[str, Annotated[tuple[Number, Number], BeforeValidator(_two_ends)]] = Field(
         default_factory=dict
     )
-    """A low and a high value for each dotted name."""
+    """A low and a high value for each dotted name, for a one-way analysis."""
 
 
 class Calibrate(Section):
     targets: Annotated[Tables, Field(min_length=1)]
-    """Tables of observed figures."""
+    """The observed figures to fit: a table, or a list of tables."""
     fit: Names = ()
-    """By default, every setting with a distribution in [uncertain]."""
+    """The settings to fit, up to 60; by default, all that have a distribution in [uncertain]. A table's name
+    stands for each of its cells that has one, there or from its own `lower` and `upper`."""
     until: Year | None = None
-    """Later targets are only predicted."""
+    """The last year of targets to fit. Later ones are only predicted, as a back-test."""
     restart: StrictBool = False
-    """Predict them from the [prevalent] counts of that year."""
+    """Whether the back-test starts again from the [prevalent] counts of the year `until`."""
     error_correlation: Annotated[Number, Field(ge=0, lt=1)] = 0.0
-    """Of a target's error with the next year's."""
+    """The correlation of a target's error with the next year's. Use about 0.9 for estimates that build on one
+    another."""
     draws: Annotated[StrictInt, Field(ge=20, le=20_000)] = 1000
-    """The rows of posterior.csv."""
+    """How many draws of the fitted settings go into posterior.csv."""
     runs: Annotated[StrictInt, Field(ge=40, le=100_000)] | None = None
-    """In each wave; by default, chosen from the number of settings."""
+    """The simulations in each wave of the search; by default 400, or more for over 10 settings."""
     max_waves: Annotated[StrictInt, Field(ge=1, le=100)] = 12
-    """The search stops after so many."""
+    """The most waves that the search may take."""
 
 
 class Report(Section):
     hide_under: Annotated[StrictInt, Field(ge=0, le=1000)] = 5
     """The report and the workbook hide counts under this; 0 hides none."""
     round_to: Annotated[StrictInt, Field(ge=1, le=1000)] = 5
-    """They round other counts to this; 1 gives whole numbers."""
+    """The report and the workbook round counts to this; 1 gives whole numbers."""
     state_level: str | None = None
     """The level whose regions the figures compare; by default, state or else a coarse one."""
     city_level: str | None = None
     """The level that splits each state's growth; by default, one with two regions."""
+    labels: dict[str, str] = Field(default_factory=dict)
+    """What the report calls each level, region, process, state or indicator, such as { QLD = "Queensland"
+    }."""
+    observed: Table | None = None
+    """Counts that the study's settings were fitted to, laid out as targets are, for the report to draw."""
+
+
+class Caveat(Section):
+    """A caution about a setting. Its text alone is short for `{ text = "..." }`."""
+
+    text: Annotated[str, Field(min_length=1)]
+    """The caution, as a sentence."""
+    indicators: Texts | None = None
+    """The indicators that the caution is shown beside; by default, those that rest on the setting."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_text(cls, given: Any) -> Any:
+        return {"text": given} if isinstance(given, str) else given
 
 
 class Study(Section):
     """The data and settings of a projection. Make one with `abm.load_study`."""
 
     title: str = ""
-    """Shown on the results; by default, the file's name. It is not inherited."""
+    """The title of the results; by default, the file's name. It is not inherited."""
     description: str = ""
-    """Shown below the title. It is not inherited."""
+    """The text below the title. It is not inherited."""
     people: str = "people living with diagnosed HIV"
-    """What the report calls them."""
+    """What the report calls the people whom the study counts."""
     run: Run
     """The years, the replicates, and what results are given by."""
     regions: Regions | None = None
-    """Leave it out for one region."""
+    """The places that people live in. Leave it out for one region."""
     prevalent: Prevalent | None = None
     """People living with diagnosed HIV before the first year."""
     diagnoses: Diagnoses = Diagnoses()
@@ -339,13 +366,13 @@ class Study(Section):
     discrepancy: Discrepancy | None = None
     """Widens the ranges by the errors of past forecasts: those of [history], or else borrowed ones."""
     backtest: Backtest = Backtest()
-    """For `plhiv backtest`."""
+    """The forecasts from past years that `plhiv backtest` makes."""
     processes: Annotated[dict[str, Process], Field(max_length=MAX_PROCESSES)] = Field(default_factory=dict)
     """Further states that people move between, such as care or a condition."""
     indicators: dict[str, CustomIndicator] = Field(default_factory=dict)
-    """Counts and shares of the study's own."""
+    """Figures of the study's own, such as an age range, a share or life expectancy."""
     scenarios: Annotated[dict[str, Scenario], Field(max_length=MAX_SCENARIOS)] = Field(default_factory=dict)
-    """Each runs beside the baseline, on the same random numbers."""
+    """Changes to try. Each runs beside the baseline, on the same random numbers."""
     economics: Economics | None = None
     """Costs and quality-adjusted life years (QALYs)."""
     demand: Demand | None = None
@@ -357,7 +384,7 @@ class Study(Section):
     )
     """What `plhiv allocate` can spend on."""
     budget: Budget = Budget()
-    """What it has to spend, and to what end."""
+    """What `plhiv allocate` has to spend, and to what end."""
     uncertain: Uncertain = Uncertain()
     """A distribution for each dotted name, drawn anew in each replicate."""
     sensitivity: Sensitivity = Sensitivity()
@@ -367,15 +394,18 @@ class Study(Section):
     surveillance: Surveillance = Surveillance()
     """What `plhiv backcalc`, `backproject` and `cascade` share."""
     backcalc: Backcalc = Backcalc()
-    """What is left out comes from the ECDC model file, or is chosen from the data."""
+    """The settings of `plhiv backcalc`. What is left out comes from any ECDC model file, or is chosen from
+    the data."""
     backproject: Backproject = Backproject()
-    """For `plhiv backproject`."""
+    """The settings of `plhiv backproject`."""
     cascade: Cascade | None = None
-    """For `plhiv cascade`."""
+    """The rates and shares of `plhiv cascade`."""
     undiagnosed: Undiagnosed | None = None
     """With it, future diagnoses come from the back-calculated undiagnosed."""
     report: Report = Report()
     """What report.html and results.xlsx show."""
+    caveats: dict[str, Caveat] = Field(default_factory=dict)
+    """A caution for each dotted name, which the report shows beside the results that rest on that setting."""
     fixed: dict[str, Number] = Field(default_factory=dict)
     """Numbers by dotted name, which override any draw."""
 

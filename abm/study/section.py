@@ -38,43 +38,44 @@ class Table(Section):
     """A file, and how to read it. A bare path is short for `{ path = "..." }`."""
 
     path: Path
-    """Relative to the study file that names it."""
+    """The file, relative to the study file that names it."""
     synthetic: StrictBool = False
-    """Says so on every result."""
+    """Whether the file is made up. The summary, the report, run.json and about.txt then say so."""
     interpolate: tuple[Literal["year", "age"], ...] = ()
-    """Fill in the years or ages between the rows."""
+    """What to fill in between a rate table's rows, by equal proportions, such as ["year", "age"]."""
     sheet: str | None = None
-    """Of a workbook."""
+    """The sheet of a workbook that holds the table."""
     encoding: str | None = None
-    """Such as "cp1252"."""
+    """The encoding of the text, such as "cp1250"."""
     separator: Annotated[str, Field(pattern=r"^[\t !#-/:-@\\^_|~]$")] | None = None
-    """Between cells."""
+    """What separates the cells, such as ";"."""
     heading_row: Annotated[StrictInt, Field(ge=1)] | None = None
-    """Counted from 1."""
+    """The row that holds the headings, counted from 1."""
     decimal: Literal[".", ","] | None = None
-    """The decimal mark."""
+    """The decimal mark of the file's numbers."""
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
-    """Of day, month and year."""
+    """The order of day, month and year, in every date of the file."""
     day_zero: Literal["excel", "excel-1904", "sas", "unix"] | None = None
-    """What dates that are numbers count from."""
+    """What dates that are numbers count from. R's are "unix"."""
     columns: dict[str, str] = Field(default_factory=dict)
-    """Our name = the file's heading."""
+    """Our name for a column, and its heading in the file, such as { sex = "V2" }."""
     ignore: tuple[str, ...] = ()
-    """Columns to pass over."""
+    """The columns not to use, such as ["state"]."""
     codes: dict[str, dict[str, Text]] = Field(default_factory=dict)
-    """For a column, what each of its codes means."""
+    """What the values in a column stand for, such as codes.cd4 = { "9999" = "" }. "total" marks a total."""
     constants: dict[str, Text] = Field(default_factory=dict)
-    """Columns that the file lacks, each with one value."""
+    """Columns that the file lacks, each with one value for every row, such as { aids = 1 }."""
     where: dict[str, Texts] = Field(default_factory=dict)
-    """Keep only the rows with these values. A span of years is written "2015-2019"."""
+    """The values of the rows to keep, such as { year = "2015-2019", sex = ["m", "f"] }."""
     across: str | None = None
     """Our name for what the headings of a wide table are, such as "year" or "origin"."""
     add_over: Annotated[tuple[str, ...], BeforeValidator(as_list)] = ()
-    """Columns whose rows are separate parts of a whole, to be added up."""
+    """Columns whose rows count different people and are to be added up, such as ["race"]."""
     multiply_by: Annotated[float, Field(strict=True, gt=0)] | None = None
-    """The unit of the figures, whatever the file says: 1000 for thousands, 0.001 for per 1,000."""
+    """The unit of the figures, whatever the file says: 1000 for thousands, or 0.001 for a rate per 1,000."""
     measure: Literal["qx", "nqx", "mx", "new", "cumulative", "living", "deaths"] | None = None
-    """What the figures are, whatever the file says. The first three are for life tables."""
+    """What the figures are, whatever the file says: "qx", "nqx" or "mx" in a life table, and "new",
+    "cumulative" or "living" for counts."""
 
     @model_validator(mode="before")
     @classmethod

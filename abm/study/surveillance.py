@@ -34,13 +34,16 @@ class Surveillance(Section):
     """What the three methods share."""
 
     counts: Table | None = None
-    """Yearly counts, or the ECDC tool's files, in place of the registry."""
+    """Yearly counts of diagnoses, or the ECDC tool's files, in place of the registry. A study of counts alone
+    needs no [run]."""
     by: Names | None = None
-    """Any of sex, the levels and run.groups; by default, run.groups."""
+    """The groups to fit, each on its own: any of sex, the levels of regions and run.groups; by default,
+    run.groups."""
     overseas: Literal["exclude", "include"] = "exclude"
-    """What to do with people first diagnosed before they arrived."""
+    """Whether people who were first diagnosed overseas, or who arrived after diagnosis, are left out, or
+    counted in the year that they entered."""
     bootstraps: Annotated[StrictInt, Field(ge=0, le=10_000)] | None = None
-    """The fits behind each range; by default, the model file's or 100."""
+    """The number of fits behind each range; by default, the ECDC model file's or 100."""
 
 
 def _a_span_or_nothing(years: tuple[int, ...]) -> tuple[int, ...]:
@@ -56,13 +59,13 @@ class Interval(Section):
     """How the rates of diagnosis behave from this year until the next interval."""
 
     start: Year
-    """Its first year."""
+    """The interval's first year."""
     jump: StrictBool = False
-    """The rates step at its start."""
+    """Whether the rates of diagnosis step to a new value at the interval's start."""
     changing: StrictBool = False
-    """They change in a line across it."""
+    """Whether the rates of diagnosis change in a line across the interval."""
     by_cd4: StrictBool = False
-    """Each CD4 band does so in its own way."""
+    """Whether each CD4 band's rate of diagnosis changes in its own way."""
 
 
 def _rising(intervals: tuple[Interval, ...]) -> tuple[Interval, ...]:
@@ -77,67 +80,82 @@ class Backcalc(Section):
     """Whatever is left out comes from the ECDC model file, if there is one, or is chosen from the data."""
 
     from_year: Year | None = None
-    """When the epidemic began."""
+    """The year in which the epidemic began; by default 1980, or 20 years before the first diagnosis if that
+    is later."""
     until: Year | None = None
-    """The last year."""
+    """The model's last year; by default, the last with diagnoses."""
     full_data: StrictBool | None = None
-    """Whether the counts reach back to its start."""
+    """Whether the counts reach back to the epidemic's start; by default, if they begin by 1985. If not, it
+    starts as late as they allow, and only fitted years are reported."""
     diagnoses_years: FittedYears | None = None
-    """The first and last year in which to fit all diagnoses, or [] for none."""
+    """The first and last year in which all diagnoses are fitted, or [] for none; by default, from 1987. They
+    are fitted only outside `cd4_years`."""
     cd4_years: FittedYears | None = None
-    """The same for diagnoses by CD4 count."""
+    """The first and last year in which diagnoses by CD4 count are fitted, or []; by default, while 30% have a
+    count, from 1987, without the backlog of the first years of testing."""
     hiv_aids_years: FittedYears | None = None
-    """The same for AIDS at diagnosis."""
+    """The first and last year in which AIDS at diagnosis is fitted, or []; by default, from 1987."""
     aids_years: FittedYears | None = None
-    """The same for all AIDS."""
+    """The first and last year in which all AIDS is fitted, or []; by default, to 1995 if AIDS was followed
+    up, since treatment makes later years wrong."""
     intervals: Annotated[tuple[Interval, ...], Field(max_length=20), AfterValidator(_rising)] | None = None
-    """How the rates of diagnosis change."""
+    """The periods of the rates of diagnosis, such as [{ start = 1984, jump = true }]; by default, a jump in
+    1984 and then a line for about every seven years. Small registries get fewer, and one rate for all
+    bands."""
     knots: Annotated[StrictInt, Field(ge=0, le=30)] | None = None
-    """Of the spline of infections."""
+    """The knots of the cubic spline of infections; by default, about one for every five years, and at most
+    8."""
     start_at_zero: StrictBool | None = None
-    """Whether it starts at zero."""
+    """Whether the spline of infections starts at zero; by default, it does."""
     end_correction: StrictBool | None = None
-    """Whether it ends straight."""
+    """Whether the spline of infections ends straight; by default, it does."""
     distribution: Literal["poisson", "negative binomial"] | None = None
-    """Of the counts, for the ranges."""
+    """The distribution of the counts; by default, negative binomial. It changes the ranges, and not the
+    estimates."""
     extra_rate_under_200: Annotated[Number, Field(ge=0, le=6)] | None = None
-    """Added to the rate of diagnosis under 200."""
+    """What is added to the rate of diagnosis at CD4 counts under 200, as the ECDC tool's Delta4Fac; by
+    default, 0."""
     survivors_until: Year | None = None
-    """Earlier diagnoses are on record only for those who lived to then."""
+    """A year before which diagnoses are on record only for those who lived to it; by default none, or 1996
+    for a Dutch model file."""
 
 
 class Backproject(Section):
     from_year: Year | None = None
-    """When the epidemic began."""
+    """The year in which the epidemic began; by default, as in back-calculation."""
     tests_from: Year = 1985
     """The first year of HIV tests."""
     aids_until: Year = 1994
     """The last year of untreated AIDS."""
     newly_acquired_years: FittedYears | None = None
-    """The years in which that evidence is complete; by default, all that have any."""
+    """The first and last year in which evidence of newly acquired infection is complete, or [] for none; by
+    default, all that have any."""
     cohort_years: Annotated[StrictInt, Field(ge=1, le=50)] = 5
-    """The width of a birth cohort."""
+    """The width of a birth cohort, in years. One with under 50 diagnoses joins its neighbour."""
     smoothing: Positive | None = None
-    """Higher is smoother; by default, chosen from the data."""
+    """The smoothness of the curve of infections, as 1 over the variance of the bends in its logarithm; by
+    default, chosen from the data."""
     pi: Annotated[Number, Field(gt=0, lt=1)] | None = None
-    """The share who test without symptoms rises to this; by default, fitted."""
+    """The value that the share who test without symptoms rises to; by default, fitted."""
     delta: Annotated[Number, Field(ge=-20, le=20)] | None = None
-    """The logit of how far it had risen when tests began."""
+    """The logit of how far the share who test without symptoms had risen when tests began; by default,
+    fitted."""
     gamma: Annotated[Number, Field(gt=0, le=10)] | None = None
-    """That logit's rise in a year."""
+    """The yearly rise in the logit `delta`; by default, fitted."""
 
 
 class Undiagnosed(Section):
     """Future diagnoses come from the back-calculated undiagnosed. These hold once the registry ends."""
 
     infections: Annotated[Rate, Quantity("infections", by=("year",))] | None = None
-    """A year; by default, their mean over diagnoses.future.like_years."""
+    """The infections in each year after the registry's last; by default, their mean over
+    diagnoses.future.like_years."""
     infections_scale: Annotated[Rate, Quantity(by=YEAR_AND_REGION)] = 1.0
-    """Multiplies them."""
+    """Multiplies future infections."""
     infections_trend: Trend = 0.0
-    """Their change a year: 0.02 is a rise of 2%."""
+    """The change a year in future infections: 0.02 is a rise of 2%."""
     testing_scale: Annotated[Rate, Quantity(by=YEAR_AND_REGION)] = 1.0
-    """Multiplies the rates of diagnosis."""
+    """Multiplies the last rates of diagnosis, in the years after the registry's last."""
 
 
 class Bounded(Section):
@@ -171,35 +189,39 @@ class Cascade(Section):
     """Each series is a number, a number with its bounds, or a table of them by year."""
 
     notifications: Series | None = None
-    """In place of the registry's."""
+    """The notifications of every year; by default, the registry's or surveillance.counts."""
     overseas: Series | None = None
-    """How many of them were first diagnosed overseas."""
+    """How many notifications were first diagnosed overseas, and none outside the table's years; by default,
+    the registry's."""
     unique: Series = 1.0
-    """The share that are not duplicates."""
+    """The share of notifications that are not duplicates; by default, 1."""
     stay: Series = 1.0
-    """The share who do not leave straight after diagnosis."""
+    """The share of people who do not leave straight after diagnosis; by default, 1."""
     death_rate: Series | None = None
-    """By default, the recorded deaths."""
+    """Each year's deaths over the last year's diagnosed; by default, the recorded deaths, which need
+    diagnoses.deaths_known_until."""
     emigration_rate: Series | None = None
-    """By default, the recorded emigrations."""
+    """Each year's emigrants over the last year's diagnosed; by default, the recorded emigrations."""
     emigration_adjustment: Series = 1.0
-    """Multiplies that rate."""
+    """Multiplies the rate of emigration, and its bounds multiply that rate's bounds."""
     emigration_scale: Series = 1.0
     """A further multiple of the rate of emigration."""
     undiagnosed_share: Series | None = None
-    """By default, back-calculation gives the undiagnosed."""
+    """The undiagnosed as a share of those living with HIV, without the people first diagnosed overseas; by
+    default, back-calculated."""
     retained_share: Series | None = None
-    """Of the diagnosed."""
+    """The share of the diagnosed who are retained in care."""
     treated: Series | None = None
-    """A count."""
+    """The number of people on treatment, in place of `treated_share`."""
     treated_share: Series | None = None
-    """Or a share of the diagnosed."""
+    """The share of the diagnosed who are on treatment, in place of `treated`."""
     suppressed_share: Series | None = None
-    """Of the treated."""
+    """The share of those on treatment who are virally suppressed."""
     population: Table | None = None
-    """By year and age; by default, regions.population."""
+    """The population by year and age, for notification rates; by default, regions.population."""
     standard: Standard | None = None
-    """A year of that population, or a table; by default, the last year."""
+    """The standard population of age-standardised rates, as a year of `population` or a table; by default,
+    the last year."""
 
     @classmethod
     def series(cls) -> list[str]:

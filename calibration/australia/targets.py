@@ -6,8 +6,8 @@ import pandas as pd
 
 from calibration.australia import official
 
-FILE = Path(__file__).with_name("targets.csv")
-UNSUPPRESSED_FILE = FILE.with_name("unsuppressed.csv")
+FILE = Path(__file__).parents[2] / "scenarios/australia/targets.csv"
+UNSUPPRESSED_FILE = Path(__file__).with_name("unsuppressed.csv")
 _FIRST_YEAR_OF_CARE, _DOUBT = 2018, 1.15
 _FIRST_YEAR = 1990  # before it, deaths are one target, and the living none
 

@@ -7,6 +7,8 @@ import sys
 import pandas as pd
 import pytest
 
+from tests.studies import KILL, needs_signals
+
 COMMAND = [sys.executable, "-m", "abm"]
 SMALL = ["--replicates", "120", "--set", "backtest.replicates=20"]
 COLUMNS = "scenario,indicator,year,level,region,region_name,group,sex,age_group,mean,median,lower,upper"
@@ -94,7 +96,7 @@ def test_bad_input_exits_with_2_and_changes_nothing(home, first_run, arguments, 
     assert contents(home / "results/mine") == before
 
 
-@pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize("stop", [pytest.param(signal.SIGTERM, marks=needs_signals), KILL])
 def test_an_interrupted_run_leaves_the_earlier_results_whole(home, first_run, stop):
     before = contents(home / "results/mine")
     with subprocess.Popen(

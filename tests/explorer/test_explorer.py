@@ -8,12 +8,13 @@ from playwright.sync_api import expect
 import abm
 from abm.explorer.model import ExploredModel
 from tests.cli.test_commands import COMMAND
-from tests.report.studies import HOSTILE, write
+from tests.report.studies import HOSTILE, PLAIN, write
 
 
 @pytest.fixture(scope="module")
 def address(tmp_path_factory):
-    arguments = "explore", write(tmp_path_factory.mktemp("study")), "--port", "0", "--no-browser"
+    text = f'{PLAIN}scenarios.cure = {{ from_year = 2001, multiply."mortality.life_table" = 0 }}'
+    arguments = "explore", write(tmp_path_factory.mktemp("study"), text), "--port", "0", "--no-browser"
     with subprocess.Popen([*COMMAND, *arguments], stdout=subprocess.PIPE, text=True) as server:
         try:
             yield re.search(r"http://127\.0\.0\.1:\d+/", server.stdout.readline())[0]
@@ -31,11 +32,32 @@ def test_step_play_and_reset(visit, address):
     page.get_by_role("button", name="Step").click()
     expect(heading).to_contain_text("End of 2001")
     page.locator(".v-input", has_text="Mortality").get_by_role("slider").press("Home")
-    page.wait_for_timeout(1000)
+    expect(page.get_by_text(re.compile(r"Mortality . 0\.0"))).to_be_visible()
     page.get_by_role("button", name="Reset").click()
     expect(heading).to_contain_text("End of 2000")
     page.get_by_role("button", name="▶").click()
     expect(heading).to_contain_text("End of 2010: 2,082")
+    expect(page.get_by_text("Earlier, from the latest: baseline.")).to_be_visible()
+
+
+def test_a_scenario_on_a_phone_and_a_reset_while_it_plays(visit, address):
+    expect.set_options(timeout=90_000)
+    page = visit(address, width=390)
+    heading = page.get_by_text(re.compile(r"End of \d+"))
+    page.get_by_role("button", name="▶").click()
+    expect(heading).not_to_contain_text("End of 2000")
+    page.locator(".v-select").click()
+    page.get_by_role("option", name="cure").click()
+    page.get_by_role("button", name="Reset").click()
+    expect(page.get_by_text("This run: cure.")).to_be_visible()
+    page.get_by_role("button", name="▶").click()
+    expect(heading).to_contain_text("End of 2010: 2,082")
+    controls, picture = (
+        part.bounding_box()
+        for part in (page.get_by_role("button", name="Reset"), page.locator("img.widget-image").first)
+    )
+    assert controls["y"] + controls["height"] < picture["y"]
+    assert 300 < picture["x"] + picture["width"] <= 390
 
 
 @pytest.mark.parametrize(

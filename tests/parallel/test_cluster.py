@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import signal
 import socket
 
 import pytest
@@ -16,7 +15,7 @@ from abm.parallel.local import LocalWorkers
 from abm.running import study_for
 from tests.cli.test_commands import contents
 from tests.jobs.surveillance.helpers import counts_of
-from tests.studies import write_plain_example
+from tests.studies import KILL, write_plain_example
 
 JOBS = {
     "run": (abm.run, {}, replicates._Totals),
@@ -49,7 +48,7 @@ def test_losing_a_worker_part_way_changes_no_byte(client, tmp_path, monkeypatch,
     def add_after_a_kill(self, block, result):
         if not killed:  # the inputs go too, since workers share no disk
             address = min(doomed)
-            os.kill(doomed[address], signal.SIGKILL)
+            os.kill(doomed[address], KILL)
             killed.append(address)
             shutil.rmtree(tmp_path / "mine")
         add(self, block, result)

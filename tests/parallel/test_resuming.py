@@ -22,7 +22,7 @@ from abm.results.lock import lock_folder
 from abm.running import study_for
 from tests.cli.test_commands import COMMAND, contents, plhiv
 from tests.jobs.surveillance.helpers import counts_of
-from tests.studies import write_plain_example
+from tests.studies import KILL, needs_signals, write_plain_example
 
 # The command, but slow enough to be stopped part-way on any machine, and saving after every block.
 SLOWLY = """
@@ -55,10 +55,11 @@ def stopped_part_way(folder, arguments, stop):
 
 
 @pytest.mark.parametrize(
-    ("job", "stop"), [("run", signal.SIGINT), ("run", signal.SIGKILL), ("sensitivity", signal.SIGKILL)]
+    ("job", "stop"),
+    [pytest.param("run", signal.SIGINT, marks=needs_signals), ("run", KILL), ("sensitivity", KILL)],
 )
 def test_the_same_command_carries_on_and_gives_the_same_bytes(tmp_path, job, stop):
-    is_fitted = (job, stop) == ("run", signal.SIGKILL)
+    is_fitted = (job, stop) == ("run", KILL)
     (write_example if is_fitted else write_plain_example)(tmp_path / "mine")
     arguments = [
         job,
@@ -219,12 +220,12 @@ def test_what_a_killed_run_was_writing_is_removed_by_the_next(study, tmp_path):
     assert not (tmp_path / "out/.work").exists()
 
 
-@pytest.mark.parametrize("code", [errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOSYS], ids=errno.errorcode.get)
+@pytest.mark.parametrize("code", [errno.ENOLCK, errno.ENOTSUP, errno.ENOSYS, errno.EINVAL])
 def test_a_disk_without_locks_still_takes_one_run_at_a_time(study, tmp_path, monkeypatch, code):
     def refuse(*_):
         raise OSError(code, os.strerror(code))
 
-    monkeypatch.setattr("fcntl.flock", refuse)
+    monkeypatch.setattr("filelock.FileLock._acquire", refuse)
     with lock_folder(tmp_path / "out"), pytest.raises(abm.InputError, match="another run is using"):
         abm.run(study(), output=tmp_path / "out")
     abm.run(study(), output=tmp_path / "out")

@@ -82,15 +82,18 @@ def test_regions_can_be_sorted_found_and_chosen(visit, folders):
     page = visit(report(folders, "default"))
     page.select_option("#regions select", "state")
     names = page.locator("#regions .list tbody tr:visible th button")
-    assert names.all_inner_texts()[:2] == ["NSW", "VIC"]
+    assert names.all_inner_texts()[:2] == ["New South Wales", "Victoria"]
     page.get_by_role("button", name="Region", exact=True).click()
-    assert names.all_inner_texts()[:2] == ["ACT", "NSW"]
+    assert names.all_inner_texts()[:2] == ["Australian Capital Territory", "New South Wales"]
     page.get_by_role("button", name="Living, 2040").click(click_count=2)
-    assert names.all_inner_texts()[-1] == "NSW"
+    assert names.all_inner_texts()[-1] == "New South Wales"
+    page.fill("#regions input", "no such place")
+    assert "No region matches" in page.inner_text("#regions")
     page.fill("#regions input", "tas")
-    names.click()
+    page.press("#regions input", "Enter")
+    page.reload()
     tasmania = exact(folders, "default", region="TAS").set_index("year")["median"]
-    assert page.inner_text("#region-name") == "TAS"
+    assert page.inner_text("#region-name") == "Tasmania"
     assert drawn(page, "region_trend", 1, "y")[-1] == to_five(tasmania[2040])
     older = exact(folders, "default", region="TAS", age_group="60 to 64", year=2040)["mean"].item()
     assert drawn(page, "region_ages", 1, "y")[12] == to_five(older)
@@ -128,4 +131,5 @@ def test_a_figure_is_saved_in_both_formats_and_the_page_prints(visit, folders, t
     assert "The share who are women" in words
     assert "Synthetic data" in words
     assert (tmp_path / "share_female.png").read_bytes().startswith(b"\x89PNG")
-    assert page.pdf().count(b"/Type /Page\n") > 5
+    assert "HIV" in words
+    assert 5 < page.pdf(format="A4").count(b"/Type /Page\n") <= 12

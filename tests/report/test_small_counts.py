@@ -155,7 +155,7 @@ def neighbouring_registries(random):
         if len(small := first.index[first["count"] < 4]):
             second = first.copy()
             second.loc[random.choice(small), "count"] += 1
-            # What a scenario for D alone tells of its people, once they are five, is in docs/sharing.md.
+            # What a scenario for D alone tells of its people, once they are five, is in docs/small-counts.md.
             if second.query("area == 'D'")["count"].sum() < 5 and rounded_margins(first) == rounded_margins(
                 second
             ):
@@ -163,7 +163,7 @@ def neighbouring_registries(random):
 
 
 def shared_figures(folder, text, registry):
-    """The report and the workbook, less what docs/sharing.md says may differ: ages and fingerprints."""
+    """The report and the workbook, less what docs/small-counts.md says may differ: ages and fingerprints."""
     results = abm.run(write_study(folder, text, registry=registry, **TABLES), replicates=2)
     for table in (table for table in (results.differences, results.table) if table is not None):
         table.loc[table["indicator"].isin(["mean_age", "median_age"]), list(STATISTICS)] = 50

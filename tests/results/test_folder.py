@@ -51,7 +51,13 @@ def test_a_new_run_replaces_only_what_a_run_wrote(runs, out):
     runs[1].save(out, report=False)
     assert json.loads((out / "run.json").read_text())["seed"] == 2
     kept = {".work", ".work/mine.txt", "notes.txt", "about.txt", "parameters.csv", "results.csv", "run.json"}
-    assert set(map(str, contents(out))) == kept | {"map.json", "quality.csv", "results.parquet"}
+    assert set(map(str, contents(out))) == kept | {
+        "map.json",
+        "quality.csv",
+        "results.parquet",
+        "tidy.csv",
+        "draws.parquet",
+    }
 
 
 def test_an_earlier_report_that_someone_has_edited_is_kept(runs, out):

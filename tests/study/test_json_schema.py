@@ -16,7 +16,7 @@ VALIDATOR = Draft7Validator(json_schema())
 
 
 def test_the_docs_have_the_present_schema():
-    """To renew them: `plhiv schema > docs/study.schema.json`, and with --markdown to docs/reference.md."""
+    """To renew them: `python docs/renew.py`."""
     Draft7Validator.check_schema(VALIDATOR.schema)
     assert json.loads((ROOT / "docs/study.schema.json").read_text()) == VALIDATOR.schema
     assert (ROOT / "docs/reference.md").read_text().strip() == reference_page().strip()

@@ -1,5 +1,4 @@
 import io
-import resource
 import subprocess
 import sys
 
@@ -40,6 +39,7 @@ def default_run(tmp_path_factory):
 
 def test_the_default_study_runs_in_under_2_gib_and_says_that_it_is_synthetic(default_run):
     done, folder = default_run
+    resource = pytest.importorskip("resource")  # Windows has none
     peak_bytes = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (
         1 if sys.platform == "darwin" else 1024
     )

@@ -16,6 +16,7 @@ from abm.report.report import JobReport
 from abm.report.section import ReportSection
 from abm.report.wording import money
 from abm.study import indicators as names
+from abm.study.caveats import PROGRAMMES, caveats_beside
 from abm.tables.values import ALL
 
 _MEASURES = {
@@ -69,7 +70,20 @@ class AllocationReport(JobReport):
         found = [
             known[programme][region] for programme, region in zip(programmes, rows["region"], strict=True)
         ]
-        return pd.Series(found, rows.index).replace(ALL, "All")
+        return pd.Series(found, rows.index).replace({ALL: "All"} | self.study.report.labels)
+
+    def title(self) -> str:
+        return "Where more clinicians should go" if self._places_clinicians else "The best use of a budget"
+
+    def subtitle(self) -> str:
+        return f"From the study “{self.study.title}”. {self.study.description}"
+
+    def caveats(self) -> list[str]:
+        shown = [
+            *self.result.indicators,
+            *([] if self._places_clinicians else [PROGRAMMES, names.INFECTIONS, names.COST]),
+        ]
+        return caveats_beside(self.study, shown)
 
     def findings(self) -> list[str]:
         found, last = [], self.study.run.years[1]

@@ -6,9 +6,9 @@ from abm.report.section import ReportSection
 
 _ABOUT_RANGES = (
     "This is the ECDC incidence method (van Sighem et al. 2015). A range holds the middle 95% of fits to "
-    "counts that were drawn again from the fitted model. It takes the speed at which CD4 counts fall, the "
-    "intervals and the knots as known, and supposes that nobody came or left before diagnosis. So the truth "
-    "can lie outside it."
+    "counts that were drawn again from the fitted model. It takes the speed at which CD4 counts fall, and "
+    "the years in which testing and infections may change course, as known, and supposes that nobody came "
+    "or left before diagnosis. So the truth can lie outside it."
 )
 ABOUT_THE_LAST_YEARS = (
     "The last two years are uncertain: most people who acquired HIV then are not yet diagnosed, so the curve "
@@ -17,12 +17,14 @@ ABOUT_THE_LAST_YEARS = (
 
 
 class BackcalcReport(EstimatesReport):
+    subject = "New HIV infections and the undiagnosed"
     method, about_ranges = "Back-calculation", _ABOUT_RANGES
 
-    def findings(self) -> list[str]:
+    def estimates_in_words(self) -> list[str]:
         last, settled = self.last_year, self.uncertain_from - 1
         sentences = {
-            f"At the end of {last}, {{}} people were living with undiagnosed HIV.": (
+            f"At the end of {last}, {{}} people were living with undiagnosed HIV. "
+            "That is uncertain, as the last two years always are.": (
                 self.in_prose("undiagnosed", last, "an estimated")
             ),
             f"In {settled}, the last year that is well informed, {{}} people acquired HIV.": (

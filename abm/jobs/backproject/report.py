@@ -14,9 +14,10 @@ _AGES = ("mean_age_at_infection", "mean_age_at_diagnosis")
 
 
 class BackprojectReport(EstimatesReport):
+    subject = "New HIV infections"
     method, about_ranges = "Back-projection", _ABOUT_RANGES
 
-    def findings(self) -> list[str]:
+    def estimates_in_words(self) -> list[str]:
         year = self.uncertain_from - 1
         infections = self.in_prose("infections", year, "about")
         found = (

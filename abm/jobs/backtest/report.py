@@ -29,6 +29,12 @@ _MOST_PANELS = 6
 
 
 class BacktestReport(JobReport):
+    def title(self) -> str:
+        return "How well the study would have forecast"
+
+    def subtitle(self) -> str:
+        return f"Back-tests of the study “{self.study.title}”."
+
     def _finest(self, indicator: str = "living") -> pd.DataFrame:
         """Return an indicator's scores in the most detailed cells that it has."""
         scores = self.result["scores"].query("indicator == @indicator")

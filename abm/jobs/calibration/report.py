@@ -12,7 +12,7 @@ from abm.faults import counted, year_span
 from abm.inputs.partial_regions import about_parts
 from abm.jobs.calibration.scoring import FITTED, PREDICTED
 from abm.jobs.projection.report.report import ProjectionReport
-from abm.report.figures import BLUE, GREY, INK, ORANGE, band, panels, plain
+from abm.report.figures import BLUE, GREY, INK, ORANGE, band, panels, plain, setting_for_figure
 from abm.report.section import ReportSection
 from abm.report.sheets import Worksheet
 from abm.report.wording import Wording
@@ -26,6 +26,11 @@ _SERIES = ["indicator", "level", "region", "group", "sex", "age_group"]
 class CalibrationReport(ProjectionReport):
     def analysis_sections(self) -> Iterator[ReportSection]:
         yield _section(self.result)
+
+    def technical_sections(self) -> Iterator[ReportSection]:
+        section = ReportSection("The calibration's search", is_technical=True)
+        section.text(about_convergence(self.result))
+        yield from (section, *super().technical_sections())
 
     def sheets(self) -> Iterator[Worksheet]:
         for sheet in super().sheets():
@@ -54,20 +59,20 @@ def _section(result: Result) -> ReportSection:
     )
     section.table(*settings, is_headline=True)
     section.figure("posterior", "Each fitted setting before and after", posterior_plots(result))
-    section.text(about_convergence(result))
     return section
 
 
 def tables(result: Result) -> dict[str, pd.DataFrame]:
     """Return the scores and the fitted settings as text, by heading."""
-    found, settings = {}, result["calibration"]
+    found, settings, words = {}, result["calibration"], Wording(result)
     for use, heading in (
         (FITTED, "Fit to the targets"),
         (PREDICTED, "Back-test, on years that the fit never saw"),
     ):
         if len(rows := result["scores"][result["scores"]["use"] == use]):
             columns = {
-                "Targets": rows["indicator"] + (" by " + rows["by"]).replace(" by total", ""),
+                "Targets": rows["indicator"].map(words.label)
+                + (" by " + rows["by"].map(words.level)).replace(" by total", ""),
                 "Years": [year_span(*years) for years in rows[["year_from", "year"]].to_numpy()],
                 "Number": rows["targets"].map("{:,}".format),
                 "Error": _percent(rows["error"], 1),
@@ -155,7 +160,9 @@ def _draw_fit(figure: go.Figure, rows: pd.DataFrame, use: str, place: dict[str, 
 
 def posterior_plots(result: Result) -> go.Figure:
     settings = result["calibration"][:_MOST_SETTINGS]
-    figure, places = panels(result.study, list(map(plain, settings["parameter"])), 3, 190)
+    figure, places = panels(
+        result.study, [setting_for_figure(name, 36) for name in settings["parameter"]], 3, 220
+    )
     for row, place in zip(settings.itertuples(), places, strict=True):
         counts, edges = np.histogram(result["posterior"][row.parameter], 20)
         shown = {"showlegend": place == places[0], "hoverinfo": "skip", **place}

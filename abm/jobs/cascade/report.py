@@ -18,10 +18,17 @@ _TARGETS = {"first_95": "95%", "second_95": "95%", "third_95": "95%", "share_sup
 
 
 class CascadeReport(EstimatesReport):
+    subject = "HIV diagnosis, care and treatment"
     method, about_ranges = "Diagnosis and care cascade", _ABOUT_RANGES
     marks_uncertain_years = False
 
-    def findings(self) -> list[str]:
+    def fit_in_words(self) -> str:
+        return (
+            "The cascade fits nothing to counts of people in care. It adds up diagnoses and applies the "
+            "study's rates and shares, so it is as good as those are."
+        )
+
+    def estimates_in_words(self) -> list[str]:
         year = self.last_year
         sentences = {
             "diagnosed": f"At the end of {year}, {{}} people were living with diagnosed HIV.",

@@ -60,6 +60,19 @@ def mortality_forms(table: pd.DataFrame, disclosure: Disclosure) -> pd.DataFrame
     return table.assign(mean=means, difference=rounding.changes(table["difference"]))
 
 
+def observed(table: pd.DataFrame, disclosure: Disclosure) -> pd.DataFrame:
+    """Return the rounded counts, without any that are hidden or whose simulated figure is."""
+    shown, cells = (
+        disclosure.rounding.counts(table["value"].to_numpy(float)),
+        disclosure.figures.find(table[["year", "level", "region"]]),
+    )
+    for name, rows in table.groupby("indicator").indices.items():
+        shown[rows] = np.where(
+            np.isnan(disclosure.figures.derived(name)[cells[rows], -3]), np.nan, shown[rows]
+        )
+    return table.assign(value=shown).dropna()
+
+
 def capacity(table: pd.DataFrame, disclosure: Disclosure) -> pd.DataFrame:
     """Return each shortfall as the main table shows it, and its year and chance only where they are shown."""
     keys, shown = ["scenario", "indicator", "year", "level", "region"], disclosure.shown["results"]

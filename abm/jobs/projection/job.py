@@ -12,6 +12,7 @@ from abm.jobs.projection.fitting.forecast_rows import SCORE_COLUMNS, disclose_sc
 from abm.jobs.projection.plan import plan_projection
 from abm.jobs.projection.prices import prices_in_study
 from abm.jobs.projection.report.report import ProjectionReport
+from abm.jobs.projection.tidy import TidyTable, shareable_table
 from abm.parallel.percentiles import STATISTICS
 from abm.results.disclosure.rules import about_nobody, by_indicator
 from abm.results.outputs import Output
@@ -103,6 +104,23 @@ _OUTPUTS = (
         disclose_scores,
         SCORE_COLUMNS,
         sheet="Back-test",
+    ),
+    Output(
+        "observed.csv",
+        "The observed figures that the study was fitted to.",
+        disclosure.observed,
+    ),
+    Output("draws.parquet", "Each replicate's own value of the figures of run.keep, for `Results.draws`."),
+    Output(
+        "tidy.csv",
+        "The means of the finest cells, with no totals, so that they can be added up in a pivot table.",
+        derive=TidyTable,
+    ),
+    Output(
+        "shareable.csv",
+        "The same kind of table for sharing, with ranges. A hidden figure is blank, with a note beside it.",
+        derive=shareable_table,
+        is_shared=True,
     ),
     Output("map.json", "Where the regions lie, so that the report can be made again.", about_nobody),
 )

@@ -9,9 +9,11 @@ import pandas as pd
 from abm.jobs.declaration import Plan
 from abm.jobs.projection.fitting.fit import fitted_engine, makes_backtests
 from abm.jobs.projection.infections import compare_weights, warnings_about_first_year, warnings_about_growth
+from abm.jobs.projection.kept import KeptFigures
 from abm.jobs.projection.long_table import ProjectionTable, all_series
 from abm.jobs.projection.mortality_forms import compare_forms
 from abm.jobs.projection.not_modelled import not_modelled
+from abm.jobs.projection.observed import observed_figures
 from abm.jobs.projection.planning import planning_tables
 from abm.jobs.projection.prices import prices_of
 from abm.jobs.projection.ranges import warnings_about_ranges, what_ranges_include
@@ -55,9 +57,14 @@ def plan_projection(
             f"These results include the rules of the Python class {model.__name__}, "
             "which the study file does not hold."
         )
+    observed = observed_figures(inputs)
     is_given = {
         **dict.fromkeys(("results", "parameters", "map", *(analysis.outputs if analysis else ())), True),
         "quality": inputs.quality is not None,
+        "draws": KeptFigures(engine, first_reported(study)).has_any,
+        "observed": observed is not None,
+        "tidy": study.run.csv,
+        "shareable": True,
         "backtest": makes_backtests(inputs),
         "differences": study.scenarios,
         "costs_and_qalys": study.economics,
@@ -99,6 +106,7 @@ def plan_projection(
             ]
         contents |= _project(projected, executor, model) | {
             "quality": inputs.quality,
+            "observed": observed,
             "map": vars(inputs.map_layout),
         }
         if is_given["weights"]:
@@ -110,14 +118,14 @@ def plan_projection(
         "first_priced_year": inputs.first_priced_year,
     }
     details |= {"partial_regions": inputs.partial_regions} if inputs.partial_regions else {}
-    details |= {"first_known_years": engine.layout.first_known_years} if study.transmission else {}
+    details |= {"first_known_years": known} if (known := engine.layout.first_known_years) else {}
     details |= {"population_years": inputs.population_years} | prices_of(inputs)
     outputs = [name for name, given in is_given.items() if given]
     return Plan(run, outputs, analysis.arguments if analysis else "", details, inputs.as_given)
 
 
 def _project(engine: Engine, executor: Executor, model: type | None) -> dict[str, Any]:
-    figures, sums = simulate(engine, executor, model)
+    figures, sums, draws = simulate(engine, executor, model)
     scenarios, first_year = engine.scenarios, engine.layout.years[first_reported(engine.study)]
     table, differences = (
         ProjectionTable(engine.layout, STATISTICS, dict(zip(names, arrays, strict=True)), first_year)
@@ -129,6 +137,7 @@ def _project(engine: Engine, executor: Executor, model: type | None) -> dict[str
     contents = {
         "results": table,
         "parameters": engine.parameters.table(),
+        "draws": draws,
         "differences": differences if scenarios[1:] else None,
     }
     engine.inputs.findings.warnings += _warnings_about_unmet_numbers(engine, figures, first_year)

@@ -12,12 +12,14 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
+from abm.jobs.projection.kept import KeptFigures
 from abm.jobs.projection.long_table import with_rates
 from abm.jobs.projection.totals import summed_over_years, sums_over_years
 from abm.model.engine import Engine
 from abm.model.replicate import Runner
 from abm.parallel.executor import Executor
 from abm.parallel.percentiles import STATISTICS, Histograms, summarise
+from abm.results.draws import Draws
 from abm.study.schema import Study
 
 _MOST_IN_BLOCK, _FEWEST_BLOCKS = 24, 8
@@ -31,6 +33,7 @@ class Summaries(NamedTuple):
 
     figures: list[list[np.ndarray]]  # by [table][year][statistic, series, region]
     sums: np.ndarray  # by [replicate, scenario, each of `summed_over_years`]
+    draws: Draws | None
 
 
 def first_reported(study: Study) -> int:
@@ -66,7 +69,10 @@ class _Totals:
     Counts go into histograms. The rest go into a file, by [block, year, scenario, replicate, cell].
     """
 
-    def __init__(self, engine: Engine, blocks: list[range], file: IO[bytes]) -> None:
+    def __init__(
+        self, engine: Engine, blocks: list[range], file: IO[bytes], kept: KeptFigures | None
+    ) -> None:
+        self._kept = kept
         layout, self._n_replicates = engine.layout, engine.study.run.replicates
         self.block_sizes, self._blocks, self._file = list(map(len, blocks)), blocks, file
         self._n_years, self._n_scenarios = (
@@ -93,6 +99,8 @@ class _Totals:
         self._seek(replicates, 0)
         self._file.write(np.ascontiguousarray(ratios.transpose(2, 0, 1, 3)).data)
         self._sums[replicates.start : replicates.stop] = sums
+        if self._kept:
+            self._kept.add(replicates, counts, ratios)
         for table, values in enumerate(chain(counts, (other - counts[0] for other in counts[1:]))):
             for year in range(self._n_years):
                 self._histograms[table * self._n_years + year].add(values, year)
@@ -105,12 +113,15 @@ class _Totals:
             for number, histograms in self._histograms.items()
             for name, array in histograms.state().items()
         }
+        arrays |= self._kept.state() if self._kept else {}
         return arrays | {"sums": self._sums, "file_bytes": np.array(self._file.seek(0, io.SEEK_END))}
 
     def restore(self, state: Mapping[str, np.ndarray]) -> bool:
         if self._file.seek(0, io.SEEK_END) < state["file_bytes"]:
             return False
         self._sums = state["sums"]
+        if self._kept:
+            self._kept.restore(state)
         for number, histograms in self._histograms.items():
             histograms.restore({name: state[f"{number}.{name}"] for name in histograms.state()})
         return True
@@ -126,7 +137,7 @@ class _Totals:
                 for table, *figures in zip(tables, of_counts.result(), ratios, strict=True):
                     counts, others = (part.reshape(shape) for part in figures)
                     table.append(with_rates(layout, counts, others, at)[1][:, 0])
-        return Summaries(tables, self._sums)
+        return Summaries(tables, self._sums, self._kept.draws() if self._kept else None)
 
     def _counts(self, year: int) -> list[np.ndarray]:
         numbers = [number for number in self._histograms if number % self._n_years == year]
@@ -168,12 +179,13 @@ def _file_for_ratios(engine: Engine, folder: Path | None) -> IO[bytes]:
 def simulate(engine: Engine, executor: Executor, model: type | None = None) -> Summaries:
     """Run every replicate of every scenario, by any subclass of `HIVModel`. It is a job's last long step."""
     blocks, first = replicate_blocks(engine), engine.layout.years[first_reported(engine.study)]
+    kept = KeptFigures(engine, first_reported(engine.study))
     if not model:  # whose rules may look at any year's figures
         engine = engine.counting_from(
             min(first, engine.inputs.first_priced_year) if summed_over_years(engine.study) else first
         )
     with _file_for_ratios(engine, executor.folder) as file:
-        totals = _Totals(engine, blocks, file)
+        totals = _Totals(engine, blocks, file, kept if kept.has_any else None)
         executor.accumulate(
             "Replicates",
             _simulate_block,

@@ -6,6 +6,7 @@ from collections import Counter
 from pathlib import Path
 
 from abm.faults import InputError
+from abm.jobs.projection.kept import KeptFigures
 from abm.jobs.projection.replicates import RATIOS, bytes_of_ratios, first_reported, replicate_blocks
 from abm.model.engine import Engine
 from abm.model.replicate import branch_years
@@ -53,7 +54,8 @@ def needed_bytes(engine: Engine, n_threads: int) -> int:
     n_of_whole_area = n_rows // n_places  # the report has all of these, and the main ones of each region
     n_reported = n_of_whole_area + n_places * n_years * (len(layout.counts) + len(layout.ratios))
     reporting = _BYTES_FOR_EACH_REPORTED_ROW * n_reported
-    return _FIXED_BYTES + n_rows * _BYTES_FOR_EACH_ROW + max(simulating, reporting)
+    kept = KeptFigures(engine, first_reported(study)).n_bytes
+    return _FIXED_BYTES + kept + n_rows * _BYTES_FOR_EACH_ROW + max(simulating, reporting)
 
 
 def check_memory(engine: Engine, n_threads: int) -> None:

@@ -11,7 +11,7 @@ import plotly.graph_objects as go
 from abm.jobs.sensitivity.factors import CHANCE
 from abm.jobs.sensitivity.methods import METHODS, VARIANCE_SHARE
 from abm.jobs.sensitivity.outcomes import Outcome
-from abm.report.figures import BLUE, INK, ORANGE, new_figure, panels, plain
+from abm.report.figures import BLUE, INK, ORANGE, new_figure, panels, plain, setting_for_figure
 from abm.report.section import ReportSection
 from abm.report.wording import Wording
 from abm.results.result import Result
@@ -27,6 +27,14 @@ _MEASURES = {
     "sigma": "Spread of that change",
     "ST": "Share of the variance, with interactions",
     "S1": "Share of the variance, alone",
+}
+_HEADINGS = {
+    "prcc": "Rank correlation",
+    "delta": "Delta",
+    "mu_star": "Mean change",
+    "sigma": "Its spread",
+    "ST": "Share of variance",
+    "S1": "That share, alone",
 }
 
 
@@ -49,12 +57,8 @@ def with_unit(result: Result, outcome: Outcome) -> str:
 
 
 def setting_label(name: str) -> str:
-    """Return a setting's name for an axis.
-
-    A long one is broken after a dot, to leave a phone some room for the bars.
-    """
-    lines = textwrap.wrap(name.removeprefix("processes.").replace(".", ". ").replace("[", " ["), 24)
-    return "<br>".join(plain(line.replace(". ", ".").replace(" [", "[")) for line in lines)
+    """Return a setting in words for an axis, in lines that leave a phone some room for the bars."""
+    return setting_for_figure(name, 26)
 
 
 class RankedIndices(NamedTuple):
@@ -87,9 +91,9 @@ class RankedIndices(NamedTuple):
             words = ("{} ({} to {})".format(*(format(figure, style) for figure in row)) for row in figures)
             return ["no value" if "nan" in text else text for text in words]
 
-        return pd.DataFrame({"Setting": self.indices.index, **{m: cells(m) for m in self.measures}})[
-            :_MOST_BARS
-        ]
+        return pd.DataFrame(
+            {"Setting": self.indices.index, **{_HEADINGS.get(m, m): cells(m) for m in self.measures}}
+        )[:_MOST_BARS]
 
 
 def ranked_indices(result: Result) -> list[RankedIndices]:
@@ -115,7 +119,7 @@ def ranked_indices(result: Result) -> list[RankedIndices]:
 
 def tornado(result: Result, finding: RankedIndices) -> go.Figure:
     shown = finding.indices[:_MOST_BARS][::-1]
-    figure = new_figure(result.study, height=190 + 40 * len(shown))
+    figure = new_figure(result.study, height=190 + 48 * len(shown))
     for measure in finding.measures[::-1] if finding.measures[0] == "ST" else finding.measures[:1]:
         value, lower, upper = (shown[statistic, measure] for statistic in ("value", "lower", "upper"))
         figure.add_bar(
@@ -167,7 +171,9 @@ def scatter_plots(result: Result, finding: RankedIndices) -> go.Figure:
             name="",
             **place,
         )
-        figure.update_xaxes(title={"text": plain(cell), "standoff": 6}, zeroline=False, **place)
+        figure.update_xaxes(
+            title={"text": setting_for_figure(cell, 45), "standoff": 6}, zeroline=False, **place
+        )
     figure.update_yaxes(tickformat=",", zeroline=False, automargin=True)
     return figure.update_yaxes(title=with_unit(result, finding.outcome), col=1).update_layout(
         showlegend=False
@@ -185,8 +191,8 @@ def sections(result: Result) -> Iterator[ReportSection]:
     )
     if "delta" in found[0].measures:
         section.aside(
-            "Delta is for ranking settings. It runs low, and its interval holds the true value less often "
-            "than 95%."
+            "Delta says how much knowing a setting would change the outcome's spread, and is for ranking "
+            "settings. It runs low, and its interval holds the true value less often than 95%."
         )
     if len(found) > MOST_OUTCOMES:
         section.aside(

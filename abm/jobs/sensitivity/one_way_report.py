@@ -56,7 +56,7 @@ def _number(value: float) -> str:
 
 
 def _tornado(result: Result, rows: pd.DataFrame, title: str) -> go.Figure:
-    figure = new_figure(result.study, 150 + 38 * len(rows))
+    figure = new_figure(result.study, 150 + 48 * len(rows))
     # The second bars are thinner, so that both show when they point the same way.
     for end, colour, width in (("low", BLUE, 0.8), ("high", ORANGE, 0.5)):
         figure.add_bar(

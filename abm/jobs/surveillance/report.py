@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 import plotly.graph_objects as go
 
-from abm.jobs.surveillance.fit_report import MOST_PANELS, fit_section
+from abm.jobs.surveillance.fit_report import MOST_PANELS, fit_section, how_good_the_fit_is
 from abm.jobs.surveillance.tables import COHORT, EVERYONE, UNCERTAIN_YEARS, Stratum, by_stratum
 from abm.report.figures import BLUE, GREY, OTHER_LINES, band, by_year, line, panels, plain, stacked
 from abm.report.report import JobReport
@@ -20,8 +20,9 @@ _MOST_RANGES = 3  # more would hide one another, so then only the first has one
 
 
 class EstimatesReport(JobReport):
-    """The report of an estimator, which gives its `method`, `about_ranges` and `estimate_sections`."""
+    """The report of an estimator, which gives its words, and its `estimate_sections`."""
 
+    subject: str  # of its title
     method: str
     about_ranges: str
     marks_uncertain_years = True
@@ -38,16 +39,28 @@ class EstimatesReport(JobReport):
         self.last_year = int(rows[EVERYONE]["year"].max())
         self.uncertain_from = self.last_year - UNCERTAIN_YEARS + 1
 
-    def subtitle(self) -> str:
+    def title(self) -> str:
         years = self.result.table["year"]
-        return f"{self.method}, {years.min()} to {years.max()}. Ranges are in brackets."
+        return f"{self.subject}, {years.min()} to {years.max()}"
+
+    def subtitle(self) -> str:
+        return f"{self.method}, with the data of the study “{self.study.title}”. Ranges are in brackets."
+
+    def findings(self) -> list[str]:
+        return [*self.estimates_in_words(), *filter(None, [self.fit_in_words()])]
+
+    def estimates_in_words(self) -> list[str]:
+        raise NotImplementedError
+
+    def fit_in_words(self) -> str:
+        return how_good_the_fit_is(self.result)
 
     def estimate_sections(self) -> list[ReportSection]:
         raise NotImplementedError
 
     def main_sections(self) -> Iterator[ReportSection]:
         yield from self.estimate_sections()
-        yield fit_section(self.result)
+        yield fit_section(self.result, self.fit_in_words())
 
     def assumptions(self) -> ReportSection:
         section = ReportSection("Assumptions")

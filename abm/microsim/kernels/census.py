@@ -7,7 +7,7 @@ import numpy as np
 from numpy import int32, uint64
 
 from abm.compiling import subroutine
-from abm.microsim.arrays import MEAN_AGE, MEDIAN_AGE, SHARE_55_PLUS, SHARE_FEMALE, Array, Tally
+from abm.microsim.arrays import MEAN_AGE, MEDIAN_AGE, SHARE_55_PLUS, SHARE_FEMALE, UNCOUNTED, Array, Tally
 
 _OLDER_FROM_AGE = 55
 
@@ -68,7 +68,7 @@ def _count_by_age(tally: Tally, year: int, indicator: int, block: int, stock: Ar
     for sex in range(n_sexes):
         for group in range(len(bounds) - 1):
             series, youngest, stop = series_of[sex, bounds[group]], bounds[group], bounds[group + 1]
-            for area in range(n_areas):
+            for area in range(0 if series == UNCOUNTED else n_areas):
                 at = uint64(sex * n_areas + area)
                 by_area[series, block, area] += younger[stop, at] - younger[youngest, at]
     if indicator == 0:

@@ -52,6 +52,19 @@ class _Keys:
         self._ids = np.sum([self.codes[name] * self._strides[name] for name in columns], axis=0)
         self._rows = pd.Index(self._ids)
 
+    def link_ages(self, indicator: str, youngest: int, stop: float) -> _Link:
+        """Return the rows of the people living in each age group of a range, with that range's own rows."""
+        groups = [
+            g
+            for g in self.values["age_group"]
+            if g != ALL and youngest <= int(g.split()[0].rstrip("+")) < stop
+        ]
+        by_age = self.link(f"ages {indicator}", "age_group", dict.fromkeys(groups, ALL))
+        by_indicator = self.link("", "indicator", {"living": indicator})
+        range_of = np.full(len(self._ids) + 1, -1)
+        range_of[by_indicator.parts] = by_indicator.totals
+        return by_age._replace(totals=range_of[by_age.totals])
+
     def link(self, name: str, key: str, total_of: Mapping[Any, Any], sign: int = 1) -> _Link:
         """Return the rows whose `key` is in `total_of`, each with the row that has the key it maps to."""
         number = {value: code for code, value in enumerate(self.values[key])}
@@ -118,6 +131,11 @@ def _links(
         count = indicators[name].derivation
         if not isinstance(count, Headcount):  # the people on one side of a share
             continue
+        if count.ages and "age_group" in keys.values:
+            yield keys.link_ages(name, *count.ages)
+        if count.sum_of:
+            yield keys.link("accounts", "indicator", {count.sum_of: name})
+            stocks.add(name)
         if count.part_of:
             yield keys.link(f"part {name.rpartition(':')[0]}", "indicator", {name: count.part_of})
         # A reader can know that the study has no such flow at all, so it gives no cover.

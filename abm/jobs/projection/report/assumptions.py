@@ -6,29 +6,40 @@ import pandas as pd
 
 from abm.faults import counted, listing, year_span
 from abm.report.section import ReportSection
+from abm.report.settings_in_words import capitalised, setting_in_words
 from abm.results.result import Result
-
-_FEWEST_REPLICATES = 200
+from abm.study.keys import setting_of
 
 
 def assumptions(result: Result) -> ReportSection:
     section, n_replicates = ReportSection("Assumptions"), result.study.run.replicates
     section.points("What the model takes to be so", list(_structure(result)))
     section.text(
-        f"A 95% range holds the middle 95% of {counted(n_replicates, 'replicate')}. Any setting that is not "
-        "listed below is taken as exact."
+        f"A 95% range holds the middle 95% of {counted(n_replicates, 'replicate')}. "
+        f"{_what_is_uncertain(result)}"
     )
-    if n_replicates < _FEWEST_REPLICATES:
-        section.notice("With so few replicates the ranges are rough, and too narrow.")
+    return section
+
+
+def _what_is_uncertain(result: Result) -> str:
+    settings = dict.fromkeys(setting_in_words(setting_of(name)) for name in result["parameters"].columns[1:])
+    if not settings:
+        return "Every setting is taken as exact."
+    return f"These are uncertain, and any other setting is taken as exact: {'; '.join(settings)}."
+
+
+def uncertainty(result: Result) -> Iterator[ReportSection]:
     if len(drawn := uncertain_settings(result)):
+        section = ReportSection("Uncertain settings", is_technical=True)
         cells = {
+            "Meaning": [capitalised(setting_in_words(name)) for name in drawn["Setting"]],
             "Median": drawn["Median"].map("{:z.3g}".format),
             "95% range": [
                 "{:z.3g} to {:z.3g}".format(*ends) for ends in drawn[["Lower", "Upper"]].to_numpy()
             ],
         }
-        section.table("Uncertain settings", drawn[["Setting"]].assign(**cells))
-    return section
+        section.table("The values that the replicates drew", drawn[["Setting"]].assign(**cells))
+        yield section
 
 
 def uncertain_settings(result: Result) -> pd.DataFrame:
@@ -66,7 +77,8 @@ def _structure(result: Result) -> Iterator[str]:
     else:
         yield "Transmission is not modelled, so neither testing nor treatment averts any infections."
     for service, rates in study.demand.limits.items() if study.demand else ():
-        yield f"Where demand for {service} exceeds capacity, {listing(rates)} falls to the share that is met."
+        limited = listing(list(map(setting_in_words, rates)))
+        yield f"Where demand for {service} exceeds capacity, {limited} falls to the share that is met."
     if not (study.undiagnosed or study.transmission):
         yield "Only people with a diagnosis are counted, unless a state of the study says otherwise."
     recorded = (

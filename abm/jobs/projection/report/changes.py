@@ -1,5 +1,6 @@
 """A scenario or a programme, in words."""
 
+from abm.report.settings_in_words import setting_in_words
 from abm.study.planning import Change, Scenario
 from abm.study.schema import Study
 from abm.study.section import Table
@@ -10,7 +11,7 @@ def what_it_changes(change: Change, when: str) -> str:
 
     def worded(value: object) -> str:
         if isinstance(value, Table):
-            return value.path.name
+            return f"the table {value.path.name}"
         return f"{value:,.10g}" if isinstance(value, int | float) else str(value)
 
     if change.regions:
@@ -21,8 +22,11 @@ def what_it_changes(change: Change, when: str) -> str:
         return change.description + (
             f" {when}." if isinstance(change, Scenario) or not change.is_for_everyone else ""
         )
-    changes = [f"{name} is {worded(value)}" for name, value in change.set.items()]
-    changes += [f"{name} is multiplied by {worded(value)}" for name, value in change.multiply.items()]
+    changes = [f"{setting_in_words(name)} is {worded(value)}" for name, value in change.set.items()]
+    changes += [
+        f"{setting_in_words(name)} is multiplied by {worded(value)}"
+        for name, value in change.multiply.items()
+    ]
     return f"{when}, {'; '.join(changes) or 'nothing changes'}."
 
 

@@ -17,7 +17,7 @@ from abm.report.section import ReportSection
 from abm.report.wording import money
 from abm.results.disclosure.rounding import three_figures
 from abm.results.result import Result
-from abm.study.indicators import COST
+from abm.study.indicators import COST, QALYS
 from abm.study.planning import BASELINE, Economics
 from abm.study.scenarios import choices_of
 
@@ -46,24 +46,29 @@ _MONEY = (
 def sections(result: Result) -> Iterator[ReportSection]:
     if not (economics := result.study.economics):
         return
-    budget, series = ReportSection("Budgets"), IndicatorSeries(result, [COST])
+    budget, series = ReportSection("Budgets", indicators=[COST]), IndicatorSeries(result, [COST])
     budget.aside("The cost in each year, not discounted, by where people live.")
     for level in ("total", *series.levels):
-        by = "" if level == "total" else f", by {level}"
-        budget.table(f"{series.label(COST)}{by}", series.regions_by_year(level, COST))
+        by = "" if level == "total" else f", by {series.level_label(level)}"
+        budget.table(
+            f"{series.label(COST)}{by}", series.regions_by_year(level, COST), is_detail=level != "total"
+        )
     if result.study.scenarios:
         extra, last = IndicatorSeries(result, [COST], differences=True), result.study.run.years[1]
         for level in extra.levels or ["total"]:
-            by = "" if level == "total" else f", by {level}"
+            by = "" if level == "total" else f", by {series.level_label(level)}"
             caption = f"{extra.label(COST)}: difference from the baseline in {last}{by}"
-            budget.table(caption, extra.regions_by_scenario(level, COST))
+            budget.table(caption, extra.regions_by_scenario(level, COST), is_detail=level != "total")
     yield budget
     if result.study.scenarios:
         yield _worth(result, economics)
 
 
 def _worth(result: Result, economics: Economics) -> ReportSection:
-    section, (first, last) = ReportSection("Value for money"), result.study.run.years
+    section, (first, last) = (
+        ReportSection("Value for money", indicators=[COST, QALYS]),
+        result.study.run.years,
+    )
     if "economics" not in result or (result["economics"]["scenario"] == BASELINE).all():
         section.text("There are too few people for this to be shown.")
         return section

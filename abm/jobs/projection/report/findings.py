@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from abm.jobs.projection.report import transmission
+from abm.jobs.projection.report import demand, transmission
 from abm.jobs.projection.report.trust import about_ranges
 from abm.jobs.projection.report.view import ProjectionView
 from abm.jobs.projection.rows import is_whole
@@ -16,15 +16,28 @@ _MOST_SCENARIOS = 2
 
 
 def findings(view: ProjectionView) -> list[str]:
-    people = list(_people(view))
+    """Return them with what needs action first."""
     return [
-        *people[:1],
-        about_ranges(view.result),
-        *people[1:],
-        *_places(view),
-        *_plans(view),
+        *_people(view),
+        *_older_people(view),
         *transmission.findings(view.result),
+        *_needs(view),
+        *demand.findings(view.result),
+        *_undiagnosed(view),
+        *_places(view),
+        *_scenarios(view),
+        about_ranges(view.result),
     ]
+
+
+def indicators_in_findings(view: ProjectionView) -> list[str]:
+    limited = view.result["capacity"]["service"] if "capacity" in view.result else ()
+    needs = [*_main_need(names.demands_of(view.study)), *map(names.SHORTFALL.format, limited)]
+    return ["living", *names.undiagnosed_of(view.study), *needs]
+
+
+def _main_need(demands: list[str]) -> list[str]:
+    return [names.CLINICIANS] if names.CLINICIANS in demands else demands[:1]
 
 
 def _people(view: ProjectionView) -> Iterator[str]:
@@ -35,21 +48,31 @@ def _people(view: ProjectionView) -> Iterator[str]:
     earlier = words.in_prose(then, has_range=False)
     projected = " projected" if base > view.last_observed_year else ""
     before = f", against {earlier}{projected} in {base}" if earlier and base < last else ""
+    if before and _is_shown(then, now) and then.median and (growth := round(now.median / then.median - 1, 2)):
+        before += f": {'a rise' if growth > 0 else 'a fall'} of {abs(growth):.0%}"
     if how_many := words.in_prose(now, "about", has_range=False):
         yield f"At the end of {last} {verb} {how_many} {view.study.people}{span}{before}."
-    age, older, was_older = (
-        view.total("median_age", last),
-        *(view.total("share_55_plus", year) for year in (last, base)),
-    )
-    if _is_shown(age):
-        text = f"Their median age in {last} is {words.with_range(age)}"
-        if _is_shown(older):
-            text += f", and {words.with_range(older)} are 55 or older"
-        if base < last and _is_shown(older, was_older):
-            text += f", against {words.central(was_older)} in {base}"
-        yield f"{text}."
-    if names.undiagnosed_of(view.study) and _is_shown(unseen := view.total(names.UNDIAGNOSED, last)):
-        yield f"A further {words.with_range(unseen)} are undiagnosed."
+
+
+def _older_people(view: ProjectionView) -> Iterator[str]:
+    words, sentences = view.words, []
+    for name, older in names.OLDER.items():
+        if name in view.study.indicators or not view.has(name):
+            continue
+        then, now = (view.total(name, year) for year in (view.base, view.last))
+        if view.base < view.last and _is_shown(then, now):
+            figures = f"{words.central(then)} in {view.base}, and {words.with_range(now)} in {view.last}"
+            sentences.append(f"Aged {older.age_from} and over: {figures}.")
+        elif _is_shown(now):
+            sentences.append(f"Aged {older.age_from} and over: {words.with_range(now)} in {view.last}.")
+    if _is_shown(age := view.total("median_age", view.last)):
+        sentences.append(f"The median age in {view.last} is {words.with_range(age)}.")
+    yield from filter(None, ["\n".join(sentences)])
+
+
+def _undiagnosed(view: ProjectionView) -> Iterator[str]:
+    if names.undiagnosed_of(view.study) and _is_shown(unseen := view.total(names.UNDIAGNOSED, view.last)):
+        yield f"Besides the diagnosed, {view.words.with_range(unseen)} are undiagnosed in {view.last}."
 
 
 def _places(view: ProjectionView) -> Iterator[str]:
@@ -72,10 +95,9 @@ def _places(view: ProjectionView) -> Iterator[str]:
     yield text
 
 
-def _plans(view: ProjectionView) -> Iterator[str]:
-    study, words = view.study, view.words
-    if demands := names.demands_of(study):
-        name = names.CLINICIANS if names.CLINICIANS in demands else demands[0]
+def _needs(view: ProjectionView) -> Iterator[str]:
+    words = view.words
+    for name in _main_need(names.demands_of(view.study)):
         then, now = (view.total(name, year) for year in (view.base, view.last))
         before = (
             f", against {words.central(then)} in {view.base}"
@@ -85,6 +107,10 @@ def _plans(view: ProjectionView) -> Iterator[str]:
         what = "full-time clinicians" if name == names.CLINICIANS else words.label(name).lower()
         if _is_shown(now):
             yield f"The need for {what} in {view.last} is {words.with_range(now)}{before}."
+
+
+def _scenarios(view: ProjectionView) -> Iterator[str]:
+    study = view.study
     if (differences := view.result.contents.get("differences")) is not None and not study.transmission:
         indicator = names.UNDIAGNOSED if study.undiagnosed else "living"
         rows = differences[(differences["indicator"] == indicator) & (differences["year"] == view.last)]

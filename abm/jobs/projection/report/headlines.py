@@ -5,6 +5,7 @@ import pandas as pd
 from abm.jobs.projection.rows import compared_years, is_whole, reported_years
 from abm.report.wording import Wording
 from abm.results.result import Result
+from abm.study.indicators import OLDER
 from abm.study.planning import BASELINE
 
 _MOST_YEARS = 7
@@ -23,12 +24,13 @@ def totals(result: Result) -> pd.DataFrame:
     rows = result.table[result.table["year"].isin(years) & (result.table["level"] == "total")]
     rows = rows[is_whole(rows) & (rows["scenario"] == BASELINE)]
     of = {(row.indicator, row.year): row for row in rows.itertuples()}
+    later = ("mean_age", "share_55_plus", *OLDER)
     return pd.DataFrame(
         {
             "Year": str(year),
             "Living": words.central(of["living", year]),
             "95% range": words.interval(of["living", year]),
-            **{words.label(name): words.central(of[name, year]) for name in ("mean_age", "share_55_plus")},
+            **{words.label(name): words.central(of[name, year]) for name in later if (name, year) in of},
         }
         for year in years
     )

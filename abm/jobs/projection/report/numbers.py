@@ -8,22 +8,39 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from abm.jobs.projection.report.headlines import totals
+from abm.jobs.projection.report.series import IndicatorSeries
 from abm.jobs.projection.report.view import ProjectionView
-from abm.report.figures import INK, OTHER_LINES, SEXES, band, by_year, line, new_figure, plain, stacked
+from abm.report.figures import (
+    BLUE,
+    INK,
+    OTHER_LINES,
+    SEXES,
+    band,
+    by_year,
+    line,
+    new_figure,
+    panels,
+    plain,
+    stacked,
+)
 from abm.report.section import ReportSection
+from abm.report.settings_in_words import capitalised
 from abm.report.wording import group_label
+from abm.study.indicators import OLDER
 from abm.tables.values import ALL
 
 _MOST_LINES = 10
 
 
 def how_many(view: ProjectionView) -> Iterator[ReportSection]:
-    section, people = ReportSection("How many"), view.study.people
-    section.figure("living", people[:1].upper() + people[1:], trend(view, view.of("living")))
+    section, people = ReportSection("How many", indicators=["living"]), view.study.people
+    section.figure(
+        "living", capitalised(people), _with_observed(trend(view, view.of("living")), view, "living")
+    )
     section.table("In selected years", totals(view.result))
     section.aside(
         "People are counted on 31 December. Unless it says otherwise, a figure is the median of the "
-        "replicates."
+        "replicates." + _about_observed(view, "living")
     )
     groups = view.result.table.query("indicator == 'living' and level == 'total' and group != 'all'")
     groups = groups.query("scenario == 'baseline' and sex == age_group == 'all' and year in @view.years")
@@ -39,13 +56,78 @@ def how_many(view: ProjectionView) -> Iterator[ReportSection]:
 
 
 def how_old(view: ProjectionView) -> Iterator[ReportSection]:
-    section, rows = ReportSection("How old"), view.by_age[view.by_age["level"] == "total"]
+    section, rows = (
+        ReportSection("How old", indicators=["living"]),
+        view.by_age[view.by_age["level"] == "total"],
+    )
+    if older := [name for name in OLDER if view.has(name)]:
+        section.figure("older", "Older people in each year, with 95% ranges", _older(view, older))
+        section.table("Older people, with 95% ranges", IndicatorSeries(view.result, older).first_and_last())
     section.figure("ages", "People by age in each year", ages_over_time(view, rows))
     section.figure("pyramid", "People by age and sex", pyramid(view, rows, view.last))
+    section.aside("Age groups are means of the replicates, so that they add up. Hidden counts are not drawn.")
+    yield section
+
+
+def _older(view: ProjectionView, indicators: list[str]) -> go.Figure:
+    figure = by_year(new_figure(view.study, 380), view.of("living")["year"], view.last_known_year)
+    for name, (colour, dash) in zip(indicators, ((BLUE, "solid"), *OTHER_LINES), strict=False):
+        figure.add_scatter(showlegend=False, legendgroup=name, **band(view.of(name), colour))
+        figure.add_scatter(
+            name=plain(view.words.label(name)),
+            legendgroup=name,
+            **line(view.of(name), "median", colour, dash),
+        )
+    return figure.update_yaxes(title="People", tickformat=",~r", rangemode="tozero")
+
+
+def diagnoses_and_deaths(view: ProjectionView) -> Iterator[ReportSection]:
+    of = {name: rows for name in ("diagnoses", "deaths") if len(rows := view.modelled(view.of(name)))}
+    if not of:
+        return
+    section = ReportSection("Diagnoses and deaths", indicators=list(of))
+    figure, places = panels(view.study, list(map(view.words.label, of)), 2, 300)
+    for (name, rows), place in zip(of.items(), places, strict=True):
+        legend = {"showlegend": place == places[0], **place}
+        figure.add_scatter(name="95% range", legendgroup="range", **band(rows), **legend)
+        figure.add_scatter(name="Median", legendgroup="median", **line(rows, "median"), **legend)
+        _with_observed(figure, view, name, **place)
+    by_year(figure, view.of("living")["year"]).update_yaxes(
+        title="People a year", tickformat=",~r", rangemode="tozero"
+    )
+    section.figure("diagnoses_and_deaths", "Diagnoses and deaths in each year", figure)
+    if modelled := [name for name in of if name not in view.not_modelled]:
+        section.table("In a year, with 95% ranges", IndicatorSeries(view.result, modelled).first_and_last())
     section.aside(
-        "These are means of the replicates, so that the age groups add up. Hidden counts are not drawn."
+        f"Diagnoses to {view.last_known_year} are the registry's. Deaths are those of diagnosed people, from "
+        f"any cause.{_about_observed(view, *of)}"
     )
     yield section
+
+
+def _observed(view: ProjectionView, *indicators: str) -> pd.DataFrame:
+    rows = view.result.contents.get("observed", pd.DataFrame(columns=["indicator", "level"]))
+    return rows[rows["indicator"].isin(indicators) & (rows["level"] == "total")]
+
+
+def _about_observed(view: ProjectionView, *indicators: str) -> str:
+    return " The points are the figures that the study was fitted to." * bool(
+        len(_observed(view, *indicators))
+    )
+
+
+def _with_observed(figure: go.Figure, view: ProjectionView, indicator: str, **place: int) -> go.Figure:
+    if len(rows := _observed(view, indicator)):
+        is_first = all(trace.name != "Observed" for trace in figure.data)
+        points = {
+            "x": rows["year"].tolist(),
+            "y": rows["value"].tolist(),
+            "marker": {"color": INK, "size": 5},
+        }
+        figure.add_scatter(
+            name="Observed", legendgroup="observed", showlegend=is_first, mode="markers", **points, **place
+        )
+    return figure
 
 
 def women(view: ProjectionView) -> Iterator[ReportSection]:
@@ -65,7 +147,8 @@ def women(view: ProjectionView) -> Iterator[ReportSection]:
     figure.add_scatter(name="All", line_width=3.5, **line(rows, "median", INK))
     figure.update_yaxes(title="Women, per cent of people", tickformat=".0%", rangemode="tozero")
     section = ReportSection("Women")
-    section.figure("share_female", f"The share who are women{f', by {level}' if level else ''}", figure)
+    by = f", by {view.words.level(level)}" if level else ""
+    section.figure("share_female", f"The share who are women{by}", figure)
     if level and view.sizes[level] > _MOST_LINES:
         section.aside(f"These are the {_MOST_LINES} with most people. The workbook has all of them.")
     yield section

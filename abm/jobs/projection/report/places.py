@@ -6,6 +6,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from abm.jobs.projection.report.regions import region_table
+from abm.jobs.projection.report.series import IndicatorSeries
 from abm.jobs.projection.report.trust import about_population, about_ranges
 from abm.jobs.projection.report.view import ProjectionView
 from abm.report.figures import BLUE, ORANGE, OTHER_LINES, new_figure, plain
@@ -13,7 +14,7 @@ from abm.report.maps.atlas import Atlas
 from abm.report.maps.choosing import NEEDS, atlas_of
 from abm.report.maps.colouring import Classes, coloured
 from abm.report.section import Block, ReportSection
-from abm.study.indicators import PER_100K
+from abm.study.indicators import PER_100K, demands_of
 from abm.tables.values import ALL
 
 MAPS = {
@@ -26,15 +27,16 @@ MAPS = {
 def where(view: ProjectionView) -> Iterator[ReportSection]:
     if not view.sizes:
         return
-    section = ReportSection("Where")
+    section = ReportSection("Where", indicators=["living"])
     rates = [about_population(view.result, view.years)] if view.has(PER_100K) else []
     if atlas := atlas_of(view.layout, view.sizes, view.state_level):
         for indicator in ("median_age", PER_100K if view.has(PER_100K) else "living"):
             for year in view.years:
-                caption = f"{MAPS[indicator][0]} in {year}, by {atlas.level}"
+                caption = f"{MAPS[indicator][0]} in {year}, by {view.words.level(atlas.level)}"
                 section.figure(f"map_{indicator}_{year}", caption, region_map(view, atlas, indicator, year))
         how = (
-            "Each square is a region, near where it lies."
+            "Each square is a region, near where it lies, with the start of its code. Point at one for its "
+            "name."
             if atlas.has_tiles
             else "Crowded parts are enlarged below each map."
         )
@@ -44,15 +46,24 @@ def where(view: ProjectionView) -> Iterator[ReportSection]:
         )
     else:
         section.aside(f"There are no maps: {NEEDS}")
+    if level := view.state_level:
+        by_state = IndicatorSeries(view.result, ["living"]).regions_by_year(level, "living")
+        section.table(f"People by {view.words.level(level)}, with the last year's 95% range", by_state)
     if (growth := view.growth) is not None and growth.notna().all(axis=1).any():
         section.figure(
-            "growth", f"Growth from {view.base} to {view.last}, by {view.state_level}", _growth(view, growth)
+            "growth",
+            f"Growth from {view.base} to {view.last}, by {view.words.level(str(view.state_level))}",
+            _growth(view, growth),
         )
         section.aside(
             "Growth is that of the rounded means, in the regions whose counts are shown in both years."
         )
     yield section
-    regions = ReportSection("Each region", [Block("regions", region_table(view))])
+    regions = ReportSection(
+        "Each region",
+        [Block("regions", region_table(view))],
+        ["living", *view.study.indicators, *demands_of(view.study)],
+    )
     regions.aside(" ".join(["Medians of regions need not add up to the total.", *rates]))
     regions.aside(about_ranges(view.result))
     yield regions

@@ -8,11 +8,12 @@ import plotly.graph_objects as go
 from abm.jobs.projection.report.numbers import trend
 from abm.jobs.projection.report.view import ProjectionView
 from abm.report.figures import BLUE, ORANGE, new_figure
+from abm.report.settings_in_words import capitalised
 from abm.results.disclosure.figures import WITHHELD
 from abm.study import indicators as names
 from abm.tables.values import ALL
 
-_USUAL_NEEDS = ("living", "share_55_plus", "diagnoses", "deaths")
+_USUAL_NEEDS = ("living", *names.OLDER, "share_55_plus", "diagnoses", "deaths")
 
 
 class RegionRow(NamedTuple):
@@ -23,7 +24,7 @@ class RegionRow(NamedTuple):
 
 
 class RegionTable(NamedTuple):
-    levels: list[str]  # the finest first
+    levels: dict[str, str]  # the label of each, the finest first
     headings: list[str]
     rows: list[RegionRow]
     details: dict[str, Any]  # for the page's script, with an entry for each row
@@ -37,7 +38,11 @@ def region_table(view: ProjectionView) -> RegionTable:
     later = [name for name in ("median_age", "share_55_plus", names.PER_100K) if view.has(name)]
     columns = [*(("living", year) for year in view.years), *((name, view.last) for name in later)]
     needs = [*_USUAL_NEEDS, *names.undiagnosed_of(study)[1:2], *study.indicators, *names.demands_of(study)]
-    needs = [name for name in (*needs, *names.costs_of(study)) if name not in view.not_modelled]
+    needs = [
+        name
+        for name in dict.fromkeys([*needs, *names.costs_of(study)])
+        if view.has(name) and name not in view.not_modelled
+    ]
     wanted = view.whole[view.whole["year"].isin(view.years) & view.whole["indicator"].isin([*needs, *later])]
     of = {(row.level, row.region, row.indicator, row.year): row for row in wanted.itertuples()}
     by_age = view.by_age[view.by_age["year"].isin(view.years) & (view.by_age["sex"] == ALL)]
@@ -83,7 +88,7 @@ def region_table(view: ProjectionView) -> RegionTable:
     headings.insert(len(view.years), "95% range")
     first = view.of("living", levels[0])
     return RegionTable(
-        levels,
+        {level: capitalised(view.words.level(level)) for level in levels},
         headings,
         rows,
         {

@@ -10,6 +10,7 @@ from abm.faults import counted
 from abm.jobs.projection.report import (
     demand,
     economics,
+    lookup,
     mortality_forms,
     numbers,
     places,
@@ -19,17 +20,20 @@ from abm.jobs.projection.report import (
     trust,
     undiagnosed,
 )
-from abm.jobs.projection.report.assumptions import assumptions, uncertain_settings
-from abm.jobs.projection.report.findings import findings
+from abm.jobs.projection.report.assumptions import assumptions, uncertain_settings, uncertainty
+from abm.jobs.projection.report.findings import findings, indicators_in_findings
 from abm.jobs.projection.report.headlines import totals
 from abm.jobs.projection.report.plots import plot
 from abm.jobs.projection.report.quality import quality_section, quality_sheet
 from abm.jobs.projection.report.sheets import ABOUT_RANGES, main_sheets
 from abm.jobs.projection.report.view import ProjectionView
 from abm.report.report import JobReport
-from abm.report.section import ReportSection
+from abm.report.section import Block, ReportSection
 from abm.report.sheets import Worksheet
 from abm.results.result import Result
+from abm.study.caveats import caveats_beside
+
+_FEWEST_REPLICATES = 200
 
 
 class ProjectionReport(JobReport):
@@ -39,11 +43,29 @@ class ProjectionReport(JobReport):
     def view(self) -> ProjectionView:
         return ProjectionView(self.result)
 
+    def notices(self) -> list[str]:
+        if (n_replicates := self.study.run.replicates) >= _FEWEST_REPLICATES:
+            return []
+        return [f"With only {counted(n_replicates, 'replicate')}, the ranges are rough, and too narrow."]
+
     def findings(self) -> list[str]:
         return findings(self.view)
 
+    def caveats(self) -> list[str]:
+        return caveats_beside(self.study, indicators_in_findings(self.view))
+
+    def sections(self) -> Iterator[ReportSection]:
+        yield lookup.section(self.view)
+        yield from super().sections()
+
     def main_sections(self) -> Iterator[ReportSection]:
-        for sections in (numbers.how_many, numbers.how_old, places.where, numbers.women):
+        for sections in (
+            numbers.how_many,
+            numbers.how_old,
+            numbers.diagnoses_and_deaths,
+            places.where,
+            numbers.women,
+        ):
             yield from sections(self.view)
         yield from self._planning_sections()
         yield from self.analysis_sections()
@@ -63,6 +85,9 @@ class ProjectionReport(JobReport):
     def assumptions(self) -> ReportSection:
         return assumptions(self.result)
 
+    def technical_sections(self) -> Iterator[ReportSection]:
+        yield from uncertainty(self.result)
+
     def sheets(self) -> Iterator[Worksheet]:
         yield from main_sheets(self.view)
         yield from super().sheets()
@@ -81,8 +106,9 @@ class ProjectionReport(JobReport):
         summary.table("In selected years", totals(self.result))
         summary.text(trust.about_ranges(self.result))
         summary.add_headlines([*self._planning_sections(), *self.analysis_sections()])
+        summary.blocks += [Block("caveat", text) for text in self.caveats()]
         return summary
 
     @classmethod
     def figure(cls, exact: Result, name: str | None, **keys: Any) -> go.Figure:
-        return plot(exact, lambda shared: cls(shared).sections(), name or "living", **keys)
+        return plot(exact, lambda shared: cls(shared).main_sections(), name or "living", **keys)

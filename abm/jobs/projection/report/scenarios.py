@@ -9,6 +9,7 @@ from abm.jobs.projection.report.series import IndicatorSeries
 from abm.report.section import ReportSection
 from abm.results.result import Result
 from abm.study import indicators as names
+from abm.study.caveats import SCENARIO
 
 _ABOUT_TESTING = (
     "Transmission is not modelled: infections follow the assumed path, whatever testing and treatment do. "
@@ -58,8 +59,12 @@ def sections(result: Result) -> Iterator[ReportSection]:
     )
     for level in series.levels:
         section.table(
-            f"Difference in people living in {last}, by {level}", series.regions_by_scenario(level, "living")
+            f"Difference in people living in {last}, by {series.level_label(level)}",
+            series.regions_by_scenario(level, "living"),
+            is_detail=True,
         )
+    section.indicators = [*drawn, *amounts, *map(SCENARIO.format, study.scenarios)]
+    section.aside("“Look up a figure” has each scenario's effect on each region, year by year.")
     yield section
 
 

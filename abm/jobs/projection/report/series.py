@@ -34,6 +34,7 @@ class IndicatorSeries:
         self._indicators, self._differences = indicators, differences
         self._words = words = Wording(result, differences)
         self.label, self.central, self.with_range = words.label, words.central, words.with_range
+        self.level_label = words.level
         self._totals = self._rows[self._rows["level"] == "total"]
 
     @property

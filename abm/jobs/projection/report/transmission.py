@@ -50,13 +50,13 @@ def findings(result: Result) -> Iterator[str]:
     parts = [
         f"“{row.scenario}” {'averts' if row.mean > 0 else 'adds'} "
         f"{_with_range(row, 1 if row.mean > 0 else -1)}"
-        for row in largest.itertuples()
+        for row in largest.sort_values("mean", ascending=False).itertuples()
     ]
     if parts:
         baseline = next(result["averted"].itertuples())
         yield (
-            f"Of {_with_range(baseline)} infections in {_years(result)}, {'; '.join(parts)}. This compares "
-            "scenarios, and is not a proven forecast."
+            f"The baseline has {_with_range(baseline)} infections in {_years(result)}. {'; '.join(parts)}. "
+            "This compares scenarios, and is not a proven forecast."
         )
 
 
@@ -64,7 +64,9 @@ def sections(result: Result) -> Iterator[ReportSection]:
     if not (result.study.transmission and "averted" in result):
         return
     section, rows = (
-        ReportSection("Infections averted" if result.study.scenarios else "Infections"),
+        ReportSection(
+            "Infections averted" if result.study.scenarios else "Infections", indicators=[names.INFECTIONS]
+        ),
         result["averted"],
     )
     cells = rows.assign(

@@ -25,7 +25,7 @@ def about_ranges(result: Result) -> str:
     exact = [name for name, is_so in parts.items() if is_so is False]
     text = "The ranges allow for " + _and(
         ["chance", "blanks in the records", *(f"doubt about {_and(unsure)}" for _ in unsure[:1])]
-        + ["the other settings that are listed as uncertain"] * ranges["other_settings"]
+        + ["the other uncertain settings"] * ranges["other_settings"]
     )
     text += f". They take {_and(exact)} to be known." if exact else "."
     if ranges["first_forecast_year"] > last:

@@ -11,7 +11,10 @@ from abm.study import indicators as names
 def sections(result: Result) -> Iterator[ReportSection]:
     if not (indicators := names.undiagnosed_of(result.study)):
         return
-    section, series = ReportSection("Diagnosed or not"), IndicatorSeries(result, indicators)
+    section, series = (
+        ReportSection("Diagnosed or not", indicators=indicators),
+        IndicatorSeries(result, indicators),
+    )
     section.figure(
         "undiagnosed",
         "Everyone living with HIV, the undiagnosed and infections over time",
@@ -33,7 +36,11 @@ def sections(result: Result) -> Iterator[ReportSection]:
         section.aside(f"From {future}, infections and the undiagnosed are simulated. {earlier}")
     by_region = IndicatorSeries(result, [name for name in indicators if name != names.FIRST_95])
     for level in series.levels:
-        section.table(f"In {result.study.run.years[1]}, by {level}", by_region.regions_by_indicator(level))
+        section.table(
+            f"In {result.study.run.years[1]}, by {series.level_label(level)}",
+            by_region.regions_by_indicator(level),
+            is_detail=True,
+        )
     if series.levels:
         section.aside(
             "Unless the study gives them by region, the undiagnosed and infections are shared among "

@@ -6,11 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from abm.jobs.projection.economics import reasons_for_no_qalys
-from abm.jobs.projection.rows import base_year, compared_years, is_whole
+from abm.jobs.projection.rows import base_year, compared_years, is_unmodelled, is_whole
 from abm.report.wording import Wording
 from abm.results.result import Result
-from abm.study.indicators import DISCOUNTED_QALYS, QALYS
 from abm.study.planning import BASELINE
 from abm.tables.values import ALL, heading
 
@@ -53,16 +51,7 @@ class ProjectionView:
 
     def modelled(self, rows: pd.DataFrame) -> pd.DataFrame:
         """Return the rows without those that nothing in the study could give."""
-        is_within = (rows["level"] == "total") & rows["indicator"].isin(["arrivals", "departures"])
-        indicators, details = rows["indicator"].astype(str), self.result.details
-        first_years = {name: years[0] for name, years in details.get("first_known_years", {}).items()}
-        is_outside = (rows["year"] >= indicators.map(self.not_modelled)) | (
-            rows["year"] < indicators.map(first_years)
-        )
-        is_unvalued = rows["scenario"].isin(list(reasons_for_no_qalys(self.result))) & indicators.isin(
-            [QALYS, DISCOUNTED_QALYS]
-        )
-        return rows[~(is_within | is_outside | is_unvalued)]
+        return rows[~is_unmodelled(rows, self.result)]
 
     def of(self, indicator: str, level: str = "total", year: int | None = None) -> pd.DataFrame:
         rows = self.whole.iloc[self._series[indicator, level]]
