@@ -1,5 +1,6 @@
 """The docs' commands and worked examples run as they are written, and their links lead somewhere."""
 
+import json
 import re
 import shlex
 import shutil
@@ -9,10 +10,13 @@ from pathlib import Path
 
 import pytest
 from distributed import LocalCluster
+from mkdocs.commands.build import build
+from mkdocs.config import load_config
 
 import abm
 from abm.cli import app
 from abm.cli.example import write_example
+from docs.renew import renewed
 from tests.studies import write_plain_example
 
 ROOT = Path(__file__).parents[1]
@@ -25,10 +29,11 @@ SMALL = {
     "allocate": "--replicates 1 --set run.years=[1980,2026] --set surveillance.bootstraps=0",
     "sensitivity": "--replicates 2 --samples 32",
     "calibrate": "--replicates 2 --set calibrate.runs=60 --set calibrate.draws=50",
+    "compare": "--replicates 2",
     **dict.fromkeys(("backcalc", "backproject", "cascade"), "--bootstraps 2"),
 }
 # These install, or need other machines. test_installing and test_cluster stand in for them.
-NOT_RUN = re.compile(r"\. \.venv|pip install|dask |srun |address=")
+NOT_RUN = re.compile(r"\. \.venv|mkdocs |pip install|dask |srun |address=")
 
 
 def blocks(page, language):
@@ -54,9 +59,10 @@ def test_the_commands(page, tmp_path, monkeypatch, request):
         words = shlex.split(line, comments=True)
         if not words or NOT_RUN.match(line):
             continue
-        if words[0] == "make":
-            subprocess.run([*words, "--dry-run"], cwd=ROOT, check=True, capture_output=True)
-            continue
+        if words[0] == "make" or words[:2] == ["python", "run.py"]:  # test_other_systems has those
+            if words[0] == "make" or words[2:3] in ([], ["test"], ["lint"]):
+                continue
+            words = ["plhiv", *words[2:]]
         program, *words = words[: words.index(">")] if ">" in words else words
         assert program == "plhiv"
         if "--scheduler" in words:
@@ -102,6 +108,40 @@ def test_the_links():
             )
 
 
+def test_the_manual_builds_strictly_with_every_page_in_its_contents(tmp_path):
+    build(load_config(str(ROOT / "mkdocs.yml"), site_dir=str(tmp_path), strict=True))
+    index = json.loads((tmp_path / "search/search_index.json").read_text("utf-8"))["docs"]
+    assert {entry["location"].partition(".html")[0] for entry in index} == {
+        page.stem for page in DOCS.glob("*.md")
+    }
+    assert not re.search(r'(src|<link[^>]*href)="(https?:)?//', (tmp_path / "index.html").read_text("utf-8"))
+
+
+def test_the_generated_parts_are_up_to_date():
+    """To renew them: `python docs/renew.py`."""
+    for page, text in renewed().items():
+        assert page.read_text("utf-8") == text, page.name
+
+
+def test_the_lines_for_r(tmp_path, monkeypatch):
+    if not (rscript := shutil.which("Rscript")):
+        pytest.skip("needs R: install it, and put it on the PATH")
+    monkeypatch.chdir(tmp_path)
+    quick = {"discrepancy": False, "mortality.compare_forms": False, "run.report_from": 2038}
+    results = abm.run(abm.load_study("australia", quick), replicates=3, output="results/australia")
+    report = (
+        'cat("found", total, by_state$mean[by_state$state == "QLD"], whole$upper, sum(is.na(shared$mean)))'
+    )
+    Path("lines.R").write_text("\n".join([*blocks(DOCS / "other-tools.md", "r"), report]), encoding="utf-8")
+    said = subprocess.run([rscript, "lines.R"], capture_output=True, text=True, check=True).stdout
+    *found, n_hidden = map(float, said.rpartition("found")[2].split())
+    whole, state = results.select(year=2040), results.select(year=2040, region="QLD")
+    assert found == pytest.approx(
+        [whole["mean"].item(), state["mean"].item(), whole["upper"].item()], rel=1e-5
+    )
+    assert n_hidden > 0
+
+
 def follow(page, folder, job=abm.run, settings=()):
     text = (DOCS / page).read_text()
     for name, table in re.findall(r"`(\S+\.csv)`:\n\n *```csv\n(.*?) *```", text, re.DOTALL):
@@ -117,6 +157,13 @@ def test_adding_a_condition(tmp_path):
     last = table.query("level == 'total' and sex == age_group == 'all' and year == 2040")
     people = last.set_index("indicator")["mean"]
     assert 0 < people["both"] < people["diabetes:yes"] < people["living"] / 2
+
+
+def test_figures_of_your_own(tmp_path):
+    write_plain_example(tmp_path)
+    of = follow("indicators.md", tmp_path).select(None, year=2035).set_index("indicator")["mean"]
+    assert 30 < of["life_expectancy_at_20"] < of["life_expectancy_at_20:general_population"] < 70
+    assert 0.8 < of["five_year_survival"] <= 1
 
 
 def test_the_planning_question(tmp_path):
