@@ -21,6 +21,7 @@ if TYPE_CHECKING:
         load_study,
         run,
         sensitivity,
+        spectrum,
     )
     from abm.explorer.mesa_model import HIVModel
     from abm.study.schema import Study
@@ -43,6 +44,7 @@ __all__ = [
     "load_study",
     "run",
     "sensitivity",
+    "spectrum",
 ]
 
 # Imported on first use: numba, pandas and Mesa take seconds to load.

@@ -258,6 +258,21 @@ def compare(
     )
 
 
+def spectrum(
+    study: AnyPath | Study,
+    *,
+    output: AnyPath | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> Estimates:
+    """Repeat the projection of a PJNZ file, or of a study with [spectrum], under any scenarios.
+
+    `table` has the figures, `stored` the file's own, and `agreement` the gaps between the two.
+    """
+    return Estimates(_run("spectrum", study, RunOptions(output, jobs, scheduler, progress)))
+
+
 def backcalc(
     study: AnyPath | Study = DEFAULT_STUDY,
     *,

@@ -30,6 +30,7 @@ class Headcount:
     It may be one of the parts that add up to the indicator `part_of`; those of one sum share the text before
     the colon in their names. Or it may be a yearly flow into (+1) or out of (-1) the indicator `flow_of`.
     Or it may be those of the people living who are of some `ages`, or the running sum of the flow `sum_of`.
+    Or it may be a cohort: those who came by the flows `entered_by`, `years_before` the year it is given in.
     """
 
     part_of: str = ""
@@ -37,6 +38,8 @@ class Headcount:
     sign: int = 1
     ages: tuple[int, float] | None = None  # the youngest, and one past the oldest
     sum_of: str = ""
+    entered_by: tuple[str, ...] = ()
+    years_before: int = 0
 
 
 @dataclass(frozen=True)

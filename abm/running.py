@@ -20,7 +20,7 @@ from abm.results.result import Result, StoredRun
 from abm.stored import is_of_the_report, load_result, write_folder
 from abm.study.layers import holds_counts
 from abm.study.load import StudyError, read_study, study_of_counts, with_settings
-from abm.study.schema import Study
+from abm.study.schema import Study, has_people
 
 AnyPath = str | os.PathLike[str]
 
@@ -72,7 +72,7 @@ def runs_to_compare(
 def _faults_in_tables(study: Study | None) -> tuple[str, ...]:
     """Return what is wrong with the tables of a faulty study, so that one pass reports everything."""
     try:
-        if study and (study.diagnoses.file or study.prevalent):
+        if study and has_people(study):
             load_inputs(study)
     except InputError as error:
         return error.faults

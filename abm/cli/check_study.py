@@ -42,7 +42,7 @@ def check_study(name: str, settings: dict[str, Any], as_options: bool = False) -
         return not faults
     say("\n".join(filter(None, [study.title, synthetic_notice(study)])))
     _say_what_was_read(loader)
-    if loader.assembly and loader.assembly.as_read is not None:
+    if not study.spectrum and loader.assembly and loader.assembly.as_read is not None:
         _say_quality(yearly_quality(loader.assembly.as_read, loader.assembly.places.places))
         _say_duplicates(loader.assembly.as_read, loader.assembly.n_repeated_identifiers)
     if warnings := dict.fromkeys(loader.findings.warnings):

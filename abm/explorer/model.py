@@ -15,6 +15,8 @@ _DIALS = {
 
 def dials_of(study: Study) -> dict[str, str]:
     """Return the setting that each dial multiplies, for those that the study has."""
+    if study.spectrum:  # its scenarios are the way to change it
+        return {}
     dials = _DIALS | ({"diagnoses": "undiagnosed.infections_scale"} if study.undiagnosed else {})
     dials |= {"diagnoses": "transmission.scale"} if study.transmission else {}
     numbers = {name for name, value, _ in settings(study) if isinstance(value, float)}

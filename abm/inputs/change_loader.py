@@ -10,12 +10,12 @@ from abm.inputs.attendance import ATTENDANCE, read_attendance
 from abm.inputs.capacity import Capacity
 from abm.inputs.changes import ScenarioChanges, areas_of, groups_of, ramp, steps_of
 from abm.inputs.geography import Geography
-from abm.inputs.history_loader import HistoryLoader
 from abm.inputs.moves import read_moves
 from abm.inputs.moves_table import schema_of_moves
 from abm.inputs.people.reference_years import reference_years
 from abm.inputs.people.registry import Registry
 from abm.inputs.rates import RateTable
+from abm.inputs.spectrum_loader import SpectrumLoader
 from abm.study.planning import Change
 from abm.study.scenarios import variant_tree
 from abm.study.schema import Study
@@ -47,7 +47,7 @@ def changes_of(
     )
 
 
-class ChangeLoader(HistoryLoader):
+class ChangeLoader(SpectrumLoader):
     def read_scenario(
         self, change: ScenarioChanges, whole: Geography, kept: np.ndarray, capacities: dict[str, Capacity]
     ) -> ScenarioChanges:

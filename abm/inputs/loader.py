@@ -31,6 +31,7 @@ from abm.inputs.people_loader import ImputedPeople, SurveillanceCounts
 from abm.inputs.population import check_against_people, read_population, schema_of_population
 from abm.inputs.rate_grid import Coverage
 from abm.inputs.rates import RateTable, read_rate, schema_of_rates
+from abm.inputs.spectrum import SpectrumFile
 from abm.inputs.targets import read_targets, schema_of_targets
 from abm.inputs.transmission import (
     Mixing,
@@ -71,6 +72,7 @@ class Inputs(ImputedPeople):
     capacities: dict[str, Capacity]  # by service
     changes: list[ScenarioChanges]  # one for each scenario
     mixing: Mixing | None  # with [transmission]
+    spectrum: SpectrumFile | None
     targets: pd.DataFrame | None
     fitted_to: pd.DataFrame | None  # the figures of report.observed, laid out as targets are
     counts: SurveillanceCounts | None  # for a back-calculation, in place of the registry's
@@ -98,7 +100,9 @@ class Inputs(ImputedPeople):
 
     @property
     def first_future_year(self) -> int:
-        return self.last_known_year + 1 if self.study.diagnoses.file else self.coverage.years[0]
+        return (
+            self.last_known_year + 1 if self.study.diagnoses.file or self.spectrum else self.coverage.years[0]
+        )
 
     @property
     def starts_with_forecast(self) -> bool:
@@ -132,7 +136,8 @@ def load_inputs(study: Study, origin: int | None = None) -> Inputs:
 
 
 class InputLoader(ChangeLoader):
-    def inputs(self, *, with_programmes: bool = False) -> Inputs:
+    def inputs(self, *, with_programmes: bool = False, for_agents: bool = True) -> Inputs:
+        spectrum = self.read_projectable()
         whole, kept = self.read_regions()
         observed = self.read_history(whole, kept) if whole else None
         study, findings = self.study, self.findings
@@ -146,7 +151,9 @@ class InputLoader(ChangeLoader):
         if registry and self.origin:
             registry = registry.as_known_in(self.origin)
         last_known_year, first_forecast_year, like_years, history = 0, 0, range(0), None
-        if registry and self.assembly:
+        if spectrum:
+            last_known_year, first_forecast_year = spectrum.last_year_of_data, spectrum.last_year_of_data + 1
+        elif registry and self.assembly:
             last_known_year, like_years = reference_years(study, self.assembly.entries, findings)
             observed = self.of_the_registry(observed, registry, last_known_year)
             first_forecast_year = self.first_forecast_year(observed, last_known_year)
@@ -154,6 +161,7 @@ class InputLoader(ChangeLoader):
         coverage = replace(_coverage(study, registry), origin=self.origin)
         rates = self._rates(geography, coverage, registry, with_programmes)
         rates |= self.assumed_life_table(history) | published_weights(study)
+        rates |= {"mortality.life_table": spectrum.life_table(coverage.years)} if spectrum else {}
         capacities, amended = self._capacities(geography, coverage) if geography else ({}, {})
         rates |= {
             one.setting: one.table
@@ -176,7 +184,7 @@ class InputLoader(ChangeLoader):
             findings.warnings.append(
                 "The processes' costs and utilities are not used. To use them, add [economics]."
             )
-        if (k := study.run.people_per_agent) > 1:
+        if for_agents and (k := study.run.people_per_agent) > 1:
             findings.warnings.append(
                 f"Each agent stands for {k:,} people (run.people_per_agent). So the part of each range that "
                 f"comes from chance is {k**0.5:.1f} times too wide, and figures under {30 * k:,} rest on "
@@ -225,7 +233,11 @@ class InputLoader(ChangeLoader):
             raise findings.error()
 
         people = self.imputed(registry, whole, kept, within)
-        if population is not None:
+        if spectrum:
+            population = spectrum.projection.population[spectrum.in_years(coverage.years)].sum(axis=(1, 2))[
+                :, None
+            ]
+        elif population is not None:
             self._check_population(population, people)
         _check_dates_of_diagnosis(study, registry, findings)
         _check_cd4(study, registry, people.imputation, self.source_of_people, findings)
@@ -248,7 +260,9 @@ class InputLoader(ChangeLoader):
             as_given=self.as_given,
             reported=reported or [],
             population=population,
-            population_years=getattr(self.reader.readings.get("regions.population"), "years", []),
+            population_years=list(study.run.years)
+            if spectrum
+            else getattr(self.reader.readings.get("regions.population"), "years", []),
             prevalence_is_by_year=self.assembly.prevalence_is_by_year,
             last_known_year=last_known_year,
             first_forecast_year=first_forecast_year,
@@ -263,12 +277,13 @@ class InputLoader(ChangeLoader):
             capacities=capacities,
             changes=changes,
             mixing=mixing,
+            spectrum=spectrum,
             targets=all_targets,
             fitted_to=fitted_to,
             partial_regions=partial_regions,
             counts=counts,
             map_layout=layout or MapLayout(),
-            quality=quality_table(self.assembly.as_read, self.assembly.places.places),
+            quality=None if spectrum else quality_table(self.assembly.as_read, self.assembly.places.places),
             findings=findings,
             sha256=self.reader.sha256,
         )

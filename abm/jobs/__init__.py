@@ -19,6 +19,7 @@ FOLDERS = {
     "backcalc": "backcalc",
     "backproject": "backproject",
     "cascade": "cascade",
+    "spectrum": "spectrum",
 }
 
 

@@ -212,6 +212,7 @@ class Layout:
         for position, (column, bins) in enumerate(axes.items()):
             step = math.prod(shape_of(axes)[position + 1 :]) * n_options
             if column == AGE:
+                assert np.array_equal(bins, np.arange(len(bins))), f"{table} must have every single age"
                 offsets["cohort"], age_step = np.arange(self.design.sizes["cohort"]) * step, step
             else:
                 offsets[column] = bins * step

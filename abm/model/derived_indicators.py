@@ -23,9 +23,8 @@ class DerivedIndicators:
             for name, indicator in study.indicators.items()
             if indicator.share
         }
-        future = inputs.first_future_year if inputs.first_future_year in layout.years else layout.years[0]
         self.first_years_of_sums = {
-            name: max(one.from_year or future, layout.first_known_years.get(one.cumulative, (0,))[0])
+            name: layout.first_known_years[name][0]
             for name, one in study.indicators.items()
             if one.cumulative
         }

@@ -12,7 +12,6 @@ from abm.inputs.attributes import group_column
 from abm.inputs.changes import ScenarioChanges
 from abm.inputs.loader import Inputs
 from abm.microsim.arrays import Entrants
-from abm.microsim.kernels.random import stream_of
 from abm.microsim.layout import Layout
 from abm.microsim.tables import Lookup
 from abm.model import life_course, processes
@@ -27,13 +26,14 @@ from abm.model.output_index import OutputIndex
 from abm.model.parameters import Parameters
 from abm.model.rules import Rules
 from abm.model.settings import Settings
+from abm.model.spectrum.entrants import Infections, infections_by_year, people_entering
 from abm.model.spread import spread_of
 from abm.model.starting_shares import add_first_states, check_shares, warnings_about_drawn_shares
 from abm.model.transmission.start import Start, Starts, TransmissionSource
 from abm.study.indicators import unreported_of
 from abm.study.planning import BASELINE
 
-_SECTIONS_OF_ENTRY = ("diagnoses", "undiagnosed", "aids", "prevalent")
+_SECTIONS_OF_ENTRY = ("diagnoses", "undiagnosed", "aids", "prevalent", "spectrum")
 
 
 class UndiagnosedSource(Protocol):
@@ -54,6 +54,7 @@ class Draw(NamedTuple):
     cd4: np.ndarray  # by entrant
     forecast: UndiagnosedForecast | None
     start: Start | None  # of transmission
+    infections: dict[int, Infections] | None = None  # with [spectrum], by year
 
 
 def is_compared(inputs: Inputs) -> bool:
@@ -73,7 +74,9 @@ def rules_of(inputs: Inputs, scenarios: Sequence[Settings], registry: RegistryEn
     life_course.add_emigration(rules)
     life_course.add_moves(rules)
     add_accounts(rules)
-    if is_compared(inputs) and (inputs.study.discrepancy or inputs.history or has_immigrants(inputs)):
+    if is_compared(inputs) and (
+        inputs.study.discrepancy or inputs.history or inputs.spectrum or has_immigrants(inputs)
+    ):
         rules.design.sizes[NEWCOMER], rules.design.ledger = 2, NEWCOMER
     for name, labels in inputs.registry.labels_by_group_column().items():
         if any(group_column(name) in axes for axes in rules.design.axes.values()):
@@ -211,8 +214,20 @@ class Engine:
         }
         if baseline and changed.isdisjoint(_SECTIONS_OF_ENTRY):
             return baseline._replace(settings=settings, tables=tables)
-        stream_id = self.parameters.stream_id(replicate)
-        key = stream_of(f"{self.study.run.seed} {stream_id}")
+        stream_id, key = self.parameters.stream_id(replicate), settings.key
+        if self.inputs.spectrum:
+            people = people_entering(settings)
+            entrants = self.registry.newcomers(self.rules.design, settings, people)
+            return Draw(
+                settings,
+                tables,
+                key,
+                entrants,
+                people["cd4"],
+                None,
+                None,
+                infections_by_year(people, settings),
+            )
         like_years = (settings.change or self.inputs).like_years
         if like_years not in self._futures:
             source = self.undiagnosed or self.transmission

@@ -17,7 +17,8 @@ from abm.model.processes import factors_by_state
 from abm.model.rates import CERTAIN, fitted_death_ratios, rates_of
 from abm.model.rules import Rules
 from abm.model.settings import Settings
-from abm.study.indicators import causes_of
+from abm.model.spectrum.hazards import hazard_factor
+from abm.study.indicators import AIDS_DEATHS, causes_of
 
 SHARING_OUT = "sharing out"  # the table that feedback fills in, by [year, status, sex, age]
 WITHOUT_SHARED, WITH_SHARED = "death hazard without shared ratios", "death hazard with shared ratios"
@@ -84,11 +85,19 @@ def add_deaths(rules: Rules) -> None:
         usual = rules.factors.of(
             ("mortality",), partial(_hazard, "mortality"), fitted_death_ratios(rules.inputs)
         )
+        if rules.inputs.spectrum:
+            usual = hazard_factor("other_deaths", rules.n_years)
         rules.factors_of_death += [usual, *plain]
         tables = rules.product("death", [usual, *plain, *at_risk])
         _add_exit(rules, "death", _shared_out(rules, tables, shared) if shared else tables, DIED, "deaths")
     for name, indicator in causes_of(rules.study).items():
-        for number, rate in enumerate(factors_by_state(rules, name, "death_rate", 0)):
+        is_aids = indicator == AIDS_DEATHS
+        rates = (
+            [hazard_factor(indicator, rules.n_years)]
+            if is_aids
+            else factors_by_state(rules, name, "death_rate", 0)
+        )
+        for number, rate in enumerate(rates):
             clock = f"death from {name} {number}"
             _add_exit(rules, clock, rules.product(clock, [rate, *at_risk]), DIED, "deaths", indicator)
 
@@ -112,8 +121,9 @@ def _shared_out(rules: Rules, plain: tuple[str, ...], ratios: list[Factor]) -> t
 
 
 def add_emigration(rules: Rules) -> None:
-    if any(study.emigration for study in rules.studies):
+    if rules.inputs.spectrum or any(study.emigration for study in rules.studies):
         rate = rules.factors.of(("emigration",), partial(_hazard, "emigration"))
+        rate = hazard_factor("emigration", rules.n_years) if rules.inputs.spectrum else rate
         tables = rules.product("emigration", [rate, *rules.only_if(columns.CAN_EMIGRATE)])
         _add_exit(rules, "emigration", tables, EMIGRATED, "emigrants")
 

@@ -68,13 +68,17 @@ def first_known_years(inputs: Inputs) -> dict[str, tuple[int, int]]:
             found |= dict.fromkeys((name, COHORT.format(name)), (first, first))
         elif custom.life_expectancy is not None and (until := study.diagnoses.deaths_known_until):
             found |= dict.fromkeys((name, GENERAL_POPULATION.format(name)), (until + 1, until + 1))
-    if not (transmission := study.transmission):
-        return found
-    first = inputs.first_future_year
-    earlier = first - FITTED_YEARS * transmission.needs_back_calculation
-    return (
-        found | dict.fromkeys(undiagnosed_of(study), (earlier, first)) | {UNDIAGNOSED_DEATHS: (first, first)}
-    )
+    future, (start, end) = inputs.first_future_year, study.run.years
+    if transmission := study.transmission:
+        earlier = future - FITTED_YEARS * transmission.needs_back_calculation
+        found |= dict.fromkeys(undiagnosed_of(study), (earlier, future))
+        found[UNDIAGNOSED_DEATHS] = future, future
+    for name, custom in study.indicators.items():
+        if custom.cumulative:
+            asked = custom.from_year or (future if start <= future <= end else start)
+            first = max(asked, found.get(custom.cumulative, (0,))[0])
+            found[name] = first, first
+    return found
 
 
 class OutputIndex:

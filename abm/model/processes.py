@@ -12,8 +12,10 @@ from abm.microsim.tables import Lookup, cumulative_chances
 from abm.model.demand import SHARE_MET, limited_rates
 from abm.model.factors import Factor, by_state, by_state_and_option, in_batches
 from abm.model.rules import CountedTransition, Rules
+from abm.model.spectrum.hazards import changes_of_art
 from abm.study.indicators import UNMET, transition_counters
 from abm.study.planning import FASTEST_RATE
+from abm.study.spectrum import ART
 
 HIGHEST_RATE = 10 * FASTEST_RATE  # after any scale
 Transition = tuple[int, int]  # from one state to another
@@ -60,12 +62,15 @@ def add_transitions(rules: Rules, name: str) -> None:
     rates, numbers = (
         {t: factors.setting(s) for t, s in settings_of(key).items()} for key in ("rates", "numbers")
     )
+    if rules.inputs.spectrum and name == ART:
+        rates = changes_of_art(rules.n_years)
     priced = settings_of("transition_cost") if rules.study.economics else {}
     costs = {transition: factors.setting(setting) for transition, setting in priced.items()}
+    settings_of_rates = settings_of("rates")
     by_rate = {
         t: [rate, *([costs[t]] if t in costs else [])] for t, rate in rates.items() if t not in numbers
     }
-    limits = {t: limited_rates(rules.inputs).get(setting) for t, setting in settings_of("rates").items()}
+    limits = {t: limited_rates(rules.inputs).get(settings_of_rates.get(t, "")) for t in rates}
     batches = in_batches({t: own for t, own in by_rate.items() if not limits[t]})
     for number, batch in enumerate([*batches, *([t] for t in by_rate if limits[t])]):
         label = f"{state_column(name)} {number}"

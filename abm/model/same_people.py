@@ -116,6 +116,8 @@ class SamePeople(Feedback):
         if self._epidemic:
             years = {year: of for year, of in self._epidemic.years.items() if year >= self._first_compared}
             lives = LivesWithoutHiv(engine, self._draw.settings, years)
+        elif self._draw.infections is not None:
+            lives = LivesWithoutHiv(engine, self._draw.settings, self._draw.infections)
         deaths = map(names.COMPARED.format, names.deaths_of(self._engine.study))
         found = dict(zip(deaths, self._other_deaths.swapaxes(0, 1).copy(), strict=True))
         undiagnosed = self._epidemic.agents if self._epidemic else None

@@ -10,6 +10,7 @@ import numpy as np
 from abm.inputs.changes import ScenarioChanges
 from abm.inputs.loader import Inputs
 from abm.inputs.rates import RateTable
+from abm.microsim.kernels.random import stream_of
 from abm.model.parameters import Parameters
 from abm.model.rate_arrays import RateArray, combined, interpolate
 from abm.study.keys import quantity_at
@@ -30,12 +31,22 @@ class Settings:
         self.names = {*inputs.rates, *(name for other in inputs.changes for name in other.steps)}
         self.death_rates: RateArray | None = None  # in place of those that [mortality] gives
         self._kept: dict[Any, Any] = {}
+        self._of_replicate: dict[Any, Any] = {}
         self._varies: dict[tuple[str, ...], bool] = {}
 
     def of(self, replicate: int) -> Self:
         other = copy(self)
-        other._replicate = replicate
+        other._replicate, other._of_replicate = replicate, {}
         return other
+
+    def of_baseline(self) -> "Settings":
+        """Return the baseline's settings in the same replicate."""
+        return Settings(self.inputs, self._parameters).of(self._replicate)
+
+    @property
+    def key(self) -> np.uint64:
+        """That of the replicate's random numbers, which every scenario shares."""
+        return stream_of(f"{self.study.run.seed} {self._parameters.stream_id(self._replicate)}")
 
     def __getitem__(self, name: str) -> RateArray:
         return self._kept.get(name) or self.once(name, (name,), lambda: self._changed(name))
@@ -51,12 +62,19 @@ class Settings:
             return self._kept[key]
         return make() if self.varies(sections) else self._kept.setdefault(key, make())
 
+    def once_in_replicate(self, key: Any, sections: tuple[str, ...], make: Callable[[], T]) -> T:
+        """As `once`, but what differs between replicates is kept for this one."""
+        if key not in self._of_replicate:
+            self._of_replicate[key] = self.once(key, sections, make)
+        return self._of_replicate[key]
+
     def varies(self, sections: tuple[str, ...]) -> bool:
         """Whether replicates differ in any of these sections or settings."""
         if sections not in self._varies:
             names = [name for name in self.names if f"{name}.".startswith(tuple(f"{s}." for s in sections))]
             sources = (step.source for name in names for step in self._steps.get(name, ()))
-            self._varies[sections] = any(map(self._parameters.varies, (*names, *sources)))
+            has_draws = "spectrum" in sections and self.inputs.spectrum and self.inputs.spectrum.draws
+            self._varies[sections] = bool(has_draws) or any(map(self._parameters.varies, (*names, *sources)))
         return self._varies[sections]
 
     def number(self, name: str) -> float:

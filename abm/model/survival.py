@@ -32,7 +32,7 @@ def life_expectancy(hazards: np.ndarray, age: int) -> np.ndarray:
     return (alive * years_lived(own, spans)).sum(axis=-1)
 
 
-def _filled(sums: np.ndarray, weights: np.ndarray, if_nobody: float) -> np.ndarray:
+def _means_by_age(sums: np.ndarray, weights: np.ndarray, if_nobody: float) -> np.ndarray:
     """Return means by [..., age]. An age that nobody has takes the mean over all ages."""
     totals = weights.sum(axis=-1, keepdims=True)
     overall = np.divide(
@@ -127,7 +127,7 @@ class SurvivalIndicators(Feedback):
             simulation.column("sex")[rows],
             simulation.column("cohort")[rows] + np.int64(year - engine.n_years),
         )
-        tabled, general = (
+        in_study, general = (
             self._by_area_sex_and_age(as_table(rate), year)[engine.cells.area]
             for rate in (
                 rates_of("mortality", self._settings),
@@ -139,26 +139,33 @@ class SurvivalIndicators(Feedback):
             keys = (cells * n_sexes + sexes) * N_AGES + ages
             return self._by_region(keys, weights, n_sexes * N_AGES).reshape(-1, n_sexes, N_AGES)
 
-        def hazards_from(is_usual: bool) -> np.ndarray:
+        def hazards_from(is_life_table: bool) -> np.ndarray:
+            """Return the sums of the hazards that [mortality] gives, or else of the other causes'."""
             causes = engine.rules.causes_of_death.items()
             clocks = [
-                c for c, cause in causes if (cause == "deaths") == is_usual and c != columns.DATED_DEATH
+                c for c, cause in causes if (cause == "deaths") == is_life_table and c != columns.DATED_DEATH
             ]
             levels = (simulation.levels(clock)[rows].clip(max=_HIGHEST_HAZARD) for clock in clocks)
             return by_sex_and_age(sum(levels, np.zeros(len(rows))))
 
-        expected = (tabled[cells, sexes, ages] + tabled[cells, sexes, (ages - 1).clip(0)]) / 2
-        ratios, people = _filled(hazards_from(True), by_sex_and_age(expected), 1), by_sex_and_age(None)
-        in_cell = np.bincount(cells * n_sexes + sexes, minlength=len(tabled) * n_sexes).reshape(
+        expected = (in_study[cells, sexes, ages] + in_study[cells, sexes, (ages - 1).clip(0)]) / 2
+        ratios, people = (
+            _means_by_age(hazards_from(is_life_table=True), by_sex_and_age(expected), 1),
+            by_sex_and_age(None),
+        )
+        in_cell = np.bincount(cells * n_sexes + sexes, minlength=len(in_study) * n_sexes).reshape(
             -1, n_sexes, 1
         )
         of_sex = people.sum(axis=-1)
-        tabled, general = (
+        in_study, general = (
             (self._to_regions @ (hazards * in_cell).reshape(len(hazards), -1)).reshape(people.shape)
             / of_sex.clip(1)[..., None]
-            for hazards in (tabled, general)
+            for hazards in (in_study, general)
         )
-        own, everyone = tabled * ratios + _filled(hazards_from(False), people, 0), of_sex.sum(axis=1)
+        own, everyone = (
+            in_study * ratios + _means_by_age(hazards_from(is_life_table=False), people, 0),
+            of_sex.sum(axis=1),
+        )
         for name, age in self._ages.items():
             for indicator, hazards in ((name, own), (names.GENERAL_POPULATION.format(name), general)):
                 years = (life_expectancy(hazards, age) * of_sex).sum(axis=1)

@@ -9,6 +9,7 @@ from abm.model.engine import Engine
 from abm.model.factors import over_a_year
 from abm.model.rates import CERTAIN, as_hazards
 from abm.model.settings import Settings
+from abm.model.spectrum.entrants import Infections
 from abm.model.transmission.epidemic import EpidemicYear
 from abm.study import indicators as names
 
@@ -27,7 +28,9 @@ class LivesWithoutHiv:
     `by_year` has them by indicator, as [year, cell]. `alive` has each one's chance of outliving the run.
     """
 
-    def __init__(self, engine: Engine, settings: Settings, years: Mapping[int, EpidemicYear]) -> None:
+    def __init__(
+        self, engine: Engine, settings: Settings, years: Mapping[int, EpidemicYear | Infections]
+    ) -> None:
         cells, force = engine.cells, settings.force_of_discount()
         hazards = over_a_year(as_hazards(settings.unchanged("mortality.life_table")))
         utilities = over_a_year(settings.unchanged(UTILITY_WITHOUT_HIV))

@@ -24,6 +24,8 @@ def about_disclosure(study: Study) -> str:
         ]
         if study.scenarios or (study.mortality and study.mortality.compare_forms):
             sentences.append(f"A difference of fewer than {least} people is shown as 0.")
+    elif study.spectrum:
+        sentences = ["Every figure is a model's, and none is a count of known people. So none is hidden."]
     else:
         sentences = [
             "Small counts are not hidden here, and can identify someone. Check before you pass this on."
@@ -39,6 +41,8 @@ def data_quality(result: Result) -> ReportSection:
     section = ReportSection(DATA_QUALITY, is_technical=True)
     section.points("Warnings", result.warnings)
     section.points("How the data were read", result.notes)
+    if not section.blocks:
+        section.text("There are no warnings about the inputs.")
     return section
 
 
@@ -46,9 +50,8 @@ def reproducing(result: Result) -> ReportSection:
     section, study = ReportSection("To reproduce this", is_technical=True), result.study
     section.text(
         f"Install plhiv-abm {result.package_version}. Save the settings below as study.toml, beside the "
-        "input "
-        f"files, and run “plhiv {result.details['command']} study.toml”. The seed is {study.run.seed}. A "
-        "file's SHA-256 shows whether it is the same one."
+        f"input files, and run “plhiv {result.details['command']} study.toml”. The seed is "
+        f"{study.run.seed}. A file's SHA-256 shows whether it is the same one."
     )
     files = {
         (table.path.name, table.synthetic, result.input_sha256[name])

@@ -142,3 +142,12 @@ def stacked(figure: go.Figure, parts: dict[str, pd.DataFrame], column: str, titl
     )
     legend = {"title": {"text": title, "side": "top"}, "traceorder": "normal", "font_size": 12}
     return figure.update_layout(barmode="stack", bargap=0, legend=legend, yaxis_tickformat=",~r", height=480)
+
+
+def with_one_legend(figure: go.Figure) -> go.Figure:
+    """Return the figure with each name in its legend once, however many panels have it."""
+    named = set()
+    for trace in figure.data:
+        trace.update(legendgroup=trace.name, showlegend=trace.name not in named)
+        named.add(trace.name)
+    return figure

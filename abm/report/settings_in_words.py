@@ -17,6 +17,16 @@ _WORDS = {
     "regions.file": "the regions",
     "regions.population": "the population",
     "history.*": "the past counts of {0}",
+    "spectrum.file": "the Spectrum file",
+    "spectrum.incidence": "adults' incidence",
+    "spectrum.incidence_scale": "the level of adults' incidence",
+    "spectrum.art_coverage": "the share of adults who should be on ART",
+    "spectrum.art_scale": "the goal for adults on ART",
+    "spectrum.child_art_scale": "the goal for children on ART",
+    "spectrum.interruption": "the share of adults who stop ART in a year",
+    "spectrum.child_interruption": "the share of children who stop ART in a year",
+    "spectrum.pmtct_scale": "the coverage of mothers",
+    "spectrum.art_mortality_scale": "the level of deaths from AIDS on ART",
     "run.years": "the years of the run",
     "run.seed": "the seed of the random numbers",
     "run.replicates": "the number of replicates",
@@ -24,7 +34,7 @@ _WORDS = {
     "mortality.life_table": "the general population's death rates",
     "mortality.smr": "the ratio of deaths to the general population's",
     "mortality.smr_adjustment": "the adjustment to the ratio of deaths",
-    "mortality.smr_scale": "the level of the ratio of deaths",
+    "mortality.smr_scale": "the level of death rates with HIV",
     "mortality.excess": "the excess death rate",
     "mortality.excess_scale": "the level of the excess death rate",
     "mortality.future.scale": "the level of future death rates",
@@ -42,6 +52,9 @@ _WORDS = {
     "immigration.number": "the number who move in",
     "immigration.scale": "the level of moves from outside",
     "discrepancy.scale": "the allowance for the model's own error",
+    "processes.*": "the model of {0}",
+    "indicators.*": "the indicator “{0}”",
+    "scenarios.*": "the scenario “{0}”",
     "processes.*.rates.*.*": "the rate of going from {1} to {2} ({0})",
     "processes.*.numbers.*.*": "the number who go from {1} to {2} each year ({0})",
     "processes.*.scale": "the level of the rates of {0}",
@@ -89,7 +102,7 @@ _SECTION = re.compile(r"\[([a-z_]+)\]")
 
 def spaced(name: str) -> str:
     """Return a name from a study file as words."""
-    return re.sub(r"\b(aids|cd4|hiv|smr)\b", lambda found: found[0].upper(), name.replace("_", " "))
+    return re.sub(r"\b(aids|art|cd4|hiv|smr)\b", lambda found: found[0].upper(), name.replace("_", " "))
 
 
 def setting_in_words(name: str) -> str:

@@ -13,7 +13,7 @@ KEYS = ["scenario", "indicator", "year", "level", "region", "group", "sex", "age
 _VALUES_IN_GROUP = 2**21  # of rows, which are turned into decimals together
 
 
-class Draws:
+class KeptDraws:
     """A row of `keys` for each figure, and its replicates as a row of one of the `parts`, end to end."""
 
     def __init__(self, keys: pd.DataFrame, parts: Sequence[np.ndarray]) -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from abm.faults import listing
-from abm.results.draws import Draws
+from abm.results.draws import KeptDraws
 from abm.results.folder import files_to_keep, publishing
 from abm.results.outputs import Output
 from abm.results.record import (
@@ -82,7 +82,7 @@ def _write_output(
             with (new / output.file).open("wb") as file:
                 write_for_excel(output.derive(result), file)
         return {name: fingerprint(new / name) for name in names if name}
-    if isinstance(draws := result.contents.get(output.name), Draws):
+    if isinstance(draws := result.contents.get(output.name), KeptDraws):
         draws.write(new / output.file)
         return {output.file: fingerprint(new / output.file)}
     if output.is_table:
@@ -138,7 +138,7 @@ def read_contents(outputs: Iterable[Output], folder: Path, record: Record) -> di
             contents[output.name] = read_csv(folder / output.file, output.column_types)
         elif output.file in listed and output.file.endswith(".parquet"):
             if (folder / output.file).is_file():  # it is large, and may have been deleted to make room
-                contents[output.name] = Draws.read(folder / output.file)
+                contents[output.name] = KeptDraws.read(folder / output.file)
         elif output.file in listed and not output.render:
             contents[output.name] = json.loads((folder / output.file).read_bytes())
     return contents

@@ -8,6 +8,7 @@ import pandas as pd
 from abm.faults import InputError, suggest
 from abm.results.long_tables import rows_of
 from abm.results.result import Result
+from abm.study.indicators import PER_100K
 from abm.study.planning import BASELINE
 from abm.tables.values import ALL
 
@@ -22,10 +23,13 @@ def selected_rows(result: Result, indicator: Any, keys: dict[str, Any]) -> pd.Da
         column: _as_texts(column, values) for column, values in (usual | asked).items() if values is not None
     }
     known: dict[str, dict[str, Any]] = {}  # each column's values, by their text
+    region_names: set[str] = set()
 
     def is_chosen(block: pd.DataFrame) -> pd.Series:
         if absent := [column for column in asked if column not in block]:
             raise InputError(f"select: there is no column {absent[0]!r}. {suggest(absent[0], block)}")
+        if "region" in wanted and "region_name" in block:
+            region_names.update(block["region_name"].unique())
         chosen = pd.Series(True, block.index)
         for column in (column for column in wanted if column in block):
             known.setdefault(column, {}).update({str(value): value for value in block[column].unique()})
@@ -37,6 +41,8 @@ def selected_rows(result: Result, indicator: Any, keys: dict[str, Any]) -> pd.Da
     rows = rows_of(result.contents[result.outputs[0].name], is_chosen)
     for column, values in known.items():
         if unknown := [text for text in wanted[column] if text not in values]:
+            if column == "region" and unknown[0] in region_names:
+                raise InputError(f"select: {unknown[0]!r} is a region's name, not its code. Use region_name.")
             raise InputError(f"select: there is no {column} {unknown[0]!r}. {suggest(unknown[0], values)}")
     return rows
 
@@ -52,6 +58,8 @@ def selected_draws(result: Result, indicator: Any, keys: dict[str, Any]) -> pd.D
             if first is None
             else f"{first['indicator']} in {first['year']}, by {first['level']}"
         )
+        if first is not None and first["indicator"] == PER_100K:
+            raise InputError(f"draws: {PER_100K} is not stored. Take `living`, and divide by the population.")
         is_split = first is not None and (first["sex"], first["age_group"]) != (ALL, ALL)
         raise InputError(
             f"draws: the replicates of {what}{', sex or age' * is_split}, were not stored. Name the "

@@ -10,6 +10,7 @@ _OF_SECTION = {
     "diagnoses": ("diagnoses", "living"),
     "mortality": ("deaths", "living"),
     "migration": ("arrivals", "departures", "living"),
+    "spectrum": (names.INFECTIONS, "living"),
     "emigration": ("emigrants", "living"),
 }
 _OF_THE_UNDIAGNOSED = ("transmission", "undiagnosed", "backcalc", "backproject", "surveillance")

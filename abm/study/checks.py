@@ -10,6 +10,7 @@ from abm.study.keys import Key, is_known, setting_of
 from abm.study.planning import BASELINE, OTHER_STATES, Process
 from abm.study.schema import Study
 from abm.study.settings import settings
+from abm.study.spectrum import ART, ART_STATES, NOT_BESIDE
 from abm.study.transmission import STAGES
 
 Problem = tuple[Key, str]
@@ -37,6 +38,11 @@ _NOT_FOR_PROCESSES = (
 def problems_in(study: Study) -> Iterator[Problem]:
     built_in = (*names.RESERVED, "path", "dist", *names.undiagnosed_of(study))
     built_in += (names.UNDIAGNOSED_DEATHS, *names.MEASURES_OF_INFECTIONS) if study.transmission else ()
+    built_in += (
+        (names.LIVING_WITH_HIV, names.INFECTIONS, names.AIDS_DEATHS, *names.MEASURES_OF_INFECTIONS)
+        if study.spectrum
+        else ()
+    )
     built_in += (names.GAINS, names.LOSSES) if study.history or study.discrepancy else ()
     if study.history and not study.diagnoses.file:
         yield (
@@ -53,6 +59,7 @@ def problems_in(study: Study) -> Iterator[Problem]:
     yield from _in_names(("scenarios",), study.scenarios, (BASELINE, "path", "dist"))
     yield from _in_names(("programmes",), study.programmes, ("path", "dist"))
     yield from _in_transmission(study)
+    yield from _in_spectrum(study)
     for name in study.caveats:
         if not is_known(tuple(setting_of(name).split("."))):
             known = [setting for setting, *_ in settings(study)]
@@ -105,6 +112,30 @@ def _in_process(key: Key, process: Process) -> Iterator[Problem]:
     bounds = list(process.cd4_from.values())
     if bounds and (0 not in bounds or len(set(bounds)) < len(bounds)):
         yield (*key, "cd4_from"), "must give each state its own lowest CD4 count, and start one at 0."
+
+
+def _in_spectrum(study: Study) -> Iterator[Problem]:
+    if not study.spectrum:
+        return
+    beside: list[Key] = [(section,) for section in NOT_BESIDE if getattr(study, section)]
+    beside += [("diagnoses", "file")] * bool(study.diagnoses.file) + [("run", "groups")] * bool(
+        study.run.groups
+    )
+    for key in beside:
+        yield key, "cannot go with [spectrum], whose file gives the people and their rates. Remove it."
+    art = study.processes.get(ART)
+    of_the_file = ("rates", "numbers", "initial", "prevalent", "death_rate", "cd4_from")
+    if not art or tuple(art.states) != ART_STATES or any(getattr(art, key) for key in of_the_file):
+        yield (
+            ("processes", ART),
+            "follows the Spectrum file. Give it only costs and utilities, for `off` and `on`.",
+        )
+    for name, indicator in study.indicators.items():
+        if indicator.survival or indicator.mean or indicator.years_since_diagnosis:
+            yield (
+                ("indicators", name),
+                "goes by the time since diagnosis, which [spectrum] does not have. Remove it.",
+            )
 
 
 def _in_transmission(study: Study) -> Iterator[Problem]:

@@ -1,6 +1,7 @@
 """The indicators that a projection of a study gives, each declared once."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import chain
 
 from abm.faults import counted
@@ -19,13 +20,14 @@ from abm.indicators import (
 )
 from abm.study.planning import CustomIndicator
 from abm.study.schema import Study
+from abm.study.spectrum import ART
 
 PERSON_YEARS, QALYS, COST = "person_years", "qalys", "cost"
 DISCOUNTED_QALYS, DISCOUNTED_COST = "discounted_qalys", "discounted_cost"
 CLINICIAN_HOURS, CLINICIANS = "clinician_hours", "clinicians"
 AT_PLACE_OF_CARE, SHORTFALL, OVER_CAPACITY = "{}:at_place_of_care", "{}:shortfall", "{}:over_capacity"
 UNMET = "{}:{}:{}:unmet"  # of a yearly number of transitions, by its process and its two states
-PER_100K = "per_100k"
+PER_100K, AIDS_DEATHS = "per_100k", "aids_deaths"
 GENERAL_POPULATION, COHORT = "{}:general_population", "{}:diagnosed"  # beside life expectancy, and survival
 OLDER = {
     f"aged_{age}_plus": CustomIndicator(age_from=age, label=f"Aged {age} and over") for age in (50, 55, 65)
@@ -106,6 +108,8 @@ def _counts(study: Study) -> Iterator[Indicator]:
         yield from _UNEXPLAINED
     if study.transmission:
         yield from _WITH_TRANSMISSION
+    if study.spectrum:
+        yield replace(_flow(INFECTIONS, +1), label="New infections")
     for state in states_of(study):
         yield Indicator(state, derivation=Headcount(part_of="living"))
     for name, custom in defined_indicators(study).items():
@@ -152,7 +156,8 @@ def _of_survival(study: Study) -> Iterator[Indicator]:
         elif custom.survival:
             years = counted(custom.survival, "year")
             yield proportion(name, COHORT.format(name), custom.label or f"Alive {years} after diagnosis")
-            yield Indicator(COHORT.format(name), f"Diagnosed {years} before")
+            cohort = Headcount(entered_by=("diagnoses", "immigrants"), years_before=custom.survival)
+            yield Indicator(COHORT.format(name), f"Diagnosed {years} before", derivation=cohort)
         elif custom.mean:
             yield average(name, "living", custom.label or "Mean years since diagnosis")
 
@@ -160,7 +165,8 @@ def _of_survival(study: Study) -> Iterator[Indicator]:
 def defined_indicators(study: Study) -> dict[str, CustomIndicator]:
     """Return the study's own indicators, after the counts of older people that every study has."""
     taken = {*study.indicators, *(study.demand.services if study.demand else ())}
-    return {name: older for name, older in OLDER.items() if name not in taken} | study.indicators
+    everyone = {LIVING_WITH_HIV: CustomIndicator(age_from=0)} if study.spectrum else {}
+    return {name: older for name, older in OLDER.items() if name not in taken} | everyone | study.indicators
 
 
 def survival_indicators_of(study: Study) -> list[str]:
@@ -168,13 +174,13 @@ def survival_indicators_of(study: Study) -> list[str]:
 
 
 def own_indicators_of(study: Study) -> list[str]:
-    """Return the names of the study's own indicators, each followed by any that goes beside it."""
-    beside = {
-        name: [GENERAL_POPULATION.format(name)]
-        for name, one in study.indicators.items()
-        if one.life_expectancy is not None
-    }
-    return [one for name in study.indicators for one in (name, *beside.get(name, ()))]
+    """Return the names of the study's own indicators, apart from its `lengths_of_life`."""
+    return [name for name in study.indicators if name not in lengths_of_life(study)]
+
+
+def lengths_of_life(study: Study) -> list[str]:
+    """Return the names of the study's life expectancies and survivals."""
+    return [name for name, one in study.indicators.items() if one.life_expectancy is not None or one.survival]
 
 
 def _amounts(study: Study) -> Iterator[Indicator]:
@@ -212,7 +218,7 @@ def _shortfalls(study: Study, capacity_levels: dict[str, str]) -> Iterator[Indic
         yield Indicator(SHORTFALL.format(service), "", units[service], PERSON_YEARS, Shortfall(met, level))
         yield Indicator(
             OVER_CAPACITY.format(service),
-            "",
+            f"Chance that {service.replace('_', ' ')} exceed capacity",
             Unit.SHARE,
             PERSON_YEARS,
             Exceeds(SHORTFALL.format(service), level),
@@ -235,7 +241,7 @@ def causes_of(study: Study) -> dict[str, str]:
         name: f"{name}:deaths"
         for name, process in study.processes.items()
         if process.death_rate or any(one.startswith(f"processes.{name}.death_rate.") for one in changed)
-    }
+    } | ({ART: AIDS_DEATHS} if study.spectrum else {})
 
 
 def transition_counters(study: Study, process: str, source: str, target: str) -> list[str]:
@@ -284,9 +290,14 @@ def undiagnosed_of(study: Study) -> list[str]:
     return _names(WITH_THE_UNDIAGNOSED) if study.undiagnosed or study.transmission else []
 
 
+def has_infections(study: Study) -> bool:
+    """Whether agents enter as they acquire HIV, so that scenarios can avert infections."""
+    return bool(study.transmission or study.spectrum)
+
+
 def sums_of(study: Study) -> tuple[str, ...]:
     """Return the names of a scenario's sums over the years that a sensitivity analysis can follow."""
-    return ECONOMIC_MEASURES * bool(study.economics) + (INFECTIONS_AVERTED,) * bool(study.transmission)
+    return ECONOMIC_MEASURES * bool(study.economics) + (INFECTIONS_AVERTED,) * has_infections(study)
 
 
 def deaths_of(study: Study) -> list[str]:
@@ -296,7 +307,7 @@ def deaths_of(study: Study) -> list[str]:
 
 def unreported_of(study: Study) -> list[str]:
     """Return the names of a replicate's yearly figures that are in no table of indicators."""
-    is_compared = study.economics or study.transmission or study.programmes
+    is_compared = study.economics or has_infections(study) or study.programmes
     return [
         *(map(COMPARED.format, deaths_of(study)) if is_compared else ()),
         *((QALYS_AFTER, COST_AFTER) if study.economics else ()),
@@ -317,4 +328,6 @@ def has_attendance(study: Study) -> bool:
 def split_of(study: Study) -> list[str]:
     """Return run.split, with all the states of each process that it names."""
     named = study.run.split
+    if study.spectrum:
+        named = (*named, *(name for name in (LIVING_WITH_HIV, "on_art") if name in defined_indicators(study)))
     return [*named, *(state for state in states_of(study) if state.partition(":")[0] in named)]

@@ -23,6 +23,7 @@ from abm.study.keys import (
     takes_table,
 )
 from abm.study.section import as_list
+from abm.study.spectrum_defaults import is_pjnz, study_of_pjnz
 
 Tree = dict[str, Any]
 
@@ -78,13 +79,15 @@ def holds_counts(name: str | os.PathLike[str]) -> bool:
     path = _expand(os.fspath(name))
     if os.path.isdir(path):  # noqa: PTH112
         return not (path / "study.toml").exists() and os.fspath(name) not in bundled_studies()
-    return os.path.isfile(path) and path.suffix.lower() not in (".toml", "")  # noqa: PTH113
+    return os.path.isfile(path) and path.suffix.lower() not in (".toml", ".pjnz", "")  # noqa: PTH113
 
 
 def file_layers(path: Path, children: tuple[Path, ...] = ()) -> list[Layer]:
     """Return the layers of a study file, its furthest ancestor first."""
     if path in children:
         raise InputError(f"{children[-1]}, key 'extends': {path} leads back to this file. Break the circle.")
+    if is_pjnz(path):
+        return [Layer(str(path), study_of_pjnz(path))]
     text, tree = _read_toml(path)
     parent = tree.pop("extends", None)
     layer = Layer(str(path), with_intervals_lifted(_tidy(tree, path.parent)), text)

@@ -17,6 +17,7 @@ from abm.study.layers import Layer, Tree, file_layers, find_study, merge, overri
 from abm.study.scenarios import problems_in_scenarios, variant_tree
 from abm.study.schema import ANY_RUN, Study
 from abm.study.settings import settings
+from abm.study.spectrum_defaults import defaults_for
 
 
 class StudyError(InputError):
@@ -44,6 +45,8 @@ def with_settings(study: Study, overrides: Mapping[str, Any]) -> Study:
 def _build(layers: list[Layer], overrides: Mapping[str, Any]) -> Study:
     all_layers = [*layers, *override_layers(overrides, "The settings given for this run")]
     tree = merge(all_layers)
+    if defaults := defaults_for(tree):
+        tree = merge([Layer("", defaults), *all_layers])
     try:
         study = Study.model_validate(tree)
     except ValidationError as invalid:

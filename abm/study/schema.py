@@ -46,6 +46,7 @@ from abm.study.section import (
     YearSpan,
     as_list,
 )
+from abm.study.spectrum import Spectrum
 from abm.study.surveillance import Backcalc, Backproject, Cascade, Surveillance, Undiagnosed
 from abm.study.transmission import Transmission
 
@@ -347,6 +348,8 @@ class Study(Section):
     """The years, the replicates, and what results are given by."""
     regions: Regions | None = None
     """The places that people live in. Leave it out for one region."""
+    spectrum: Spectrum | None = None
+    """A country's Spectrum file, in place of a registry. Its people are all who are living with HIV."""
     prevalent: Prevalent | None = None
     """People living with diagnosed HIV before the first year."""
     diagnoses: Diagnoses = Diagnoses()
@@ -423,9 +426,14 @@ class Study(Section):
     @model_validator(mode="after")
     def _has_people(self) -> Self:
         has_counts = self.surveillance.counts or (self.cascade and self.cascade.notifications)
-        if not (self.diagnoses.file or self.prevalent or has_counts):
+        if not (self.diagnoses.file or self.prevalent or self.spectrum or has_counts):
             raise ValueError("'diagnoses.file' is missing. Add it, or a section [prevalent]")
         return self
+
+
+def has_people(study: Study) -> bool:
+    """Whether there is anyone to project, and not only yearly counts."""
+    return bool(study.diagnoses.file or study.prevalent or study.spectrum)
 
 
 def is_back_calculated(study: Study) -> bool:

@@ -41,7 +41,9 @@ def synthetic_notice(study: Study) -> str:
     if not (names := [name for name, table in tables(study).items() if table.synthetic]):
         return ""
     what = (
-        "a synthetic registry"
+        "an invented Spectrum file"
+        if "spectrum.file" in names
+        else "a synthetic registry"
         if {"diagnoses.file", "prevalent.file"} & set(names)
         else f"synthetic data ({', '.join(names)})"
     )

@@ -1,3 +1,5 @@
+import shutil
+
 import numpy as np
 import pytest
 
@@ -81,7 +83,7 @@ def test_on_the_same_random_numbers_nothing_is_left_to_chance(run):
     new = run("new", f'{text}\nscenarios.more.multiply."mortality.smr" = 2', settings=changes)
     found = abm.compare(old, new)
     assert_adds_up(found, old, new)
-    assert set(living(found).index) == {"mortality.smr_scale", "emigration.rate", "run.years", "chance"}
+    assert set(living(found).index) == {"mortality.smr_scale", "emigration", "run.years", "chance"}
     assert living(found)[["run.years", "chance"]].tolist() == pytest.approx([0, 0], abs=1e-6)
 
 
@@ -105,6 +107,12 @@ def test_a_file_that_was_overwritten_is_told_apart_from_the_settings(run, tmp_pa
     found = abm.compare(old, new)
     assert list(living(found).index) == ["not split"]
     assert_adds_up(found, old, new)
+
+
+def test_inputs_are_found_when_they_were_moved_with_the_results(run, tmp_path, tmp_path_factory):
+    run("old"), run("new", people=1500)
+    moved = shutil.move(tmp_path, tmp_path_factory.mktemp("elsewhere") / "sent")
+    assert list(living(abm.compare(moved / "old", moved / "new")).index) == ["diagnoses.file", "chance"]
 
 
 def test_faults(run, tmp_path):

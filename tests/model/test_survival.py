@@ -5,6 +5,7 @@ import pytest
 from scipy.integrate import quad
 
 import abm
+from abm.results.disclosure.rules import shareable
 from tests.studies import THREE_AREAS, assert_fault, by_year, faults_of
 
 AGES = np.arange(111)
@@ -103,3 +104,23 @@ def test_a_running_sum_has_its_own_range(study):
 )
 def test_faults(study, keys, words):
     assert_fault(faults_of(study(f"indicators.mine = {{ {keys} }}")), "indicators.mine", words)
+
+
+def test_cohorts_and_running_sums_are_hidden_with_the_diagnoses_that_they_repeat(study):
+    text = """
+        run = { years = [2000, 2004], replicates = 2 }
+        indicators = { one = { survival = 1 }, since = { cumulative = "diagnoses", from_year = 2001 } }
+    """
+    people = {(2000, "A"): 40, (2000, "C"): 40, (2001, "A"): 602, (2001, "B"): 52, (2001, "C"): 4}
+    registry = "diagnosis_year,age,sex,area,count\n"
+    registry += "".join(f"{year},30,male,{area},{n}\n" for (year, area), n in people.items())
+    shown = shareable(abm.run(study(text, registry=registry, regions=THREE_AREAS))._result).table
+    shown = (
+        shown.query("sex == age_group == 'all'")
+        .set_index(["indicator", "year", "level", "region"])
+        .sort_index()
+    )
+    withheld = shown.loc[("diagnoses", 2001)].query("is_withheld").index
+    assert len(withheld)
+    for same in (("one:diagnosed", 2002), ("since", 2001)):
+        assert shown.loc[same].loc[withheld, "median"].isna().all()

@@ -128,3 +128,30 @@ def test_by_keyboard_alone_and_kept_in_the_address(page):
     page.reload()
     assert page.inner_text("#lookup-sentence") == sentence
     assert page.inner_text("#region-name") == "Região Norte"
+
+
+def test_a_chance_an_age_between_groups_and_names_as_people_type_them(visit, tmp_path):
+    text = """
+        mortality.life_table = 0.1
+        run.age_groups = [0, 35, 55]
+        demand = { services.visits.rate = 1, capacity = "capacity.csv" }
+    """
+    tables = {
+        "registry": "diagnosis_year,age,sex,area,count\n2000,50,male,A,300\n2000,50,male,B,300\n",
+        "regions": "area,area_name\nA,St. John's\nB,Łódź\n",
+        "capacity": "area,service,capacity\nA,visits,200\nB,visits,900\n",
+    }
+    results = abm.run(write_study(tmp_path, text, **tables), output=tmp_path / "out")
+    page = visit((tmp_path / "out/report.html").as_uri() + "#place=area:Z")
+    assert "does not have the place" in page.inner_text("#lookup-status")
+    choose(page, "lodz", from_=50)
+    assert page.inner_text("#lookup-sentence").startswith(
+        "Łódź: People living with diagnosed HIV, aged 50 and"
+    )
+    assert saved(page)["median"][2004] == to_five(results.select(region="B", year=2004)["median"].item())
+    choose(page, "st johns", indicator="visits:over_capacity")
+    chance = results.select("visits:over_capacity", region="A", year=2004)["mean"].item()
+    assert 0 < chance < 1
+    assert saved(page)["mean"][2004] == pytest.approx(chance, abs=0.006)
+    assert saved(page)[["median", "lower", "upper"]].isna().all(axis=None)
+    assert "range" not in page.inner_text("#lookup-sentence")

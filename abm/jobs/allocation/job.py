@@ -17,6 +17,7 @@ from abm.jobs.declaration import Job, Plan
 from abm.results.outputs import Output
 from abm.results.result import Result
 from abm.study import indicators as names
+from abm.study.schema import has_people
 
 _OUTPUTS = (
     Output(
@@ -57,7 +58,7 @@ def _prepare(loader: InputLoader, clinicians: int | None = None) -> Plan:
 
 def _check(loader: InputLoader) -> None:
     study = loader.study
-    if study.programmes and (study.diagnoses.file or study.prevalent):
+    if study.programmes and has_people(study):
         inputs = loader.inputs(with_programmes=True)
         BudgetAllocation(inputs) if study.budget.amount else offers_of(inputs)
 

@@ -16,6 +16,7 @@ from abm.results.disclosure.rounding import Rounding
 from abm.study.keys import quantity_at
 from abm.study.planning import Programme
 from abm.study.scenarios import problems_in_change
+from abm.study.spectrum import REPLACING
 
 MOST_SHARES = 120  # each takes a run of its own in every replicate
 _NOT_BY_COVERAGE = ("aids.", "immigration.number", "transmission.imported", "economics.programme_cost")
@@ -97,7 +98,10 @@ def _faults(inputs: Inputs, name: str) -> Iterator[str]:
     whole = [
         s
         for s in programme.settings
-        if "[" in s or s.startswith(_NOT_BY_COVERAGE) or not quantity_at(tuple(s.split(".")))
+        if "[" in s
+        or s in REPLACING
+        or s.startswith(_NOT_BY_COVERAGE)
+        or not quantity_at(tuple(s.split(".")))
     ]
     if whole and not problems:
         yield (

@@ -251,7 +251,7 @@ class AllocationReport(JobReport):
         for name, programme in self.study.programmes.items():
             rise = programme.diminishing_returns
             points.append(
-                f"{name}: {what_it_changes(programme, 'At full coverage')} That costs "
+                f"{name}: {what_it_changes(programme, 'At full coverage', self.study)} That costs "
                 f"{self._amount(programme.cost)} a year."
                 + (f" The last person reached costs {rise:g} times as much as the first." if rise > 1 else "")
             )

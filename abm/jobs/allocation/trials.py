@@ -88,7 +88,7 @@ class MixTrials:
         if study.economics:
             self.measures |= {"extra_qalys": own[names.QALYS]} if are_valued else {}
             self.measures["extra_cost_of_care"] = names.DISCOUNTED_COST, 1
-        if study.transmission:
+        if names.has_infections(study):
             self.measures[names.INFECTIONS_AVERTED] = names.INFECTIONS, -1
         if are_valued and deaths in whole_area.ratios:
             self.measures["deaths_averted"] = deaths, -1

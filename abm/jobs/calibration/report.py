@@ -12,7 +12,17 @@ from abm.faults import counted, year_span
 from abm.inputs.partial_regions import about_parts
 from abm.jobs.calibration.scoring import FITTED, PREDICTED
 from abm.jobs.projection.report.report import ProjectionReport
-from abm.report.figures import BLUE, GREY, INK, ORANGE, band, panels, plain, setting_for_figure
+from abm.report.figures import (
+    BLUE,
+    GREY,
+    INK,
+    ORANGE,
+    band,
+    panels,
+    plain,
+    setting_for_figure,
+    with_one_legend,
+)
 from abm.report.section import ReportSection
 from abm.report.sheets import Worksheet
 from abm.report.wording import Wording
@@ -20,10 +30,14 @@ from abm.results.result import Result
 from abm.tables.values import ALL
 
 _MOST_SERIES, _MOST_SETTINGS = 6, 24
+_FAIR_COVERAGE = 0.8
 _SERIES = ["indicator", "level", "region", "group", "sex", "age_group"]
 
 
 class CalibrationReport(ProjectionReport):
+    def findings(self) -> list[str]:
+        return [*super().findings(), *filter(None, [_how_good_the_fit_is(self.result)])]
+
     def analysis_sections(self) -> Iterator[ReportSection]:
         yield _section(self.result)
 
@@ -39,6 +53,21 @@ class CalibrationReport(ProjectionReport):
             else:  # only some targets have one, so a blank need not be small
                 with_line = sheet.indicators["Straight line"].where(sheet.cells["Straight line"].notna(), "")
                 yield replace(sheet, indicators={**sheet.indicators, "Straight line": with_line})
+
+
+def _how_good_the_fit_is(result: Result) -> str:
+    sentences = []
+    for use, what in ((FITTED, "that it was fitted to"), (PREDICTED, "of later years, which it never saw,")):
+        rows = result["scores"][result["scores"]["use"] == use].dropna(subset=["error", "coverage"])
+        if len(rows):
+            error, held = (np.average(rows[name], weights=rows["targets"]) for name in ("error", "coverage"))
+            sentences.append(
+                f"The model misses the {counted(rows['targets'].sum(), 'figure')} {what} by {error:.0%} on "
+                f"average, and its 95% ranges hold {held:.0%} of them."
+            )
+            if held < _FAIR_COVERAGE:
+                sentences.append("That is too few, so take the ranges as too narrow.")
+    return " ".join(sentences)
 
 
 def _section(result: Result) -> ReportSection:
@@ -132,11 +161,7 @@ def fit_plots(result: Result) -> go.Figure:
             dtick=1 + span // 5 if span < 10 else None,
             **place,
         )
-    named = set()
-    for trace in figure.data:
-        trace.update(legendgroup=trace.name, showlegend=trace.name not in named)
-        named.add(trace.name)
-    return figure
+    return with_one_legend(figure)
 
 
 def _draw_fit(figure: go.Figure, rows: pd.DataFrame, use: str, place: dict[str, Any]) -> None:

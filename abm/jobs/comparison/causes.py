@@ -1,6 +1,6 @@
 """The settings and inputs in which two runs differ, each as a cause that can be applied to a study."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from copy import deepcopy
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +13,7 @@ from abm.study.settings import tables
 
 Tree = dict[str, Any]
 _SHA256 = "sha256"  # stands in a table beside its options, while two studies are compared
+_MOST_FOLDERS = 3  # up from a results folder, and down again to a file
 _OF_CHANCE = ("run.seed", "run.replicates")
 # These cannot change the baseline's projection, so the steps are run without them.
 _LEFT_OUT = (
@@ -117,9 +118,13 @@ class Files:
     paths: dict[str, str]  # by fingerprint
 
     @classmethod
-    def of(cls, *trees: Tree) -> "Files":
-        named = {table["path"] for table in tables_in(list(trees)) if table[_SHA256]}
-        return cls({fingerprint(Path(path)): path for path in sorted(named) if Path(path).is_file()})
+    def of(cls, trees: Iterable[Tree], results_folders: Iterable[Path]) -> "Files":
+        """A file may have been moved or sent together with its results, so it is looked for near them too."""
+        named = sorted({Path(table["path"]) for table in tables_in(list(trees)) if table[_SHA256]})
+        homes = [home for folder in results_folders for home in folder.resolve().parents[:_MOST_FOLDERS]]
+        tails = [Path(*path.parts[-n:]) for path in named for n in range(1, _MOST_FOLDERS + 1)]
+        paths = dict.fromkeys([*(home / tail for home in homes for tail in tails), *named])
+        return cls({fingerprint(path): str(path) for path in paths if path.is_file()})
 
     def are_there(self, node: Any) -> bool:
         return all(
@@ -140,7 +145,10 @@ def in_words(value: Any) -> str:
         name = Path(value["path"]).name + (f" ({value[_SHA256][:6]})" if value[_SHA256] else "")
         return f"{name}, with {in_words(options)}" if options else name
     if isinstance(value, dict):
-        return ", ".join(f"{key} {in_words(own)}" for key, own in value.items()) or "on"
+        return (
+            ", ".join(f"{key} {in_words(own)}" for key, own in value.items() if own not in ({}, []))
+            or "as by default"
+        )
     if isinstance(value, list):
         return ", ".join(map(in_words, value)) or "none"
     if isinstance(value, bool):

@@ -1,5 +1,6 @@
 """The change between two projections, split among its causes."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,9 @@ from abm.jobs.comparison.causes import Difference, Files
 from abm.jobs.comparison.steps import Steps, baseline_totals, means_of
 from abm.parallel.executor import Executor
 from abm.results.record import fingerprint
-from abm.results.result import StoredRun
+from abm.results.result import Result, StoredRun
 from abm.study.load import read_study
-from abm.study.settings import tables
+from abm.study.settings import synthetic_notice, tables
 from abm.study.writing import CALIBRATED
 
 CHANCE, NOT_SPLIT = "chance", "not split"
@@ -33,6 +34,16 @@ def _settings_of(run: StoredRun) -> causes.Tree:
         name: known.get(path, fingerprint(path) if path.is_file() else None) for name, path in paths.items()
     }
     return causes.tree_of(calibrated, {name: value for name, value in own.items() if value})
+
+
+def _notices(old: Result, new: Result) -> Iterator[str]:
+    if synthetic_notice(old.study) and not synthetic_notice(new.study):
+        yield "The old run rests on synthetic data, so the changes are an illustration."
+    if "calibrate" in (old.job, new.job):
+        yield (
+            "A calibration is compared with the settings that it fitted. It leaves out any past counts that "
+            "would hold the same years, so those may be listed as a difference."
+        )
 
 
 class Comparison:
@@ -59,17 +70,22 @@ class Comparison:
         self._differences = list(causes.differences(*self._trees))
         self._replicates = [run.result.study.run.replicates for run in (old, new)]
         self.n_replicates = n_replicates or min(*self._replicates, _MOST_REPLICATES)
-        self._files = Files.of(*self._trees)
+        self._files = Files.of(self._trees, (old.folder, new.folder))
         self._steps = Steps(self._files, seed, self.n_replicates)
+        self._notices = list(_notices(old.result, new.result))
         self._has_other_version = old.result.package_version != new.result.package_version
 
     def run(self, executor: Executor, details: dict[str, Any]) -> dict[str, pd.DataFrame]:
         whole = self._both["mean_new"] - self._both["mean_old"]
-        by_cause, rest = self._split(executor)
-        by_cause[rest] = whole - sum(by_cause.values())
-        if rest == CHANCE:
+        by_cause, last_cause = self._split(executor)
+        by_cause[last_cause] = whole - sum(by_cause.values())
+        if last_cause == CHANCE:
             self._warn_if_more_than_chance(by_cause[CHANCE])
-        details.update(rest=rest, replicates_of_steps=self.n_replicates if len(by_cause) > 1 else 0)
+        details.update(
+            last_cause=last_cause,
+            notices=self._notices,
+            replicates_of_steps=self.n_replicates if len(by_cause) > 1 else 0,
+        )
         changes = pd.DataFrame(by_cause).rename_axis(columns="cause").stack().rename("change") + 0.0
         runs = self._both[["region_name_new", "mean_old", "mean_new"]].set_axis(
             ["region_name", "old", "new"], axis=1
@@ -77,7 +93,7 @@ class Comparison:
         return {"changes": changes.reset_index(), "runs": runs.reset_index(), "settings": self._listed()}
 
     def _split(self, executor: Executor) -> tuple[dict[str, pd.Series], str]:
-        """Return the change that each step makes, and what to call the rest."""
+        """Return the change that each step makes, and the cause that is given what they leave."""
         old, new = map(causes.baseline_alone, self._trees)
         if not (changes := list(causes.differences(old, new))):
             return {}, CHANCE
@@ -97,7 +113,10 @@ class Comparison:
                 f"One run's file for {listing(names)} is gone or has been changed, so its effect cannot be "
                 "told from chance. Keep each year's files under names of their own."
             )
-        rest, changes = " + ".join([*names, CHANCE]), [change for change in changes if change not in lost]
+        last_cause, changes = (
+            " + ".join([*names, CHANCE]),
+            [change for change in changes if change not in lost],
+        )
         try:
             steps = self._steps.between(first, changes) if changes else ()
             means = {step.cause: means_of(step, executor).reindex(self._both.index) for step in steps}
@@ -108,15 +127,15 @@ class Comparison:
             return {}, NOT_SPLIT
         # A figure that some step does not have, such as a year beyond its last, is not changed by that step.
         filled = pd.DataFrame(means, self._both.index).ffill(axis=1).bfill(axis=1).fillna(0)
-        return dict(filled.diff(axis=1).iloc[:, 1:].items()), rest
+        return dict(filled.diff(axis=1).iloc[:, 1:].items()), last_cause
 
-    def _warn_if_more_than_chance(self, rest: pd.Series) -> None:
-        rows = self._both.assign(rest=rest).xs(("living", "total"), level=["indicator", "level"])
+    def _warn_if_more_than_chance(self, by_chance: pd.Series) -> None:
+        rows = self._both.assign(by_chance=by_chance).xs(("living", "total"), level=["indicator", "level"])
         spread = (
             np.maximum(rows["upper_old"] - rows["lower_old"], rows["upper_new"] - rows["lower_new"]) / 3.92
         )
         error = spread * np.sqrt(2 / min(self.n_replicates, *self._replicates))
-        if (rows["rest"].abs() > _MOST_STANDARD_ERRORS * error + 1).any() and self.n_replicates >= 10:
+        if (rows["by_chance"].abs() > _MOST_STANDARD_ERRORS * error + 1).any() and self.n_replicates >= 10:
             self._findings.warnings.append(
                 "What is put down to chance is more than chance explains. The runs may come from different "
                 "versions of plhiv, or one may have had rules of its own in Python."

@@ -17,14 +17,15 @@ from abm.report.wording import Wording
 from abm.study import indicators as names
 from abm.study.caveats import caveats_beside
 
-_MOST_NAMED, _MOST_REGIONS = 4, 60
+_MOST_NAMED, _MOST_IN_CAUSE, _MOST_REGIONS = 4, 2, 60
 _KINDS = {"input": "Data", "setting": "Setting", CHANCE: "Chance", "no effect": "No effect on the baseline"}
 
 
 def _cause_in_words(cause: str) -> str:
-    return " and ".join(
-        name if name in (CHANCE, NOT_SPLIT) else setting_in_words(name) for name in cause.split(" + ")
-    )
+    words = [name if name in (CHANCE, NOT_SPLIT) else setting_in_words(name) for name in cause.split(" + ")]
+    if len(words) > _MOST_IN_CAUSE:
+        words[1:] = [f"{len(words) - 1} other differences"]
+    return " and ".join(words)
 
 
 class ComparisonReport(JobReport):
@@ -33,6 +34,9 @@ class ComparisonReport(JobReport):
 
     def subtitle(self) -> str:
         return "From the run “{}” to the run “{}”: {}.".format(*self.result.details["runs"], self.study.title)
+
+    def notices(self) -> list[str]:
+        return self.result.details["notices"]
 
     def caveats(self) -> list[str]:
         return caveats_beside(self.study, self._main_indicators)
@@ -67,7 +71,7 @@ class ComparisonReport(JobReport):
             found.append(f"For {row.year}, the mean number of {self.study.people} {how}.")
         if not len(self.result["settings"]):
             return [*found, "The two runs have the same settings and inputs."]
-        if self.result.details["rest"] == NOT_SPLIT:
+        if self.result.details["last_cause"] == NOT_SPLIT:
             return [*found, "The change could not be split among its causes. The warnings say why."]
         largest = changes.sort_values("change", key=abs, ascending=False, kind="stable")[:_MOST_NAMED]
         if parts := [f"{row.change:+,.0f} from {_cause_in_words(row.cause)}" for row in largest.itertuples()]:
@@ -96,8 +100,8 @@ class ComparisonReport(JobReport):
             why.aside(
                 "The old study was changed into the new one step by step, in the order of these columns. "
                 f"Each step was run on the same {counted(n_replicates, 'replicate')}, and chance is what is "
-                "left. Where two causes act together, the later one gets what they add. Scenarios are not "
-                "compared."
+                "left. Where two causes act together, the later one gets what they add. A cause that changes "
+                "nothing here is left out. Scenarios are not compared."
             )
         yield why
         if len(rows := self.result["settings"]):
@@ -123,9 +127,9 @@ class ComparisonReport(JobReport):
 
     def _table(self, runs: pd.DataFrame, labels: pd.Series) -> pd.DataFrame:
         changes, keys = Wording(self.result, are_differences=True), ["indicator", "level", "region"]
-        by_cause = self._last_year("changes", runs["level"].iloc[0]).pivot_table(
-            "change", keys, "cause", "sum", sort=False
-        )
+        rows = self._last_year("changes", runs["level"].iloc[0]).merge(runs[keys])
+        by_cause = rows.pivot_table("change", keys, "cause", "sum", sort=False)
+        by_cause = by_cause.loc[:, by_cause.any() | (by_cause.columns == CHANCE)]
         return pd.DataFrame(
             {
                 "": label,
@@ -145,6 +149,8 @@ class ComparisonReport(JobReport):
         rows = self.result["changes"].query("indicator == 'living' and level == 'total'")
         figure, colours = new_figure(self.study, 400), cycle([BLUE, *(colour for colour, _ in OTHER_LINES)])
         for cause, own in rows.groupby("cause", sort=False):
+            if cause != CHANCE and not own["change"].any():
+                continue
             name = plain(capitalised(_cause_in_words(cause).removeprefix("the ")))
             colour = GREY if cause == CHANCE else next(colours)
             figure.add_bar(x=own["year"].tolist(), y=own["change"].tolist(), name=name, marker_color=colour)

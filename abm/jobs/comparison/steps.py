@@ -24,7 +24,7 @@ KEYS = ["indicator", "year", "level", "region"]
 _MOST_STEPS = 12  # with more causes, those of one section are taken together
 
 
-class Step(NamedTuple):
+class StudyBetween(NamedTuple):
     cause: str  # the settings that it takes from the new run; none, for the first
     engine: Engine
 
@@ -59,12 +59,12 @@ class Steps:
             raise InputError(str(error)) from None
         return engine_for(load_inputs(with_settings(study, self._run)))
 
-    def between(self, tree: Tree, changes: list[Difference]) -> Iterator[Step]:
+    def between(self, tree: Tree, changes: list[Difference]) -> Iterator[StudyBetween]:
         """Yield the first study, and then one for each cause: inputs first, and joint draws last.
 
         Causes that make sense only together, such as new regions and a registry that has them, are one step.
         """
-        yield Step("", self._engine(tree))
+        yield StudyBetween("", self._engine(tree))
         left = sorted(changes, key=lambda change: (change.key == ("uncertain", "draws"), not change.is_input))
         is_coarse = len({change.setting for change in left}) > _MOST_STEPS
         while left:
@@ -76,7 +76,7 @@ class Steps:
                         raise
                 else:
                     break
-            yield Step(" + ".join(dict.fromkeys(change.setting for change in together)), engine)
+            yield StudyBetween(" + ".join(dict.fromkeys(change.setting for change in together)), engine)
             tree, left = later, [change for change in left if change not in together]
 
 
@@ -90,6 +90,6 @@ def _choices(left: list[Difference], is_coarse: bool) -> Iterator[list[Differenc
     yield from filter(None, [[change for change in left if change.is_input], left])
 
 
-def means_of(step: Step, executor: Executor) -> pd.Series:
+def means_of(step: StudyBetween, executor: Executor) -> pd.Series:
     executor.folder = None  # one step's checkpoints would be taken for the next's
     return baseline_totals(plan_projection(step.engine).run(executor)["results"])["mean"]

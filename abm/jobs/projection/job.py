@@ -20,7 +20,7 @@ from abm.results.result import Result
 from abm.study.indicators import COST, QALYS, indicators_of
 from abm.study.planning import BASELINE
 from abm.study.scenarios import changes_moves
-from abm.study.schema import Study
+from abm.study.schema import Study, has_people
 
 _OUTPUTS = (
     Output(
@@ -131,7 +131,7 @@ def _prepare(loader: InputLoader, model: type | None = None) -> Plan:
 
 
 def _check(loader: InputLoader) -> None:
-    if loader.study.diagnoses.file or loader.study.prevalent:
+    if has_people(loader.study) and not (loader.spectrum_file and loader.spectrum_file.obstacle):
         engine_for(loader.inputs())
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from abm.faults import InputError, suggest
 from abm.model.engine import Engine
 from abm.model.output_index import Series
-from abm.results.draws import Draws
+from abm.results.draws import KeptDraws
 from abm.study import indicators as names
 
 _USUAL = ("living", "deaths", "diagnoses", names.INFECTIONS)  # by region, when the study names none
@@ -54,7 +54,7 @@ class KeptFigures:
             advice = "Keep `living`, and divide." if name == names.PER_100K else suggest(name, known)
             raise InputError(f"run.keep names {name!r}, which is not an indicator that can be kept. {advice}")
 
-        def of(indicators: list[str], is_split: bool) -> np.ndarray:
+        def series_of(indicators: list[str], is_split: bool) -> np.ndarray:
             found = [
                 s.indicator in indicators and (s != Series(s.indicator)) == is_split for s in self._series
             ]
@@ -66,15 +66,15 @@ class KeptFigures:
         places = [
             (levels == level).to_numpy() for level in levels.value_counts().sort_values(kind="stable").index
         ]
-        yield is_asked, of(named, False) & places[0]
+        yield is_asked, series_of(named, False) & places[0]
         for is_recent in (True, False):  # the whole area's detail comes before the regions' past
             is_in_years = (years >= self._engine.inputs.last_known_year) == is_recent
             for place, name in ((place, name) for place in places[1:] for name in named):
-                yield is_asked, of([name], False) & place & is_in_years
-            yield False, of(named if is_asked else known, False) & places[0]
-            yield False, of(named, True) & places[0] & is_in_years
+                yield is_asked, series_of([name], False) & place & is_in_years
+            yield False, series_of(named if is_asked else known, False) & places[0]
+            yield False, series_of(named, True) & places[0] & is_in_years
         for place in places[1:]:
-            yield False, of(named, True) & place
+            yield False, series_of(named, True) & place
 
     @property
     def n_bytes(self) -> int:
@@ -106,7 +106,7 @@ class KeptFigures:
     def has_any(self) -> bool:
         return any(map(len, self._cells))
 
-    def draws(self) -> Draws:
+    def draws(self) -> KeptDraws:
         layout, scenarios, keys = self._engine.layout, self._engine.scenarios, []
         series, regions = pd.DataFrame(self._series), pd.DataFrame(layout.regions).drop(columns="region_name")
         for is_kept, offset in zip(self._is_kept, (0, len(layout.series)), strict=True):
@@ -121,6 +121,6 @@ class KeptFigures:
             keys += [
                 own.assign(scenario=name, year=year + layout.years[self._first_year]) for name in scenarios
             ]
-        return Draws(
+        return KeptDraws(
             pd.concat(keys, ignore_index=True), [values.reshape(len(values), -1).T for values in self._values]
         )

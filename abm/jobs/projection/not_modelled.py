@@ -10,6 +10,8 @@ def not_modelled(engine: Engine) -> dict[str, int]:
     """Return, for each such indicator, the first year for which it is not modelled."""
     inputs, registry, studies = engine.inputs, engine.inputs.registry, engine.rules.studies
     first, last = inputs.study.run.years
+    if inputs.spectrum:
+        return dict.fromkeys(("diagnoses", "living_with_aids"), first)
     tables_of_moves = filter(None, [inputs.moves, *(change.moves for change in inputs.changes)])
     is_modelled = {
         "diagnoses": inputs.study.diagnoses.file or inputs.study.transmission,

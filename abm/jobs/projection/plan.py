@@ -24,7 +24,7 @@ from abm.model.engine import Engine
 from abm.model.output_index import Series
 from abm.parallel.executor import Executor
 from abm.parallel.percentiles import STATISTICS
-from abm.study.indicators import INFECTIONS
+from abm.study.indicators import INFECTIONS, has_infections
 from abm.study.planning import BASELINE
 from abm.study.scenarios import choices_of
 
@@ -70,7 +70,7 @@ def plan_projection(
         "costs_and_qalys": study.economics,
         "economics": study.economics,
         "acceptability": study.economics and study.scenarios,
-        "averted": study.transmission,
+        "averted": has_infections(study),
         "weights": study.transmission
         and study.scenarios
         and not model
@@ -97,7 +97,7 @@ def plan_projection(
         )
         if is_given["mortality_forms"]:
             contents["mortality_forms"] = compare_forms(projected, executor)
-        if study.economics or study.transmission:
+        if study.economics or has_infections(study):
             details["without_qalys"] = reasons = without_qalys(projected.inputs)
             inputs.findings.warnings += [
                 f"The scenario {name!r} gets no QALYs, ICER or net benefit, since {reasons[name]}"
@@ -119,6 +119,8 @@ def plan_projection(
     }
     details |= {"partial_regions": inputs.partial_regions} if inputs.partial_regions else {}
     details |= {"first_known_years": known} if (known := engine.layout.first_known_years) else {}
+    if file := inputs.spectrum:
+        details |= {"has_draws": bool(file.draws), "spectrum_version": file.version}
     details |= {"population_years": inputs.population_years} | prices_of(inputs)
     outputs = [name for name, given in is_given.items() if given]
     return Plan(run, outputs, analysis.arguments if analysis else "", details, inputs.as_given)

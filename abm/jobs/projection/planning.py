@@ -10,7 +10,7 @@ from abm.jobs.projection.totals import by_replicate
 from abm.model.comparisons import without_qalys
 from abm.model.engine import Engine
 from abm.results.long_tables import LongTable, rows_of
-from abm.study.indicators import OVER_CAPACITY, SHORTFALL, shortfalls_of
+from abm.study.indicators import OVER_CAPACITY, SHORTFALL, has_infections, shortfalls_of
 
 
 def planning_tables(engine: Engine, table: LongTable, sums: np.ndarray) -> dict[str, pd.DataFrame]:
@@ -18,7 +18,7 @@ def planning_tables(engine: Engine, table: LongTable, sums: np.ndarray) -> dict[
     tables, inputs = dict[str, pd.DataFrame](), engine.inputs
     if engine.study.economics:
         tables |= economic_tables(by_replicate(engine, sums), engine.study, without_qalys(inputs))
-    if engine.study.transmission:
+    if has_infections(engine.study):
         tables["averted"] = averted_table(by_replicate(engine, sums), without_qalys(inputs))
     if inputs.capacities:
         rows = rows_of(table, lambda block: block["indicator"].isin(shortfalls_of(inputs.capacities)))

@@ -40,6 +40,7 @@ def warnings_about_ranges(engine: Engine) -> Iterator[str]:
     inputs, study = engine.inputs, engine.study
     if (
         study.mortality
+        and not inputs.spectrum
         and inputs.first_forecast_year <= study.run.years[1]
         and not _is_drawn(engine, _OF_DEATH_RATES)
     ):
@@ -88,7 +89,7 @@ def _has_future_diagnoses(engine: Engine) -> bool:
     if engine.study.transmission:
         return inputs.first_future_year <= engine.study.run.years[1]
     are_wanted = engine.study.undiagnosed or inputs.rates["diagnoses.future.scale"].values.any()
-    return bool(are_wanted) and inputs.last_known_year < engine.study.run.years[1]
+    return bool(are_wanted) and not inputs.spectrum and inputs.last_known_year < engine.study.run.years[1]
 
 
 def _trend_of(study: Study) -> str:

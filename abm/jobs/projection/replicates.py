@@ -19,7 +19,7 @@ from abm.model.engine import Engine
 from abm.model.replicate import Runner
 from abm.parallel.executor import Executor
 from abm.parallel.percentiles import STATISTICS, Histograms, summarise
-from abm.results.draws import Draws
+from abm.results.draws import KeptDraws
 from abm.study.schema import Study
 
 _MOST_IN_BLOCK, _FEWEST_BLOCKS = 24, 8
@@ -33,7 +33,7 @@ class Summaries(NamedTuple):
 
     figures: list[list[np.ndarray]]  # by [table][year][statistic, series, region]
     sums: np.ndarray  # by [replicate, scenario, each of `summed_over_years`]
-    draws: Draws | None
+    draws: KeptDraws | None
 
 
 def first_reported(study: Study) -> int:

@@ -18,9 +18,9 @@ def summed_over_years(study: Study) -> dict[str, str]:
     found = (
         {names.COST: names.DISCOUNTED_COST, names.QALYS: names.DISCOUNTED_QALYS} if study.economics else {}
     )
-    if study.economics or study.transmission:
+    if study.economics or names.has_infections(study):
         found |= {name: names.COMPARED.format(name) for name in names.deaths_of(study)}
-    if study.transmission:
+    if names.has_infections(study):
         found[names.INFECTIONS] = names.INFECTIONS
     if study.economics and study.scenarios:
         found |= {names.EXTRA_QALYS_AFTER: names.QALYS_AFTER, names.EXTRA_COST_AFTER: names.COST_AFTER}

@@ -20,6 +20,7 @@ from abm.study.indicators import (
     INFECTIONS,
     INFECTIONS_AVERTED,
     QALYS,
+    has_infections,
     sums_of,
 )
 from abm.study.planning import BASELINE
@@ -120,7 +121,7 @@ class Outcomes:
     def _terms(self, measure: int, outcome: Outcome, region: int) -> list[Term]:
         parts, years = {outcome.indicator: 1.0}, range(outcome.year, outcome.year + 1)
         economics, inputs = self.engine.study.economics, self.engine.inputs
-        if outcome.indicator == INFECTIONS_AVERTED and self.engine.study.transmission:
+        if outcome.indicator == INFECTIONS_AVERTED and has_infections(self.engine.study):
             first = max(inputs.first_priced_year, inputs.first_future_year, self.engine.layout.years[0])
             years = range(min(first, outcome.year), outcome.year + 1)
             parts = {INFECTIONS: -1.0 if first <= outcome.year else 0.0}

@@ -32,14 +32,16 @@ class Holdings {
 
   // A range of ages has a true 95% range only if the model counted it as one.
   find(choice) {
-    const { ageStarts, indicators } = this.data, { from, to } = choice;
-    if (from === 0 && to === ageStarts.length - 1) return { rows: this.series(choice, 0) };
-    const counted = indicators.findIndex(({ ages }) => ages && ages[0] === ageStarts[from] && ages[1] === (ageStarts[to + 1] ?? null));
+    const { ageStarts, indicators } = this.data, { youngest, stop } = choice;
+    if (youngest === ageStarts[0] && stop === null) return { rows: this.series(choice, 0) };
+    const counted = indicators.findIndex(({ ages }) => ages && ages[0] === youngest && ages[1] === stop);
     if (indicators[choice.indicator].id === "living" && counted >= 0) {
       const rows = this.series({ ...choice, indicator: counted }, 0);
       if (rows.length) return { rows };
     }
-    const parts = ageStarts.slice(from, to + 1).map((_, n) => this.series(choice, from + n + 1));
+    const first = ageStarts.indexOf(youngest), end = stop === null ? ageStarts.length : ageStarts.indexOf(stop);
+    if (first < 0 || end < 0) return { rows: [] };
+    const parts = ageStarts.slice(first, end).map((_, n) => this.series(choice, first + n + 1));
     return parts.length === 1 ? { rows: parts[0] } : { rows: this.summed(parts, choice.isDifference), isSum: true };
   }
 
@@ -73,8 +75,9 @@ class Lookup {
       [[id, label], ...(n ? [[`${id}.difference`, `${label}, less the baseline`]] : [])]));
     fillOptions(this.fields.group, groups.map(({ id, label }) => [id, label]));
     fillOptions(this.fields.sex, sexes.map((sex) => [sex, sex === ALL ? "All" : sex[0].toUpperCase() + sex.slice(1)]));
-    fillOptions(this.fields.from, ageStarts.map((age) => [age, age]));
-    fillOptions(this.fields.to, ageStarts.map((_, n) => (n + 1 < ageStarts.length ? Array(2).fill(ageStarts[n + 1] - 1) : [ALL, "any age"])));
+    this.ageEdges = [...new Set([...ageStarts, ...indicators.flatMap(({ ages }) => ages ?? [])])].filter((age) => age !== null).sort((a, b) => a - b);
+    fillOptions(this.fields.from, this.ageEdges.map((age) => [age, age]));
+    fillOptions(this.fields.to, [...this.ageEdges.slice(1).map((age) => [age - 1, age - 1]), [ALL, "any age"]]);
     fillOptions(this.fields.year, Array.from({ length: years[1] - years[0] + 1 }, (_, n) => Array(2).fill(years[0] + n)));
     this.usual = { place: this.data.places[0].id, indicator: "living", from: ageStarts[0], to: ALL, sex: ALL, group: ALL, scenario: scenarios[0].id, year: years[1] };
 
@@ -96,6 +99,9 @@ class Lookup {
     }
     this.place = Math.max(0, this.data.places.findIndex(({ id }) => id === given.get("place")));
     this.show();
+    const chosen = (name) => this.fields[name]?.value ?? this.data.places[this.place].id;
+    const unknown = Object.keys(this.usual).filter((name) => given.has(name) && given.get(name) !== chosen(name));
+    if (unknown.length) this.say(`This report does not have the ${unknown.join(" or ")} that the address asks for. Check what is chosen.`);
     this.onPlace(this.data.places[this.place].id);
     if (Object.keys(this.usual).some((name) => given.has(name))) this.part.closest("section").scrollIntoView();
   }
@@ -177,7 +183,8 @@ class Lookup {
     group.disabled = !has({ group: 1 });
     for (const select of [from, to, sex, group]) if (select.disabled) select.value = this.usual[select.name];
     return {
-      ...whole, place: this.place, group: group.selectedIndex, sex: sex.selectedIndex, from: from.selectedIndex, to: to.selectedIndex,
+      ...whole, place: this.place, group: group.selectedIndex, sex: sex.selectedIndex,
+      youngest: this.ageEdges[from.selectedIndex], stop: this.ageEdges[to.selectedIndex + 1] ?? null,
       scenario: this.data.scenarios.findIndex((one) => one.id === id), isDifference: id !== scenario.value,
     };
   }
@@ -186,7 +193,7 @@ class Lookup {
     const choice = this.choice(), { rows, isSum } = this.holdings.find(choice), { fields, data } = this;
     const indicator = data.indicators[choice.indicator], place = data.places[choice.place], scenario = data.scenarios[choice.scenario];
     const text = (name) => fields[name].selectedOptions[0].text;
-    const ages = fields.to.value !== ALL ? `${text("from")} to ${text("to")}` : choice.from ? `${text("from")} and over` : ALL;
+    const ages = fields.to.value !== ALL ? `${text("from")} to ${text("to")}` : fields.from.selectedIndex ? `${text("from")} and over` : ALL;
     const who = [ages !== ALL && `aged ${ages}`, choice.sex && fields.sex.value, choice.group && text("group")];
     const title = [`${place.name}: ${indicator.label}`, ...who, choice.scenario && `with “${scenario.label}”`, choice.isDifference && "less the baseline"].filter(Boolean).join(", ");
     this.shown = { ...choice, rows, isSum, indicator, place, scenario, ages, title };
@@ -212,8 +219,12 @@ class Lookup {
     return (value * (indicator.isShare ? 100 : 1)).toLocaleString("en", style) + unit;
   }
 
+  central() {
+    return this.shown.indicator.isChance ? "Chance" : this.shown.isSum ? "Mean" : "Median";
+  }
+
   range({ lower, upper }) {
-    return upper === null ? "" : `${this.number(lower)} to ${this.number(upper)}`;
+    return upper === null || this.shown.indicator.isChance ? "" : `${this.number(lower)} to ${this.number(upper)}`;
   }
 
   sentence() {
@@ -234,11 +245,11 @@ class Lookup {
   drawChart() {
     const { rows, title, indicator, place, isDifference, isSum, ages, sex, group } = this.shown, figure = figures.get(this.frame);
     const ranged = rows.filter(({ upper }) => upper !== null), back = [...ranged].reverse(), hasGaps = rows.at(-1).year - rows[0].year >= rows.length;
-    const text = rows.map((row) => plain(`${this.number(row.median, row.isWithheld)} ${row.upper === null ? "" : `(${this.range(row)})`}`));
+    const text = rows.map((row) => plain(`${this.number(row.median, row.isWithheld)} ${this.range(row) && `(${this.range(row)})`}`));
     figure.data = [
       { name: isSum ? "Range" : "95% range", x: [...ranged, ...back].map(({ year }) => year), y: [...ranged.map(({ upper }) => upper), ...back.map(({ lower }) => lower ?? 0)],
-        fill: "toself", fillcolor: "rgba(11, 92, 143, 0.2)", mode: "none", hoverinfo: "skip", visible: !hasGaps },
-      { name: isSum ? "Mean" : "Median", x: rows.map(({ year }) => year), y: rows.map(({ median }) => median), text, hovertemplate: "%{x}: %{text}<extra></extra>",
+        fill: "toself", fillcolor: "rgba(11, 92, 143, 0.2)", mode: "none", hoverinfo: "skip", visible: !hasGaps && !indicator.isChance },
+      { name: this.central(), x: rows.map(({ year }) => year), y: rows.map(({ median }) => median), text, hovertemplate: "%{x}: %{text}<extra></extra>",
         mode: hasGaps || rows.length === 1 ? "markers" : "lines", line: { color: BLUE, width: 2.5 } },
     ];
     const observed = !isDifference && ages === ALL && !sex && !group && this.data.observed[`${indicator.id} ${place.id}`];
@@ -252,7 +263,7 @@ class Lookup {
 
   fillTable() {
     const { rows, isSum } = this.shown, list = this.part.querySelector(".list");
-    const headings = ["Year", isSum ? "Mean" : "Median", isSum ? "Range" : "95% range"];
+    const headings = ["Year", this.central(), this.shown.indicator.isChance ? "" : isSum ? "Range" : "95% range"];
     list.querySelector("thead tr").replaceChildren(...headings.map((text) => element("th", { scope: "col" }, text)));
     list.querySelector("tbody").replaceChildren(...rows.map((row) => {
       const line = element("tr", {}, element("th", { scope: "row" }, row.year), element("td", {}, this.number(row.median, row.isWithheld)), element("td", {}, this.range(row)));
@@ -271,7 +282,7 @@ class Lookup {
     return [[...Object.keys(keys), "year", "mean", "median", "lower", "upper", "note"], ...rows.map((row) => {
       const hidden = row.median === null ? this.number(null, row.isWithheld).replace("<", "under ") : row.upper !== null && row.lower === null && `the lower end is under ${this.data.least}`;
       const note = [hidden, row.leavesOut && "small age groups are left out", ...about].filter(Boolean).join("; ");
-      return [...Object.values(keys).map(asText), row.year, row.mean, isSum ? null : row.median, row.lower, row.upper, asText(note)];
+      return [...Object.values(keys).map(asText), row.year, row.mean, ...(indicator.isChance ? [null, null, null] : [isSum ? null : row.median, row.lower, row.upper]), asText(note)];
     })];
   }
 

@@ -1,5 +1,6 @@
 // Finding a place by name, and the table of regions.
-const folded = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase().replace(/[^\p{L}\p{N}]+/gu, " ").trim();
+const UNACCENTED = { ł: "l", ø: "o", đ: "d", ð: "d", ħ: "h", ı: "i", ß: "ss", æ: "ae", œ: "oe", þ: "th" };  // which Unicode does not split
+const folded = (text) => text.toLowerCase().normalize("NFD").replace(/[\p{M}'’ʻʼ]/gu, "").replace(/./gu, (letter) => UNACCENTED[letter] ?? letter).replace(/[^\p{L}\p{N}]+/gu, " ").trim();
 
 // Those of the places that have every word, in any order: exact matches first, and then as they were.
 function matching(query, places) {

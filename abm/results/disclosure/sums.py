@@ -60,10 +60,17 @@ class _Keys:
             if g != ALL and youngest <= int(g.split()[0].rstrip("+")) < stop
         ]
         by_age = self.link(f"ages {indicator}", "age_group", dict.fromkeys(groups, ALL))
-        by_indicator = self.link("", "indicator", {"living": indicator})
-        range_of = np.full(len(self._ids) + 1, -1)
-        range_of[by_indicator.parts] = by_indicator.totals
-        return by_age._replace(totals=range_of[by_age.totals])
+        return self._chained(by_age, self.link("", "indicator", {"living": indicator}))
+
+    def link_cohort(self, name: str, flow: str, cohort: str, years_before: int) -> _Link:
+        """Return the rows of a flow, with the rows that count the same people some years later."""
+        later = self.link(name, "year", {year: year + years_before for year in self.values["year"]})
+        return self._chained(later, self.link("", "indicator", {flow: cohort}))
+
+    def _chained(self, first: _Link, second: _Link) -> _Link:
+        total_of = np.full(len(self._ids) + 1, -1)
+        total_of[second.parts] = second.totals
+        return first._replace(totals=total_of[first.totals])
 
     def link(self, name: str, key: str, total_of: Mapping[Any, Any], sign: int = 1) -> _Link:
         """Return the rows whose `key` is in `total_of`, each with the row that has the key it maps to."""
@@ -133,6 +140,9 @@ def _links(
             continue
         if count.ages and "age_group" in keys.values:
             yield keys.link_ages(name, *count.ages)
+        for number, flow in enumerate(count.entered_by):  # the cohort may be the first flow alone
+            for n_flows in range(number + 1, len(count.entered_by) + 1):
+                yield keys.link_cohort(f"cohort of {n_flows}", flow, name, count.years_before)
         if count.sum_of:
             yield keys.link("accounts", "indicator", {count.sum_of: name})
             stocks.add(name)

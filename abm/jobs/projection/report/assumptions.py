@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from abm.faults import counted, listing, year_span
+from abm.jobs.projection.report import spectrum
 from abm.report.section import ReportSection
 from abm.report.settings_in_words import capitalised, setting_in_words
 from abm.results.result import Result
@@ -13,7 +14,8 @@ from abm.study.keys import setting_of
 
 def assumptions(result: Result) -> ReportSection:
     section, n_replicates = ReportSection("Assumptions"), result.study.run.replicates
-    section.points("What the model takes to be so", list(_structure(result)))
+    points = spectrum.assumptions(result.study) if result.study.spectrum else _structure(result)
+    section.points("What the model takes to be so", list(points))
     section.text(
         f"A 95% range holds the middle 95% of {counted(n_replicates, 'replicate')}. "
         f"{_what_is_uncertain(result)}"

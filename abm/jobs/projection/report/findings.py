@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from abm.jobs.projection.report import demand, transmission
+from abm.jobs.projection.report import demand, spectrum, transmission
 from abm.jobs.projection.report.trust import about_ranges
 from abm.jobs.projection.report.view import ProjectionView
 from abm.jobs.projection.rows import is_whole
@@ -21,6 +21,7 @@ def findings(view: ProjectionView) -> list[str]:
         *_people(view),
         *_older_people(view),
         *transmission.findings(view.result),
+        *([spectrum.about_incidence(view.study)] if view.study.spectrum and view.study.scenarios else []),
         *_needs(view),
         *demand.findings(view.result),
         *_undiagnosed(view),

@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import compute
 
-from abm.indicators import Headcount, Unit
+from abm.indicators import Exceeds, Headcount, Unit
 from abm.jobs.projection.report.view import ProjectionView
 from abm.report.figures import by_year, new_figure
 from abm.report.section import Block, ReportSection
@@ -25,6 +25,7 @@ _STATISTICS = ["median", "lower", "upper", "mean"]
 def section(view: ProjectionView) -> ReportSection:
     tables = [view.result.table, *([view.result["differences"]] if "differences" in view.result else [])]
     tables = [rows.assign(place=_place_of(rows)) for rows in map(view.modelled, tables)]
+    tables = [_with_chances(rows, view) for rows in tables]
     places = tables[0].drop_duplicates("place")
     places = places.iloc[places["level"].map({"total": 0} | view.sizes).to_numpy(int).argsort(kind="stable")]
     years = range(tables[0]["year"].min(), view.last + 1)
@@ -66,13 +67,20 @@ def section(view: ProjectionView) -> ReportSection:
         "differences": _series(tables[1], names, years) if tables[1:] else {},
         "observed": _observed(view),
     }
-    chart = by_year(new_figure(view.study, 340), pd.Series(years), view.last_known_year)
+    chart = by_year(new_figure(view.study, 340), pd.Series(years), view.end_of_registry)
     found = ReportSection("Look up a figure", [Block("lookup", (content, chart))])
     found.aside(
         "Your choice is in this page's address, so a bookmark keeps it. The workbook results.xlsx, which "
         "comes with this report, has the main figures as tables."
     )
     return found
+
+
+def _with_chances(rows: pd.DataFrame, view: ProjectionView) -> pd.DataFrame:
+    """Return the rows with a chance's mean as all its statistics, since each replicate is only 0 or 1."""
+    chances = [name for name, one in view.result.indicators.items() if isinstance(one.derivation, Exceeds)]
+    is_chance = rows["indicator"].isin(chances)
+    return rows.assign(**{name: rows[name].mask(is_chance, rows["mean"]) for name in _STATISTICS})
 
 
 def _place_of(rows: pd.DataFrame) -> pd.Series:
@@ -88,6 +96,7 @@ def _described(view: ProjectionView, name: str) -> dict[str, Any]:
         "label": capitalised(view.study.people) if name == "living" else words.label(name),
         "axis": words.axis_title(name),
         "isShare": indicator.unit is Unit.SHARE,
+        "isChance": isinstance(indicator.derivation, Exceeds),
         "decimals": words.decimals(name),
         "ifSmall": words.if_hidden(name),
         "ages": ages and [ages[0], None if np.isinf(ages[1]) else ages[1]],

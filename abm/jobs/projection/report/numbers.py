@@ -9,6 +9,7 @@ import plotly.graph_objects as go
 
 from abm.jobs.projection.report.headlines import totals
 from abm.jobs.projection.report.series import IndicatorSeries
+from abm.jobs.projection.report.spectrum import end_of_year
 from abm.jobs.projection.report.view import ProjectionView
 from abm.report.figures import (
     BLUE,
@@ -39,8 +40,8 @@ def how_many(view: ProjectionView) -> Iterator[ReportSection]:
     )
     section.table("In selected years", totals(view.result))
     section.aside(
-        "People are counted on 31 December. Unless it says otherwise, a figure is the median of the "
-        "replicates." + _about_observed(view, "living")
+        f"People are counted on {end_of_year(view.result)}. Unless it says otherwise, a figure is the median "
+        "of the replicates." + _about_observed(view, "living")
     )
     groups = view.result.table.query("indicator == 'living' and level == 'total' and group != 'all'")
     groups = groups.query("scenario == 'baseline' and sex == age_group == 'all' and year in @view.years")
@@ -70,7 +71,7 @@ def how_old(view: ProjectionView) -> Iterator[ReportSection]:
 
 
 def _older(view: ProjectionView, indicators: list[str]) -> go.Figure:
-    figure = by_year(new_figure(view.study, 380), view.of("living")["year"], view.last_known_year)
+    figure = by_year(new_figure(view.study, 380), view.of("living")["year"], view.end_of_registry)
     for name, (colour, dash) in zip(indicators, ((BLUE, "solid"), *OTHER_LINES), strict=False):
         figure.add_scatter(showlegend=False, legendgroup=name, **band(view.of(name), colour))
         figure.add_scatter(
@@ -82,10 +83,11 @@ def _older(view: ProjectionView, indicators: list[str]) -> go.Figure:
 
 
 def diagnoses_and_deaths(view: ProjectionView) -> Iterator[ReportSection]:
-    of = {name: rows for name in ("diagnoses", "deaths") if len(rows := view.modelled(view.of(name)))}
+    entry = "infections" if view.study.spectrum else "diagnoses"
+    of = {name: rows for name in (entry, "deaths") if len(rows := view.modelled(view.of(name)))}
     if not of:
         return
-    section = ReportSection("Diagnoses and deaths", indicators=list(of))
+    section = ReportSection(f"{entry.capitalize()} and deaths", indicators=list(of))
     figure, places = panels(view.study, list(map(view.words.label, of)), 2, 300)
     for (name, rows), place in zip(of.items(), places, strict=True):
         legend = {"showlegend": place == places[0], **place}
@@ -95,12 +97,12 @@ def diagnoses_and_deaths(view: ProjectionView) -> Iterator[ReportSection]:
     by_year(figure, view.of("living")["year"]).update_yaxes(
         title="People a year", tickformat=",~r", rangemode="tozero"
     )
-    section.figure("diagnoses_and_deaths", "Diagnoses and deaths in each year", figure)
+    section.figure("diagnoses_and_deaths", f"{section.heading} in each year", figure)
     if modelled := [name for name in of if name not in view.not_modelled]:
         section.table("In a year, with 95% ranges", IndicatorSeries(view.result, modelled).first_and_last())
+    whose = f"Diagnoses to {view.last_known_year} are the registry's. Deaths are those of diagnosed people,"
     section.aside(
-        f"Diagnoses to {view.last_known_year} are the registry's. Deaths are those of diagnosed people, from "
-        f"any cause.{_about_observed(view, *of)}"
+        f"{'Deaths are' if view.study.spectrum else whose} from any cause.{_about_observed(view, *of)}"
     )
     yield section
 
@@ -134,7 +136,7 @@ def women(view: ProjectionView) -> Iterator[ReportSection]:
     rows, level = view.of("share_female"), view.state_level
     if rows["median"].isna().all():
         return
-    figure = by_year(new_figure(view.study, 430), rows["year"], view.last_known_year)
+    figure = by_year(new_figure(view.study, 430), rows["year"], view.end_of_registry)
     states = view.of("living", level, view.last).nlargest(_MOST_LINES, "mean") if level else rows[:0]
     dashes = ((colour, dash) for dash in ("solid", "dash") for colour, _ in OTHER_LINES)
     for state, (colour, dash) in zip(states.itertuples(), cycle(dashes)):
@@ -157,7 +159,7 @@ def women(view: ProjectionView) -> Iterator[ReportSection]:
 def trend(view: ProjectionView, rows: pd.DataFrame, height: int = 420) -> go.Figure:
     """Return a figure of one indicator in one region."""
     indicator = rows["indicator"].iloc[0]
-    figure = by_year(new_figure(view.study, height), rows["year"], view.last_known_year)
+    figure = by_year(new_figure(view.study, height), rows["year"], view.end_of_registry)
     figure.add_scatter(name="95% range", **band(rows))
     text = list(map(plain, map(view.words.with_range, rows.itertuples())))
     figure.add_scatter(
@@ -175,7 +177,7 @@ def trend(view: ProjectionView, rows: pd.DataFrame, height: int = 420) -> go.Fig
 
 
 def ages_over_time(view: ProjectionView, rows: pd.DataFrame) -> go.Figure:
-    figure = by_year(new_figure(view.study, 480), rows["year"], view.last_known_year)
+    figure = by_year(new_figure(view.study, 480), rows["year"], view.end_of_registry)
     groups = dict(list(rows[rows["sex"] == ALL].groupby("age_group", sort=False)))
     return stacked(figure, groups, "mean", "Age, years").update_yaxes(title="People")
 

@@ -10,11 +10,13 @@ from abm.faults import counted
 from abm.jobs.projection.report import (
     demand,
     economics,
+    length_of_life,
     lookup,
     mortality_forms,
     numbers,
     places,
     scenarios,
+    spectrum,
     states,
     transmission,
     trust,
@@ -44,9 +46,12 @@ class ProjectionReport(JobReport):
         return ProjectionView(self.result)
 
     def notices(self) -> list[str]:
-        if (n_replicates := self.study.run.replicates) >= _FEWEST_REPLICATES:
-            return []
-        return [f"With only {counted(n_replicates, 'replicate')}, the ranges are rough, and too narrow."]
+        notices = list(spectrum.notices(self.result)) if self.study.spectrum else []
+        if (n_replicates := self.study.run.replicates) < _FEWEST_REPLICATES:
+            notices.append(
+                f"With only {counted(n_replicates, 'replicate')}, the ranges are rough, and too narrow."
+            )
+        return notices
 
     def findings(self) -> list[str]:
         return findings(self.view)
@@ -63,6 +68,7 @@ class ProjectionReport(JobReport):
             numbers.how_many,
             numbers.how_old,
             numbers.diagnoses_and_deaths,
+            length_of_life.sections,
             places.where,
             numbers.women,
         ):

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from abm.jobs.projection.report import spectrum
 from abm.jobs.projection.report.changes import scenario_in_words
 from abm.jobs.projection.report.series import IndicatorSeries
 from abm.report.section import ReportSection
@@ -24,7 +25,7 @@ def sections(result: Result) -> Iterator[ReportSection]:
         return
     section, last = ReportSection("What if"), study.run.years[1]
     for name, scenario in study.scenarios.items():
-        section.text(f"{name}: {scenario_in_words(scenario, study.run.years[0])}")
+        section.text(f"{name}: {scenario_in_words(scenario, study)}")
     for name in _unchanging(result["differences"]):
         section.notice(
             f"The scenario {name} changes no figure that is shown. Check that its settings apply to enough "
@@ -34,6 +35,9 @@ def sections(result: Result) -> Iterator[ReportSection]:
     if study.transmission:
         unseen.insert(0, names.INFECTIONS)
         section.aside("Deaths here are those of diagnosed people, so diagnosing people sooner adds to them.")
+    elif study.spectrum:
+        unseen = [names.INFECTIONS, names.AIDS_DEATHS]
+        section.notice(spectrum.about_incidence(study))
     elif study.undiagnosed:
         section.notice(_ABOUT_TESTING)
     else:

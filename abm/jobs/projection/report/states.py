@@ -10,14 +10,14 @@ from abm.study.indicators import causes_of, own_indicators_of, shares_of, states
 
 def sections(result: Result) -> Iterator[ReportSection]:
     study = result.study
-    if not (study.processes or study.indicators):
+    if not (study.processes or own_indicators_of(study)):
         return
     heading = "Care and conditions" if study.processes else "The study's own indicators"
     section, last = (
-        ReportSection(heading, indicators=[*study.indicators, *states_of(study)]),
+        ReportSection(heading, indicators=[*own_indicators_of(study), *states_of(study)]),
         study.run.years[1],
     )
-    if study.indicators:
+    if own_indicators_of(study):
         custom = IndicatorSeries(result, own_indicators_of(study))
         section.figure("indicators", "The study's indicators over time", custom.over_time())
         section.table("Indicators, with 95% ranges", custom.first_and_last(), is_headline=True)
@@ -36,7 +36,10 @@ def sections(result: Result) -> Iterator[ReportSection]:
             IndicatorSeries(result, counts).first_and_last(),
         )
     conditions = [state for state in states if state.casefold().endswith(":yes")]
-    if regional := [*(name for name in study.indicators if name not in shares_of(study)), *conditions]:
+    if regional := [
+        *(name for name in own_indicators_of(study) if name not in shares_of(study)),
+        *conditions,
+    ]:
         series = IndicatorSeries(result, regional)
         for level in series.levels:
             section.table(

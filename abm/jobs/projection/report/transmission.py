@@ -8,6 +8,7 @@ import pandas as pd
 
 from abm.faults import counted, year_span
 from abm.jobs.projection.infections import n_replicates_of_weights
+from abm.jobs.projection.report.spectrum import about_incidence
 from abm.jobs.projection.rows import first_priced_year
 from abm.report.section import ReportSection
 from abm.results.result import Result
@@ -31,7 +32,10 @@ _MOST_IN_FINDINGS = 3
 
 
 def _years(result: Result) -> str:
-    first = max(first_priced_year(result), result.details["first_known_years"][names.INFECTIONS][1])
+    first = max(
+        first_priced_year(result),
+        result.details.get("first_known_years", {}).get(names.INFECTIONS, (0, 0))[1],
+    )
     return year_span(first, max(first, result.study.run.years[1]))
 
 
@@ -61,7 +65,7 @@ def findings(result: Result) -> Iterator[str]:
 
 
 def sections(result: Result) -> Iterator[ReportSection]:
-    if not (result.study.transmission and "averted" in result):
+    if "averted" not in result:
         return
     section, rows = (
         ReportSection(
@@ -77,6 +81,10 @@ def sections(result: Result) -> Iterator[ReportSection]:
     section.table(f"Over {_years(result)}: means and 95% ranges", table, is_headline=True)
     for row in rows[rows["mean"].isna()].itertuples():
         section.aside(f"For {row.scenario}, deaths averted are {row.note}")
+    if not result.study.transmission:
+        section.aside(about_incidence(result.study))
+        yield section
+        return
     section.notice(NOT_A_FORECAST)
     weights = result.study.transmission.weights
     source = (

@@ -6,6 +6,7 @@ import pandas as pd
 
 from abm.faults import counted, year_span
 from abm.jobs.projection.fitting.rolling_origins import OURS_WITH_DIAGNOSES
+from abm.jobs.projection.report import spectrum
 from abm.report.section import ReportSection
 from abm.results.result import Result
 
@@ -14,6 +15,8 @@ _POOR_COVERAGE, _POOR_COVERAGE_OF_TOTALS = 0.85, 0.75  # totals are few, and sha
 
 def about_ranges(result: Result) -> str:
     """Return what the ranges allow for, and how often such ranges have held."""
+    if result.study.spectrum:
+        return spectrum.about_ranges(result)
     ranges, (first, last) = result.details.get("ranges"), result.study.run.years
     if not ranges:  # results that were stored before this was recorded
         return (

@@ -31,6 +31,7 @@ class ProjectionView:
             compared_years(result),
         )
         self.last_known_year: int = result.details["last_known_year"]
+        self.end_of_registry = None if self.study.spectrum else self.last_known_year  # which figures mark
         first_forecast_year = result.details.get("ranges", {}).get("first_forecast_year", np.inf)
         self.last_observed_year = min(self.last_known_year, first_forecast_year - 1)
         self.not_modelled: dict[str, int] = result.details.get("not_modelled", {})  # from a year on

@@ -1,0 +1,173 @@
+"""A study's Spectrum file, read and checked."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from abm.aim import arrays
+from abm.aim.arrays import AimInputs, Projection
+from abm.aim.features import features_not_covered
+from abm.aim.pjnz import Pjnz
+from abm.aim.projection import project
+from abm.aim.reading import CALENDAR_YEARS_FROM, NEWEST_TRIED, OLDEST_PROJECTED, AimReader
+from abm.aim.stored import IncidenceDraws, Results, incidence_draws, stored_results
+from abm.faults import Findings, InputError, counted, listing
+from abm.inputs.rate_grid import N_AGES, Grid
+from abm.inputs.rates import RateTable
+from abm.study.schema import Study
+from abm.tables.reader import Reader
+from abm.tables.reading import Reading
+
+_SETTING = "spectrum.file"
+_SOURCES = ("given directly", "from EPP", "from AEM", "from CSAVR", "fitted to deaths", "from the ECDC tool")
+_USUAL_YEARS_AHEAD = 7  # of a file's last year, beyond its last data
+_FIRST_SAVED = 2010  # an earlier date in a zip is a placeholder
+# The inputs whose first axis is not the year.
+_TIMELESS = {
+    *(
+        "first_population",
+        "first_stage",
+        "progression",
+        "aids_mortality",
+        "art_mortality",
+        "excess_mortality",
+    ),
+    *("fertility_on_art", "risks", "cotrimoxazole_effect"),
+}
+
+
+@dataclass(frozen=True)
+class SpectrumFile:
+    """What a file holds. It has no `inputs` if it cannot be projected, and then `obstacle` says why."""
+
+    place: str
+    version: float
+    file_years: range
+    year_saved: int
+    years: range  # from the file's first to the run's last, or the file's if that is later
+    inputs: AimInputs | None  # for `years`
+    obstacle: str
+    stored: Results
+    draws: IncidenceDraws | None
+    not_covered: list[str]
+
+    @cached_property
+    def projection(self) -> Projection:
+        """That of the inputs as they are."""
+        assert self.inputs
+        return project(self.inputs)
+
+    @property
+    def last_year_of_data(self) -> int:
+        """The last in which ART is a count, after which a file has goals; or else a guess.
+
+        It is before the year in which the file was saved, where that is known.
+        """
+        assert self.inputs
+        adults = self.inputs.adults
+        is_counted = ((adults.art_goal > 0) & (adults.art_goal_is_share == 0)).any(axis=1)[
+            : len(self.file_years) - 1
+        ]
+        usual = max(self.file_years[-1] - _USUAL_YEARS_AHEAD, self.years[0])
+        year = self.years[np.flatnonzero(is_counted)[-1]] if is_counted.any() else usual
+        return min(year, self.year_saved - 1) if self.year_saved > max(_FIRST_SAVED, self.years[0]) else year
+
+    def in_years(self, years: range) -> slice:
+        return slice(years.start - self.years.start, years.stop - self.years.start)
+
+    def life_table(self, years: range) -> RateTable:
+        """Return the chance of dying within a year without HIV, by year, sex and the age at its start."""
+        assert self.inputs
+        chances = 1 - self.inputs.demography.survival[self.in_years(years), :, 1:]
+        rows = np.arange(chances.size).reshape(len(years), 1, 1, 2, -1)
+        grid = Grid(rows, np.arange(len(years)), np.arange(N_AGES).clip(max=arrays.N_AGES - 1))
+        return RateTable(chances.ravel(), (grid,), pd.DataFrame({"row": rows.ravel().astype(str)}))
+
+
+def _held(values: Any, n_years: int) -> Any:
+    """Return an array by year, whose last year is repeated as far as it needs to be."""
+    return values[np.arange(n_years).clip(max=len(values) - 1)]
+
+
+def _extended(inputs: AimInputs, n_years: int) -> AimInputs:
+    def part(own: Any) -> Any:
+        by_year = (
+            name for name, x in own._asdict().items() if isinstance(x, np.ndarray) and name not in _TIMELESS
+        )
+        return own._replace(**{name: _held(getattr(own, name), n_years) for name in by_year})
+
+    return AimInputs(*map(part, inputs))
+
+
+def read_spectrum(study: Study, reader: Reader) -> SpectrumFile:
+    assert study.spectrum
+    table, findings, (first, last) = study.spectrum.file, reader.findings, study.run.years
+    file = Pjnz(reader.bytes_of(table, _SETTING), table.path)
+    if first < file.years[0]:
+        raise InputError(
+            f"run.years begins in {first}, and {file.source} in {file.years[0]}. Begin it later."
+        )
+    years, inputs, obstacle = range(file.years[0], max(last, file.years[-1]) + 1), None, ""
+    stored, aim = stored_results(file), AimReader(file, study.spectrum.rules == "leapfrog")
+    try:
+        if file.version < OLDEST_PROJECTED:
+            raise InputError(
+                f"{file.source}: is from Spectrum {file.version:g}, and those before {OLDEST_PROJECTED} "
+                "cannot be projected. Open it in a newer Spectrum, and save it again."
+            )
+        inputs = _extended(aim.inputs(), len(years))
+    except InputError as error:
+        if not stored:
+            raise
+        obstacle = error.faults[0]
+    draws = incidence_draws(file) if inputs and study.spectrum.use_draws else None
+    found = SpectrumFile(
+        file.place,
+        file.version,
+        file.years,
+        file.year_saved,
+        years,
+        inputs,
+        obstacle,
+        stored,
+        draws and draws._replace(ratios=_held(draws.ratios.T, len(years)).T),
+        list(features_not_covered(file)),
+    )
+    reader.readings[_SETTING] = _reading(file, found)
+    _warn(file, found, aim.newer_layouts, findings)
+    return found
+
+
+def _reading(file: Pjnz, found: SpectrumFile) -> Reading:
+    kind = "calendar years" if file.version >= CALENDAR_YEARS_FROM else "years from mid-year to mid-year"
+    summary = f"{file.place or 'Its place is not named'}, {file.years[0]} to {file.years[-1]}, in {kind}."
+    figures = [
+        "It holds Spectrum's own results." if found.stored else "It holds no results of Spectrum's own."
+    ]
+    if found.inputs:
+        draws = f", with {counted(len(found.draws.weights), 'draw')}" if found.draws else ", with no draws"
+        figures.append(f"Its incidence is {_SOURCES[int(file.dp.number('IncidenceOptions'))]}{draws}.")
+        figures.append(f"Its data are taken to end in {found.last_year_of_data}.")
+    if found.inputs and not found.not_covered:
+        figures.append("It uses none of the features that are known not to be covered.")
+    return Reading(file.source, f"a file of Spectrum {file.version:g}", summary, figures=figures)
+
+
+def _warn(file: Pjnz, found: SpectrumFile, newer_layouts: list[str], findings: Findings) -> None:
+    warnings = [f"has a feature that the projection does not cover: {one}." for one in found.not_covered]
+    if file.version > NEWEST_TRIED:
+        warnings.append(
+            f"is from Spectrum {file.version:g}, and the newest that has been tried is {NEWEST_TRIED}."
+        )
+    if newer_layouts:
+        warnings.append(f"has newer layouts than are known, which may be misread: {listing(newer_layouts)}.")
+    if file.dp.is_cut_short:
+        warnings.append("ends in the middle of a table, so some of it may be missing.")
+    if found.inputs and len(found.years) > len(file.years):
+        warnings.append(
+            f"ends in {file.years[-1]}. Later years repeat its last year's inputs, incidence among them."
+        )
+    findings.warnings += [f"{file.source}: {warning}" for warning in warnings]

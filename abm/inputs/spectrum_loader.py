@@ -1,0 +1,50 @@
+"""Read [spectrum], and let it stand in for the sections of a registry's study."""
+
+from functools import cached_property
+
+from abm.aim.arrays import N_AGES
+from abm.faults import InputError
+from abm.inputs.geography import Geography
+from abm.inputs.history_loader import HistoryLoader
+from abm.inputs.spectrum import SpectrumFile, read_spectrum
+from abm.study.schema import Mortality, Prevalent
+from abm.study.section import Table
+from abm.tables.schema import TableSchema
+from abm.tables.sheet import Sheet
+
+
+class SpectrumLoader(HistoryLoader):
+    """With [spectrum], each replicate's people come from its own projection.
+
+    The registry is then four records that never enter, and that tell which sexes and ages tables must cover.
+    """
+
+    @cached_property
+    def spectrum_file(self) -> SpectrumFile | None:
+        return read_spectrum(self.study, self.reader) if self.study.spectrum else None
+
+    def read_projectable(self) -> SpectrumFile | None:
+        """Return any file, which must be one that can be projected."""
+        if not (self.study.spectrum and (file := self.spectrum_file)):
+            return None
+        if not file.inputs:
+            raise InputError(f"{file.obstacle} Meanwhile, `plhiv spectrum` gives the results that it holds.")
+        stand_ins = {
+            "prevalent": Prevalent(file=self.study.spectrum.file),
+            "mortality": Mortality(life_table=0.0),
+        }
+        self.study = self.study.model_copy(update=stand_ins)
+        return file
+
+    def sheets_of_people(self, section: str, schema: TableSchema, whole: Geography) -> list[Sheet | None]:
+        if not self.study.spectrum:
+            return super().sheets_of_people(section, schema, whole)
+        count = self.study.run.people_per_agent
+        rows = (f"{age},{sex},{count}" for age in (0, N_AGES - 1) for sex in ("male", "female"))
+        table = Table(path=self.study.spectrum.file.path.with_suffix(".csv"))
+        reader = type(self.reader)()  # its notes would be of no file that the user has
+        return [reader.read("\n".join(["age,sex,count", *rows]).encode(), table, schema)]
+
+    @property
+    def source_of_people(self) -> str:
+        return str(self.study.spectrum.file.path) if self.study.spectrum else super().source_of_people

@@ -1,0 +1,60 @@
+"""What a report says of a study that follows a Spectrum file."""
+
+from collections.abc import Iterator
+
+from abm.aim.reading import CALENDAR_YEARS_FROM
+from abm.results.result import Result
+from abm.study.schema import Study
+
+NOT_OFFICIAL = (
+    "These are not official estimates, and plhiv-abm is not connected with UNAIDS or Avenir Health."
+)
+
+
+def end_of_year(result: Result) -> str:
+    """Return the day on which people are counted. Older Spectrum files run from mid-year to mid-year."""
+    is_mid_year = result.details.get("spectrum_version", CALENDAR_YEARS_FROM) < CALENDAR_YEARS_FROM
+    return "30 June" if is_mid_year else "31 December"
+
+
+def notices(result: Result) -> Iterator[str]:
+    yield NOT_OFFICIAL
+    if (day := end_of_year(result)) != "31 December":
+        yield f"This Spectrum file's years end on {day}, so the end of a year means that day throughout."
+
+
+def about_incidence(study: Study) -> str:
+    assert study.spectrum
+    if study.spectrum.incidence_responds:
+        return (
+            "In the scenarios, adults' incidence follows how infectious people are, beside the baseline. "
+            "That link is not in Spectrum, and has not been tested against data."
+        )
+    return (
+        "Adults' incidence is an input here, so less ART brings no more infections in adults, and more "
+        "averts none."
+    )
+
+
+def about_ranges(result: Result) -> str:
+    parts = ["the chance of which agents are simulated"]
+    parts += ["the file's draws of incidence"] * result.details["has_draws"]
+    parts += ["the uncertain settings"] * (len(result["parameters"].columns) > 1)
+    return (
+        f"The ranges allow only for {' and '.join(parts)}. They leave out the rest of Spectrum's "
+        "uncertainty, so they are too narrow."
+    )
+
+
+def assumptions(study: Study) -> Iterator[str]:
+    yield (
+        "The people are all those living with HIV, diagnosed or not. They enter as they acquire HIV or move "
+        "in, and start ART, stop it, leave and die at the rates that the Spectrum file's projection has for "
+        "their year, sex and age, on ART or off it."
+    )
+    yield about_incidence(study)
+    yield (
+        "The projection does not know of the study's own conditions. One that raises death rates, and does "
+        "not only share them out, leaves fewer people here than it has."
+    )
+    yield "Everyone aged 80 and over has the same rates, so the oldest ages are rough."

@@ -1,0 +1,1 @@
+"""A study with [spectrum]: each scenario's own projection, and agents who follow it."""

@@ -1,0 +1,103 @@
+"""The hazards at which agents, on average, end each year where the projection does."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from abm.aim import arrays
+from abm.aim.arrays import OFF_ART, ON_ART, Projection
+from abm.inputs.attributes import state_column
+from abm.inputs.rate_grid import N_AGES
+from abm.microsim.tables import AGE, Lookup, common_axes
+from abm.model.factors import Factor
+from abm.model.settings import Settings
+from abm.model.spectrum.changes import projection_of
+from abm.study.spectrum import ART
+
+_ROUNDS, _HIGHEST = 12, 50.0
+
+
+class Hazards(NamedTuple):
+    """Each is per person-year, by [year, off or on ART, sex, age at the year's end]."""
+
+    other_deaths: np.ndarray
+    aids_deaths: np.ndarray
+    emigration: np.ndarray
+    changes_of_art: np.ndarray  # starting it, or stopping
+
+
+def a_year_older(people: np.ndarray) -> np.ndarray:
+    """Return people by [..., age] at their next age. The last is open."""
+    older = np.zeros_like(people)
+    older[..., 1:] = people[..., :-1]
+    older[..., -1] += people[..., -1]
+    return older
+
+
+def entering(projection: Projection) -> np.ndarray:
+    """Return those who are infected or who move in, by [year, off or on ART, sex, age]."""
+    people = projection.net_migrants.clip(0)
+    people[:, OFF_ART] += projection.infections
+    return people
+
+
+def _person_years(
+    start: np.ndarray, inflow: np.ndarray, exits: np.ndarray, changes: np.ndarray
+) -> np.ndarray:
+    """Return the years lived in each of two states, the second axis, with constant hazards and inflow.
+
+    They are f(M) start + g(M) inflow for the matrix M of hazards, which its two eigenvalues give.
+    """
+    leaving = exits + changes
+    middle = leaving.mean(axis=1, keepdims=True)
+    half_gap = np.sqrt(np.diff(leaving, axis=1) ** 2 / 4 + changes.prod(axis=1, keepdims=True)) + 1e-3
+    low, high = middle - half_gap, middle + half_gap
+    low = np.where(abs(low) < 1e-5, 1e-5, low)
+    of_start = [-np.expm1(-z) / z for z in (low, high)]
+    of_inflow = [(1 - lived) / z for lived, z in zip(of_start, (low, high), strict=True)]
+    return sum(
+        at_low * people
+        + (at_high - at_low) / (high - low) * ((leaving - low) * people - (changes * people)[:, ::-1])
+        for people, (at_low, at_high) in ((start, of_start), (inflow, of_inflow))
+    )  # type: ignore[return-value]
+
+
+def realised_hazards(projection: Projection) -> Hazards:
+    """Return each kind of event over the person-years that those very hazards give."""
+    end, inflow, emigrants = projection.living, entering(projection), (-projection.net_migrants).clip(0)
+    start = a_year_older(np.concatenate([0 * end[:1], end[:-1]]))
+    changes = np.stack([projection.starts, projection.interruptions], axis=1)
+    others = start + inflow + changes[:, ::-1] - changes - projection.aids_deaths - emigrants - end
+    events, years = (
+        np.stack([others.clip(0), projection.aids_deaths, emigrants, changes]),
+        (start + end + inflow / 2) / 2,
+    )
+    for _ in range(_ROUNDS):
+        hazards = (events / years.clip(1e-12)).clip(0, _HIGHEST)
+        years = _person_years(start, inflow, hazards[:3].sum(axis=0), hazards[3])
+    return Hazards(*hazards)
+
+
+def hazard_factor(kind: str, n_years: int, art: int | None = None) -> Factor:
+    """Return one of the `Hazards` as a factor; with `art`, only that of those off it or on it."""
+    axes = {state_column(ART): np.arange(2)} if art is None else {}
+    axes |= {"sex": np.arange(2), AGE: np.arange(N_AGES)}
+    ages = np.arange(N_AGES).clip(max=arrays.N_AGES - 1)  # the projection's last is open
+
+    def make(settings: Settings) -> Lookup:
+        assert settings.inputs.spectrum
+        hazards = settings.once_in_replicate(
+            "hazards", ("spectrum",), lambda: realised_hazards(projection_of(settings))
+        )
+        values = getattr(hazards, kind)[settings.inputs.spectrum.in_years(settings.inputs.coverage.years)]
+        own = (values if art is None else values[:, art]).take(ages, axis=-1)
+        return Lookup(own.astype(np.float32), axes)
+
+    return Factor(make, common_axes([axes]), n_years, ("spectrum",))
+
+
+def changes_of_art(n_years: int) -> dict[tuple[int, int], Factor]:
+    return {
+        (art, other): hazard_factor("changes_of_art", n_years, art)
+        for art, other in ((OFF_ART, ON_ART), (ON_ART, OFF_ART))
+    }
