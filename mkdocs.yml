@@ -22,6 +22,7 @@ nav:
       - planning.md
       - budget.md
       - one-state.md
+      - spectrum.md
       - comparing.md
       - indicators.md
       - other-tools.md

@@ -30,6 +30,7 @@ SMALL = {
     "sensitivity": "--replicates 2 --samples 32",
     "calibrate": "--replicates 2 --set calibrate.runs=60 --set calibrate.draws=50",
     "compare": "--replicates 2",
+    "spectrum": "--replicates 2",
     **dict.fromkeys(("backcalc", "backproject", "cascade"), "--bootstraps 2"),
 }
 # These install, or need other machines. test_installing and test_cluster stand in for them.

@@ -10,7 +10,7 @@ from rich.console import Console
 
 from abm.compiling import when_compiling
 
-_COMPILING = "Compiling, which takes about half a minute. Later runs will not need to."
+_COMPILING = "Compiling, which takes up to a minute. Later runs will not need to."
 
 
 class Progress(Protocol):
