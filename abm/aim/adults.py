@@ -25,7 +25,6 @@ from abm.compiling import subroutine
 
 _STEP = 1 / STEPS_IN_YEAR  # years
 _SPELLS_A_YEAR = 2
-_WITHOUT_HIV, _INFECTED, _BY_STAGE = 0, 3, 4  # in State.by_age
 
 
 @subroutine
@@ -33,7 +32,7 @@ def infections_by_sex(
     inputs: AdultInputs, state: State, record: Projection, year: int
 ) -> tuple[float, float]:
     """Return the year's infections at the ages of `incidence`, from last year's people."""
-    living, without, everyone, infectious = state.by_age[1:3], state.by_age[_WITHOUT_HIV], 0.0, 0.0
+    living, without, everyone, infectious = state.living, state.scratch, 0.0, 0.0
     for sex in range(2):
         count_living(state, sex, living)
         without[sex] = 0
@@ -43,8 +42,8 @@ def infections_by_sex(
             everyone += state.population[sex, age]
             infectious += living[OFF_ART, age] + (1 - inputs.art_effect) * living[ON_ART, age]
     record.infectiousness[year], incidence = ratio(infectious, everyone), inputs.incidence[year]
-    if inputs.usual_infectiousness[year] > 0:
-        incidence *= record.infectiousness[year] / inputs.usual_infectiousness[year]
+    if inputs.reference_infectiousness[year] > 0:
+        incidence *= record.infectiousness[year] / inputs.reference_infectiousness[year]
     men, women = without[MALE], without[FEMALE]
     of_men = ratio(min(incidence, 1.0) * (men + women), men + inputs.sex_ratio[year] * women)
     return of_men * men, of_men * inputs.sex_ratio[year] * women
@@ -52,7 +51,7 @@ def infections_by_sex(
 
 @subroutine
 def _count_without_hiv(state: State, sex: int) -> None:
-    without, off_art, on_art = state.by_age[_WITHOUT_HIV], state.off_art[sex], state.on_art[sex]
+    without, off_art, on_art = state.without_hiv, state.off_art[sex], state.on_art[sex]
     for age in range(N_ADULT_AGES):
         without[age] = state.population[sex, FIRST_ADULT_AGE + age]
     for stage in range(N_STAGES):
@@ -68,8 +67,8 @@ def _infect(
 ) -> None:
     """Infect so many at the ages of `incidence`, and others in proportion."""
     without, infected, ratios = (
-        state.by_age[_WITHOUT_HIV],
-        state.by_age[_INFECTED],
+        state.without_hiv,
+        state.scratch,
         inputs.age_ratio[year, sex],
     )
     off_art, first_stage, recorded, at_risk = (
@@ -100,7 +99,7 @@ def _find_eligible(inputs: AimInputs, state: State, year: int, sex: int) -> None
         return
     fertility, on_art = inputs.mothers.fertility_off_art[year], state.on_art[FEMALE]
     for age in range(N_FERTILE_AGES):
-        fertile = state.by_age[_WITHOUT_HIV, age]
+        fertile = state.without_hiv[age]
         for stage in range(N_STAGES):
             fertile += fertility[stage, age] * (off_art[stage, age] + on_art[0, stage, age])
             fertile += inputs.mothers.fertility_on_art[age] * (on_art[1, stage, age] + on_art[2, stage, age])
@@ -185,7 +184,7 @@ def _total(values: np.ndarray, room: np.ndarray) -> float:
 def _number_on_art(state: State, sex: int) -> float:
     total = 0.0
     for spell in range(N_SPELLS):
-        total += _total(state.on_art[sex, spell], state.by_age[_BY_STAGE])
+        total += _total(state.on_art[sex, spell], state.scratch)
     return total
 
 
@@ -219,7 +218,7 @@ def _start_art(inputs: AimInputs, state: State, record: Projection, year: int, s
         inputs.adults.weight_of_mortality,
         record.starts[year, sex, FIRST_ADULT_AGE:],
     )
-    on_art, people, deaths = _number_on_art(state, sex), state.by_age[_BY_STAGE], state.by_age[_BY_STAGE + 1]
+    on_art, people, deaths = _number_on_art(state, sex), state.scratch, state.more_scratch
     all_people, all_deaths = 0.0, 0.0
     for stage in range(N_STAGES):
         of_stage, dying = 0.0, 0.0
@@ -256,7 +255,7 @@ def advance_adults(
         if has_art:
             _find_eligible(inputs, state, year, sex)
             if step == 1 and adults.art_goal_is_share[year, sex]:
-                goals[year, sex] *= on_art + _total(state.eligible, state.by_age[_BY_STAGE])
+                goals[year, sex] *= on_art + _total(state.eligible, state.scratch)
         _step_off_art(adults, state, record, year, sex)
         if has_art:
             _step_on_art(adults, state, record, year, sex)

@@ -13,7 +13,8 @@ N_STAGES = 7  # of CD4, the healthiest first
 N_SPELLS = 3  # on ART: under 6 months, 6 to 11, and longer
 N_TIMINGS = 4  # of a child's infection: at birth, at 0 to 5 months, at 6 to 11, and later
 STEPS_IN_YEAR = 10
-OFF_ART, ON_ART = NEW, ESTABLISHED = 0, 1
+OFF_ART, ON_ART = 0, 1
+NEW, ESTABLISHED = 0, 1  # children in their first year on ART, and later
 
 
 class Demography(NamedTuple):
@@ -45,7 +46,8 @@ class AdultInputs(NamedTuple):
     interruption: np.ndarray  # [year]: the share who stop ART
     weight_of_mortality: float  # in who starts ART
     art_effect: float  # the cut in infectiousness
-    usual_infectiousness: np.ndarray  # [year]: that with which `incidence` holds; 0 if it holds with any
+    # [year]. Incidence is multiplied by the year's infectiousness over this, unless this is 0.
+    reference_infectiousness: np.ndarray
     is_before_version_6: bool
     has_leapfrog_shares: bool  # a goal that is a share is approached as leapfrog does
 
@@ -105,10 +107,16 @@ class State(NamedTuple):
     adult_goals: np.ndarray  # [year, sex], in people
     child_goals: np.ndarray  # [year, all ages and then each five-year group], in people
     last_population: np.ndarray  # [sex, age]
-    last_women: np.ndarray  # [each stage with the fertility of those off ART, and then the rest; age from 15]
-    eligible: np.ndarray  # working room: [stage, age from 15]
-    by_age: np.ndarray  # working room: [6, age]
-    eligible_children: np.ndarray  # working room, as `children_off_art`
+    # Last year's women with HIV, by [row, age from 15]. Each stage has a row, for those off ART or in their
+    # first spell on it. A last row has all who have been on it longer, whose fertility is higher.
+    last_women: np.ndarray
+    # The rest are filled in afresh, for one sex at a time, by whatever uses them.
+    eligible: np.ndarray  # [stage, age from 15]
+    without_hiv: np.ndarray  # [age from 15]
+    living: np.ndarray  # [off or on ART, age]
+    scratch: np.ndarray  # any 81 numbers
+    more_scratch: np.ndarray
+    eligible_children: np.ndarray  # as `children_off_art`, for both sexes
 
     @classmethod
     def at_start(cls, demography: Demography) -> "State":
@@ -124,7 +132,10 @@ class State(NamedTuple):
             (2, N_AGES),
             (N_STAGES + 1, N_FERTILE_AGES),
             by_stage,
-            (6, N_AGES),
+            (N_ADULT_AGES,),
+            (2, N_AGES),
+            (N_AGES,),
+            (N_AGES,),
             (2, N_TIMINGS, N_STAGES, FIRST_ADULT_AGE),
         ]
         return cls(demography.first_population.copy(), *(np.zeros(shape) for shape in shapes))

@@ -39,7 +39,7 @@ def _cotrimoxazole_coverage(
         return inputs.cotrimoxazole[year]
     need, living = (
         _YEARS_OF_PROPHYLAXIS * record.births_to_women_with_hiv[year] + older_waiting,
-        state.by_age[1:3],
+        state.living,
     )
     for sex in range(2):
         count_living(state, sex, living)

@@ -89,7 +89,7 @@ def count_living(state: State, sex: int, by_art: np.ndarray) -> None:
 @subroutine
 def _migrate(state: State, record: Projection, year: int, sex: int, growth: np.ndarray) -> None:
     """Add to each age its `growth`, so that migrants have the prevalence of residents."""
-    living, off_art, on_art = state.by_age[1:3], state.off_art, state.on_art
+    living, off_art, on_art = state.living, state.off_art, state.on_art
     count_living(state, sex, living)
     for age in range(N_AGES):
         growth[age] = max(growth[age], -1.0)
@@ -111,7 +111,7 @@ def _migrate(state: State, record: Projection, year: int, sex: int, growth: np.n
 @subroutine
 def begin_year(inputs: Demography, state: State, record: Projection, year: int) -> float:
     """Age everyone and add the newborn, and return the births. Migrants come now in a mid-year file."""
-    population, last, room = state.population, state.last_population, state.by_age[0]
+    population, last, room = state.population, state.last_population, state.scratch
     for sex in range(2):
         survival = inputs.survival[year, sex]
         for age in range(N_AGES):
@@ -154,7 +154,7 @@ def begin_year(inputs: Demography, state: State, record: Projection, year: int) 
 @subroutine
 def end_year(inputs: Demography, state: State, record: Projection, year: int) -> None:
     """Let a calendar year's migrants come, and record who is there."""
-    room, living = state.by_age[0], state.by_age[1:3]
+    room, living = state.scratch, state.living
     for sex in range(2):
         if inputs.is_by_calendar_year:
             for age in range(N_AGES):

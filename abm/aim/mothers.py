@@ -105,11 +105,12 @@ def _infect(
 
 @subroutine
 def _share_of_boys_without_hiv(state: State, age: int) -> float:
-    living, boys, both = state.by_age[1:3], 0.0, 0.0
-    for sex in (FEMALE, MALE):
+    """Return the share who are boys, of the children without HIV at an age."""
+    living, boys, both = state.living, 0.0, 0.0
+    for sex in range(2):
         count_living(state, sex, living)
-        boys = state.population[sex, age] - living[OFF_ART, age] - living[ON_ART, age]
-        both += boys
+        without_hiv = state.population[sex, age] - living[OFF_ART, age] - living[ON_ART, age]
+        boys, both = boys + without_hiv * (sex == MALE), both + without_hiv
     return ratio(boys, both)
 
 
@@ -146,7 +147,7 @@ def _breastfeed(
 
 @subroutine
 def infect_infants(inputs: AimInputs, state: State, record: Projection, year: int, all_births: float) -> None:
-    mothers, covered, by_period = inputs.mothers, state.by_age[0], state.by_age[3]
+    mothers, covered, by_period = inputs.mothers, state.scratch, state.more_scratch
     births, incidence = _births_and_incidence(inputs, state, record, year)
     untreated_at_birth, untreated_monthly, share_healthy = _untreated_risks(mothers, state)
     record.births_to_women_with_hiv[year], counted = births, 0.0

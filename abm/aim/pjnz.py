@@ -58,13 +58,28 @@ class Blocks:
         rows = self.rows(tag)
         return rows[next((n for n, row in enumerate(rows) if row[1:2] == ["<Value>"]), len(rows)) :]
 
-    def table(self, tag: str, n_rows: int | None, width: int, first_column: int = FIRST_COLUMN) -> np.ndarray:
-        """Return the last so many rows that have a number in these columns, or all. A blank is 0."""
+    def _rows_of_numbers(
+        self, tag: str, n_rows: int | None, width: int, first_column: int
+    ) -> list[list[str]]:
         rows = ([cell.strip() for cell in row[first_column:][:width]] for row in self.from_value(tag))
         kept = [row for row in rows if any(map(_NUMBER.fullmatch, row))]
         if len(kept) < (n_rows or 0):
             raise self.fault(tag, f"has {len(kept)} rows of numbers, and needs {n_rows}")
-        kept = kept[-n_rows:] if n_rows else kept
+        return kept[-n_rows:] if n_rows else kept
+
+    def shortest_row(self, tag: str, n_rows: int, width: int, first_column: int) -> int | None:
+        """Return the length of a table's shortest row, if any ends early on a number other than 0."""
+        lengths = (
+            length
+            for row in self._rows_of_numbers(tag, n_rows, width, first_column)
+            if (length := max(n for n, cell in enumerate(row, 1) if cell)) < width
+            and row[length - 1].strip("0.,")
+        )
+        return min(lengths, default=None)
+
+    def table(self, tag: str, n_rows: int | None, width: int, first_column: int = FIRST_COLUMN) -> np.ndarray:
+        """Return the last so many rows that have a number in these columns, or all. A blank is 0."""
+        kept = self._rows_of_numbers(tag, n_rows, width, first_column)
         values = np.zeros((len(kept), width))
         for number, row in enumerate(kept):
             try:

@@ -39,6 +39,7 @@ _LAYOUTS = {
     ),
     **dict.fromkeys(("PregTermAbortionPerNum", "ChildARTByAgeGroupPerNum"), (2,)),
 }
+_ROW_OF_EARLY_DROPOUT = 24  # in ARVRegimen. Its layout 3 adds a row for the later months of breastfeeding.
 _LOWEST_ADULT_CD4 = np.array([500, 350, 250, 200, 100, 50, 0])
 _LOWEST_CD4_PER_CENT = np.array([30, 26, 21, 16, 11, 5, 0])  # under 5
 _LOWEST_CHILD_CD4 = np.array([np.inf, 1000, 750, 500, 350, 200, 0])  # from 5 to 14
@@ -68,6 +69,7 @@ class AimReader:
         self._file, self._dp, self._as_leapfrog = file, file.dp, as_leapfrog
         self._years = np.array(file.years)
         self.newer_layouts: list[str] = []  # tags that were read as the last layout that is known
+        self.ending_early: dict[str, int] = {}  # tags with a row that is blank from some year on
 
     def inputs(self) -> AimInputs:
         parts: Any = self._demography(), self._adults(), self._mothers(), self._children()
@@ -99,6 +101,10 @@ class AimReader:
     def _yearly(self, tag: str, n_rows: int = 1, **options: Any) -> np.ndarray:
         """Return a table by [year, row], or by year alone if it has one row."""
         values = self._table(tag, n_rows, len(self._years), **options).T
+        if tag in self._dp and (
+            n := self._dp.shortest_row(tag, *values.T.shape, options.get("first_column", FIRST_COLUMN))
+        ):
+            self.ending_early[tag] = self._file.years[n]
         return values if n_rows > 1 else values[:, 0]
 
     def _number(self, tag: str, **options: Any) -> float:
@@ -175,7 +181,7 @@ class AimReader:
             interruption=self._yearly("PercLostFollowup", high=100) / 100,
             weight_of_mortality=float(self._table("NewARTPatAlloc", 1, 2, high=1)[0, 0]),
             art_effect=self._number("AdultInfectReduc", high=1, absent=0),
-            usual_infectiousness=np.zeros(len(self._years)),
+            reference_infectiousness=np.zeros(len(self._years)),
             is_before_version_6=self._file.version < 6 and not self._as_leapfrog,
             has_leapfrog_shares=self._as_leapfrog or self._number("UseLeapfrog", absent=0) == 1,
         )
@@ -183,7 +189,10 @@ class AimReader:
     def _adjusted(
         self, who: str, numbers: np.ndarray, n_rows: int, parts: np.ndarray | float = 1
     ) -> np.ndarray:
-        """Return numbers on ART by [year, row], with any `parts` of those reallocated and the multiplier."""
+        """Return the reported numbers on ART by [year, row], as the file corrects them.
+
+        Patients from other regions are added, shared among the rows by `parts`, and a factor is applied.
+        """
         if not self._number(f"{who}ARTAdjFactorFlag", absent=1):
             return numbers
         added = self._yearly(f"{who}PatsAllocToFromOtherRegion", n_rows, low=-np.inf, absent=0)
@@ -194,9 +203,10 @@ class AimReader:
         threshold = self._yearly("CD4ThreshHoldAdults")
         is_eligible = np.where(threshold == 200, 250, threshold)[:, None] > _LOWEST_ADULT_CD4
         flags, per_cents, first_years = self._table("PopsEligTreat", 7, 3).T
-        have_come = (flags == 1) & (self._years[:, None] >= first_years) & (not self._as_leapfrog)
-        others = (have_come[:, 1:] @ per_cents[1:] / 100).clip(max=1)
-        return np.where(is_eligible, 1, others[:, None]), have_come[:, 0]
+        # Groups who are eligible at any CD4 count, each from its own year. Pregnant women are the first.
+        in_force = (flags == 1) & (self._years[:, None] >= first_years) & (not self._as_leapfrog)
+        others = (in_force[:, 1:] @ per_cents[1:] / 100).clip(max=1)
+        return np.where(is_eligible, 1, others[:, None]), in_force[:, 0]
 
     def _mothers(self) -> MotherInputs:
         local = self._number("FRRbyLocation")
@@ -218,7 +228,7 @@ class AimReader:
             regimen_shares=regimens[:, 2:15:2] / 100,
             reallocated=self._yearly("DP_TGX_PatientsReallocated", low=-np.inf, absent=0),
             retained=retained,
-            monthly_dropout=(regimens[:, [24, -1]] / 100).clip(max=0.5),
+            monthly_dropout=(regimens[:, [_ROW_OF_EARLY_DROPOUT, -1]] / 100).clip(max=0.5),
             risks=self._table("TransEffAssump", 11, 3, high=100) / 100,
             breastfeeding=1 - self._yearly("InfantFeedingOptions", 36, high=100).reshape(-1, 2, 18) / 100,
             first_stage=self._table("ChildDistNewInfectionsCD4", 1, N_STAGES, high=100)[0] / 100,
@@ -252,6 +262,7 @@ class AimReader:
         )
         given = np.where(is_share, (given / 100).clip(max=1), given)
         effects, thresholds = self._table("EffectTreatChild", 2, 5, high=1), self._yearly("CD4ThreshHold", 8)
+        # Its rows are CD4 counts at four ages, and then per cents. Under 5, the per cent decides.
         by_age = thresholds[:, [4, 5, 6, 3]].repeat([1, 2, 2, 10], axis=1)
         lowest = np.column_stack([_LOWEST_CD4_PER_CENT, _LOWEST_CHILD_CD4]).repeat([5, 10], axis=1)
         return ChildInputs(

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from abm.aim import arrays
+from abm.aim.agreement import agreement
 from abm.aim.arrays import AimInputs, Projection
 from abm.aim.features import features_not_covered
 from abm.aim.pjnz import Pjnz
 from abm.aim.projection import project
-from abm.aim.reading import CALENDAR_YEARS_FROM, NEWEST_TRIED, OLDEST_PROJECTED, AimReader
-from abm.aim.stored import IncidenceDraws, Results, incidence_draws, stored_results
+from abm.aim.reading import CALENDAR_YEARS_FROM, EPP, NEWEST_TRIED, OLDEST_PROJECTED, AimReader
+from abm.aim.stored import IncidenceDraws, Results, incidence_draws, results_of, stored_results
 from abm.faults import Findings, InputError, counted, listing
 from abm.inputs.rate_grid import N_AGES, Grid
 from abm.inputs.rates import RateTable
@@ -60,11 +61,17 @@ class SpectrumFile:
         assert self.inputs
         return project(self.inputs)
 
+    @cached_property
+    def agreement(self) -> pd.DataFrame:
+        """The largest gaps between `projection` and the stored results."""
+        return agreement(results_of(self.projection), self.stored, self.file_years)
+
     @property
     def last_year_of_data(self) -> int:
-        """The last in which ART is a count, after which a file has goals; or else a guess.
+        """The last year that rests on data, which a file does not state.
 
-        It is before the year in which the file was saved, where that is known.
+        Past numbers on ART are counts and future goals are shares, so it is the last year with a count. With
+        no counts, it is seven years before the file ends. It is always before the file was saved.
         """
         assert self.inputs
         adults = self.inputs.adults
@@ -111,7 +118,9 @@ def read_spectrum(study: Study, reader: Reader) -> SpectrumFile:
             f"run.years begins in {first}, and {file.source} in {file.years[0]}. Begin it later."
         )
     years, inputs, obstacle = range(file.years[0], max(last, file.years[-1]) + 1), None, ""
-    stored, aim = stored_results(file), AimReader(file, study.spectrum.rules == "leapfrog")
+    aim, damaged = AimReader(file, study.spectrum.rules == "leapfrog"), list[str]()
+    stored = stored_results(file, damaged)
+    findings.warnings += [f"{fault} Meanwhile, those stored results are left out." for fault in damaged]
     try:
         if file.version < OLDEST_PROJECTED:
             raise InputError(
@@ -123,7 +132,12 @@ def read_spectrum(study: Study, reader: Reader) -> SpectrumFile:
         if not stored:
             raise
         obstacle = error.faults[0]
-    draws = incidence_draws(file) if inputs and study.spectrum.use_draws else None
+    if inputs and study.spectrum.incidence_responds and not inputs.adults.art_effect:
+        raise InputError(
+            f"{file.source}: <AdultInfectReduc> is missing or 0, so ART does not lower infectiousness in "
+            "this file. Remove spectrum.incidence_responds, or set that reduction in Spectrum."
+        )
+    draws = _draws(file, findings) if inputs and study.spectrum.use_draws else None
     found = SpectrumFile(
         file.place,
         file.version,
@@ -137,8 +151,19 @@ def read_spectrum(study: Study, reader: Reader) -> SpectrumFile:
         list(features_not_covered(file)),
     )
     reader.readings[_SETTING] = _reading(file, found)
-    _warn(file, found, aim.newer_layouts, findings)
+    _warn(file, found, aim, findings)
     return found
+
+
+def _draws(file: Pjnz, findings: Findings) -> IncidenceDraws | None:
+    """Return EPP's draws, if the file has them and takes its incidence from EPP."""
+    if not file.draws_text or file.dp.number("IncidenceOptions") != EPP:
+        return None
+    if not (draws := incidence_draws(file)):
+        findings.warnings.append(
+            f"{file.source}: its draws of incidence (.SPU) cannot be read, so give no range."
+        )
+    return draws
 
 
 def _reading(file: Pjnz, found: SpectrumFile) -> Reading:
@@ -156,14 +181,21 @@ def _reading(file: Pjnz, found: SpectrumFile) -> Reading:
     return Reading(file.source, f"a file of Spectrum {file.version:g}", summary, figures=figures)
 
 
-def _warn(file: Pjnz, found: SpectrumFile, newer_layouts: list[str], findings: Findings) -> None:
+def _warn(file: Pjnz, found: SpectrumFile, aim: AimReader, findings: Findings) -> None:
     warnings = [f"has a feature that the projection does not cover: {one}." for one in found.not_covered]
     if file.version > NEWEST_TRIED:
         warnings.append(
             f"is from Spectrum {file.version:g}, and the newest that has been tried is {NEWEST_TRIED}."
         )
-    if newer_layouts:
-        warnings.append(f"has newer layouts than are known, which may be misread: {listing(newer_layouts)}.")
+    warnings += [
+        f"<{tag}> has a row that is blank from {year}, which counts as 0. If it should not, save the file "
+        "again."
+        for tag, year in aim.ending_early.items()
+    ]
+    if aim.newer_layouts:
+        warnings.append(
+            f"has newer layouts than are known, which may be misread: {listing(aim.newer_layouts)}."
+        )
     if file.dp.is_cut_short:
         warnings.append("ends in the middle of a table, so some of it may be missing.")
     if found.inputs and len(found.years) > len(file.years):

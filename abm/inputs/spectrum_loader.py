@@ -14,9 +14,10 @@ from abm.tables.sheet import Sheet
 
 
 class SpectrumLoader(HistoryLoader):
-    """With [spectrum], each replicate's people come from its own projection.
+    """The link in the chain of loaders that reads [spectrum]. Without one, it changes nothing.
 
-    The registry is then four records that never enter, and that tell which sexes and ages tables must cover.
+    With it, each replicate's people come from the projection. Yet rate tables are checked against a
+    registry's sexes and ages, so it has a stand-in: the youngest and oldest of each sex. None is simulated.
     """
 
     @cached_property

@@ -15,6 +15,7 @@ from abm.study.keys import cell_key
 from abm.study.schema import Study
 from abm.study.section import Quantity
 from abm.study.settings import settings
+from abm.study.spectrum import is_set_by_file
 
 JOINT = "uncertain.draws"
 
@@ -130,7 +131,9 @@ def uncertainty_of(
     """
     found = Uncertainty(ranges=dict.fromkeys(rates, Quantity()))
     found.ranges |= {name: quantity for name, _, quantity in settings(study) if quantity}
-    finder = CellFinder(rates)
+    finder = CellFinder(
+        {name: rate for name, rate in rates.items() if not (study.spectrum and is_set_by_file(name))}
+    )
 
     def claim(name: str, place: str, lowest: float, highest: float) -> Cell | None:
         try:

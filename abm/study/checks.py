@@ -10,7 +10,7 @@ from abm.study.keys import Key, is_known, setting_of
 from abm.study.planning import BASELINE, OTHER_STATES, Process
 from abm.study.schema import Study
 from abm.study.settings import settings
-from abm.study.spectrum import ART, ART_STATES, NOT_BESIDE
+from abm.study.spectrum import ART, ART_STATES, REGISTRY_SECTIONS, is_set_by_file
 from abm.study.transmission import STAGES
 
 Problem = tuple[Key, str]
@@ -117,15 +117,14 @@ def _in_process(key: Key, process: Process) -> Iterator[Problem]:
 def _in_spectrum(study: Study) -> Iterator[Problem]:
     if not study.spectrum:
         return
-    beside: list[Key] = [(section,) for section in NOT_BESIDE if getattr(study, section)]
-    beside += [("diagnoses", "file")] * bool(study.diagnoses.file) + [("run", "groups")] * bool(
-        study.run.groups
-    )
+    beside: list[Key] = [(section,) for section in REGISTRY_SECTIONS if getattr(study, section)]
+    beside += [("diagnoses",)] * bool(study.diagnoses.model_dump(exclude_defaults=True))
+    beside += [("run", "groups")] * bool(study.run.groups)
     for key in beside:
         yield key, "cannot go with [spectrum], whose file gives the people and their rates. Remove it."
     art = study.processes.get(ART)
-    of_the_file = ("rates", "numbers", "initial", "prevalent", "death_rate", "cd4_from")
-    if not art or tuple(art.states) != ART_STATES or any(getattr(art, key) for key in of_the_file):
+    given = [f"processes.{ART}.{key}" for key in art.model_dump(exclude_defaults=True)] if art else []
+    if not art or tuple(art.states) != ART_STATES or any(map(is_set_by_file, given)):
         yield (
             ("processes", ART),
             "follows the Spectrum file. Give it only costs and utilities, for `off` and `on`.",
@@ -165,6 +164,12 @@ def _in_limits(study: Study) -> Iterator[Problem]:
     key, limits = ("demand", "limits"), study.demand.limits
     yield from _unknown(key, limits, names.demands_of(study), "a service of the study")
     for service, limited in limits.items():
+        if study.spectrum and any(map(is_set_by_file, limited)):
+            yield (
+                (*key, service),
+                "cannot hold back ART, which follows the Spectrum file. Lower its goal instead.",
+            )
+            continue
         yield from _unknown((*key, service), limited, rates, "the rate of a change of state")
 
 

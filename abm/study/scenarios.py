@@ -10,7 +10,7 @@ from abm.study.planning import BASELINE, Change, Scenario
 from abm.study.schema import Study
 from abm.study.section import Table
 from abm.study.settings import settings
-from abm.study.spectrum import ART, NOT_BESIDE
+from abm.study.spectrum import REPLACING_THE_FILE, is_set_by_file
 
 # Besides the numbers and rates, these may change. The second lot have no year or region of their own.
 _CHOICES = (
@@ -130,10 +130,10 @@ def _refusal(study: Study, change: Change, how: str, name: str, value: object) -
     key, is_number = tuple(setting.split(".")), isinstance(value, int | float) and not isinstance(value, bool)
     quantity, is_choice = quantity_at(key), setting in (*_CHOICES, *_FOR_THE_WHOLE_RUN)
     changeable = [name for name, varies in known.items() if varies and name.split(".")[0] not in _CHANGES]
-    if study.spectrum and (
-        key[0] in (*NOT_BESIDE, "diagnoses")
-        or setting.startswith((f"processes.{ART}.rates", f"processes.{ART}.scale"))
-    ):
+    if study.spectrum:
+        changeable = [name for name in changeable if not is_set_by_file(name)]
+        changeable += REPLACING_THE_FILE * (how == "set")
+    if study.spectrum and is_set_by_file(setting):
         return "is set by the Spectrum file. Change a key of [spectrum], such as spectrum.incidence_scale."
     if setting == "transmission.level":
         return "is the same in every scenario. Change transmission.scale."

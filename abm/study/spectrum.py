@@ -7,15 +7,33 @@ from pydantic import StrictBool
 from abm.study.section import Quantity, Rate, Section, Table, Year
 
 ART, ART_STATES = "art", ("off", "on")  # the process that every such study has
-# Each of these takes the place of the file's own figures, so it has nothing to be a multiple of.
-REPLACING = tuple(
+# These have no value unless the study gives one, which then replaces the file's figures. The rest are scales.
+REPLACING_THE_FILE = tuple(
     f"spectrum.{key}" for key in ("incidence", "art_coverage", "interruption", "child_interruption")
 )
-# A registry's sections, whose work the file does.
-NOT_BESIDE = (
+# The file does the work of these, so a study with [spectrum] may not have them.
+REGISTRY_SECTIONS = (
     *("regions", "prevalent", "mortality", "aids", "migration", "emigration", "immigration"),
     *("history", "discrepancy", "transmission", "undiagnosed"),
 )
+_OF_THE_FILE = (
+    "rates",
+    "numbers",
+    "scale",
+    "initial",
+    "prevalent",
+    "mortality_ratio",
+    "death_rate",
+    "cd4_from",
+)
+
+
+def is_set_by_file(setting: str) -> bool:
+    """Whether a Spectrum file decides what this dotted name would."""
+    section, *rest = setting.split(".")
+    is_of_art = section == "processes" and rest[:1] == [ART] and any(key in _OF_THE_FILE for key in rest[1:2])
+    return is_of_art or section in (*REGISTRY_SECTIONS, "diagnoses")
+
 
 _Scale = Annotated[Rate, Quantity(by=("year",))]
 _Share = Annotated[Rate, Quantity("share", high=1, absent=0, by=("year",))]
@@ -33,8 +51,8 @@ class Spectrum(Section):
     incidence_scale: _Scale = 1.0
     """Multiplies adults' incidence."""
     incidence_responds: StrictBool = False
-    """Whether a scenario's incidence follows how infectious people are, beside the baseline, so that less
-    ART brings more infections."""
+    """Whether adults' incidence follows how infectious people are, so that less ART than the file has brings
+    more infections."""
     art_coverage: Annotated[Rate, Quantity("share", high=1, absent=0, by=("year", "sex"))] | None = None
     """The goal for adults on ART, as a share of those who are eligible; by default, the file's goal."""
     art_scale: Annotated[Rate, Quantity(by=("year", "sex"))] = 1.0
@@ -47,7 +65,7 @@ class Spectrum(Section):
     child_interruption: _Share | None = None
     """The share of children on ART who stop it in a year; by default, the file's."""
     pmtct_scale: _Scale = 1.0
-    """Multiplies the coverage of mothers, on each regimen that prevents transmission to their children."""
+    """Multiplies the coverage of each regimen that prevents mother-to-child transmission (PMTCT)."""
     art_mortality_scale: _Scale = 1.0
     """Multiplies adults' rates of death from AIDS on ART."""
     use_draws: StrictBool = True

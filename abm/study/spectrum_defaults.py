@@ -9,7 +9,7 @@ import numpy as np
 from abm.aim.pjnz import Pjnz
 from abm.aim.reading import AimReader, population_by_year
 from abm.faults import InputError
-from abm.study.spectrum import ART, ART_STATES
+from abm.study.spectrum import ART, ART_STATES, REPLACING_THE_FILE
 
 Tree = dict[str, Any]
 
@@ -33,13 +33,19 @@ def defaults_for(tree: Tree) -> Tree:
         isinstance(section, dict) and isinstance(table := section.get("file"), dict) and isinstance(run, dict)
     ):
         return {}
-    usual: Tree = {"replicates": _REPLICATES}
+    run_defaults: Tree = {"replicates": _REPLICATES}
     if not {"years", "people_per_agent"} <= run.keys() and isinstance(path := table.get("path"), str | Path):
         file = Pjnz.at(Path(path))
-        usual |= {"years": [file.years[0], file.years[-1]], "people_per_agent": _people_per_agent(file)}
+        run_defaults |= {
+            "years": [file.years[0], file.years[-1]],
+            "people_per_agent": _people_per_agent(file),
+        }
+    uncertain = tree.get("uncertain")
+    drawn = [name for name in REPLACING_THE_FILE if isinstance(uncertain, dict) and name in uncertain]
     return {
+        "spectrum": {name.removeprefix("spectrum."): 0.0 for name in drawn},  # which each draw replaces
         "people": "people living with HIV",
-        "run": usual,
+        "run": run_defaults,
         "processes": {ART: {"states": list(ART_STATES)}},
         "indicators": {
             "on_art": {"states": [f"{ART}:on"], "label": "On ART"},

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from numba.core.runtime import _nrt_python, rtsys
 
 import abm
 from abm.aim.arrays import Projection, State
@@ -56,6 +57,21 @@ def test_a_year_at_a_time_from_a_copied_state_is_the_same():
         np.testing.assert_array_equal(stepped, whole)
 
 
+def test_sixty_years_allocate_no_more_than_none():
+    def allocations(stop):
+        state, record = State.at_start(INPUTS.demography), Projection.empty(INPUTS.demography)
+        before = rtsys.get_allocation_stats().alloc
+        advance(INPUTS, state, record, 1, stop, True)
+        return rtsys.get_allocation_stats().alloc - before
+
+    project(INPUTS)
+    _nrt_python.memsys_enable_stats()
+    try:
+        assert allocations(61) == allocations(1) > 0  # passing an array in counts as one
+    finally:
+        _nrt_python.memsys_disable_stats()
+
+
 def test_scenarios_change_the_inputs_from_their_year(tmp_path):
     text = """
         [scenarios]
@@ -85,6 +101,33 @@ def test_scenarios_change_the_inputs_from_their_year(tmp_path):
 
     stop = of(linked, "infections", age_group="15 to 49", scenario="stop")
     assert stop[2031] / usual[2031] == pytest.approx(infectious("stop") / infectious("baseline"), rel=1e-3)
+    added = linked.cumulative.query("sex == 'all' and age_group == '15 to 49' and indicator == 'infections'")
+    assert added.set_index("scenario")["value"]["stop"] == pytest.approx((stop - usual).sum(), abs=0.1)
+
+    same = {"incidence_responds": True, "from_year": 2030, "interruption": 0.5, "art_coverage": 0.6}
+    in_baseline = abm.spectrum(abm.load_study(tmp_path, {f"spectrum.{key}": x for key, x in same.items()}))
+    assert of(in_baseline, "infections", age_group="15 to 49").tolist() == pytest.approx(stop.tolist())
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (
+            "spectrum.art_coverage = 0.9",
+            "from 1980 it changes the share of adults who should be on ART. That rewrites",
+        ),
+        ('uncertain."spectrum.interruption" = { dist = "uniform", low = 0.1, high = 0.3 }', "who stop ART"),
+        ('scenarios.x.set."spectrum.art_coverage" = 0.6', "“x” begins in 1980. That rewrites"),
+        ('scenarios.x = { from_year = 2030, set."spectrum.incidence" = 0.2 }', "0.2% is 0.002"),
+        ('processes.x = { states = ["a", "b"], mortality_ratio.b = 2 }', "too few people are left"),
+    ],
+)
+def test_a_likely_mistake_is_named_at_the_top_of_the_report(tmp_path, text, words):
+    study = study_of(
+        tmp_path, f"run = {{ replicates = 2, people_per_agent = 500, report_from = 2039 }}\n{text}"
+    )
+    (abm.run if "processes" in text else abm.spectrum)(study, output=tmp_path / "out")
+    assert words in (tmp_path / "out/report.html").read_text("utf-8").partition("<h2")[0]
 
 
 def test_an_uncertain_setting_or_the_files_draws_give_the_range(tmp_path):
@@ -121,7 +164,7 @@ def test_agents_follow_the_projection_and_its_scenarios(tmp_path):
                 theirs.sum(), rel=allowed
             )
     for name in ("living_with_hiv", "on_art"):  # agents age on, beyond the projection's last age
-        oldest = of(agents, name, "mean", age_group="80+")[2040]
+        oldest = of(agents, name, "mean", age_group=["80 to 84", "85+"])[2040].sum()
         assert oldest == pytest.approx(of(projected, name, age_group="80+")[2040], rel=0.1)
     page = (tmp_path / "report.html").read_text("utf-8")
     assert "not official estimates" in page
@@ -161,6 +204,10 @@ def test_sensitivity_finds_the_setting_that_matters(tmp_path):
     [
         ("mortality.life_table = 0.01", "cannot go with [spectrum]"),
         ("processes.art.rates.off.on = 1", "follows the Spectrum file"),
+        ("processes.art.mortality_ratio.off = 10", "follows the Spectrum file"),
+        ("diagnoses.future.scale = 0.5", "cannot go with [spectrum]"),
+        ("scenarios.x.set.art_coverage = 0.5", "Did you mean 'spectrum.art_coverage'"),
+        ('uncertain."mortality.smr" = { dist = "uniform", low = 1, high = 2 }', "is not a number or table"),
         ("run.years = [1970, 2000]", "Begin it later"),
         ('scenarios.x.multiply."spectrum.interruption" = 2', "spectrum.interruption"),
     ],

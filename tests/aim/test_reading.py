@@ -17,6 +17,7 @@ from abm.aim.stored import incidence_draws, stored_results
 from abm.cli import app
 from calibration.spectrum_example import FILE, dp_text, example_tags, pjnz_bytes
 from tests.aim.files import pjnz_with
+from tests.studies import assert_fault
 
 LINES = dp_text(example_tags()).splitlines()
 
@@ -54,6 +55,18 @@ def test_a_fault_names_the_file_and_the_tag(tmp_path, changes, words):
         abm.spectrum(pjnz_with(tmp_path / "a.PJNZ", **changes))
 
 
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"TFR": lambda rows: np.ravel(rows)[:45]}, "<TFR> has a row that is blank from 2025"),
+        ({"HIVBySingleAge": np.ones((3, 61))}, "those stored results are left out"),
+        ({"members": {"a.SPU": "nothing"}}, "draws of incidence (.SPU) cannot be read"),
+    ],
+)
+def test_what_is_passed_over_gets_a_warning(tmp_path, changes, words):
+    assert_fault(abm.spectrum(pjnz_with(tmp_path / "a.PJNZ", **changes)).warnings, words)
+
+
 def test_a_zip_that_is_cut_short_or_holds_something_else(tmp_path):
     for raw, words in ((FILE.read_bytes()[:9000], "cut short"), (pjnz_bytes({"a.txt": ""}), "no .DP file")):
         (tmp_path / "a.PJNZ").write_bytes(raw)
@@ -81,7 +94,8 @@ def test_check_names_what_is_not_covered(tmp_path, capsys):
 
 
 CELLS = st.sampled_from(["", "-1", "0", "7", "1e11", "1e400", "nan", "-9999", '"', "<End>", "\0", "٣", "1,5"])
-STARTS = [number for number, line in enumerate(LINES) if "<" in line]
+# The tags, and the lines of numbers that follow them.
+STARTS = [number for number, line in enumerate(LINES) if "<" in line or "<" in LINES[number - 1]]
 
 
 @settings(max_examples=60)
@@ -89,7 +103,11 @@ STARTS = [number for number, line in enumerate(LINES) if "<" in line]
 def test_no_damage_gives_a_traceback(damage):
     lines = [line.split(",") for line in LINES]
     for row, column, cell in damage:
-        lines[row] = [] if cell is None else [*lines[row][:column], cell, *lines[row][column + 1 :]]
+        lines[row] = (
+            lines[row][: 3 * column]
+            if cell is None
+            else [*lines[row][:column], cell, *lines[row][column + 1 :]]
+        )
     text = "\n".join(map(",".join, lines))
     try:
         file = Pjnz(pjnz_bytes({"a.DP": text, "a.SPU": text[:300], "a.PJN": text[:300]}), FILE)

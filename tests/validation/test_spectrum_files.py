@@ -13,6 +13,7 @@ from abm.aim.pjnz import Pjnz
 from abm.aim.stored import stored_results
 from calibration.spectrum import FILES, MALAWI, gaps_from_leapfrog, gaps_of_agents, largest_gaps
 from calibration.spectrum_example import pjnz_bytes
+from tests.studies import assert_fault
 
 ROOT = Path(__file__).parents[2]
 
@@ -53,6 +54,18 @@ def test_malawi_as_agents(folder):
     assert gaps["living_with_hiv", "all"] < 0.01
     assert gaps["on_art", "all"] < 0.02
     assert (gaps["living_with_hiv"][[f"{age} to {age + 4}" for age in range(0, 80, 5)]] < 0.05).all()
+
+
+def test_real_draws_of_incidence_give_the_official_range(official_data):
+    study = abm.load_study(official_data / "incidence/Botswana2019.PJNZ", {"run.years": [2016, 2017]})
+    row = abm.spectrum(study).select("infections", year=2017, age_group="15 to 49").iloc[0]
+    # The file's own range for 2017 is 0.50% to 0.92%, about 0.68%.
+    assert [row["lower"] / row["value"], row["upper"] / row["value"]] == pytest.approx([0.74, 1.35], abs=0.06)
+
+
+def test_agents_that_follow_a_projection_with_a_gap_say_how_large_it_is(folder):
+    study = abm.load_study(folder / "Zimbabwe.PJNZ", {"run.years": [2020, 2021], "run.replicates": 1})
+    assert_fault(abm.run(study).warnings, "departs from the results stored in it", "% below")
 
 
 def test_spoilt_stored_results_change_only_the_gap(folder, tmp_path):

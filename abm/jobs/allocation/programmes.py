@@ -16,7 +16,7 @@ from abm.results.disclosure.rounding import Rounding
 from abm.study.keys import quantity_at
 from abm.study.planning import Programme
 from abm.study.scenarios import problems_in_change
-from abm.study.spectrum import REPLACING
+from abm.study.spectrum import REPLACING_THE_FILE
 
 MOST_SHARES = 120  # each takes a run of its own in every replicate
 _NOT_BY_COVERAGE = ("aids.", "immigration.number", "transmission.imported", "economics.programme_cost")
@@ -99,7 +99,7 @@ def _faults(inputs: Inputs, name: str) -> Iterator[str]:
         s
         for s in programme.settings
         if "[" in s
-        or s in REPLACING
+        or s in REPLACING_THE_FILE
         or s.startswith(_NOT_BY_COVERAGE)
         or not quantity_at(tuple(s.split(".")))
     ]

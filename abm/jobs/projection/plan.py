@@ -19,6 +19,7 @@ from abm.jobs.projection.prices import prices_of
 from abm.jobs.projection.ranges import warnings_about_ranges, what_ranges_include
 from abm.jobs.projection.replicates import first_reported, simulate
 from abm.jobs.projection.resources import check_disk, check_memory
+from abm.jobs.projection.spectrum_cautions import about_agents, about_changes
 from abm.model.comparisons import without_qalys
 from abm.model.engine import Engine
 from abm.model.output_index import Series
@@ -120,7 +121,8 @@ def plan_projection(
     details |= {"partial_regions": inputs.partial_regions} if inputs.partial_regions else {}
     details |= {"first_known_years": known} if (known := engine.layout.first_known_years) else {}
     if file := inputs.spectrum:
-        details |= {"has_draws": bool(file.draws), "spectrum_version": file.version}
+        inputs.findings.warnings += (cautions := [*about_changes(inputs), *about_agents(inputs)])
+        details |= {"cautions": cautions, "has_draws": bool(file.draws), "spectrum_version": file.version}
     details |= {"population_years": inputs.population_years} | prices_of(inputs)
     outputs = [name for name, given in is_given.items() if given]
     return Plan(run, outputs, analysis.arguments if analysis else "", details, inputs.as_given)

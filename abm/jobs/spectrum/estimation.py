@@ -1,12 +1,14 @@
 """Each scenario's projection at the central settings, and its range over the replicates."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
-from abm.aim.stored import INDICATORS, results_of
+from abm.aim.stored import AIDS_DEATHS, INDICATORS, INFECTIONS, results_of
 from abm.inputs.loader import Inputs
 from abm.inputs.spectrum import SpectrumFile
-from abm.jobs.spectrum.tables import PROJECTED, STORED, agreement, as_table, by_group
+from abm.jobs.spectrum.tables import PROJECTED, STORED, as_table, by_group
 from abm.model.parameters import Parameters
 from abm.model.settings import Settings
 from abm.model.spectrum.changes import projection_of
@@ -16,6 +18,10 @@ from abm.study.schema import Study
 
 _ENDS = (0.025, 0.975)
 _REPLICATES_IN_BLOCK = 10
+_FLOWS: list[str] = [INFECTIONS, AIDS_DEATHS]
+
+# Takes runs by [replicate, scenario, indicator, year, sex, age group], and the number of a scenario.
+_Figures = Callable[[np.ndarray, int], np.ndarray]
 
 
 def reported_years(study: Study) -> range:
@@ -35,16 +41,26 @@ def what_varies(inputs: Inputs) -> list[str]:
     return list(dict.fromkeys(c.setting for c in inputs.uncertainty.cells if "spectrum." in c.setting))
 
 
-def _figures(scenarios: list[Settings], replicate: int, has_draw: bool = True) -> dict[str, np.ndarray]:
+def _figures(scenarios: list[Settings], replicate: int, draw_incidence: bool = True) -> dict[str, np.ndarray]:
     inputs = scenarios[0].inputs
     assert inputs.spectrum
-    projections = (projection_of(settings.of(replicate), has_draw=has_draw) for settings in scenarios)
+    projections = (
+        projection_of(settings.of(replicate), draw_incidence=draw_incidence) for settings in scenarios
+    )
     years = inputs.spectrum.in_years(reported_years(inputs.study))
     return {
         "figures": np.array(
-            [by_group(results_of(one), years) for one in projections], np.float32 if has_draw else float
+            [by_group(results_of(one), years) for one in projections], np.float32 if draw_incidence else float
         )
     }
+
+
+def _differences(runs: np.ndarray, scenario: int) -> np.ndarray:
+    return runs[:, scenario] - runs[:, 0]
+
+
+def _cumulative_differences(runs: np.ndarray, scenario: int) -> np.ndarray:
+    return _differences(runs, scenario)[:, list(map(INDICATORS.index, _FLOWS))].sum(axis=2, keepdims=True)
 
 
 def estimate(inputs: Inputs, executor: Executor) -> dict[str, pd.DataFrame]:
@@ -57,7 +73,7 @@ def estimate(inputs: Inputs, executor: Executor) -> dict[str, pd.DataFrame]:
 
     drawn = Parameters.by_latin_hypercube(inputs)
     central, draws = (
-        _figures(scenarios(_at_central_values(inputs, drawn)), 0, has_draw=False)["figures"],
+        _figures(scenarios(_at_central_values(inputs, drawn)), 0, draw_incidence=False)["figures"],
         None,
     )
     if (file.draws or what_varies(inputs)) and drawn.n_replicates > 1:
@@ -66,19 +82,24 @@ def estimate(inputs: Inputs, executor: Executor) -> dict[str, pd.DataFrame]:
         )
         draws = np.array([run["figures"] for run in runs if run])
 
-    def table(number: int, less_baseline: bool) -> pd.DataFrame:
-        name, ends = change.name if (change := changes[number]) else BASELINE, None
-        if draws is not None:
-            ends = np.quantile(draws[:, number] - draws[:, 0] * less_baseline, _ENDS, axis=0).astype(float)
-        return as_table(
-            name, list(INDICATORS), years, central[number] - central[0] * less_baseline, ends, PROJECTED
-        )
+    def tables_of(numbers: range, indicators: list[str], years: range, figures: _Figures) -> pd.DataFrame:
+        parts = []
+        for number in numbers:
+            ends = None if draws is None else np.quantile(figures(draws, number), _ENDS, axis=0).astype(float)
+            ends = None if ends is None or np.array_equal(*ends) else ends
+            name = change.name if (change := changes[number]) else BASELINE
+            parts.append(
+                as_table(name, indicators, years, figures(central[None], number)[0], ends, PROJECTED)
+            )
+        return pd.concat(parts, ignore_index=True)
 
-    tables = {"estimates": pd.concat([table(n, False) for n in range(len(changes))], ignore_index=True)}
+    every = range(len(changes))
+    tables = {"estimates": tables_of(every, list(INDICATORS), years, lambda runs, number: runs[:, number])}
     if inputs.changes:
-        tables["differences"] = pd.concat([table(n, True) for n in range(1, len(changes))], ignore_index=True)
+        tables["differences"] = tables_of(every[1:], list(INDICATORS), years, _differences)
+        tables["cumulative"] = tables_of(every[1:], _FLOWS, years[-1:], _cumulative_differences)
     if file.stored:
-        tables["agreement"] = agreement(results_of(file.projection), file.stored, file.file_years)
+        tables["agreement"] = file.agreement
         tables |= {"stored": stored_table(file, years)} if years.start in file.file_years else {}
     return tables
 

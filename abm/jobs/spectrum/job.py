@@ -11,6 +11,7 @@ from abm.faults import InputError, listing
 from abm.indicators import Indicator
 from abm.inputs.loader import InputLoader
 from abm.jobs.declaration import Job, Plan
+from abm.jobs.projection.spectrum_cautions import about_changes
 from abm.jobs.spectrum.estimation import estimate, reported_years, stored_table, what_varies
 from abm.jobs.spectrum.report import SpectrumReport
 from abm.results.disclosure.rules import Disclosure, about_nobody, by_indicator
@@ -39,6 +40,13 @@ _OUTPUTS = (
         _disclose_differences,
         {"source": str},
         label="Differences",
+    ),
+    Output(
+        "cumulative.csv",
+        "Each scenario's infections and deaths less the baseline's, added over the reported years.",
+        _disclose_differences,
+        {"source": str},
+        label="Cumulative differences",
     ),
     Output("stored.csv", "The results that the Spectrum file holds.", by_indicator, {"source": str}),
     Output(
@@ -77,7 +85,13 @@ def _prepare(loader: InputLoader) -> Plan:
         loader.findings.warnings.append(
             f"Only `plhiv run` takes notice of changes to {listing(dict.fromkeys(others))}."
         )
-    details |= {"is_projected": True, "has_draws": bool(file.draws), "uncertain": what_varies(inputs)}
+    loader.findings.warnings += (cautions := list(about_changes(inputs)))
+    details |= {
+        "cautions": cautions,
+        "is_projected": True,
+        "has_draws": bool(file.draws),
+        "uncertain": what_varies(inputs),
+    }
     return Plan(
         partial(estimate, inputs),
         None,
@@ -96,7 +110,7 @@ def _indicators(_: Result) -> Iterator[Indicator]:
     yield Indicator(stored.LIVING_WITH_HIV)
     yield Indicator(stored.INFECTIONS, "New infections", is_flow=True)
     yield Indicator(stored.AIDS_DEATHS, is_flow=True)
-    yield Indicator(stored.ON_ART_NAME, "On ART")
+    yield Indicator(stored.PEOPLE_ON_ART, "On ART")
     yield Indicator(stored.POPULATION)
 
 

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from abm.aim.stored import AIDS_DEATHS, INFECTIONS, LIVING_WITH_HIV, ON_ART_NAME
-from abm.faults import counted, listing
+from abm.aim.agreement import ADULTS, CHILDREN, wide_gaps, widest_in_words
+from abm.aim.stored import AIDS_DEATHS, INFECTIONS, LIVING_WITH_HIV, PEOPLE_ON_ART
+from abm.faults import counted, listing, year_span
 from abm.jobs.projection.report.changes import scenario_in_words
 from abm.jobs.projection.report.series import lines_of
-from abm.jobs.projection.report.spectrum import NOT_OFFICIAL, about_incidence, end_of_year
-from abm.jobs.spectrum.tables import ADULTS, CHILDREN
+from abm.jobs.projection.report.spectrum import NOT_OFFICIAL, about_incidence, about_lag, end_of_year
 from abm.report.figures import INK, SEXES, band, by_year, line, new_figure, panels, plain
 from abm.report.report import JobReport
 from abm.report.section import ReportSection
@@ -22,10 +22,8 @@ from abm.report.wording import Wording
 from abm.study.planning import BASELINE
 from abm.tables.values import ALL
 
-_MAIN = (LIVING_WITH_HIV, INFECTIONS, AIDS_DEATHS, ON_ART_NAME)
+_MAIN = (LIVING_WITH_HIV, INFECTIONS, AIDS_DEATHS, PEOPLE_ON_ART)
 _WHO = {ADULTS: "Adults", CHILDREN: "Children"}
-# The largest gaps in the files that have been tried, with a margin. Deaths come second.
-_USUAL_GAPS = {ADULTS: (0.005, 0.025), CHILDREN: (0.05, 0.05)}
 _OTHER_CHILD_MODEL_UNTIL, _OTHER_ADULT_MODEL_BEFORE = 6.3, 5.8  # versions
 
 
@@ -34,10 +32,6 @@ def _rows(table: pd.DataFrame, **keys: Any) -> pd.DataFrame:
     for key, value in ({"scenario": BASELINE, "sex": ALL, "age_group": ALL} | keys).items():
         table = table if value is None else table[table[key] == value]
     return table
-
-
-def _more_or_fewer(change: float) -> str:
-    return f"{abs(change):,.0f} {'more' if change > 0 else 'fewer'}" if round(change) else "no more"
 
 
 class SpectrumReport(JobReport):
@@ -49,6 +43,10 @@ class SpectrumReport(JobReport):
     def _last(self) -> int:
         return int(self.result.table["year"].max())
 
+    @property
+    def _span(self) -> str:
+        return year_span(int(self.result.table["year"].min()), self._last)
+
     def subtitle(self) -> str:
         version, when = self.result.details["spectrum_version"], end_of_year(self.result)
         source = f"From a file of Spectrum {version:g}. Its years end on {when}."
@@ -56,13 +54,16 @@ class SpectrumReport(JobReport):
 
     def notices(self) -> list[str]:
         stored = "This file cannot be projected here. Every figure is one that Spectrum stored in it."
-        return [NOT_OFFICIAL, *[stored] * (not self.result.details["is_projected"])]
+        return [
+            NOT_OFFICIAL,
+            *(self.result.details["cautions"] if self.result.details["is_projected"] else [stored]),
+        ]
 
     def findings(self) -> list[str]:
         found, last = [], self._last
         for name, sentence in {
             LIVING_WITH_HIV: f"In {last}, {{}} people are living with HIV.",
-            ON_ART_NAME: "Of them, {} are on ART.",
+            PEOPLE_ON_ART: "Of them, {} are on ART.",
             INFECTIONS: "There are {} new infections in that year.",
             AIDS_DEATHS: "There are {} deaths from AIDS.",
         }.items():
@@ -76,14 +77,18 @@ class SpectrumReport(JobReport):
         )
 
     def _scenario_findings(self) -> Iterator[str]:
+        words = Wording(self.result, are_differences=True)
         for name in self.study.scenarios:
-            sums = _rows(self.result["differences"], scenario=name).groupby("indicator")["value"].sum()
+            infections, deaths = map(
+                words.with_range, _rows(self.result["cumulative"], scenario=name).itertuples()
+            )
             yield (
-                f"With “{name}”, there are in all {_more_or_fewer(sums[AIDS_DEATHS])} deaths from AIDS and "
-                f"{_more_or_fewer(sums[INFECTIONS])} infections to {self._last}."
+                f"Over {self._span}, “{name}” changes deaths from AIDS by {deaths}, and infections by "
+                f"{infections}."
             )
         if self.study.scenarios:
             yield about_incidence(self.study)
+            yield about_lag(self.study)
 
     def _about_ranges(self) -> str:
         details = self.result.details
@@ -91,8 +96,8 @@ class SpectrumReport(JobReport):
             return ""
         if self.result.table["upper"].isna().all():
             return (
-                "No range is shown, since nothing in this study is drawn. The figures are uncertain all the "
-                "same."
+                "No range is shown, since the study has no uncertain setting and no draws of incidence. The "
+                "figures are uncertain all the same."
             )
         parts = ["the file's draws of incidence"] * details["has_draws"] + list(
             map(setting_in_words, details["uncertain"])
@@ -102,29 +107,20 @@ class SpectrumReport(JobReport):
             f"{listing(parts, 10)}. So they leave out much of the uncertainty."
         )
 
-    def _wide_gaps(self) -> pd.DataFrame:
-        gaps = self.result["agreement"]
-        usual = [_USUAL_GAPS[row.age_group][row.indicator == AIDS_DEATHS] for row in gaps.itertuples()]
-        return gaps[gaps["gap"].abs() > usual]
-
     def _about_agreement(self) -> str:
         if "agreement" not in self.result or self.result["agreement"].empty:
             return (
-                "The file holds no results of its own to check these against."
+                "The file holds no readable results of its own to check these against."
                 * self.result.details["is_projected"]
             )
-        largest = (
-            self.result["agreement"]
-            .assign(gap=lambda rows: rows["gap"].abs())
-            .groupby("age_group", sort=False)["gap"]
-            .max()
-        )
-        within = " and ".join(f"{gap:.1%} for {_WHO[group].lower()}" for group, gap in largest.items())
-        return " ".join([f"The file's inputs give its stored results here within {within}.", *self._causes()])
+        gaps = self.result["agreement"]
+        verdict = "departs from" if len(wide_gaps(gaps)) else "agrees with"
+        about = f"Unchanged, the file's projection here {verdict} the results stored in it."
+        return " ".join([about, f"At most, it is {widest_in_words(gaps)}.", *self._causes()])
 
     def _causes(self) -> Iterator[str]:
         """Yield the likely cause of any gap that is wider than usual."""
-        groups, details = set(self._wide_gaps()["age_group"]), self.result.details
+        groups, details = set(wide_gaps(self.result["agreement"])["age_group"]), self.result.details
         assert self.study.spectrum
         if not groups:
             return
@@ -182,7 +178,7 @@ class SpectrumReport(JobReport):
 
     def _spread(self, rows: pd.DataFrame, words: Wording, down: str) -> pd.DataFrame:
         cells = rows.assign(cell=list(map(words.with_range, rows.itertuples())))
-        table = cells.pivot_table("cell", down, "indicator", "first", sort=False)[self._indicators]
+        table = cells.pivot_table("cell", down, "indicator", "first", sort=False).filter(self._indicators)
         return table.rename(columns=words.label).rename_axis(columns=None).reset_index()
 
     def _over_time(self, group: str) -> go.Figure:
@@ -229,14 +225,18 @@ class SpectrumReport(JobReport):
         section = ReportSection("What if")
         for name, scenario in self.study.scenarios.items():
             section.text(f"{name}: {scenario_in_words(scenario, self.study)}")
-        rows = _rows(self.result["differences"], scenario=None, year=self._last)
-        table = self._spread(rows, Wording(self.result, are_differences=True), "scenario")
-        section.table(
-            f"Difference from the baseline in {self._last}",
-            table.rename(columns={"scenario": "Scenario"}),
-            is_headline=True,
-        )
-        section.aside(about_incidence(self.study))
+        words = Wording(self.result, are_differences=True)
+        for name, when in {
+            "cumulative": f"added over {self._span}",
+            "differences": f"in {self._last}",
+        }.items():
+            table = self._spread(_rows(self.result[name], scenario=None, year=self._last), words, "scenario")
+            section.table(
+                f"Difference from the baseline, {when}",
+                table.rename(columns={"scenario": "Scenario"}),
+                is_headline=name == "cumulative",
+            )
+        section.aside(f"{about_incidence(self.study)} {about_lag(self.study)}".rstrip())
         return section
 
     def sheets(self) -> Iterator[Worksheet]:

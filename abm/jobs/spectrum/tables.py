@@ -1,14 +1,14 @@
-"""Results by sex and single age as tables, and how far ours are from those that a file holds."""
+"""Results by sex and single age as tables."""
 
 import numpy as np
 import pandas as pd
 
+from abm.aim.agreement import ADULTS, CHILDREN
 from abm.aim.arrays import FIRST_ADULT_AGE, N_AGES
-from abm.aim.stored import POPULATION, Results
+from abm.aim.stored import Results
 from abm.model.output_index import age_label
 from abm.tables.values import ALL
 
-CHILDREN, ADULTS = "0 to 14", "15+"
 PROJECTED, STORED = "projected", "stored"  # the sources of a figure
 SEXES = (ALL, "male", "female")
 _AGES = {
@@ -23,7 +23,6 @@ _AGES = {
 _IN_GROUP = np.array(
     [(np.arange(N_AGES) >= first) & (np.arange(N_AGES) < stop) for first, stop in _AGES.values()]
 )
-_COMPARED_FROM, _LEAST_OF_PEAK = 1990, 0.05
 
 
 def by_group(results: Results, years: slice) -> np.ndarray:
@@ -65,23 +64,3 @@ def as_table(
             "source",
         ]
     ]
-
-
-def agreement(ours: Results, stored: Results, years: range) -> pd.DataFrame:
-    """Return the largest gap in each figure since 1990, as a share of the stored one.
-
-    Years under a twentieth of its peak are left out.
-    """
-    rows = []
-    for group in (ADULTS, CHILDREN):
-        for name in (name for name in stored if name != POPULATION):
-            own, theirs = (
-                of[name][: len(years), :, slice(*_AGES[group])].sum(axis=(1, 2)) for of in (ours, stored)
-            )
-            is_compared = (np.array(years) >= min(_COMPARED_FROM, years[-1])) & (
-                theirs > _LEAST_OF_PEAK * theirs.max().clip(0)
-            )
-            if is_compared.any():
-                gaps = np.divide(own - theirs, theirs, out=np.zeros(len(years)), where=is_compared)
-                rows.append((name, group, years[worst := abs(gaps).argmax()], round(gaps[worst], 6)))
-    return pd.DataFrame(rows, columns=["indicator", "age_group", "year", "gap"])

@@ -27,43 +27,41 @@ class _Changes:
         values[self._in_run] = rate.values[:, 0, 0, :2, 0]
         return values
 
-    def of(self, key: str, usual: np.ndarray | float = 1.0) -> np.ndarray:
-        """Return a setting wherever the study or the scenario gives it, and elsewhere what is `usual`."""
+    def values(self, key: str, in_file: np.ndarray | float = 1.0) -> np.ndarray:
+        """Return a setting wherever the study or the scenario gives it, and elsewhere what is `in_file`."""
         settings, name, applies = self._settings, f"spectrum.{key}", self._study_applies
-        values, change = usual + np.zeros((len(applies), 2)), settings.change
+        values, change = in_file + np.zeros((len(applies), 2)), settings.change
         if name in settings.inputs.rates:
             values = np.where(applies, self._by_year_and_sex(settings.unchanged(name)), values)
         if not (change and name in change.steps):
             return values
+        phased_in = self._by_year_and_sex(RateArray.by_year(change.by_year))  # from 0 to 1
         if change.programmes:
-            return np.where(self._extent() > 0, self._by_year_and_sex(settings[name]), values)
+            return np.where(phased_in > 0, self._by_year_and_sex(settings[name]), values)
         changed = self._by_year_and_sex(settings.fully_changed(name))
-        # Where the study does not apply, it is a multiple of what is usual.
         if all(step.multiplies for step in change.steps[name]):
+            # Take the multiple alone, since before spectrum.from_year it multiplies the file's figure.
             given = self._by_year_and_sex(settings.unchanged(name))
             changed = values * np.divide(changed, given, out=np.ones_like(given), where=given > 0)
-        return values + self._extent() * (changed - values)
-
-    def _extent(self) -> np.ndarray:
-        assert self._settings.change
-        return self._by_year_and_sex(RateArray.by_year(self._settings.change.by_year))
+        return values + phased_in * (changed - values)
 
     def is_given(self, key: str) -> np.ndarray:
-        """Return whether a setting takes any part of the file's place."""
-        return self.of(key, 0) - self.of(key, 1) > -1 + 1e-6
+        """Return where a setting replaces the file's figure, wholly or in part."""
+        weight_of_file = self.values(key, in_file=1) - self.values(key, in_file=0)
+        return weight_of_file < 1 - 1e-6
 
 
-def changed_inputs(settings: Settings, has_draw: bool) -> AimInputs:
+def changed_inputs(settings: Settings, draw_incidence: bool) -> AimInputs:
     file, changes = settings.inputs.spectrum, _Changes(settings)
     assert file
     assert file.inputs
     demography, adults, mothers, children = file.inputs
 
-    def by_year(key: str, usual: np.ndarray | None = None) -> np.ndarray:
-        return changes.of(key, 1.0 if usual is None else usual[:, None])[:, 0].copy()
+    def by_year(key: str, in_file: np.ndarray | None = None) -> np.ndarray:
+        return changes.values(key, 1.0 if in_file is None else in_file[:, None])[:, 0].copy()
 
     incidence = adults.incidence
-    if file.draws and has_draw:
+    if file.draws and draw_incidence:
         chance = uniforms(np.array([settings.key]), stream_of("draw of incidence"))[0]
         incidence = incidence * file.draws.ratios[np.searchsorted(file.draws.weights.cumsum()[:-1], chance)]
     goal, is_share = adults.art_goal, adults.art_goal_is_share
@@ -71,7 +69,7 @@ def changed_inputs(settings: Settings, has_draw: bool) -> AimInputs:
         living = file.projection.living[..., FIRST_ADULT_AGE:].sum(axis=-1)
         as_share = np.where(is_share, goal, living[:, ON_ART] / living.sum(axis=1).clip(1e-9))
         goal, is_share = (
-            np.where(has_coverage, changes.of("art_coverage", as_share), goal),
+            np.where(has_coverage, changes.values("art_coverage", as_share), goal),
             np.maximum(is_share, has_coverage),
         )
     pmtct_scale = by_year("pmtct_scale")[:, None]
@@ -80,7 +78,7 @@ def changed_inputs(settings: Settings, has_draw: bool) -> AimInputs:
         demography,
         adults._replace(
             incidence=by_year("incidence", incidence) * by_year("incidence_scale"),
-            art_goal=_at_most_all(goal * changes.of("art_scale"), is_share),
+            art_goal=_shares_capped_at_one(goal * changes.values("art_scale"), is_share),
             art_goal_is_share=is_share,
             interruption=by_year("interruption", adults.interruption),
             art_mortality_scale=adults.art_mortality_scale * by_year("art_mortality_scale")[:, None],
@@ -90,7 +88,7 @@ def changed_inputs(settings: Settings, has_draw: bool) -> AimInputs:
             regimen_shares=shares / np.where(pmtct_scale > 1, shares.sum(axis=1, keepdims=True).clip(1), 1),
         ),
         children._replace(
-            art_goal=_at_most_all(
+            art_goal=_shares_capped_at_one(
                 children.art_goal * by_year("child_art_scale")[:, None], children.art_goal_is_share
             ),
             interruption=by_year("child_interruption", children.interruption),
@@ -98,19 +96,27 @@ def changed_inputs(settings: Settings, has_draw: bool) -> AimInputs:
     )
 
 
-def _at_most_all(goal: np.ndarray, is_share: np.ndarray) -> np.ndarray:
+def _shares_capped_at_one(goal: np.ndarray, is_share: np.ndarray) -> np.ndarray:
     return np.where(is_share, goal.clip(max=1), goal)
 
 
-def projection_of(settings: Settings, *, has_draw: bool = True) -> Projection:
-    """Return a scenario's projection. Unless it `has_draw`, it takes the file's central incidence."""
+def _reference_infectiousness(baseline: Settings, draw_incidence: bool) -> np.ndarray:
+    """Return each year's, with the baseline's incidence and the file's own treatment."""
+    in_file = baseline.inputs.spectrum and baseline.inputs.spectrum.inputs
+    assert in_file
+    incidence = changed_inputs(baseline, draw_incidence).adults.incidence
+    return project(in_file._replace(adults=in_file.adults._replace(incidence=incidence))).infectiousness
+
+
+def projection_of(settings: Settings, *, draw_incidence: bool = True) -> Projection:
+    """Return a scenario's projection. With `draw_incidence`, it takes one of any draws that the file has."""
 
     def projected() -> Projection:
-        inputs = changed_inputs(settings, has_draw)
+        inputs = changed_inputs(settings, draw_incidence)
         assert settings.study.spectrum
-        if settings.change and settings.study.spectrum.incidence_responds:
-            usual = projection_of(settings.of_baseline(), has_draw=has_draw).infectiousness
-            inputs = inputs._replace(adults=inputs.adults._replace(usual_infectiousness=usual))
+        if settings.study.spectrum.incidence_responds:
+            reference = _reference_infectiousness(settings.of_baseline(), draw_incidence)
+            inputs = inputs._replace(adults=inputs.adults._replace(reference_infectiousness=reference))
         found = project(inputs)
         if not (np.isfinite(found.living).all() and found.population.min() > -1):
             raise InputError(
@@ -119,4 +125,4 @@ def projection_of(settings: Settings, *, has_draw: bool = True) -> Projection:
             )
         return found
 
-    return settings.once_in_replicate(("projection", has_draw), ("spectrum",), projected)
+    return settings.once_in_replicate(("projection", draw_incidence), ("spectrum",), projected)

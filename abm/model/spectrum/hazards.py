@@ -14,7 +14,8 @@ from abm.model.settings import Settings
 from abm.model.spectrum.changes import projection_of
 from abm.study.spectrum import ART
 
-_ROUNDS, _HIGHEST = 12, 50.0
+_ROUNDS = 12
+_HIGHEST_HAZARD = 50.0  # a year; for cells that the projection empties, whose hazard would be infinite
 
 
 class Hazards(NamedTuple):
@@ -46,11 +47,13 @@ def _person_years(
 ) -> np.ndarray:
     """Return the years lived in each of two states, the second axis, with constant hazards and inflow.
 
-    They are f(M) start + g(M) inflow for the matrix M of hazards, which its two eigenvalues give.
+    People follow dx/dt = inflow - M x, where M is the 2 by 2 matrix of hazards. The integral of x over the
+    year is a function of M, so it follows from M's eigenvalues, `low` and `high` (Sylvester's formula).
     """
     leaving = exits + changes
     middle = leaving.mean(axis=1, keepdims=True)
-    half_gap = np.sqrt(np.diff(leaving, axis=1) ** 2 / 4 + changes.prod(axis=1, keepdims=True)) + 1e-3
+    half_gap = np.sqrt(np.diff(leaving, axis=1) ** 2 / 4 + changes.prod(axis=1, keepdims=True))
+    half_gap += 1e-3  # so that equal eigenvalues do not divide by 0
     low, high = middle - half_gap, middle + half_gap
     low = np.where(abs(low) < 1e-5, 1e-5, low)
     of_start = [-np.expm1(-z) / z for z in (low, high)]
@@ -63,7 +66,10 @@ def _person_years(
 
 
 def realised_hazards(projection: Projection) -> Hazards:
-    """Return each kind of event over the person-years that those very hazards give."""
+    """Return each kind of event's count in the projection, divided by person-years.
+
+    The person-years depend on the hazards in turn, so the two are found together, in rounds.
+    """
     end, inflow, emigrants = projection.living, entering(projection), (-projection.net_migrants).clip(0)
     start = a_year_older(np.concatenate([0 * end[:1], end[:-1]]))
     changes = np.stack([projection.starts, projection.interruptions], axis=1)
@@ -73,7 +79,7 @@ def realised_hazards(projection: Projection) -> Hazards:
         (start + end + inflow / 2) / 2,
     )
     for _ in range(_ROUNDS):
-        hazards = (events / years.clip(1e-12)).clip(0, _HIGHEST)
+        hazards = (events / years.clip(1e-12)).clip(0, _HIGHEST_HAZARD)
         years = _person_years(start, inflow, hazards[:3].sum(axis=0), hazards[3])
     return Hazards(*hazards)
 

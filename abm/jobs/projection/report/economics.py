@@ -17,7 +17,7 @@ from abm.report.section import ReportSection
 from abm.report.wording import money
 from abm.results.disclosure.rounding import three_figures
 from abm.results.result import Result
-from abm.study.indicators import COST, QALYS
+from abm.study.indicators import AIDS_DEATHS, COST, QALYS
 from abm.study.planning import BASELINE, Economics
 from abm.study.scenarios import choices_of
 
@@ -136,7 +136,7 @@ def _who_is_counted(result: Result, economics: Economics) -> str:
 
 def _table(rows: pd.DataFrame, economics: Economics) -> pd.DataFrame:
     def label(measure: str) -> str:
-        cause, _, _ = measure.partition(":")
+        cause = "AIDS" if measure == f"{AIDS_DEATHS}_averted" else measure.partition(":")[0]
         unit = f", {economics.currency}" if measure in _MONEY and economics.currency else ""
         return (_MEASURES | _AFTER).get(measure, f"Deaths from {cause} averted") + unit
 

@@ -37,7 +37,7 @@ def sections(result: Result) -> Iterator[ReportSection]:
         section.aside("Deaths here are those of diagnosed people, so diagnosing people sooner adds to them.")
     elif study.spectrum:
         unseen = [names.INFECTIONS, names.AIDS_DEATHS]
-        section.notice(spectrum.about_incidence(study))
+        section.notice(f"{spectrum.about_incidence(study)} {spectrum.about_lag(study)}".rstrip())
     elif study.undiagnosed:
         section.notice(_ABOUT_TESTING)
     else:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from abm.aim.reading import CALENDAR_YEARS_FROM
 from abm.results.result import Result
+from abm.study.keys import setting_of
 from abm.study.schema import Study
 
 NOT_OFFICIAL = (
@@ -19,6 +20,7 @@ def end_of_year(result: Result) -> str:
 
 def notices(result: Result) -> Iterator[str]:
     yield NOT_OFFICIAL
+    yield from result.details["cautions"]
     if (day := end_of_year(result)) != "31 December":
         yield f"This Spectrum file's years end on {day}, so the end of a year means that day throughout."
 
@@ -27,7 +29,7 @@ def about_incidence(study: Study) -> str:
     assert study.spectrum
     if study.spectrum.incidence_responds:
         return (
-            "In the scenarios, adults' incidence follows how infectious people are, beside the baseline. "
+            "Adults' incidence follows how infectious people are, so a change in ART changes infections. "
             "That link is not in Spectrum, and has not been tested against data."
         )
     return (
@@ -36,13 +38,23 @@ def about_incidence(study: Study) -> str:
     )
 
 
+def about_lag(study: Study) -> str:
+    """Return why a change in adults' ART must not be judged on its first years, if a scenario makes one."""
+    changed = {setting_of(name) for scenario in study.scenarios.values() for name in scenario.settings}
+    return (
+        "Do not judge a change in ART by its first two or three years. In Spectrum's model, people die at a "
+        "high rate just after they start, and at a low one off ART while coverage is high. So fewer starts "
+        "can lower deaths at first, and raise them only later."
+    ) * bool(changed & {"spectrum.art_coverage", "spectrum.art_scale", "spectrum.interruption"})
+
+
 def about_ranges(result: Result) -> str:
     parts = ["the chance of which agents are simulated"]
     parts += ["the file's draws of incidence"] * result.details["has_draws"]
     parts += ["the uncertain settings"] * (len(result["parameters"].columns) > 1)
     return (
         f"The ranges allow only for {' and '.join(parts)}. They leave out the rest of Spectrum's "
-        "uncertainty, so they are too narrow."
+        "uncertainty, which is probably far larger."
     )
 
 

@@ -82,7 +82,10 @@ def sections(result: Result) -> Iterator[ReportSection]:
     for row in rows[rows["mean"].isna()].itertuples():
         section.aside(f"For {row.scenario}, deaths averted are {row.note}")
     if not result.study.transmission:
-        section.aside(about_incidence(result.study))
+        section.aside(
+            "Deaths are from any cause. They change less than those from AIDS, since some who escape AIDS "
+            f"die of other causes. {about_incidence(result.study)}"
+        )
         yield section
         return
     section.notice(NOT_A_FORECAST)
