@@ -1,6 +1,7 @@
 """Faults in the user's input, gathered so that one pass reports them all."""
 
 import inspect
+import traceback
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -56,9 +57,8 @@ class Findings:
 def warn_the_caller(messages: Iterable[str]) -> None:
     """Give each message as a Python warning, at the line of the user's code that led to it."""
     package = Path(__file__).parent
-    depth = next(
-        (n for n, call in enumerate(inspect.stack(0), 1) if package not in Path(call.filename).parents), 1
-    )
+    files = (Path(frame.f_code.co_filename) for frame, _ in traceback.walk_stack(inspect.currentframe()))
+    depth = next((n for n, file in enumerate(files, 1) if package not in file.parents), 1)
     for message in dict.fromkeys(messages):
         warnings.warn(message, stacklevel=depth)
 

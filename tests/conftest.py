@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 from pathlib import Path
@@ -12,6 +13,7 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+gc.set_threshold(200_000)  # as the command does, for speed
 
 
 def pytest_addoption(parser):
@@ -20,7 +22,14 @@ def pytest_addoption(parser):
 
 def pytest_collection_modifyitems(items):
     """The slow files go first, so that no worker is left to finish one alone."""
-    slow = ("test_installing", "test_resuming", "test_docs", "test_cluster", "test_notebooks")
+    slow = (
+        "test_resuming",
+        "test_docs",
+        "test_cluster",
+        "test_notebooks",
+        "test_in_a_browser",
+        "test_explorer",
+    )
     items.sort(key=lambda item: (item.path.stem not in slow, item.path.parent.name != "validation"))
 
 
@@ -62,7 +71,7 @@ def visit(browser):
 
     def open_page(address, width=1100):
         def pass_or_refuse(route):
-            if route.request.url.startswith((address, "blob:", "data:")):
+            if route.request.url.startswith((address.partition("#")[0], "blob:", "data:")):
                 route.continue_()
             else:
                 troubles.append(route.request.url)

@@ -33,6 +33,7 @@ SMALL = {
     "spectrum": "--replicates 2",
     **dict.fromkeys(("backcalc", "backproject", "cascade"), "--bootstraps 2"),
 }
+FITTED = ("your-data", "forecasts")  # the pages that need the example's history
 # These install, or need other machines. test_installing and test_cluster stand in for them.
 NOT_RUN = re.compile(r"\. \.venv|mkdocs |pip install|dask |srun |address=")
 
@@ -51,9 +52,9 @@ def pages_with(language, pages=PAGES):
 def test_the_commands(page, tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("abm.explorer.server.serve", lambda name, *_: abm.load_study(name))
-    write_example(tmp_path)
+    write_plain_example(tmp_path)
     if page.name != "README.md":  # which makes it
-        write_example(own := tmp_path / "my-study")
+        (write_example if page.stem in FITTED else write_plain_example)(own := tmp_path / "my-study")
         text = (own / "study.toml").read_text()
         (own / "study.toml").write_text(re.sub(r"(?m)^# (?=\[calibrate|targets =|fit =)", "", text))
     for line in "\n".join(blocks(page, "sh")).splitlines():
@@ -71,7 +72,12 @@ def test_the_commands(page, tmp_path, monkeypatch, request):
         small = "--replicates 2 --samples 1" if "oneway" in words else SMALL.get(words[0], "")
         # The README's runs make their own back-tests, and the other pages' need not.
         small += " --set discrepancy=false" * (words[0] in ("run", "sensitivity") and page.stem != "README")
-        small += " --set run.years=[2021,2022]" * ("hepatitis-b" in words)
+        small += " --set run.years=[2021,2022] --set run.people_per_agent=20" * ("hepatitis-b" in words)
+        small += " --set run.people_per_agent=200" * ("spectrum-example" in words)
+        if words[:2] == ["run", "australia"]:
+            small += (
+                " --set run.years=[1980,2024] --set run.report_from=2021 --set mortality.compare_forms=false"
+            )
         assert not app([*words, *small.split()], standalone_mode=False), line
 
 
@@ -185,9 +191,10 @@ def test_the_best_use_of_a_budget(tmp_path):
 def test_one_state_from_downloaded_files(tmp_path, official_data, monkeypatch):
     for table in (official_data / "usa/hiv").glob("*.csv"):
         shutil.copy(table, tmp_path)
-    results = follow("one-state.md", tmp_path)
+    results = follow("one-state.md", tmp_path, settings={"backtest.replicates": 4})
     assert ["jumps in 2013" in text for text in results.warnings] == [True]  # as the page says
     assert 50_190 < results.select(year=2017)["mean"].item() < 1.07 * 50_190
     monkeypatch.chdir(tmp_path)
     for _, command, *words in map(shlex.split, blocks(DOCS / "one-state.md", "sh")[0].splitlines()):
-        assert not app([command, *words, *SMALL.get(command, "").split()], standalone_mode=False)
+        small = f"{SMALL[command]} --set backtest.replicates=2" if command in SMALL else ""
+        assert not app([command, *words, *small.split()], standalone_mode=False)

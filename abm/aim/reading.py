@@ -47,7 +47,8 @@ _LOWEST_CHILD_CD4 = np.array([np.inf, 1000, 750, 500, 350, 200, 0])  # from 5 to
 
 def _for_kernels(inputs: T) -> T:
     """Return inputs whose arrays are all of one type, so that the kernels compile once."""
-    return inputs._make(np.array(x, float, order="C") if isinstance(x, np.ndarray) else x for x in inputs)
+    fields: list[Any] = [np.array(x, float, order="C") if isinstance(x, np.ndarray) else x for x in inputs]
+    return type(inputs)(*fields)
 
 
 def _shares(values: np.ndarray) -> np.ndarray:
@@ -101,9 +102,8 @@ class AimReader:
     def _yearly(self, tag: str, n_rows: int = 1, **options: Any) -> np.ndarray:
         """Return a table by [year, row], or by year alone if it has one row."""
         values = self._table(tag, n_rows, len(self._years), **options).T
-        if tag in self._dp and (
-            n := self._dp.shortest_row(tag, *values.T.shape, options.get("first_column", FIRST_COLUMN))
-        ):
+        first_column = options.get("first_column", FIRST_COLUMN)
+        if tag in self._dp and (n := self._dp.shortest_row(tag, n_rows, len(self._years), first_column)):
             self.ending_early[tag] = self._file.years[n]
         return values if n_rows > 1 else values[:, 0]
 

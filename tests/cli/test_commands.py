@@ -10,7 +10,7 @@ import pytest
 from tests.studies import KILL, needs_signals
 
 COMMAND = [sys.executable, "-m", "abm"]
-SMALL = ["--replicates", "120", "--set", "backtest.replicates=20"]
+SMALL = ["--replicates", "48", "--set", "backtest.replicates=10"]
 COLUMNS = "scenario,indicator,year,level,region,region_name,group,sex,age_group,mean,median,lower,upper"
 
 
@@ -36,7 +36,7 @@ def first_run(home):
 
 def test_the_example_runs_and_says_where_its_files_are(home, first_run):
     assert first_run.returncode == 0
-    assert "120/120" in first_run.stderr
+    assert "48/48" in first_run.stderr
     assert "Warning" not in first_run.stderr
     table = pd.read_csv(home / "results/mine/results.csv")
     assert ",".join(table) == COLUMNS

@@ -13,7 +13,7 @@ from tests.studies import THREE_AREAS
 @pytest.fixture(scope="module")
 def example(tmp_path_factory):
     write_example(folder := tmp_path_factory.mktemp("example"))
-    return abm.load_study(folder, {"run.replicates": 3, "run.seed": 7})
+    return abm.load_study(folder, {"run.replicates": 3, "run.seed": 7, "backtest.replicates": 4})
 
 
 def finished(study, replicate=0):

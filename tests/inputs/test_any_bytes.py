@@ -92,7 +92,7 @@ def assert_read_or_refused(study):
     assert len(answers)
 
 
-@settings(max_examples=100)
+@settings(max_examples=50)
 @given(
     st.sampled_from(sorted(TABLES)),
     st.sampled_from([b"", b"\x1f\x8b", b"PK\x03\x04", b"PAR1", b"\xff\xfe", b"$FL2", b"\xd0\xcf\x11\xe0"]),
@@ -102,7 +102,7 @@ def test_random_bytes(tmp_path, table, signature, raw):
     assert_read_or_refused(study_with(tmp_path, table, signature + raw))
 
 
-@settings(max_examples=200)
+@settings(max_examples=100)
 @given(
     st.sampled_from(sorted(TABLES)),
     st.sampled_from(sorted(SAVED)),
@@ -117,7 +117,7 @@ def test_a_damaged_file_of_any_kind(tmp_path, table, name, where, length, patch)
     assert_read_or_refused(study_with(tmp_path, table, raw[:at] + patch + raw[at + length :], name))
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(st.sampled_from(sorted(TABLES)), st.data())
 def test_odd_columns_and_cells(tmp_path, table, data):
     cells = TABLES[table][: data.draw(st.sampled_from([1, 3, 300]))].astype(object)

@@ -73,6 +73,7 @@ def test_a_run_compared_with_itself_or_its_moved_copy_shows_no_change(run):
 
 def test_on_the_same_random_numbers_nothing_is_left_to_chance(run):
     text = 'uncertain."mortality.smr_scale" = { dist = "uniform", low = 0.5, high = 1.5 }'
+    text += "\nemigration.rate = 0.01"
     old = run("old", text)
     changes = {
         "mortality.smr_scale": 2.0,
@@ -83,7 +84,7 @@ def test_on_the_same_random_numbers_nothing_is_left_to_chance(run):
     new = run("new", f'{text}\nscenarios.more.multiply."mortality.smr" = 2', settings=changes)
     found = abm.compare(old, new)
     assert_adds_up(found, old, new)
-    assert set(living(found).index) == {"mortality.smr_scale", "emigration", "run.years", "chance"}
+    assert set(living(found).index) == {"mortality.smr_scale", "emigration.rate", "run.years", "chance"}
     assert living(found)[["run.years", "chance"]].tolist() == pytest.approx([0, 0], abs=1e-6)
 
 

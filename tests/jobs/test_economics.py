@@ -133,7 +133,7 @@ def test_the_folder_opens_whole_and_its_report_has_each_section(study, tmp_path)
     for words in (
         "Share in, by state",
         "infections averted are not counted",
-        "by area of care",
+        "by the area where people get care",
         "Over capacity from",
     ):
         assert words in page

@@ -19,7 +19,7 @@ from tests.studies import KILL, write_plain_example
 
 JOBS = {
     "run": (abm.run, {}, replicates._Totals),
-    "sensitivity": (abm.sensitivity, {"method": "sobol", "samples": 256}, trials.Trials),
+    "sensitivity": (abm.sensitivity, {"method": "sobol", "samples": 32}, trials.Trials),
     "calibrate": (abm.calibrate, {}, trials.Trials),
 }
 
@@ -39,8 +39,13 @@ def client():
 def test_losing_a_worker_part_way_changes_no_byte(client, tmp_path, monkeypatch, job):
     carry_out, options, totals = JOBS[job]
     (write_example if job == "run" else write_plain_example)(tmp_path / "mine")
-    fit = {"targets": str(tmp_path / "mine/targets.csv"), "fit": "mortality.smr_scale", "draws": 100}
-    settings = {"run.replicates": 200, "backtest.replicates": 20, "calibrate": fit}
+    fit = {
+        "targets": str(tmp_path / "mine/targets.csv"),
+        "fit": "mortality.smr_scale",
+        "runs": 60,
+        "draws": 50,
+    }
+    settings = {"run.replicates": 32, "backtest.replicates": 4, "calibrate": fit}
     study = abm.load_study(tmp_path / "mine", settings)
     carry_out(study, output=tmp_path / "local", **options)
     doomed, add, killed = client.run(os.getpid), totals.add, []

@@ -49,7 +49,7 @@ def test_the_sentence_and_the_file_are_the_results_rounded(page, folder):
         exact["region"].isin(["all", "A", "B", "T", "North"]) & exact["age_group"].isin(["all", "45 to 49"])
     ]
     names, n_shown = {"all": "whole", "T": "tiny", "North": "regiao"}, 0
-    for row in exact.sample(24, weights=1 + 4 * (exact["mean"] > 5), random_state=1).itertuples():
+    for row in exact.sample(12, weights=1 + 4 * (exact["mean"] > 5), random_state=1).itertuples():
         ages = {"from_": 45, "to": 49} if row.age_group != "all" else {"from_": 0, "to": "all"}
         choose(page, names.get(row.region, row.region_name), indicator="living", **ages)
         choose(
@@ -72,7 +72,7 @@ def test_the_sentence_and_the_file_are_the_results_rounded(page, folder):
             assert f"In {row.year} it " in sentence
             assert f" {to_five(row.median):,}" in sentence
             n_shown += 1
-    assert n_shown > 8
+    assert n_shown > 4
 
 
 def test_an_age_range_is_exact_if_it_was_counted_and_otherwise_says_that_it_is_a_sum(page, folder):

@@ -56,13 +56,18 @@ def test_the_workbook_hides_what_the_exact_file_keeps(out):
     sheets = sheets_of(out / "results.xlsx")
     assert {"Totals", "Regions", "Age and sex", "Services", "Scenarios", "Sensitivity"} <= set(sheets)
     first = sheets["Regions"].query("Year == 2000").set_index("Region")
-    assert first.loc["Tiny", ["Living", "Median age", "Aged 55+", "Per 100,000"]].tolist() == [
+    assert first.loc["Tiny", ["Living", "Median age", "Share aged 55 and over", "Per 100,000"]].tolist() == [
         "<5",
         *["hidden"] * 3,
     ]
-    area = first.query("Level == 'area'").loc[FORMULA]
-    assert area[["Living", "Median age", "Female", "Per 100,000"]].tolist() == [410, 35, "hidden", 410 / 0.5]
-    assert first.loc["Alpha", ["Living", "Female"]].tolist() == [1515, 0.205]
+    area = first.query("Level == 'area'").loc[HOSTILE]
+    assert area[["Living", "Median age", "Share who are female", "Per 100,000"]].tolist() == [
+        95,
+        20,
+        "hidden",
+        95 / 0.2,
+    ]
+    assert first.loc["Alpha", ["Living", "Share who are female"]].tolist() == [1515, 0.205]
     for name, words in (("Age and sex", ("<5", "hidden")), ("Services", ("hidden",))):
         assert all(
             n in words or (n >= 5 and n % 5 == 0)

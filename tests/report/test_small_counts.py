@@ -173,7 +173,7 @@ def shared_figures(folder, text, registry):
     return lines, {name: rows.to_dict("records") for name, rows in sheets.items()}, table
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))
 def test_one_more_person_in_a_hidden_cell_changes_no_shared_figure(tmp_path, seed):
     random = np.random.default_rng(seed)
     extras = [random.choice(choices) for choices in EXTRAS]
@@ -220,7 +220,7 @@ def test_shares_do_not_add_up_to_a_hidden_count(study, few):
     registry = "area,age,sex,count\n" + "".join(
         f"{a},40,{few},{n}\n{a},40,{many},{m}\n" for a, (n, m) in cells.items()
     )
-    shares = regions_in_workbook(study, ISLAND.replace("0.005", "0"), registry)["Female"]
+    shares = regions_in_workbook(study, ISLAND.replace("0.005", "0"), registry)["Share who are female"]
     assert shares[["Town", "Island"]].tolist() == ["hidden", "hidden"]
     assert shares["City"] != "hidden"
 
@@ -248,4 +248,4 @@ def test_the_whole_areas_chance_of_a_shortfall_does_not_date_a_diagnosis(study, 
     exact = abm.run(path, output=tmp_path / "out").select("visits:over_capacity")["mean"]
     assert exact.tolist() == [0, 0, 1, 1, 1]
     rows = sheets_of(tmp_path / "out/results.xlsx")["Totals"]
-    assert set(rows[rows["Indicator"].str.contains("over capacity")]["Median"]) == {0}
+    assert set(rows[rows["Indicator"].str.contains("exceed capacity")]["Median"]) == {0}

@@ -25,7 +25,7 @@ def people(number):
 def shared(results, folder):
     results.save(folder / "out")
     page = own_part((folder / "out/report.html").read_text())
-    return page, re.search(r'id="findings">(.*?)</div>', page)[1], sheets_of(folder / "out/results.xlsx")
+    return page, re.search(r'(?s)id="findings">(.*?)</div>', page)[1], sheets_of(folder / "out/results.xlsx")
 
 
 @pytest.mark.parametrize("method", ["lhs", "oneway"])

@@ -18,13 +18,13 @@ UNSURE = '{ dist = "uniform", low = 0.01, high = 0.2 }'
 
 
 def shared(study, folder):
-    """Return the paragraph that follows the headline figure, the page's text, and the workbook."""
+    """Return the paragraph that ends the findings, the page's text, and the workbook."""
     abm.run(study, output=folder)
     page = (folder / "report.html").read_text(encoding="utf-8").replace("&#39;", "'")
-    findings = re.findall("<p>(.*?)</p>", re.search('id="findings">(.*?)</div>', page)[1])
+    findings = re.findall("(?s)<p>(.*?)</p>", re.search('(?s)id="findings">(.*?)</div>', page)[1])
     sheets = pd.read_excel(folder / "results.xlsx", None, header=None, engine="calamine")
-    assert findings[1] in sheets["About"][0].tolist()
-    return findings[1], page, sheets
+    assert findings[-1] in sheets["About"][0].tolist()
+    return findings[-1], page, sheets
 
 
 @pytest.mark.parametrize(

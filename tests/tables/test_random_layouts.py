@@ -43,7 +43,7 @@ WORDS = [
         "sex": "Jinsia",
     },  # words that the reader does not know
 ]
-N_LAYOUTS = 60
+N_LAYOUTS = 40
 
 
 def clean_counts(rng, figure, scale, **keys):

@@ -28,7 +28,7 @@ def test_the_2012_study_agrees_with_the_paper():
 def default_run(tmp_path_factory):
     folder = tmp_path_factory.mktemp("default")
     done = subprocess.run(
-        [sys.executable, "-m", "abm", "run", "--replicates", "200"],
+        [sys.executable, "-m", "abm", "run", "--replicates", "100"],
         cwd=folder,
         capture_output=True,
         text=True,

@@ -46,7 +46,7 @@ _OUTPUTS = (
         "Each scenario's infections and deaths less the baseline's, added over the reported years.",
         _disclose_differences,
         {"source": str},
-        label="Cumulative differences",
+        label="Cumulative",
     ),
     Output("stored.csv", "The results that the Spectrum file holds.", by_indicator, {"source": str}),
     Output(

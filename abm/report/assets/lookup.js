@@ -278,7 +278,7 @@ class Lookup {
     const { rows, indicator, place, scenario, ages, isDifference, isSum } = this.shown;
     const keys = { scenario: scenario.id, indicator: indicator.id, level: place.id.split(":")[0], region: place.code, region_name: place.name, group: this.fields.group.value, sex: this.fields.sex.value, ages };
     const asText = (text) => (/^[=+\-@\t\r]/.test(text) ? `'${text}` : text);  // or a spreadsheet would run it
-    const about = [isDifference && "less the baseline", isSum && "a sum of age groups, whose range is wider than 95%", document.body.dataset.synthetic && "synthetic data", ...indicator.caveats, ...scenario.caveats];
+    const about = [isDifference && "less the baseline", isSum && "a sum of age groups, whose range is wider than 95%", document.body.dataset.notice, ...indicator.caveats, ...scenario.caveats];
     return [[...Object.keys(keys), "year", "mean", "median", "lower", "upper", "note"], ...rows.map((row) => {
       const hidden = row.median === null ? this.number(null, row.isWithheld).replace("<", "under ") : row.upper !== null && row.lower === null && `the lower end is under ${this.data.least}`;
       const note = [hidden, row.leavesOut && "small age groups are left out", ...about].filter(Boolean).join("; ");

@@ -26,7 +26,10 @@ def what_it_changes(change: Change, when: str, study: Study) -> str:
             + stop
             + (f" {when}." if isinstance(change, Scenario) or not change.is_for_everyone else "")
         )
-    changes = [f"{setting_in_words(name)} is {worded(value)}" for name, value in change.set.items()]
+    changes = [
+        f"{setting_in_words(name)} is {worded(value)}{', where 1 is no change' * name.endswith('scale')}"
+        for name, value in change.set.items()
+    ]
     changes += [
         f"{setting_in_words(name)} is multiplied by {worded(value)}"
         for name, value in change.multiply.items()

@@ -49,19 +49,25 @@ def _with_range(row: Any, sign: int = 1) -> str:
 def findings(result: Result) -> Iterator[str]:
     if "averted" not in result or not result.study.scenarios:
         return
-    rows = result["averted"].query("measure == @names.INFECTIONS_AVERTED and mean != 0")
+    if infections := _largest_effects(result, names.INFECTIONS_AVERTED):
+        baseline = next(result["averted"].itertuples())
+        yield (
+            f"The baseline has {_with_range(baseline)} infections in {_years(result)}. {infections}. "
+            "This compares scenarios, and is not a proven forecast."
+        )
+    # A loss of ART may leave more people living with HIV, which alone would read as a gain.
+    if result.study.spectrum and (deaths := _largest_effects(result, "deaths_averted")):
+        yield f"As for deaths in {_years(result)}, {deaths}."
+
+
+def _largest_effects(result: Result, measure: str) -> str:
+    rows = result["averted"].query("measure == @measure and abs(mean) > 0")
     largest = rows.sort_values("mean", key=abs, ascending=False, kind="stable")[:_MOST_IN_FINDINGS]
-    parts = [
+    return "; ".join(
         f"“{row.scenario}” {'averts' if row.mean > 0 else 'adds'} "
         f"{_with_range(row, 1 if row.mean > 0 else -1)}"
         for row in largest.sort_values("mean", ascending=False).itertuples()
-    ]
-    if parts:
-        baseline = next(result["averted"].itertuples())
-        yield (
-            f"The baseline has {_with_range(baseline)} infections in {_years(result)}. {'; '.join(parts)}. "
-            "This compares scenarios, and is not a proven forecast."
-        )
+    )
 
 
 def sections(result: Result) -> Iterator[ReportSection]:
