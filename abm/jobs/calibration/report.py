@@ -62,7 +62,7 @@ def _how_good_the_fit_is(result: Result) -> str:
         if len(rows):
             error, held = (np.average(rows[name], weights=rows["targets"]) for name in ("error", "coverage"))
             sentences.append(
-                f"The model misses the {counted(rows['targets'].sum(), 'figure')} {what} by {error:.0%} on "
+                f"The model misses the {counted(rows['targets'].sum(), 'figure')} {what} by {error:.1%} on "
                 f"average, and its 95% ranges hold {held:.0%} of them."
             )
             if held < _FAIR_COVERAGE:
