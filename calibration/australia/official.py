@@ -31,7 +31,7 @@ def state_of(code: int) -> str:
 def sa4_shares_of_sla() -> pd.DataFrame:
     """[2006 Statistical Local Area, SA4]; each row adds up to 1."""
     sheet = CalamineWorkbook.from_path(path("geography/CG_SLA_2006_SA4_2016.xlsx")).get_sheet_by_name(
-        "Table 3"
+        "Table 3", load_merged_cells=False
     )
     rows = [
         (int(str(r[0])[:9]), int(str(r[2])[:3]), r[4]) for r in sheet.to_python() if str(r[0])[:9].isdigit()

@@ -68,5 +68,8 @@ def embedded(page):
 
 def sheets_of(path):
     book = CalamineWorkbook.from_filelike(io.BytesIO(path.read_bytes()))
-    rows = {name: book.get_sheet_by_name(name).to_python() for name in book.sheet_names[1:]}
+    rows = {
+        name: book.get_sheet_by_name(name, load_merged_cells=False).to_python()
+        for name in book.sheet_names[1:]
+    }
     return {name: pd.DataFrame(own[4:], columns=own[3]) for name, own in rows.items()}

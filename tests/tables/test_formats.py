@@ -82,18 +82,44 @@ def test_an_error_cell_is_not_a_blank(tmp_path, name, write):
     )
 
 
-def test_cells_merged_downwards_in_ods(tmp_path):
-    merged = (
-        '<table:table-cell table:number-rows-spanned="2"'
-        ' office:value-type="string"><text:p>f</text:p></table:table-cell>'
-    )
-    write = ods(
-        HEADINGS[:3],
-        ["2020", "30", "m"],
-        ["2020", "31", merged],
-        ["2020", "32", "<table:covered-table-cell/>"],
-    )
-    assert sorted(read(tmp_path, "diagnoses", write, name="a.ods", regions=None).registry.sex) == [0, 1, 1]
+ABOVE_THE_MERGE = [HEADINGS[:3], ["2020", "30", "m"]]
+
+
+def xlsx_with_merged_cells(path):
+    with xlsxwriter.Workbook(path) as book:
+        sheet = book.add_worksheet()
+        for number, row in enumerate([*ABOVE_THE_MERGE, [2020, 31], [2020, 32]]):
+            sheet.write_row(number, 0, row)
+        sheet.merge_range(2, 2, 3, 2, "f")
+
+
+def xls_with_merged_cells(path):
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("Data")
+    for number, row in enumerate([*ABOVE_THE_MERGE, [2020, 31], [2020, 32]]):
+        for column, value in enumerate(row):
+            sheet.write(number, column, value)
+    sheet.write_merge(2, 3, 2, 2, "f")
+    book.save(str(path))
+
+
+ODS_MERGED = (
+    '<table:table-cell table:number-rows-spanned="2"'
+    ' office:value-type="string"><text:p>f</text:p></table:table-cell>'
+)
+ODS_COVERED = "<table:covered-table-cell/>"
+
+
+@pytest.mark.parametrize(
+    ("name", "write"),
+    [
+        ("a.xlsx", xlsx_with_merged_cells),
+        ("a.xls", xls_with_merged_cells),
+        ("a.ods", ods(*ABOVE_THE_MERGE, ["2020", "31", ODS_MERGED], ["2020", "32", ODS_COVERED])),
+    ],
+)
+def test_cells_merged_downwards(tmp_path, name, write):
+    assert sorted(read(tmp_path, "diagnoses", write, name=name, regions=None).registry.sex) == [0, 1, 1]
 
 
 def test_unformatted_dates_in_a_workbook_that_counts_from_1904(tmp_path):

@@ -16,6 +16,7 @@ class Markup:
     errors: dict[str, dict[Position, str]] = field(default_factory=dict)
     merged: dict[str, list[tuple[Position, Position]]] = field(default_factory=dict)
     is_1904: bool = False
+    is_ods: bool = False
 
 
 def read_markup(raw: bytes) -> Markup:
@@ -77,7 +78,7 @@ def _of_xls(raw: bytes) -> Markup:
 
 
 def _of_ods(content: bytes) -> Markup:
-    markup = Markup(is_1904=b'date-value="1904-01-01"' in content.partition(b"<table:table ")[0])
+    markup = Markup(is_1904=b'date-value="1904-01-01"' in content.partition(b"<table:table ")[0], is_ods=True)
     if b"number-rows-spanned" not in content and b'value-type="error"' not in content:
         return markup
     for table in ElementTree.fromstring(content).iterfind(".//{*}table"):

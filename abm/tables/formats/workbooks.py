@@ -26,7 +26,7 @@ def read_workbook(raw: bytes, wanted: str | None) -> list[Cells]:
             if not names:
                 raise FileProblem(f"has no sheet {wanted!r}. {suggest(wanted, book.sheet_names)}")
         markup = read_markup(raw)
-        sheets = {name: _rows(book.get_sheet_by_name(name), markup) for name in names}
+        sheets = {name: _rows(book, name, markup) for name in names}
     except (FileProblem, KeyboardInterrupt):
         raise
     except BaseException as error:  # a panic in the reader is not an Exception
@@ -39,15 +39,18 @@ def read_workbook(raw: bytes, wanted: str | None) -> list[Cells]:
     ]
 
 
-def _rows(sheet: Any, markup: Markup) -> list[list[Any]]:
+def _rows(book: Any, name: str, markup: Markup) -> list[list[Any]]:
     """Return a sheet's values, with its errors. A label that is merged downwards is in each of its rows."""
+    # The reader refuses to look for the merged cells of an ods file.
+    sheet = book.get_sheet_by_name(name, load_merged_cells=not markup.is_ods)
+    merged = markup.merged.get(name, []) if markup.is_ods else sheet.merged_cell_ranges
     rows = sheet.to_python(skip_empty_area=False)
-    for (row, column), error in markup.errors.get(sheet.name, {}).items():
+    for (row, column), error in markup.errors.get(name, {}).items():
         check_size(row, column, _MOST_CELLS)
         rows += [[] for _ in range(row + 1 - len(rows))]
         rows[row] += [""] * (column + 1 - len(rows[row]))
         rows[row][column] = error
-    for (top, column), (bottom, right) in sheet.merged_cell_ranges or markup.merged.get(sheet.name, ()):
+    for (top, column), (bottom, right) in merged:
         for row in rows[top + 1 : bottom + 1]:
             if column == right < min(len(row), len(rows[top])):
                 row[column] = rows[top][column]
