@@ -128,6 +128,30 @@ def test_clinicians_go_where_the_shortfall_is(study, tmp_path, capsys):
     assert gains[["best", "even split"]].tolist() == pytest.approx([4 * 2.5, 4 * 2.0], rel=1e-4)
 
 
+@pytest.mark.parametrize("holds_care_back", [False, True])
+def test_clinicians_are_valued_only_if_a_shortfall_holds_care_back(study, tmp_path, holds_care_back):
+    text = (
+        """
+        run.replicates = 2
+        budget.from_year = 2001
+        economics.cost = 1
+        demand.services.visits = { rate = 2, hours = 5 }
+        demand.hours_per_clinician = 1000
+        demand.capacity = "has.csv"
+        processes.care.states = ["out", "in"]
+        processes.care.rates.out.in = 0.5
+        processes.care.utility = { out = 0.5, in = 1 }
+    """
+        + 'demand.limits.clinicians = ["processes.care.rates.out.in"]' * holds_care_back
+    )
+    path = study(text, has="state,clinicians\nNorth,3\nSouth,1\n", **TABLES)
+    app(["allocate", str(path), "--clinicians", "3", "-o", str(tmp_path / "out")], standalone_mode=False)
+    gains = abm.load_results(tmp_path / "out").gains.query("mix == 'best'").set_index("measure")["mean"]
+    assert gains["extra_qalys"] > 0 if holds_care_back else list(gains.index) == ["gain"]
+    page = (tmp_path / "out/report.html").read_text(encoding="utf-8")
+    assert ("No gain in health is given" in page) != holds_care_back
+
+
 def test_faults(study):
     path = study(SAVING_LIVES, **TABLES)
     for settings, *words in [

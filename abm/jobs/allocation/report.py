@@ -1,13 +1,14 @@
 """The report of an allocation: where the money or the clinicians should go, and how sure that is."""
 
 from collections.abc import Iterator
-from itertools import cycle
+from itertools import cycle, product
 from typing import Any
 
 import pandas as pd
 import plotly.graph_objects as go
 
 from abm.faults import counted, listing, year_span
+from abm.jobs.allocation.clinicians import clinicians_limit_care
 from abm.jobs.allocation.trials import BEST, BEST_LESS_EVEN, EVEN, GAIN, NOTHING, is_raised
 from abm.jobs.projection.report.changes import about_assumed_capacity, what_it_changes
 from abm.jobs.projection.report.transmission import NOT_A_FORECAST
@@ -31,6 +32,7 @@ _AIMS = {
     "deaths": "deaths_averted",
 }
 _MOST_NAMED = 6
+_HATCHINGS = ("", "/", ".", "x")  # for when the colours run out
 _HIDDEN = "hidden, as it rests on too few people"
 
 
@@ -197,7 +199,11 @@ class AllocationReport(JobReport):
                 "coverage in every region. A programme that comes first gets all that it can use, and the "
                 "others share the rest."
             )
-        if economics := self.study.economics:
+        if self._places_clinicians and not clinicians_limit_care(self.study):
+            section.notice(
+                "No gain in health is given, since this study does not say what care a shortfall holds back."
+            )
+        elif economics := self.study.economics:
             section.aside(
                 f"QALYs and costs are discounted by {100 * economics.discount:g}% a year. The cost of care "
                 "is not paid from this budget, and does not include it."
@@ -225,11 +231,18 @@ class AllocationReport(JobReport):
     def _by_budget(self, rows: pd.DataFrame) -> go.Figure:
         what = "Clinicians" if self._places_clinicians else "Spending a year"
         figure, (left, right) = panels(self.study, [what, plain(self._gain)], 2, 340)
-        colours = cycle([BLUE, *(colour for colour, _ in OTHER_LINES)])
-        for (part, own), colour in zip(rows.groupby("part", sort=False), colours, strict=False):
+        looks = cycle(product(_HATCHINGS, [BLUE, *(colour for colour, _ in OTHER_LINES)]))
+        for (part, own), (hatching, colour) in zip(rows.groupby("part", sort=False), looks, strict=False):
             x, y = own["budget"].tolist(), own["spending"].tolist()
             figure.add_scatter(
-                x=x, y=y, name=plain(part), mode="lines", stackgroup="mix", line_color=colour, **left
+                x=x,
+                y=y,
+                name=plain(part),
+                mode="lines",
+                stackgroup="mix",
+                line_color=colour,
+                fillpattern_shape=hatching,
+                **left,
             )
         gains = rows.groupby("budget")["gain"].first()
         figure.add_scatter(
