@@ -23,6 +23,7 @@ OTHER_LINES = (
     ("#56b4e9", "longdash"),
     ("#d55e00", "longdashdot"),
 )
+COLOURS = (BLUE, *(colour for colour, _ in OTHER_LINES))
 _AXIS = {"automargin": True, "title": {"font": {"size": 13}, "standoff": 10}}
 _TEMPLATE = {"layout": {"xaxis": _AXIS, "yaxis": _AXIS}}
 _NOTE = {"showarrow": False, "font": {"color": GREY, "size": 11}, "yref": "paper", "y": 1}

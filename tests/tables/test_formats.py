@@ -14,22 +14,28 @@ from tests.tables.reading import read, refusal, warnings_of
 HEADINGS = ["diagnosis_year", "age", "sex", "death_date"]
 
 
-def xlsx_with_an_error(path):
-    with xlsxwriter.Workbook(path) as book:
-        sheet = book.add_worksheet()
-        for number, row in enumerate([HEADINGS, [2020, 30, "m"], [2020, 31, "f"]]):
-            sheet.write_row(number, 0, row)
-        sheet.write_formula(2, 3, "=#REF!", None, "#REF!")
+def xlsx(rows, finish):
+    def write(path):
+        with xlsxwriter.Workbook(path) as book:
+            sheet = book.add_worksheet()
+            for number, row in enumerate(rows):
+                sheet.write_row(number, 0, row)
+            finish(sheet)
+
+    return write
 
 
-def xls_with_an_error(path):
-    book = xlwt.Workbook()
-    sheet = book.add_sheet("Data")
-    for number, row in enumerate([HEADINGS, [2020, 30, "m"], [2020, 31, "f"]]):
-        for column, value in enumerate(row):
-            sheet.write(number, column, value)
-    sheet.row(2).set_cell_error(3, 0x17)
-    book.save(str(path))
+def xls(rows, finish):
+    def write(path):
+        book = xlwt.Workbook()
+        sheet = book.add_sheet("Data")
+        for number, row in enumerate(rows):
+            for column, value in enumerate(row):
+                sheet.write(number, column, value)
+        finish(sheet)
+        book.save(str(path))
+
+    return write
 
 
 def ods(*rows):
@@ -62,6 +68,7 @@ def ods(*rows):
     return write
 
 
+BESIDE_THE_ERROR = [HEADINGS, [2020, 30, "m"], [2020, 31, "f"]]
 ODS_ERROR = (
     '<table:table-cell office:value-type="string" office:string-value=""'
     ' calcext:value-type="error"><text:p>#REF!</text:p></table:table-cell>'
@@ -71,8 +78,8 @@ ODS_ERROR = (
 @pytest.mark.parametrize(
     ("name", "write"),
     [
-        ("a.xlsx", xlsx_with_an_error),
-        ("a.xls", xls_with_an_error),
+        ("a.xlsx", xlsx(BESIDE_THE_ERROR, lambda sheet: sheet.write_formula(2, 3, "=#REF!", None, "#REF!"))),
+        ("a.xls", xls(BESIDE_THE_ERROR, lambda sheet: sheet.row(2).set_cell_error(3, 0x17))),
         ("a.ods", ods(HEADINGS, ["2020", "30", "m"], ["2020", "31", "f", ODS_ERROR])),
     ],
 )
@@ -83,26 +90,7 @@ def test_an_error_cell_is_not_a_blank(tmp_path, name, write):
 
 
 ABOVE_THE_MERGE = [HEADINGS[:3], ["2020", "30", "m"]]
-
-
-def xlsx_with_merged_cells(path):
-    with xlsxwriter.Workbook(path) as book:
-        sheet = book.add_worksheet()
-        for number, row in enumerate([*ABOVE_THE_MERGE, [2020, 31], [2020, 32]]):
-            sheet.write_row(number, 0, row)
-        sheet.merge_range(2, 2, 3, 2, "f")
-
-
-def xls_with_merged_cells(path):
-    book = xlwt.Workbook()
-    sheet = book.add_sheet("Data")
-    for number, row in enumerate([*ABOVE_THE_MERGE, [2020, 31], [2020, 32]]):
-        for column, value in enumerate(row):
-            sheet.write(number, column, value)
-    sheet.write_merge(2, 3, 2, 2, "f")
-    book.save(str(path))
-
-
+BESIDE_THE_MERGE = [*ABOVE_THE_MERGE, [2020, 31], [2020, 32]]
 ODS_MERGED = (
     '<table:table-cell table:number-rows-spanned="2"'
     ' office:value-type="string"><text:p>f</text:p></table:table-cell>'
@@ -113,8 +101,8 @@ ODS_COVERED = "<table:covered-table-cell/>"
 @pytest.mark.parametrize(
     ("name", "write"),
     [
-        ("a.xlsx", xlsx_with_merged_cells),
-        ("a.xls", xls_with_merged_cells),
+        ("a.xlsx", xlsx(BESIDE_THE_MERGE, lambda sheet: sheet.merge_range(2, 2, 3, 2, "f"))),
+        ("a.xls", xls(BESIDE_THE_MERGE, lambda sheet: sheet.write_merge(2, 3, 2, 2, "f"))),
         ("a.ods", ods(*ABOVE_THE_MERGE, ["2020", "31", ODS_MERGED], ["2020", "32", ODS_COVERED])),
     ],
 )

@@ -10,7 +10,7 @@ from abm.faults import InputError
 from abm.inputs.changes import ScenarioChanges
 from abm.inputs.loader import Inputs
 from abm.jobs.allocation.programmes import as_one_change
-from abm.jobs.allocation.trials import BEST, EVEN, GAIN, MixTrials, years_of_spending
+from abm.jobs.allocation.trials import BEST, EVEN, MixTrials, years_of_spending
 from abm.jobs.projection.engines import engine_for
 from abm.jobs.projection.fitting.fit import fitted_engine
 from abm.model.demand import capacity_by_area
@@ -56,9 +56,7 @@ class ClinicianPlacement:
             self._capacity.level,
             self._capacity.is_known,
         )
-        trials = MixTrials(engine, executor, self.aim)
-        if not clinicians_limit_care(engine.study):
-            trials.measures = {GAIN: trials.measures[GAIN]}  # the others would be 0 by assumption
+        trials = MixTrials(engine, executor, self.aim, change_care=clinicians_limit_care(engine.study))
         in_search, in_check = trials.replicates_for_search(1), trials.replicates_for_check(2)
         baseline = engine.with_scenarios().with_parameters(in_search)
         baseline = baseline.reporting(

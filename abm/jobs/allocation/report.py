@@ -12,7 +12,7 @@ from abm.jobs.allocation.clinicians import clinicians_limit_care
 from abm.jobs.allocation.trials import BEST, BEST_LESS_EVEN, EVEN, GAIN, NOTHING, is_raised
 from abm.jobs.projection.report.changes import about_assumed_capacity, what_it_changes
 from abm.jobs.projection.report.transmission import NOT_A_FORECAST
-from abm.report.figures import BLUE, OTHER_LINES, panels, plain
+from abm.report.figures import BLUE, COLOURS, panels, plain
 from abm.report.report import JobReport
 from abm.report.section import ReportSection
 from abm.report.wording import money
@@ -231,7 +231,7 @@ class AllocationReport(JobReport):
     def _by_budget(self, rows: pd.DataFrame) -> go.Figure:
         what = "Clinicians" if self._places_clinicians else "Spending a year"
         figure, (left, right) = panels(self.study, [what, plain(self._gain)], 2, 340)
-        looks = cycle(product(_HATCHINGS, [BLUE, *(colour for colour, _ in OTHER_LINES)]))
+        looks = cycle(product(_HATCHINGS, COLOURS))
         for (part, own), (hatching, colour) in zip(rows.groupby("part", sort=False), looks, strict=False):
             x, y = own["budget"].tolist(), own["spending"].tolist()
             figure.add_scatter(

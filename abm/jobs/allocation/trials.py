@@ -75,8 +75,19 @@ def is_raised(study: Study, aim: str) -> bool:
 class MixTrials:
     """Runs mixes beside the baseline. A gain is by [replicate, mix, measure], and the aim's comes first."""
 
-    def __init__(self, engine: Engine, executor: Executor, aim: str, *, are_valued: bool = True) -> None:
-        """Unless the mixes `are_valued`, they have no QALYs and no deaths averted."""
+    def __init__(
+        self,
+        engine: Engine,
+        executor: Executor,
+        aim: str,
+        *,
+        are_valued: bool = True,
+        change_care: bool = True,
+    ) -> None:
+        """Unless the mixes `are_valued`, they have no QALYs and no deaths averted.
+
+        Unless they `change_care`, only the aim is measured: the rest would be 0 by assumption.
+        """
         inputs, study, self._executor = engine.inputs, engine.study, executor
         whole_area = OutputIndex(inputs, [inputs.geography.total], (0,), ())
         self._engine = engine.reporting(whole_area).counting_from(inputs.first_priced_year)
@@ -85,6 +96,8 @@ class MixTrials:
         own |= {name: (names.COMPARED.format(name), -1) for name in names.deaths_of(study)}
         # Each measure has its yearly figure, and the sign that makes a gain of it.
         self.measures = {GAIN: (own.get(aim, (aim,))[0], 1 if is_raised(study, aim) else -1)}
+        if not change_care:
+            return
         if study.economics:
             self.measures |= {"extra_qalys": own[names.QALYS]} if are_valued else {}
             self.measures["extra_cost_of_care"] = names.DISCOUNTED_COST, 1

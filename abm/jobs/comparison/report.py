@@ -9,7 +9,7 @@ import plotly.graph_objects as go
 from abm.faults import counted
 from abm.jobs.comparison.comparison import CHANCE, NOT_SPLIT
 from abm.report import closing
-from abm.report.figures import BLUE, GREY, OTHER_LINES, by_year, new_figure, plain
+from abm.report.figures import COLOURS, GREY, by_year, new_figure, plain
 from abm.report.report import JobReport
 from abm.report.section import Block, ReportSection
 from abm.report.settings_in_words import capitalised, setting_in_words
@@ -147,7 +147,7 @@ class ComparisonReport(JobReport):
 
     def _by_cause(self) -> go.Figure:
         rows = self.result["changes"].query("indicator == 'living' and level == 'total'")
-        figure, colours = new_figure(self.study, 400), cycle([BLUE, *(colour for colour, _ in OTHER_LINES)])
+        figure, colours = new_figure(self.study, 400), cycle(COLOURS)
         for cause, own in rows.groupby("cause", sort=False):
             if cause != CHANCE and not own["change"].any():
                 continue

@@ -9,7 +9,7 @@ from abm.jobs.projection.report.regions import region_table
 from abm.jobs.projection.report.series import IndicatorSeries
 from abm.jobs.projection.report.trust import about_population, about_ranges
 from abm.jobs.projection.report.view import ProjectionView
-from abm.report.figures import BLUE, ORANGE, OTHER_LINES, new_figure, plain
+from abm.report.figures import COLOURS, new_figure, plain
 from abm.report.maps.atlas import Atlas
 from abm.report.maps.choosing import NEEDS, atlas_of
 from abm.report.maps.colouring import Classes, coloured
@@ -87,7 +87,7 @@ def _growth(view: ProjectionView, people: pd.DataFrame) -> go.Figure:
     names = view.of("living", str(view.state_level), view.last).set_index("region")["region_name"]
     parts = list(people.groupby("part"))
     figure = new_figure(view.study, 120 + (10 + 13 * len(parts)) * len(states))
-    colours = [BLUE, ORANGE, *(colour for colour, _ in OTHER_LINES[1:])] * len(parts)
+    colours = list(COLOURS) * len(parts)
     for (part, of_part), colour in reversed(list(zip(parts, colours, strict=False))):
         rows = of_part.droplevel("part").reindex(states)
         figure.add_bar(
