@@ -17,14 +17,15 @@ from numba.extending import register_jitable
 Kernel = Callable[..., Any]
 
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
+_WITHOUT_ALLOCATION = {"_nrt": False, "fastmath": {"reassoc", "contract", "nsz", "arcp"}}
 
 
-def kernel(function: Kernel) -> Kernel:
+def kernel(function: Kernel, **options: Any) -> Kernel:
     """Compile a function that Python calls."""
     folder, users_choice = _cache_folder(_part_of(function)), numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder or "")
     try:
-        return numba.njit(cache=folder is not None, **_OPTIONS)(function)
+        return numba.njit(cache=folder is not None, **_OPTIONS, **options)(function)
     finally:
         numba.config.CACHE_DIR = users_choice
 
@@ -41,6 +42,16 @@ def subroutine(function: Kernel) -> Kernel:
     It needs no entrance from Python, and so compiles sooner.
     """
     return register_jitable(error_model="numpy")(function)
+
+
+def kernel_without_allocation(function: Kernel) -> Kernel:
+    """Compile a kernel that makes no array, and so can pass tuples of them without counting references."""
+    return kernel(function, **_WITHOUT_ALLOCATION)
+
+
+def inlined(function: Kernel) -> Kernel:
+    """Compile a subroutine of a `kernel_without_allocation`."""
+    return register_jitable(error_model="numpy", forceinline=True, **_WITHOUT_ALLOCATION)(function)
 
 
 @contextmanager

@@ -118,13 +118,15 @@ def _step_off_art(inputs: AdultInputs, state: State, record: Projection, year: i
         record.aids_deaths[year, OFF_ART, sex, FIRST_ADULT_AGE:],
         state.population[sex, FIRST_ADULT_AGE:],
     )
+    weight_of_treated = inputs.weight_of_treated
     for stage in range(N_STAGES - 1, -1, -1):
         before = max(stage - 1, 0)
         from_before = _STEP * (stage > 0)
         for age in range(N_ADULT_AGES):
             people = off_art[stage, age]
             # Those who would die soonest have started ART, so the rate falls as coverage rises.
-            everyone = people + on_art[0, stage, age] + on_art[1, stage, age] + on_art[2, stage, age]
+            treated = on_art[0, stage, age] + on_art[1, stage, age] + on_art[2, stage, age]
+            everyone = people + weight_of_treated * treated
             of_aids = _STEP * mortality[stage, age] * people * people / (everyone + 1e-200)
             of_others = _STEP * excess[stage, age] * people
             arriving = from_before * progression[before, age] * off_art[before, age]

@@ -45,6 +45,7 @@ class AdultInputs(NamedTuple):
     pregnancy_makes_eligible: np.ndarray  # [year]
     interruption: np.ndarray  # [year]: the share who stop ART
     weight_of_mortality: float  # in who starts ART
+    weight_of_treated: float  # 1 if mortality off ART falls as coverage rises; 0 in old versions
     art_effect: float  # the cut in infectiousness
     # [year]. Incidence is multiplied by the year's infectiousness over this, unless this is 0.
     reference_infectiousness: np.ndarray

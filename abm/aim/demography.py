@@ -33,9 +33,9 @@ _STAGES_AT_5 = np.array(
         [0.026499, 0.016102, 0.0145, 0.0329, 0.079308, 0.334984, 0.931993],
     ]
 )
-_STAGES_AT_15 = np.zeros((N_STAGES, N_STAGES))
-_STAGES_AT_15[0, :4], _STAGES_AT_15[1, 4] = 1, 1
-_STAGES_AT_15[2:4, 5], _STAGES_AT_15[4:, 6] = (0.666559, 0.333441), (0.35, 0.21, 0.44)
+STAGES_AT_15 = np.zeros((N_STAGES, N_STAGES))
+STAGES_AT_15[0, :4], STAGES_AT_15[1, 4] = 1, 1
+STAGES_AT_15[2:4, 5], STAGES_AT_15[4:, 6] = (0.666559, 0.333441), (0.35, 0.21, 0.44)
 
 
 @subroutine
@@ -60,7 +60,7 @@ def _age_children(children: np.ndarray, adults: np.ndarray, survival: np.ndarray
     for old in range(N_STAGES):
         leaving = children[old, FIRST_ADULT_AGE - 1] * survival[FIRST_ADULT_AGE]
         for new in range(N_STAGES):
-            adults[new, 0] += _STAGES_AT_15[new, old] * leaving
+            adults[new, 0] += STAGES_AT_15[new, old] * leaving
         _age(children[old], survival, 0)
         room[old], children[old, 5] = children[old, 5], 0
     for new in range(N_STAGES):

@@ -5,6 +5,8 @@ import io
 import re
 import zipfile
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
@@ -95,45 +97,61 @@ class Blocks:
         return absent if absent is not None and tag not in self else float(self.table(tag, 1, 1).item())
 
 
+class Archive:
+    """A zip file, whose members are unpacked only when they are asked for, and only up to a limit."""
+
+    def __init__(self, raw: bytes, source: str) -> None:
+        self._raw, self._source = raw, source
+        with self._opened() as archive:
+            self.members = archive.infolist()
+        self.by_extension = {Path(one.filename).suffix.lower(): one for one in reversed(self.members)}
+
+    @contextmanager
+    def _opened(self) -> Iterator[zipfile.ZipFile]:
+        try:
+            with zipfile.ZipFile(io.BytesIO(self._raw)) as archive:
+                yield archive
+        except (zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError, ValueError):
+            raise InputError(
+                f"{self._source}: is not a whole PJNZ file, and may have been cut short. Copy or download it "
+                "again."
+            ) from None
+
+    def unpacked(self, member: zipfile.ZipInfo) -> bytes:
+        if member.file_size > _MOST_BYTES:
+            raise InputError(
+                f"{self._source}: one of its parts unpacks to {member.file_size / 2**20:,.0f} MiB, where "
+                f"Spectrum's are about 10 and the limit is {_MOST_BYTES // 2**20}. {_SAVE_AGAIN}"
+            )
+        if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):  # others ignore the size
+            raise InputError(f"{self._source}: is packed in a way that Spectrum does not use. {_SAVE_AGAIN}")
+        with self._opened() as archive, archive.open(member) as file:
+            return file.read(member.file_size)
+
+
 class Pjnz:
     """An open PJNZ file. `dp` has its inputs and Spectrum's results."""
 
     def __init__(self, raw: bytes, path: Path) -> None:
         self.source = str(path)
-        try:
-            with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-                members = {Path(one.filename).suffix.lower(): one for one in reversed(archive.infolist())}
-                self.extensions = set(members)
-                self._texts = {
-                    extension: self._text_of(archive, members[extension])
-                    for extension in (".dp", ".pjn", ".spu")
-                    if extension in members
-                }
-        except InputError:
-            raise
-        except (zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError, ValueError):
-            raise InputError(
-                f"{path}: is not a whole PJNZ file, and may have been cut short. Copy or download it again."
-            ) from None
-        if ".dp" not in self._texts:
+        self._archive = Archive(raw, self.source)
+        self.extensions = set(self._archive.by_extension)
+        if ".dp" not in self.extensions:
             raise InputError(f"{path}: holds no .DP file, so it is no Spectrum projection. {_SAVE_AGAIN}")
-        self.year_saved = members[".dp"].date_time[0]
-        self.dp = Blocks(self._texts[".dp"], self.source)
+        self.year_saved = self._archive.by_extension[".dp"].date_time[0]
+        self.dp = Blocks(self.text_of(".dp"), self.source)
         first, last = (self.dp.number(tag) for tag in ("FirstYear", "FinalYear"))
         if not (1900 <= first < last < min(first + 200, 2300) and first % 1 == last % 1 == 0):
             raise self.dp.fault("FirstYear", f"and <FinalYear> give {first:g} to {last:g}")
         self.years = range(int(first), int(last) + 1)
 
-    def _text_of(self, archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> str:
-        if member.file_size > _MOST_BYTES:
-            raise InputError(
-                f"{self.source}: one of its parts unpacks to {member.file_size / 2**20:,.0f} MiB, where "
-                f"Spectrum's are about 10 and the limit is {_MOST_BYTES // 2**20}. {_SAVE_AGAIN}"
-            )
-        if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):  # others ignore the size
-            raise InputError(f"{self.source}: is packed in a way that Spectrum does not use. {_SAVE_AGAIN}")
-        with archive.open(member) as file:
-            return file.read(member.file_size).decode("utf-8-sig", "replace")
+    def bytes_of(self, extension: str) -> bytes:
+        """Return the member that has this extension, or nothing."""
+        member = self._archive.by_extension.get(extension)
+        return self._archive.unpacked(member) if member else b""
+
+    def text_of(self, extension: str) -> str:
+        return self.bytes_of(extension).decode("utf-8-sig", "replace")
 
     @classmethod
     def at(cls, path: Path) -> "Pjnz":
@@ -153,7 +171,7 @@ class Pjnz:
     @cached_property
     def place(self) -> str:
         """The country, after any region of it; or nothing, if the file does not say."""
-        blocks = Blocks(self._texts.get(".pjn", ""), self.source)
+        blocks = Blocks(self.text_of(".pjn"), self.source)
 
         def value(tag: str) -> str:
             rows = blocks.rows(tag)[2:3] if tag in blocks else []
@@ -163,9 +181,9 @@ class Pjnz:
         name = str(getattr(country, "common_name", None) or country.name) if country else ""
         return ", ".join(filter(None, [value("Projection Parameters - Subnational Region Name2"), name]))
 
-    @property
+    @cached_property
     def draws_text(self) -> str:
-        return self._texts.get(".spu", "")
+        return self.text_of(".spu")
 
     def by_year(self, tag: str, n_rows: int, first_column: int = FIRST_COLUMN) -> np.ndarray:
         """Return a table that has a column for each year, by [year, row]."""

@@ -39,6 +39,8 @@ _LAYOUTS = {
     ),
     **dict.fromkeys(("PregTermAbortionPerNum", "ChildARTByAgeGroupPerNum"), (2,)),
 }
+# What stands in for the tables that files before OLDEST_PROJECTED lack, when incidence is fitted to one.
+_IN_OLD_FILES = {"NewARTPatAlloc": 0.5, "FRRbyLocation": 1, "RatioWomenOnART": 1, "PercentARTDelivery": 100}
 _ROW_OF_EARLY_DROPOUT = 24  # in ARVRegimen. Its layout 3 adds a row for the later months of breastfeeding.
 _LOWEST_ADULT_CD4 = np.array([500, 350, 250, 200, 100, 50, 0])
 _LOWEST_CD4_PER_CENT = np.array([30, 26, 21, 16, 11, 5, 0])  # under 5
@@ -86,10 +88,12 @@ class AimReader:
         absent: float | None = None,
         first_column: int = FIRST_COLUMN,
     ) -> np.ndarray:
+        is_old = self._file.version < OLDEST_PROJECTED
+        absent = _IN_OLD_FILES.get(tag, absent) if is_old else absent
         if absent is not None and tag not in self._dp:
             return np.full((n_rows, width), float(absent))
         known = _LAYOUTS.get(tag, (1,))
-        if (layout := self._dp.layouts.get(tag, known[0])) < known[0]:
+        if (layout := self._dp.layouts.get(tag, known[0])) < known[0] and not is_old:
             raise self._dp.fault(tag, "has an old layout that is not covered")
         if layout > known[-1]:
             self.newer_layouts.append(tag)
@@ -180,6 +184,7 @@ class AimReader:
             pregnancy_makes_eligible=pregnancy_makes_eligible,
             interruption=self._yearly("PercLostFollowup", high=100) / 100,
             weight_of_mortality=float(self._table("NewARTPatAlloc", 1, 2, high=1)[0, 0]),
+            weight_of_treated=float(self._file.version >= OLDEST_PROJECTED),
             art_effect=self._number("AdultInfectReduc", high=1, absent=0),
             reference_infectiousness=np.zeros(len(self._years)),
             is_before_version_6=self._file.version < 6 and not self._as_leapfrog,
@@ -251,10 +256,7 @@ class AimReader:
         if self._dp.layouts.get("ChildMortalityRates", 1) > 1:
             scales = self._yearly("ChildMortalityRates", 4)
         scales = scales * self._number("ChildMortalityRatesMultiplier", absent=1)
-        given, is_share = (
-            self._yearly("ChildTreatInputs", 5, low=NOT_GIVEN),
-            self._yearly("ChildARTByAgeGroupPerNum", 5) == 1,
-        )
+        given, is_share = self._child_treatment()
         is_by_age, given = given[:, 2] != NOT_GIVEN, given.clip(0)
         parts = np.column_stack([np.ones(len(given)), _shares(given[:, 2:])])
         given[:, 1:] = np.where(
@@ -283,6 +285,15 @@ class AimReader:
             nosocomial_infections=self._nosocomial_infections(),
             has_leapfrog_rules=self._as_leapfrog,
         )
+
+    def _child_treatment(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return cotrimoxazole, ART at all ages and ART in each five-year group; and which are per cents."""
+        if self._file.version < OLDEST_PROJECTED and self._dp.layouts.get("ChildTreatInputs") == 1:
+            given = np.pad(self._yearly("ChildTreatInputs", 2), ((0, 0), (0, 3)), constant_values=NOT_GIVEN)
+            flags = np.column_stack([self._yearly("CotrimPerNum"), self._yearly("ChildARTPerNum")])
+            return given, flags[:, [0, 1, 1, 1, 1]] == 1
+        given = self._yearly("ChildTreatInputs", 5, low=NOT_GIVEN)
+        return given, self._yearly("ChildARTByAgeGroupPerNum", 5) == 1
 
     def _nosocomial_infections(self) -> np.ndarray:
         if "NosocomialInfectionsByAge" in self._dp:
