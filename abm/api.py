@@ -107,7 +107,7 @@ class Results(_AnyResults):
 
 
 class Estimates(_AnyResults):
-    """Estimates from the registry.
+    """Estimates from a registry, or from a Spectrum file.
 
     `table` is estimates.csv and `fit` is fit.csv, as pandas tables. `study` holds the settings, and
     `warnings` and `notes` say how the inputs were read and which settings were chosen.
@@ -271,6 +271,47 @@ def spectrum(
     `table` has the figures, `stored` the file's own, and `agreement` the gaps between the two.
     """
     return Estimates(_run("spectrum", study, RunOptions(output, jobs, scheduler, progress)))
+
+
+def incidence(
+    study: AnyPath | Study,
+    *,
+    source: str | None = None,
+    output: AnyPath | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> Estimates:
+    """Fit a country's incidence to "surveys" or to "cases"; by default, to whichever `source` it has.
+
+    `table` has the figures, `fit` the data beside them, and `incidence_draws` what a projection takes.
+    """
+    study = study_for("incidence", study, {"incidence.source": source} if source else {})
+    return Estimates(_run("incidence", study, RunOptions(output, jobs, scheduler, progress)))
+
+
+def knowledge(
+    study: AnyPath | Study,
+    *,
+    output: AnyPath | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> Estimates:
+    """Fit rates of HIV testing, and give the shares who know their status and who have ever tested."""
+    return Estimates(_run("knowledge", study, RunOptions(output, jobs, scheduler, progress)))
+
+
+def progress(
+    study: AnyPath | Study,
+    *,
+    output: AnyPath | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> Estimates:
+    """Give 95-95-95 for a PJNZ file, or added up over the countries of a study's [progress]."""
+    return Estimates(_run("progress", study, RunOptions(output, jobs, scheduler, progress)))
 
 
 def backcalc(

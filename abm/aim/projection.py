@@ -1,7 +1,9 @@
 """The whole projection, a year at a time."""
 
+import numpy as np
+
 from abm.aim.adults import advance_adults, infections_by_sex
-from abm.aim.arrays import N_AGES, OFF_ART, ON_ART, AimInputs, Projection, State
+from abm.aim.arrays import N_AGES, N_FERTILE_AGES, OFF_ART, ON_ART, AimInputs, Projection, State
 from abm.aim.children import advance_children, older_children_waiting
 from abm.aim.demography import begin_year, end_year
 from abm.aim.mothers import infect_infants, remember_women
@@ -34,6 +36,14 @@ def advance(
             infect_infants(inputs, state, record, year, births)
             advance_children(inputs.children, state, record, year, older_waiting)
         end_year(inputs.demography, state, record, year)
+
+
+def with_incidence(inputs: AimInputs, incidence: np.ndarray) -> AimInputs:
+    """Return the inputs with another yearly incidence at ages 15 to 49."""
+    adults = inputs.adults._replace(
+        incidence=np.ascontiguousarray(incidence), n_incidence_ages=N_FERTILE_AGES
+    )
+    return inputs._replace(adults=adults)
 
 
 def project(inputs: AimInputs, *, has_children: bool = True) -> Projection:

@@ -64,7 +64,8 @@ def job_command(name: str) -> Callable[..., None]:
 
 def _annotation(option: Option) -> Any:
     kind = option.type | None if option.default is None else option.type
-    return Annotated[kind, typer.Option(min=option.minimum, metavar=option.metavar, help=option.help)]
+    flags = [option.flag] if option.flag else []
+    return Annotated[kind, typer.Option(*flags, min=option.minimum, metavar=option.metavar, help=option.help)]
 
 
 def _run(name: str, command: Command, given: dict[str, Any]) -> None:

@@ -13,7 +13,7 @@ from abm.results.result import Result
 from abm.study.layers import find_study, holds_counts
 from abm.study.schema import Study
 from abm.study.settings import synthetic_notice
-from abm.study.writing import CALIBRATED
+from abm.study.writing import CALIBRATED, FITTED
 
 _ROWS_SHOWN, _WIDEST = 15, 125
 
@@ -21,6 +21,7 @@ _ROWS_SHOWN, _WIDEST = 15, 125
 def default_folder(name: str, suffix: str) -> Path:
     path = Path(name).resolve() if holds_counts(name) else find_study(name, Path.cwd())
     names = {"study.toml": path.parent.name, CALIBRATED: f"{path.parent.name}-run"}
+    names[FITTED] = f"{path.parent.name}-fitted"
     return Path("results", "-".join(filter(None, [names.get(path.name, path.stem), suffix])))
 
 

@@ -1,4 +1,4 @@
-"""One population aged 15 to 49, with no age or sex, whose members may turn over. It is counted at mid-year."""
+"""One population aged 15 to 49, with no age or sex, whose members may turn over. Counts are at mid-year."""
 
 from typing import NamedTuple
 

@@ -16,7 +16,7 @@ class PrevalenceLimit(NamedTuple):
     is_ceiling: bool
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Subpopulation:
     """People aged 15 to 49, such as a region's or a key population. Arrays are by year."""
 
@@ -44,11 +44,8 @@ def probit(share: np.ndarray) -> np.ndarray:
 
 
 def shifted_to(curves: Curves, modelled: np.ndarray, surveyed: float) -> Curves:
-    """Return curves whose median meets a survey, at which each draw's prevalence is `modelled`.
-
-    All draws take the same shift in the probit, so that they keep their range.
-    """
-    shifted = ndtr(probit(curves.prevalence) + probit(np.array(surveyed)) - np.median(probit(modelled)))
+    """Return curves that each meet a survey, by a shift in the probit. Their prevalence then is `modelled`."""
+    shifted = ndtr(probit(curves.prevalence) + probit(np.array(surveyed)) - probit(modelled)[:, None])
     ratio = np.where(curves.living > 0, shifted / curves.prevalence.clip(1e-100), 1)
     living = curves.living * ratio
     unscaled = curves._replace(without_hiv=curves.population - living, living=living)

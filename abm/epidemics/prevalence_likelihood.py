@@ -27,12 +27,34 @@ def log_normal(residuals: np.ndarray, variances: np.ndarray) -> np.ndarray:
     return -0.5 * (residuals**2 / variances + np.log(2 * np.pi * variances)).sum(axis=-1)
 
 
-def site_log_likelihood(residuals: np.ndarray, variances: np.ndarray, is_at_site: np.ndarray) -> np.ndarray:
-    """Return it for each draw. The first two are by [draw, row], and `is_at_site` by [row, site]."""
+def _by_site_variance(
+    residuals: np.ndarray, variances: np.ndarray, is_at_site: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return each of SITE_VARIANCES' log weight, and the mean and variance that it gives each site's level."""
     precision, pull = ((x / variances @ is_at_site)[..., None] for x in (1, residuals))
     shrinking = 1 + SITE_VARIANCES * precision
-    by_variance = 0.5 * (SITE_VARIANCES * pull**2 / shrinking - np.log(shrinking)).sum(axis=-2)
-    return log_normal(residuals, variances) + np.logaddexp.reduce(by_variance + SITE_LOG_WEIGHTS, axis=-1)
+    of_level = SITE_VARIANCES / shrinking
+    log_weights = 0.5 * (of_level * pull**2 - np.log(shrinking)).sum(axis=-2) + SITE_LOG_WEIGHTS
+    return log_weights, of_level * pull, of_level
+
+
+def site_log_likelihood(residuals: np.ndarray, variances: np.ndarray, is_at_site: np.ndarray) -> np.ndarray:
+    """Return it for each draw. The first two are by [draw, row], and `is_at_site` by [row, site]."""
+    log_weights, *_ = _by_site_variance(residuals, variances, is_at_site)
+    return log_normal(residuals, variances) + np.logaddexp.reduce(log_weights, axis=-1)
+
+
+def draw_site_levels(
+    residuals: np.ndarray, variances: np.ndarray, is_at_site: np.ndarray, random: np.random.Generator
+) -> np.ndarray:
+    """Return the level of each row's site, by [draw, row], given the data."""
+    log_weights, means, of_level = _by_site_variance(residuals, variances, is_at_site)
+    chosen = (
+        np.arange(len(means)),
+        slice(None),
+        (log_weights + random.gumbel(size=log_weights.shape)).argmax(axis=1),
+    )
+    return random.normal(means[chosen], np.sqrt(of_level[chosen])) @ is_at_site.T
 
 
 class Probits(NamedTuple):

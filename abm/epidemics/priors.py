@@ -7,7 +7,7 @@ import numpy as np
 
 
 class Prior(NamedTuple):
-    """A logistic prior is that of a uniform share's logit, and a log-exponential that of an exponential's log."""
+    """One parameter's prior. A uniform share's logit is logistic, and an exponential's log log-exponential."""
 
     name: str
     centre: float

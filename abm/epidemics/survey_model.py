@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, logit
+from scipy.special import expit, logit, ndtr
 
 from abm.aim.arrays import STEPS_IN_YEAR
 from abm.epidemics import transmission_rate
@@ -17,8 +17,10 @@ from abm.epidemics.prevalence_likelihood import (
     ROUTINE_ALL,
     ROUTINE_SITE,
     SENTINEL,
+    SOURCES,
     SURVEY,
     Probits,
+    draw_site_levels,
     log_normal,
     site_log_likelihood,
 )
@@ -52,19 +54,16 @@ class SurveyModel(BayesianModel):
         self._last_year = max([last_data_year, *(limit.year for limit in population.limits)])
         self._is_by_age = isinstance(inputs, GroupedInputs)
         self._seed_step = max(population.start_year - years[0], 0) * STEPS_IN_YEAR
-        at_sites = data[data["source"].isin([SENTINEL, ROUTINE_SITE])]
-        self._sites, self._all_clinics, self._surveys = (
-            Probits.of(rows, years[0])
-            for rows in (at_sites, data[data["source"] == ROUTINE_ALL], data[data["source"] == SURVEY])
-        )
-        self._is_at_site = pd.get_dummies(at_sites["site"]).to_numpy(float)
-        self._is_routine = (at_sites["source"] == ROUTINE_SITE).to_numpy()
+        self._observed = Probits.of(data, years[0])
+        self._source_of_row = data["source"].map(SOURCES.index).to_numpy(int)
+        self._at_sites = self._source_of_row <= SOURCES.index(ROUTINE_SITE)
+        self._is_at_site = pd.get_dummies(data["site"][self._at_sites]).to_numpy(float)
         self._incidence = (
             data.dropna(subset="incidence")[["year", "incidence", "incidence_se"]].to_numpy(float).T
         )
         changes = transmission_rate.change_priors(self._last_year)
         self._changes = slice(_N_SHAPE, _N_SHAPE + len(changes))
-        log_variance, has_sites = math.log(_MEAN_EXTRA_VARIANCE), len(at_sites) > 0
+        log_variance, has_sites = math.log(_MEAN_EXTRA_VARIANCE), bool(self._at_sites.any())
         has_level = self._is_by_age or SURVEY in sources  # else the clinics are taken to give the level
         wanted = {
             Prior(SEED, 0, 1, "logistic"): True,
@@ -119,21 +118,39 @@ class SurveyModel(BayesianModel):
             SURVEY: probit(self.at_mid_year(curves.prevalence)),
         }
 
-    def extra_variance(self, points: np.ndarray, name: str) -> np.ndarray:
-        return np.exp(self.priors.column(points, name).clip(max=10))
+    def _rows(self, points: np.ndarray, expected: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        """Return the mean and the variance of the data's probits by [draw, row], without the sites' levels."""
+        by_source, observed = np.stack([expected[source] for source in SOURCES], axis=1), self._observed
+        names = SITE_VARIANCE, SITE_VARIANCE, ALL_CLINICS_VARIANCE, ""  # for each of SOURCES
+        extra = np.exp(np.hstack([self.priors.column(points, name, -np.inf) for name in names]).clip(max=10))
+        return by_source[:, self._source_of_row, observed.year], observed.variance + extra[
+            :, self._source_of_row
+        ]
+
+    def replicated_data(self, points: np.ndarray, curves: Curves, random: np.random.Generator) -> np.ndarray:
+        """Return prevalence by [draw, row], as each row's own site or survey might have found it."""
+        (means, variances), at_sites = (
+            self._rows(points, self.expected_probits(points, curves)),
+            self._at_sites,
+        )
+        residuals = (self._observed.value - means)[:, at_sites]
+        means[:, at_sites] += draw_site_levels(residuals, variances[:, at_sites], self._is_at_site, random)
+        shares, n = ndtr(random.normal(means, np.sqrt(variances))), self.data["n"].to_numpy(float)
+        is_survey = self._source_of_row == SOURCES.index(SURVEY)
+        return np.where(is_survey, shares, (shares * (n + 1) - 0.5) / n).clip(0, 1)
 
     def log_likelihoods(self, points: np.ndarray) -> dict[str, np.ndarray]:
         """Return those of the sites, of all clinics together, of the surveys and of any limits."""
-        curves, sites, clinics, surveys = self.curves(points), self._sites, self._all_clinics, self._surveys
-        expected, found = self.expected_probits(points, curves), {}
-        if len(sites.year):
-            at_sites = (expected[source][:, sites.year] for source in (ROUTINE_SITE, SENTINEL))
-            residuals = sites.value - np.where(self._is_routine, *at_sites)
-            variances = sites.variance + self.extra_variance(points, SITE_VARIANCE)
-            found["sites"] = site_log_likelihood(residuals, variances, self._is_at_site)
-        variances = clinics.variance + self.extra_variance(points, ALL_CLINICS_VARIANCE)
-        found["all clinics"] = log_normal(clinics.value - expected[ROUTINE_ALL][:, clinics.year], variances)
-        found["surveys"] = log_normal(surveys.value - expected[SURVEY][:, surveys.year], surveys.variance)
+        expected = self.expected_probits(points, curves := self.curves(points))
+        (means, variances), found, at_sites = self._rows(points, expected), {}, self._at_sites
+        residuals = self._observed.value - means
+        if at_sites.any():
+            found["sites"] = site_log_likelihood(
+                residuals[:, at_sites], variances[:, at_sites], self._is_at_site
+            )
+        for name, source in ("all clinics", ROUTINE_ALL), ("surveys", SURVEY):
+            rows = self._source_of_row == SOURCES.index(source)
+            found[name] = log_normal(residuals[:, rows], variances[:, rows])
         years, incidence, se = self._incidence
         if len(years):
             modelled = curves.incidence(of_mean=self.is_by_calendar_year)[

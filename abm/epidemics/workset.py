@@ -17,7 +17,7 @@ from abm.epidemics.prevalence_likelihood import COLUMNS, ROUTINE_ALL, ROUTINE_SI
 from abm.faults import InputError
 
 WORKSET, POPULATION = "epp2011.core.sets.Workset", "epp2011.core.sets.ProjectionSet"
-_CLINICS_FROM, _UNSTATED_SURVEY_YEAR, _USUAL_START_YEAR = 1985, 2009, 1975
+_CLINICS_FROM, _UNSTATED_SURVEY_YEAR, USUAL_START_YEAR = 1985, 2009, 1975
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ class _WorksetReader:
             flows[0],
             flows[1],
             flows[2],
-            start_year=int(one.get("priorT0vr", _USUAL_START_YEAR)),
+            start_year=int(one.get("priorT0vr", USUAL_START_YEAR)),
             duration_years=one.get("duration") if has_turnover else math.inf,
             joins=str(joined.get("name")) if joined else "",
             leavers_are_added=method == "ASSIGN_ADD_PREVALENCE",

@@ -1,6 +1,6 @@
 """A study's Spectrum file, read and checked."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -8,21 +8,22 @@ import numpy as np
 import pandas as pd
 
 from abm.aim import arrays
-from abm.aim.agreement import agreement
+from abm.aim.agreement import agreement, widest_in_words
 from abm.aim.arrays import AimInputs, Projection
 from abm.aim.features import features_not_covered
 from abm.aim.pjnz import Pjnz
-from abm.aim.projection import project
+from abm.aim.projection import project, with_incidence
 from abm.aim.reading import CALENDAR_YEARS_FROM, EPP, NEWEST_TRIED, OLDEST_PROJECTED, AimReader
 from abm.aim.stored import IncidenceDraws, Results, incidence_draws, results_of, stored_results
 from abm.faults import Findings, InputError, counted, listing
+from abm.inputs.incidence_draws import INCIDENCE_DRAWS, read_incidence_draws
 from abm.inputs.rate_grid import N_AGES, Grid
 from abm.inputs.rates import RateTable
-from abm.study.schema import Study
+from abm.study.section import Table
+from abm.study.spectrum import Spectrum
 from abm.tables.reader import Reader
 from abm.tables.reading import Reading
 
-_SETTING = "spectrum.file"
 _SOURCES = ("given directly", "from EPP", "from AEM", "from CSAVR", "fitted to deaths", "from the ECDC tool")
 _USUAL_YEARS_AHEAD = 7  # of a file's last year, beyond its last data
 _FIRST_SAVED = 2010  # an earlier date in a zip is a placeholder
@@ -54,6 +55,7 @@ class SpectrumFile:
     stored: Results
     draws: IncidenceDraws | None
     not_covered: list[str]
+    own_inputs: AimInputs | None = None  # if `inputs` have a fitted incidence in place of the file's
 
     @cached_property
     def projection(self) -> Projection:
@@ -63,8 +65,9 @@ class SpectrumFile:
 
     @cached_property
     def agreement(self) -> pd.DataFrame:
-        """The largest gaps between `projection` and the stored results."""
-        return agreement(results_of(self.projection), self.stored, self.file_years)
+        """The largest gaps between the projection of the file's own inputs and its stored results."""
+        projection = project(self.own_inputs) if self.own_inputs else self.projection
+        return agreement(results_of(projection), self.stored, self.file_years)
 
     @property
     def last_year_of_data(self) -> int:
@@ -109,35 +112,49 @@ def _extended(inputs: AimInputs, n_years: int) -> AimInputs:
     return AimInputs(*map(part, inputs))
 
 
-def read_spectrum(study: Study, reader: Reader) -> SpectrumFile:
-    assert study.spectrum
-    table, findings, (first, last) = study.spectrum.file, reader.findings, study.run.years
-    file = Pjnz(reader.bytes_of(table, _SETTING), table.path)
+def open_pjnz(table: Table, setting: str, reader: Reader) -> Pjnz:
+    return Pjnz(reader.bytes_of(table, setting), table.path)
+
+
+def read_spectrum(
+    file: Pjnz,
+    section: Spectrum,
+    run_years: tuple[int, int] | None,
+    reader: Reader,
+    *,
+    setting: str = "spectrum.file",
+    is_for_fitting: bool = False,
+) -> SpectrumFile:
+    """Return what a file holds, for the run's years or else its own.
+
+    One that is too old to repeat its own results is still projected with an incidence that is fitted here.
+    """
+    findings, (first, last) = reader.findings, run_years or (file.years[0], file.years[-1])
     if first < file.years[0]:
         raise InputError(
             f"run.years begins in {first}, and {file.source} in {file.years[0]}. Begin it later."
         )
     years, inputs, obstacle = range(file.years[0], max(last, file.years[-1]) + 1), None, ""
-    aim, damaged = AimReader(file, study.spectrum.rules == "leapfrog"), list[str]()
+    aim, damaged = AimReader(file, section.rules == "leapfrog"), list[str]()
     stored = stored_results(file, damaged)
     findings.warnings += [f"{fault} Meanwhile, those stored results are left out." for fault in damaged]
     try:
-        if file.version < OLDEST_PROJECTED:
+        if file.version < OLDEST_PROJECTED and not (is_for_fitting or section.incidence_draws):
             raise InputError(
                 f"{file.source}: is from Spectrum {file.version:g}, and those before {OLDEST_PROJECTED} "
                 "cannot be projected. Open it in a newer Spectrum, and save it again."
             )
         inputs = _extended(aim.inputs(), len(years))
     except InputError as error:
-        if not stored:
+        if not stored or is_for_fitting or section.incidence_draws:
             raise
         obstacle = error.faults[0]
-    if inputs and study.spectrum.incidence_responds and not inputs.adults.art_effect:
+    if inputs and section.incidence_responds and not inputs.adults.art_effect:
         raise InputError(
             f"{file.source}: <AdultInfectReduc> is missing or 0, so ART does not lower infectiousness in "
             "this file. Remove spectrum.incidence_responds, or set that reduction in Spectrum."
         )
-    draws = _draws(file, findings) if inputs and study.spectrum.use_draws else None
+    draws = _draws(file, findings) if inputs and section.use_draws else None
     found = SpectrumFile(
         file.place,
         file.version,
@@ -150,9 +167,26 @@ def read_spectrum(study: Study, reader: Reader) -> SpectrumFile:
         draws and draws._replace(ratios=_held(draws.ratios.T, len(years)).T),
         list(features_not_covered(file)),
     )
-    reader.readings[_SETTING] = _reading(file, found)
+    reader.readings[setting] = _reading(file, found)
     _warn(file, found, aim, findings)
-    return found
+    return _with_fitted_incidence(found, section, reader) if section.incidence_draws else found
+
+
+def _with_fitted_incidence(found: SpectrumFile, section: Spectrum, reader: Reader) -> SpectrumFile:
+    """Return the file with the median of the draws as its incidence."""
+    assert found.inputs
+    assert section.incidence_draws
+    sheet = reader.open(section.incidence_draws, "spectrum.incidence_draws", INCIDENCE_DRAWS)
+    incidence = read_incidence_draws(sheet, found.years)
+    median = np.median(incidence, axis=0)
+    ratios = np.divide(incidence, median, out=np.ones_like(incidence), where=median > 0)
+    has_draws = section.use_draws and len(ratios) > 1
+    return replace(
+        found,
+        inputs=with_incidence(found.inputs, median),
+        draws=IncidenceDraws(ratios, np.full(len(ratios), 1 / len(ratios))) if has_draws else None,
+        own_inputs=found.inputs,
+    )
 
 
 def _draws(file: Pjnz, findings: Findings) -> IncidenceDraws | None:
@@ -183,6 +217,13 @@ def _reading(file: Pjnz, found: SpectrumFile) -> Reading:
 
 def _warn(file: Pjnz, found: SpectrumFile, aim: AimReader, findings: Findings) -> None:
     warnings = [f"has a feature that the projection does not cover: {one}." for one in found.not_covered]
+    if found.inputs and file.version < OLDEST_PROJECTED:
+        gaps = widest_in_words(found.agreement) if found.stored and len(found.agreement) else ""
+        warnings.append(
+            f"is from Spectrum {file.version:g}, some of whose rules are not known here."
+            + f" Beside its stored results, its own inputs as projected here are up to {gaps}." * bool(gaps)
+            + " Save it in a newer Spectrum if you can."
+        )
     if file.version > NEWEST_TRIED:
         warnings.append(
             f"is from Spectrum {file.version:g}, and the newest that has been tried is {NEWEST_TRIED}."

@@ -6,7 +6,7 @@ from abm.aim.arrays import N_AGES
 from abm.faults import InputError
 from abm.inputs.geography import Geography
 from abm.inputs.history_loader import HistoryLoader
-from abm.inputs.spectrum import SpectrumFile, read_spectrum
+from abm.inputs.spectrum import SpectrumFile, open_pjnz, read_spectrum
 from abm.study.schema import Mortality, Prevalent
 from abm.study.section import Table
 from abm.tables.schema import TableSchema
@@ -22,7 +22,10 @@ class SpectrumLoader(HistoryLoader):
 
     @cached_property
     def spectrum_file(self) -> SpectrumFile | None:
-        return read_spectrum(self.study, self.reader) if self.study.spectrum else None
+        if not (section := self.study.spectrum):
+            return None
+        file = open_pjnz(section.file, "spectrum.file", self.reader)
+        return read_spectrum(file, section, self.study.run.years, self.reader)
 
     def read_projectable(self) -> SpectrumFile | None:
         """Return any file, which must be one that can be projected."""

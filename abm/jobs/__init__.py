@@ -20,6 +20,9 @@ FOLDERS = {
     "backproject": "backproject",
     "cascade": "cascade",
     "spectrum": "spectrum",
+    "incidence": "incidence",
+    "knowledge": "knowledge",
+    "progress": "progress",
 }
 
 

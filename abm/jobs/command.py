@@ -16,6 +16,7 @@ class Option:
     default: Any = None
     setting: str = ""
     minimum: int | None = None
+    flag: str = ""  # as it is typed, if that is not its name
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ def files_to_share(exact: Result, kind: type[JobReport]) -> dict[str, bytes]:
     report = kind(shareable(exact.excerpt()))
     findings = report.findings()
     page = render(report, findings)
-    book = workbook(report.result, findings, report.sheets())
+    book = workbook(report.result, findings, report.sheets(), report.about_small_counts())
     files = {REPORT: page.encode(errors="backslashreplace"), WORKBOOK: book}
     for output in exact.outputs:
         if output.derive and output.is_shared:

@@ -52,6 +52,9 @@ class JobReport:
             section.table(output.about.removesuffix("."), cells.rename(columns=heading_of), is_headline=True)
             yield section
 
+    def about_small_counts(self) -> str:
+        return closing.about_disclosure(self.study)
+
     def data_quality(self) -> ReportSection:
         return closing.data_quality(self.result)
 
@@ -66,7 +69,7 @@ class JobReport:
         yield from self.main_sections()
         if assumptions := self.assumptions():
             yield assumptions
-        yield ReportSection("Small counts", [Block("aside", closing.about_disclosure(self.study))])
+        yield ReportSection("Small counts", [Block("aside", self.about_small_counts())])
         yield self.data_quality()
         yield from self.technical_sections()
         yield closing.reproducing(self.result)

@@ -19,6 +19,7 @@ _WORDS = {
     "history.*": "the past counts of {0}",
     "spectrum.file": "the Spectrum file",
     "spectrum.incidence": "adults' incidence",
+    "spectrum.incidence_draws": "the fitted incidence",
     "spectrum.incidence_scale": "the level of adults' incidence",
     "spectrum.art_coverage": "the share of adults who should be on ART",
     "spectrum.art_scale": "the level of the goal for adults on ART",

@@ -13,7 +13,6 @@ import pandas as pd
 import xlsxwriter
 
 from abm.indicators import Unit
-from abm.report.closing import about_disclosure
 from abm.report.figures import BLUE, GREY
 from abm.report.settings_in_words import without_dotted_names
 from abm.report.sheets import Worksheet
@@ -35,13 +34,15 @@ _FIRST_WITH_COMMA = 2300  # so that no year has one
 _NO_DATE = datetime(2000, 1, 1)  # so that the same study gives the same bytes
 
 
-def workbook(result: Result, findings: list[str], sheets: Iterable[Worksheet]) -> bytes:
+def workbook(
+    result: Result, findings: list[str], sheets: Iterable[Worksheet], about_small_counts: str
+) -> bytes:
     """Return the file. Text is written only as text, so that none becomes a formula or a link."""
     sheets, file = list(map(_within_row_limit, sheets)), io.BytesIO()
     with xlsxwriter.Workbook(file, {"in_memory": True}) as book:
         book.set_properties({"title": result.study.title, "created": _NO_DATE})
         style = cache(lambda **looks: book.add_format(looks))
-        _write_notes(book.add_worksheet("About"), result, findings, sheets, style)
+        _write_notes(book.add_worksheet("About"), result, findings, sheets, about_small_counts, style)
         for sheet in sheets:
             _write_table(book.add_worksheet(sheet.name), sheet, result, style)
     return file.getvalue()
@@ -54,7 +55,14 @@ def _within_row_limit(sheet: Worksheet) -> Worksheet:
     return replace(sheet, cells=sheet.cells[:_MOST_ROWS], note=f"{warning} {sheet.note}")
 
 
-def _write_notes(page: Any, result: Result, findings: list[str], sheets: list[Worksheet], style: Any) -> None:
+def _write_notes(
+    page: Any,
+    result: Result,
+    findings: list[str],
+    sheets: list[Worksheet],
+    about_small_counts: str,
+    style: Any,
+) -> None:
     parts = {
         result.study.title: [result.study.description, synthetic_notice(result.study)],
         "Findings": list(map(without_dotted_names, findings)),
@@ -62,7 +70,7 @@ def _write_notes(page: Any, result: Result, findings: list[str], sheets: list[Wo
             result.study, [*result.indicators, *map(SCENARIO.format, result.study.scenarios)]
         ),
         "Sheets": [f"{sheet.name}: {sheet.note}" for sheet in sheets],
-        "Small counts": [about_disclosure(result.study)],
+        "Small counts": [about_small_counts],
         "Warnings": result.warnings,
         "Source": [
             f"plhiv-abm {result.package_version}, seed {result.study.run.seed}. The report has the "

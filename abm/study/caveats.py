@@ -11,6 +11,9 @@ _OF_SECTION = {
     "mortality": ("deaths", "living"),
     "migration": ("arrivals", "departures", "living"),
     "spectrum": (names.INFECTIONS, "living"),
+    "incidence": (names.INFECTIONS,),
+    "knowledge": ("first_95",),
+    "progress": ("first_95",),
     "emigration": ("emigrants", "living"),
 }
 _OF_THE_UNDIAGNOSED = ("transmission", "undiagnosed", "backcalc", "backproject", "surveillance")

@@ -121,7 +121,15 @@ def _in_spectrum(study: Study) -> Iterator[Problem]:
     beside += [("diagnoses",)] * bool(study.diagnoses.model_dump(exclude_defaults=True))
     beside += [("run", "groups")] * bool(study.run.groups)
     for key in beside:
-        yield key, "cannot go with [spectrum], whose file gives the people and their rates. Remove it."
+        to_fit = " To fit incidence to a registry, name the PJNZ file as incidence.file." * (
+            key == ("diagnoses",)
+        )
+        yield (
+            key,
+            f"cannot go with [spectrum], whose file gives the people and their rates. Remove it.{to_fit}",
+        )
+    if study.incidence.file:
+        yield ("incidence", "file"), "is not needed beside [spectrum], whose file is fitted. Remove it."
     art = study.processes.get(ART)
     given = [f"processes.{ART}.{key}" for key in art.model_dump(exclude_defaults=True)] if art else []
     if not art or tuple(art.states) != ART_STATES or any(map(is_set_by_file, given)):

@@ -15,6 +15,7 @@ from pydantic import (
 
 from abm.study.distributions import Distribution
 from abm.study.forecasts import Backtest, Discrepancy, History, Immigration
+from abm.study.national import Incidence, Knowledge, Progress
 from abm.study.planning import (
     MAX_PROCESSES,
     MAX_PROGRAMMES,
@@ -405,6 +406,12 @@ class Study(Section):
     """The rates and shares of `plhiv cascade`."""
     undiagnosed: Undiagnosed | None = None
     """With it, future diagnoses come from the back-calculated undiagnosed."""
+    incidence: Incidence = Incidence()
+    """What `plhiv incidence` fits. Data that are left out come from the PJNZ file."""
+    knowledge: Knowledge = Knowledge()
+    """What `plhiv knowledge` fits. With neither table, both come from the PJNZ file."""
+    progress: Progress = Progress()
+    """The countries whose progress towards 95-95-95 `plhiv progress` adds up."""
     report: Report = Report()
     """What report.html and results.xlsx show."""
     caveats: dict[str, Caveat] = Field(default_factory=dict)
@@ -420,12 +427,13 @@ class Study(Section):
             return given
         if not isinstance(diagnoses := given.get("diagnoses", {}), dict) or "file" in diagnoses:
             return given
-        has_counts, run = {"surveillance", "cascade"} & set(given), given.get("run", {})
+        has_counts, run = {"surveillance", "cascade", "progress"} & set(given), given.get("run", {})
         return given | {"run": ANY_RUN | run} if has_counts and isinstance(run, dict) else given
 
     @model_validator(mode="after")
     def _has_people(self) -> Self:
         has_counts = self.surveillance.counts or (self.cascade and self.cascade.notifications)
+        has_counts = has_counts or self.progress.files or self.progress.reported
         if not (self.diagnoses.file or self.prevalent or self.spectrum or has_counts):
             raise ValueError("'diagnoses.file' is missing. Add it, or a section [prevalent]")
         return self

@@ -48,6 +48,9 @@ class Spectrum(Section):
     """The first year in which the other keys change the file's inputs; by default, the run's first."""
     incidence: Annotated[Rate, Quantity("rate", high=0.5, absent=0, by=("year",))] | None = None
     """Adults' incidence per person-year, at the ages that the file gives it for; by default, the file's."""
+    incidence_draws: Table | None = None
+    """Draws of yearly incidence at ages 15 to 49, as `plhiv incidence` writes them, in place of the file's
+    incidence and its draws."""
     incidence_scale: _Scale = 1.0
     """Multiplies adults' incidence."""
     incidence_responds: StrictBool = False
@@ -69,6 +72,6 @@ class Spectrum(Section):
     art_mortality_scale: _Scale = 1.0
     """Multiplies adults' rates of death from AIDS on ART."""
     use_draws: StrictBool = True
-    """Whether each replicate takes one of the file's draws of incidence, if it has any."""
+    """Whether each replicate takes one of the draws of incidence, if there are any."""
     rules: Literal["spectrum", "leapfrog"] = "spectrum"
     """Whose rules to follow where the two differ. Spectrum's give the results stored in its files."""

@@ -10,7 +10,9 @@ from abm.study.bundled import BUNDLED, bundled_folder
 from abm.study.keys import cell_key
 from abm.study.schema import Study
 
-CALIBRATED = "calibrated.toml"
+CALIBRATED, FITTED = "calibrated.toml", "fitted.toml"
+_DRAWS_KEY = "spectrum.incidence_draws"
+_FITTED_HEADING = "# The study with its incidence drawn from {}, for `plhiv spectrum` and `plhiv run`.\n\n"
 _HEADING = "# The study with its fitted settings drawn together from {}. Run it with `plhiv run`.\n\n"
 
 
@@ -28,6 +30,19 @@ def calibrated_study(study: Study, fitted: list[str], draws: dict[str, Any], fol
     files = [*uncertain.pop("draws", ()), own]
     tree["uncertain"] = {"draws": files if len(files) > 1 else files[0], **uncertain}
     return _HEADING.format(draws["path"]) + tomli_w.dumps(_portable(tree, folder.resolve()))
+
+
+def study_with_draws(study: Study, draws: dict[str, Any], caveat: str, folder: Path) -> str:
+    """Return the text of a study that projects its Spectrum file with the incidence that `draws` names."""
+    tree = study.model_dump(exclude_defaults=True, exclude={"incidence"})
+    if file := study.incidence.file:  # the study is a registry's, none of whose sections can be kept
+        tree = {"title": study.title, "spectrum": {"file": file.model_dump(exclude_defaults=True)}}
+    tree["spectrum"] = {key: value for key, value in tree["spectrum"].items() if key != "incidence"}
+    tree["spectrum"]["incidence_draws"] = {option: value for option, value in draws.items() if value}
+    caveats = {name: text for name, text in tree.pop("caveats", {}).items() if name != _DRAWS_KEY}
+    if caveats := caveats | ({_DRAWS_KEY: caveat} if caveat else {}):
+        tree["caveats"] = caveats
+    return _FITTED_HEADING.format(draws["path"]) + tomli_w.dumps(_portable(tree, folder.resolve()))
 
 
 def shared_study(study: Study) -> str:

@@ -99,7 +99,7 @@ class SpectrumReport(JobReport):
                 "No range is shown, since the study has no uncertain setting and no draws of incidence. The "
                 "figures are uncertain all the same."
             )
-        parts = ["the file's draws of incidence"] * details["has_draws"] + list(
+        parts = ["the draws of incidence"] * details["has_draws"] + list(
             map(setting_in_words, details["uncertain"])
         )
         return (

@@ -11,7 +11,7 @@ from abm.tables.values import ALL
 
 PROJECTED, STORED = "projected", "stored"  # the sources of a figure
 SEXES = (ALL, "male", "female")
-_AGES = {
+AGE_GROUPS = {
     ALL: (0, N_AGES),
     CHILDREN: (0, FIRST_ADULT_AGE),
     "15 to 49": (FIRST_ADULT_AGE, 50),
@@ -21,7 +21,7 @@ _AGES = {
     "80+": (N_AGES - 1, N_AGES),
 }
 _IN_GROUP = np.array(
-    [(np.arange(N_AGES) >= first) & (np.arange(N_AGES) < stop) for first, stop in _AGES.values()]
+    [(np.arange(N_AGES) >= first) & (np.arange(N_AGES) < stop) for first, stop in AGE_GROUPS.values()]
 )
 
 
@@ -41,7 +41,7 @@ def as_table(
 ) -> pd.DataFrame:
     """Return rows of estimates.csv, from `by_group` values and any two ends of their range."""
     keys = pd.MultiIndex.from_product(
-        [indicators, years, SEXES, _AGES], names=["indicator", "year", "sex", "age_group"]
+        [indicators, years, SEXES, AGE_GROUPS], names=["indicator", "year", "sex", "age_group"]
     )
     lower, upper = (np.nan, np.nan) if ends is None else ends.reshape(2, -1).round(3) + 0.0
     table = keys.to_frame(index=False).assign(

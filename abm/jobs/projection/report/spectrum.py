@@ -50,7 +50,7 @@ def about_lag(study: Study) -> str:
 
 def about_ranges(result: Result) -> str:
     parts = ["the chance of which agents are simulated"]
-    parts += ["the file's draws of incidence"] * result.details["has_draws"]
+    parts += ["the draws of incidence"] * result.details["has_draws"]
     parts += ["the uncertain settings"] * (len(result["parameters"].columns) > 1)
     return (
         f"The ranges allow only for {' and '.join(parts)}. They leave out the rest of Spectrum's "
