@@ -16,7 +16,7 @@ from abm.epidemics.sampling import BayesianModel
 _DIAGNOSIS = Prior("log_diagnosis_by_mortality", 3, 5), Prior("log_speed_by_mortality", -3, 5)
 _WITH_CD4 = Prior("log_diagnosis_in_any_stage", -2, 2), Prior("log_speed_in_any_stage", -3, 5)
 _FIRST_DIAGNOSES = 1979
-_BAND_OF_STAGE = np.eye(4)[[0, 1, 2, 2, 3, 3, 3]]  # CD4 of 500 and over, 350 to 499, 200 to 349, under 200
+BAND_OF_STAGE = np.eye(4)[[0, 1, 2, 2, 3, 3, 3]]  # CD4 of 500 and over, 350 to 499, 200 to 349, under 200
 _FEWEST_EXPECTED = 0.01
 _N_GUESSES = 300
 
@@ -102,7 +102,7 @@ class CaseModel(BayesianModel):
     def expected(self, reports: CaseReports) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the diagnoses and the deaths that would be reported, and the diagnoses' shares by CD4."""
         counts, n_years = self.counts, len(self.counts.diagnoses)
-        by_cd4 = reports.diagnoses[:, :n_years] @ _BAND_OF_STAGE + _FEWEST_EXPECTED / 4
+        by_cd4 = reports.diagnoses[:, :n_years] @ BAND_OF_STAGE + _FEWEST_EXPECTED / 4
         return (
             by_cd4.sum(axis=2) * counts.share_of_diagnoses_reported,
             reports.aids_deaths[:, :n_years] * counts.share_of_deaths_reported + _FEWEST_EXPECTED,

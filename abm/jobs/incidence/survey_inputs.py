@@ -42,7 +42,7 @@ def read_survey_inputs(loader: InputLoader, country: Country) -> SurveyInputs | 
             raise
         loader.findings.warnings.append(f"{error.faults[0].partition(' Open it')[0]} It is not used.")
         workset = None
-    everyone = _everyone(country, workset)
+    everyone = whole_country(country, workset)
     data = loader.read("incidence.prevalence", PREVALENCE, read_prevalence, country)
     own = loader.read("incidence.populations", SUBPOPULATIONS, read_subpopulations, country, everyone)
     if loader.findings.faults:
@@ -72,7 +72,7 @@ def read_survey_inputs(loader: InputLoader, country: Country) -> SurveyInputs | 
     return SurveyInputs(populations, data, rates_of_projection(*projected, not has_key_populations))
 
 
-def _everyone(country: Country, workset: Workset | None) -> Subpopulation:
+def whole_country(country: Country, workset: Workset | None) -> Subpopulation:
     people = country.population.sum(axis=1)
     migrants = country.inputs.demography.net_migrants[..., AGES].sum(axis=(1, 2))
     start_years = [one.start_year for one in workset.populations] if workset else []
