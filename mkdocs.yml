@@ -23,6 +23,9 @@ nav:
       - budget.md
       - one-state.md
       - spectrum.md
+      - incidence.md
+      - knowledge.md
+      - 95-95-95.md
       - comparing.md
       - indicators.md
       - other-tools.md

@@ -28,7 +28,10 @@ def main() -> None:
     output = python(workload / "peers/w_numpy.py", "--replicates", 100).output
     numpy_ms = 1000 * json.loads(output.splitlines()[-1])["cpu_seconds_per_replicate"]
     ms = 1000 * median(timeit.repeat(once, number=1, repeat=1000))
-    print(f"One likelihood by age and sex: {ms:.2f} ms, {ms / numpy_ms:.3f} of NumPy's replicate ({numpy_ms:.1f} ms)")
+    print(
+        f"One likelihood by age and sex: {ms:.2f} ms, {ms / numpy_ms:.3f} of NumPy's replicate "
+        f"({numpy_ms:.1f} ms)"
+    )
     commands = {
         "Malawi Central, by age and sex": ("incidence", central, "--set", "incidence.model=age-sex"),
         "Malawi Central, ages 15 to 49": ("incidence", central),

@@ -17,7 +17,11 @@ from abm.aim.pjnz import Archive, Pjnz
 
 BOTSWANA, CENTRAL, DOMINICAN = "Botswana2019.PJNZ", "demo_mwi2019_central.PJNZ", "DominicanRepublic2017.PJNZ"
 NETHERLANDS, MALAWI = "Netherlands2017.PJNZ", "demo_mwi2024_v6.36.PJNZ"
-YEARS = {BOTSWANA: [1995, 2000, 2005, 2010, 2015, 2017], CENTRAL: [2000, 2005, 2010, 2015], DOMINICAN: [2010, 2015]}
+YEARS = {
+    BOTSWANA: [1995, 2000, 2005, 2010, 2015, 2017],
+    CENTRAL: [2000, 2005, 2010, 2015],
+    DOMINICAN: [2010, 2015],
+}
 # Adults, as the Dutch file stores them. They are from the ECDC tool.
 DUTCH = {("infections", 2005): 1058, ("infections", 2010): 1046, ("living_with_hiv", 2015): 22_936}
 _RANGES_IN_BOTSWANA = {"prevalence": 0.2257 - 0.2013, "incidence": 0.0092 - 0.0050}  # official widths in 2017
@@ -32,9 +36,11 @@ def official_medians(path: Path) -> pd.DataFrame:
 
 
 def gaps_from_epp(path: Path, **settings: Any) -> pd.DataFrame:
-    """Return our medians over the official ones, less 1; and for Botswana, the ratio of the ranges' widths."""
+    """Return our medians over the official ones, less 1; and for Botswana, the ratio of ranges' widths."""
     names = ["prevalence", "incidence"]
-    rows = abm.incidence(abm.load_study(path, settings)).select(names, age_group="15 to 49", year=YEARS[path.name])
+    rows = abm.incidence(abm.load_study(path, settings)).select(
+        names, age_group="15 to 49", year=YEARS[path.name]
+    )
     gaps = rows.pivot(index="year", columns="indicator", values="value") / official_medians(path) - 1
     gaps = gaps.dropna()[names]
     if path.name == BOTSWANA:
@@ -75,7 +81,9 @@ if __name__ == "__main__":
     files = Path(os.environ["PLHIV_DATA"], "incidence")
     with_table: dict[str, Any] = {"incidence.cases": files / "netherlands_cases.csv"}
     found = {name: gaps_from_epp(files / name) for name in YEARS} | {
-        "The Netherlands, with deaths from the WHO": gaps_in_the_netherlands(files / NETHERLANDS, **with_table),
+        "The Netherlands, with deaths from the WHO": gaps_in_the_netherlands(
+            files / NETHERLANDS, **with_table
+        ),
         "The Netherlands, from its file alone": gaps_in_the_netherlands(files / NETHERLANDS),
         "Knowledge in Malawi": gaps_from_shiny90(files / MALAWI),
     }

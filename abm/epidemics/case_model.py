@@ -7,10 +7,10 @@ from scipy.special import gammaln, xlogy
 
 from abm.aim.arrays import N_FERTILE_AGES
 from abm.epidemics.case_reports import CaseReports, DiagnosisRates, case_reports
-from abm.epidemics.curves import Curves
+from abm.epidemics.curves import EpidemicCurves
 from abm.epidemics.grouped_inputs import GroupedInputs
 from abm.epidemics.incidence_curves import CURVES
-from abm.epidemics.priors import Prior, Priors
+from abm.epidemics.priors import IndependentPriors, Prior
 from abm.epidemics.sampling import BayesianModel
 
 _DIAGNOSIS = Prior("log_diagnosis_by_mortality", 3, 5), Prior("log_speed_by_mortality", -3, 5)
@@ -71,7 +71,9 @@ class CaseModel(BayesianModel):
         self.inputs, self.years, self.counts, self.dispersion = inputs, years, counts, dispersion
         self.curve_name, self._curve = curve, CURVES[curve]
         self.fitted_years = range(start_year, years[0] + len(counts.diagnoses))
-        self.priors = Priors(*self._curve.priors, *_DIAGNOSIS, *(_WITH_CD4 if counts.has_cd4.any() else ()))
+        self.priors = IndependentPriors(
+            *self._curve.priors, *_DIAGNOSIS, *(_WITH_CD4 if counts.has_cd4.any() else ())
+        )
 
     def starts(self, random: np.random.Generator) -> np.ndarray:
         """The priors are so wide that hardly any draw from them is near the data."""
@@ -81,7 +83,7 @@ class CaseModel(BayesianModel):
         spreads = np.where(np.array(guess) > _FIRST_DIAGNOSES / 2, 5, self.priors.spreads.clip(max=0.7))
         return random.normal(guess, spreads, (_N_GUESSES, len(guess)))
 
-    def project(self, points: np.ndarray, years: range | None = None) -> tuple[Curves, CaseReports]:
+    def project(self, points: np.ndarray, years: range | None = None) -> tuple[EpidemicCurves, CaseReports]:
         """Return each point's epidemic, by default as far as the data go."""
         years = years or range(self.years[0], self.fitted_years.stop)
         since_first = (np.array(years) - max(_FIRST_DIAGNOSES, self.years[0])).clip(0)

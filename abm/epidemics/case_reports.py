@@ -7,7 +7,7 @@ import numpy as np
 
 from abm.aim.arrays import N_STAGES, STEPS_IN_YEAR
 from abm.compiling import kernel_without_allocation
-from abm.epidemics.curves import Curves, Transmission
+from abm.epidemics.curves import EpidemicCurves, ForceOfInfection
 from abm.epidemics.diagnosed import (
     DiagnosedState,
     age_diagnosed,
@@ -40,10 +40,10 @@ class CaseReports(NamedTuple):
 @kernel_without_allocation
 def _report_each(
     inputs: GroupedInputs,
-    transmission: Transmission,
+    transmission: ForceOfInfection,
     rates: DiagnosisRates,
     room: tuple[GroupedState, YearlyFlows, StepFlows, DiagnosedState, np.ndarray],
-    curves: Curves,
+    curves: EpidemicCurves,
     reports: CaseReports,
 ) -> None:
     everyone, yearly, flows, diagnosed, chances = room
@@ -75,9 +75,9 @@ def _report_each(
 
 
 def case_reports(
-    inputs: GroupedInputs, transmission: Transmission, rates: DiagnosisRates
-) -> tuple[Curves, CaseReports]:
-    n_years, curves = transmission.n_years, Curves.empty(transmission)
+    inputs: GroupedInputs, transmission: ForceOfInfection, rates: DiagnosisRates
+) -> tuple[EpidemicCurves, CaseReports]:
+    n_years, curves = transmission.n_years, EpidemicCurves.empty(transmission)
     shape = curves.living.shape
     reports = CaseReports(np.zeros((*shape, N_STAGES)), *np.zeros((3, *shape)))
     room = GroupedState.empty(n_years), YearlyFlows.empty(n_years), StepFlows.empty(n_years)

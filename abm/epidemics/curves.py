@@ -17,7 +17,7 @@ def a_year_before(by_year: np.ndarray) -> np.ndarray:
     return np.concatenate([by_year[..., :1], by_year[..., :-1]], axis=-1)
 
 
-class Transmission(NamedTuple):
+class ForceOfInfection(NamedTuple):
     """By [draw, step]. Yearly incidence is `rate` times the infectious share of people, plus `imported`."""
 
     rate: np.ndarray
@@ -28,13 +28,13 @@ class Transmission(NamedTuple):
         return self.rate.shape[1] // STEPS_IN_YEAR + 1
 
     @classmethod
-    def of_incidence(cls, incidence: np.ndarray) -> "Transmission":
+    def of_incidence(cls, incidence: np.ndarray) -> "ForceOfInfection":
         """Return what gives this incidence, by [draw, year], however many people have HIV."""
         imported = incidence[:, 1:].repeat(STEPS_IN_YEAR, axis=1)
         return cls(np.zeros_like(imported), imported)
 
 
-class Curves(NamedTuple):
+class EpidemicCurves(NamedTuple):
     """By [draw, year]: people aged 15 to 49 at the year's end, and what happened to them in it."""
 
     without_hiv: np.ndarray
@@ -44,7 +44,7 @@ class Curves(NamedTuple):
     prevalence_in_pregnancy: np.ndarray
 
     @classmethod
-    def empty(cls, transmission: Transmission) -> "Curves":
+    def empty(cls, transmission: ForceOfInfection) -> "EpidemicCurves":
         return cls(*np.zeros((len(cls._fields), len(transmission.rate), transmission.n_years)))
 
     @property

@@ -5,7 +5,7 @@ import numpy as np
 from abm.aim.arrays import FEMALE, N_ADULT_AGES, N_SPELLS, N_STAGES, STEPS_IN_YEAR
 from abm.compiling import inlined, kernel_without_allocation
 from abm.epidemics import grouped_steps as steps
-from abm.epidemics.curves import Curves, Transmission
+from abm.epidemics.curves import EpidemicCurves, ForceOfInfection
 from abm.epidemics.grouped_inputs import GROUP_STARTS, N_CELLS, N_GROUPS, GroupedInputs
 from abm.epidemics.grouped_state import WITH_HIV, WITHOUT_HIV, GroupedState, StepFlows, YearlyFlows
 from abm.epidemics.grouped_steps import TINY
@@ -126,7 +126,7 @@ def project_groups(
     yearly: YearlyFlows,
     flows: StepFlows,
 ) -> None:
-    """Fill `yearly` and `flows` for one epidemic, whose `rate` and `imported` are as in `Transmission`."""
+    """Fill `yearly` and `flows` for one epidemic, whose `rate` and `imported` are as in `ForceOfInfection`."""
     state.people[:], state.off_art[:], state.on_art[:] = 0, 0, 0
     for sex in range(2):
         state.goals[0, sex] = 0
@@ -160,7 +160,7 @@ def project_groups(
 
 
 @inlined
-def record_curves(yearly: YearlyFlows, curves: Curves, draw: int) -> None:
+def record_curves(yearly: YearlyFlows, curves: EpidemicCurves, draw: int) -> None:
     for year in range(len(yearly.people)):
         for cell in range(N_CELLS):
             if cell % N_GROUPS < N_GROUPS - 1:
@@ -173,10 +173,10 @@ def record_curves(yearly: YearlyFlows, curves: Curves, draw: int) -> None:
 @kernel_without_allocation
 def _project_each(
     inputs: GroupedInputs,
-    transmission: Transmission,
+    transmission: ForceOfInfection,
     fertility_scales: np.ndarray,
     room: tuple[GroupedState, YearlyFlows, StepFlows],
-    curves: Curves,
+    curves: EpidemicCurves,
 ) -> None:
     state, yearly, flows = room
     for draw in range(len(fertility_scales)):
@@ -185,9 +185,11 @@ def _project_each(
         record_curves(yearly, curves, draw)
 
 
-def grouped_curves(inputs: GroupedInputs, transmission: Transmission, fertility_scales: np.ndarray) -> Curves:
+def grouped_curves(
+    inputs: GroupedInputs, transmission: ForceOfInfection, fertility_scales: np.ndarray
+) -> EpidemicCurves:
     """Return each draw's epidemic, for as many years as `transmission` covers."""
-    n_years, curves = transmission.n_years, Curves.empty(transmission)
+    n_years, curves = transmission.n_years, EpidemicCurves.empty(transmission)
     room = GroupedState.empty(n_years), YearlyFlows.empty(n_years), StepFlows.empty(0)
     _project_each(inputs, transmission, fertility_scales, room, curves)
     return curves

@@ -41,7 +41,7 @@ def imputed_shares(
 
 
 def _design(shape: tuple[int, ...], regions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return each figure's row of effects, and each effect's kind: as in _TYPICAL_SDS, with the fixed last."""
+    """Return each figure's row of effects, and each effect's kind: as in _TYPICAL_SDS, then the fixed."""
     country, year, group = np.indices(shape).reshape(3, -1)
     decades = (year - year.mean())[:, None] / 10
     in_region, in_country = np.eye(regions.max() + 1)[regions[country]], np.eye(shape[0])[country]

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.interpolate import BSpline
 from scipy.special import expit
 
-from abm.epidemics.curves import Transmission, step_times
+from abm.epidemics.curves import ForceOfInfection, step_times
 from abm.epidemics.priors import Prior
 from abm.epidemics.transmission_rate import LOGISTIC_PRIORS, logistic_log_rate
 
@@ -18,34 +18,34 @@ _HIGHEST_INCIDENCE = 0.5
 class IncidenceCurve(NamedTuple):
     priors: tuple[Prior, ...]
     # From its parameters by [draw, parameter], the years to cover, and those from the start to the last data.
-    transmission: Callable[[np.ndarray, range, range], Transmission]
+    transmission: Callable[[np.ndarray, range, range], ForceOfInfection]
     # Typical parameters, given the log of a typical incidence and the year in which the epidemic began.
     guess: Callable[[float, int], list[float]]
 
 
-def _of_incidence(incidence: np.ndarray) -> Transmission:
-    return Transmission.of_incidence(incidence.clip(max=_HIGHEST_INCIDENCE))
+def _of_incidence(incidence: np.ndarray) -> ForceOfInfection:
+    return ForceOfInfection.of_incidence(incidence.clip(max=_HIGHEST_INCIDENCE))
 
 
-def _single_logistic(parameters: np.ndarray, years: range, _: range) -> Transmission:
+def _single_logistic(parameters: np.ndarray, years: range, _: range) -> ForceOfInfection:
     speed, level = np.exp(parameters.T[..., None])
     return _of_incidence(level * expit(speed * np.arange(len(years))))
 
 
-def _double_logistic(parameters: np.ndarray, years: range, _: range) -> Transmission:
+def _double_logistic(parameters: np.ndarray, years: range, _: range) -> ForceOfInfection:
     rise, fall, early, late = np.exp(parameters.T[:4, :, None])
     since_turn = np.array(years) - parameters[:, 4, None]
     return _of_incidence(expit(rise * since_turn) * (2 * early * expit(-fall * since_turn) + late))
 
 
-def _r_logistic(parameters: np.ndarray, years: range, _: range) -> Transmission:
+def _r_logistic(parameters: np.ndarray, years: range, _: range) -> ForceOfInfection:
     rate = np.exp(logistic_log_rate(parameters[:, :-1], step_times(years)).clip(max=5))
     imported = np.zeros_like(rate)
     imported[:, 0] = np.exp(parameters[:, -1].clip(max=0))
-    return Transmission(rate, imported)
+    return ForceOfInfection(rate, imported)
 
 
-def _spline(parameters: np.ndarray, years: range, fitted: range) -> Transmission:
+def _spline(parameters: np.ndarray, years: range, fitted: range) -> ForceOfInfection:
     """Incidence is 0 before the `fitted` years, and is held after them."""
     places = (np.array(years) - fitted[0]) / (len(fitted) - 1) * _SPLINE_INTERVALS
     knots = np.arange(-3.0, _SPLINE_INTERVALS + 4)

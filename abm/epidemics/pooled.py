@@ -6,7 +6,7 @@ import numpy as np
 
 from abm.aim.arrays import N_SPELLS, N_STAGES, STEPS_IN_YEAR
 from abm.compiling import inlined, kernel_without_allocation
-from abm.epidemics.curves import Curves, Transmission
+from abm.epidemics.curves import EpidemicCurves, ForceOfInfection
 from abm.epidemics.grouped_steps import STEP_YEARS, TINY
 
 _N_ROWS = 1 + N_SPELLS  # off ART, and then each spell on it
@@ -16,7 +16,8 @@ _SPELLS_A_YEAR = 2
 class PooledInputs(NamedTuple):
     """Rates are per person-year, and flows are people a year."""
 
-    first_size: float
+    size: np.ndarray  # [step], at its start; and then at the end of the last
+    keeps_to_size: bool  # or else that is the size which it would have had without AIDS
     entrants: np.ndarray  # [step]
     net_migrants: np.ndarray  # [step]
     exit_rate: np.ndarray  # [step]: by ageing out, and by death from other causes
@@ -82,10 +83,12 @@ def _step(
 
 
 @kernel_without_allocation
-def _project_each(inputs: PooledInputs, transmission: Transmission, room: np.ndarray, curves: Curves) -> None:
+def _project_each(
+    inputs: PooledInputs, transmission: ForceOfInfection, room: np.ndarray, curves: EpidemicCurves
+) -> None:
     for draw in range(len(transmission.rate)):
         room[:] = 0
-        without = curves.without_hiv[draw, 0] = inputs.first_size
+        without = curves.without_hiv[draw, 0] = inputs.size[0]
         for step in range(transmission.rate.shape[1]):
             before, people, year = room[step % 2], room[1 - step % 2], step // STEPS_IN_YEAR + 1
             off_art, living = before[0].sum(), before.sum()
@@ -95,12 +98,17 @@ def _project_each(inputs: PooledInputs, transmission: Transmission, room: np.nda
             curves.infections[draw, year] += STEP_YEARS * incidence * without
             curves.leavers_with_hiv[draw, year] += STEP_YEARS * inputs.turnover_rate * living
             without = _step(inputs, step, without, incidence, before, people)
+            if inputs.keeps_to_size:
+                factor = inputs.size[step + 1] / (without + people.sum())
+                without *= factor
+                for n in range(people.size):
+                    people.flat[n] *= factor
             curves.without_hiv[draw, year], curves.living[draw, year] = without, people.sum()
 
 
-def pooled_curves(inputs: PooledInputs, transmission: Transmission) -> Curves:
+def pooled_curves(inputs: PooledInputs, transmission: ForceOfInfection) -> EpidemicCurves:
     """Return each draw's epidemic, for as many years as `transmission` covers."""
-    curves = Curves.empty(transmission)
+    curves = EpidemicCurves.empty(transmission)
     _project_each(inputs, transmission, np.zeros((2, _N_ROWS, N_STAGES)), curves)
     in_pregnancy = curves.prevalence * inputs.pregnancy_ratio[: transmission.n_years]
     return curves._replace(prevalence_in_pregnancy=in_pregnancy)

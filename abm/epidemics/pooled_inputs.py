@@ -29,6 +29,7 @@ class PooledRates:
     is_eligible: np.ndarray
     art_effect: float
     pregnancy_ratio: np.ndarray
+    keeps_to_size: bool = False
 
     def inputs_of(self, population: Subpopulation, share_of_art: np.ndarray) -> PooledInputs:
         """Return the inputs of a population that has a share of those on ART in each year."""
@@ -41,7 +42,8 @@ class PooledRates:
         migrants, growth = by_step(population.net_migrants), np.diff(population.size)
         growth = growth[(times - middles[0] + 1e-6).astype(int)]
         return PooledInputs(
-            first_size=float(population.size[0]),
+            size=np.r_[size, population.size[-1]],
+            keeps_to_size=self.keeps_to_size,
             entrants=entrants,
             net_migrants=migrants,
             exit_rate=(entrants + migrants - growth) / size,
@@ -94,4 +96,5 @@ def rates_of_projection(
         is_eligible=adults.eligible_share == 1,
         art_effect=adults.art_effect,
         pregnancy_ratio=ratio.clip(0.3, 2) if has_pregnant_women else np.ones(len(years)),
+        keeps_to_size=True,
     )

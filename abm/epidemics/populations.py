@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from abm.epidemics.curves import Curves
+from abm.epidemics.curves import EpidemicCurves
 
 
 class PrevalenceLimit(NamedTuple):
@@ -43,8 +43,8 @@ def probit(share: np.ndarray) -> np.ndarray:
     return ndtri(np.clip(share, 1e-100, 1 - 1e-12))
 
 
-def shifted_to(curves: Curves, modelled: np.ndarray, surveyed: float) -> Curves:
-    """Return curves that each meet a survey, by a shift in the probit. Their prevalence then is `modelled`."""
+def shifted_to(curves: EpidemicCurves, modelled: np.ndarray, surveyed: float) -> EpidemicCurves:
+    """Return curves that each meet a survey, by a shift in the probit from their `modelled` prevalence."""
     shifted = ndtr(probit(curves.prevalence) + probit(np.array(surveyed)) - probit(modelled)[:, None])
     ratio = np.where(curves.living > 0, shifted / curves.prevalence.clip(1e-100), 1)
     living = curves.living * ratio
@@ -55,7 +55,7 @@ def shifted_to(curves: Curves, modelled: np.ndarray, surveyed: float) -> Curves:
     )
 
 
-def with_leavers(populations: list[Subpopulation], curves: list[Curves]) -> list[Curves]:
+def with_leavers(populations: list[Subpopulation], curves: list[EpidemicCurves]) -> list[EpidemicCurves]:
     """Return each population's curves once the leavers with HIV have joined it."""
     by_name = {population.name: own for population, own in zip(populations, curves, strict=True)}
     for population, left in zip(populations, curves, strict=True):
@@ -70,7 +70,7 @@ def with_leavers(populations: list[Subpopulation], curves: list[Curves]) -> list
     return list(by_name.values())
 
 
-def _still_there(arrivals: np.ndarray, joined: Curves) -> np.ndarray:
+def _still_there(arrivals: np.ndarray, joined: EpidemicCurves) -> np.ndarray:
     """Return those of the `arrivals` who remain, if they die and age out as the others with HIV do."""
     remaining = ((joined.living - joined.infections)[:, 1:] / joined.living[:, :-1].clip(1e-9)).clip(0, 1)
     there = arrivals.copy()
@@ -79,8 +79,8 @@ def _still_there(arrivals: np.ndarray, joined: Curves) -> np.ndarray:
     return there
 
 
-def added_up(curves: list[Curves]) -> Curves:
+def added_up(curves: list[EpidemicCurves]) -> EpidemicCurves:
     """Return the people of all the populations together, draw by draw."""
-    total = Curves(*np.sum(curves, axis=0))
+    total = EpidemicCurves(*np.sum(curves, axis=0))
     in_pregnancy = sum(own.prevalence_in_pregnancy * own.population for own in curves) / total.population
     return total._replace(prevalence_in_pregnancy=in_pregnancy)

@@ -30,7 +30,7 @@ def log_normal(residuals: np.ndarray, variances: np.ndarray) -> np.ndarray:
 def _by_site_variance(
     residuals: np.ndarray, variances: np.ndarray, is_at_site: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return each of SITE_VARIANCES' log weight, and the mean and variance that it gives each site's level."""
+    """Return for each of SITE_VARIANCES its log weight, and the mean and variance of each site's level."""
     precision, pull = ((x / variances @ is_at_site)[..., None] for x in (1, residuals))
     shrinking = 1 + SITE_VARIANCES * precision
     of_level = SITE_VARIANCES / shrinking

@@ -7,7 +7,7 @@ import numpy as np
 
 
 class Prior(NamedTuple):
-    """One parameter's prior. A uniform share's logit is logistic, and an exponential's log log-exponential."""
+    """A parameter's prior. A uniform share's logit is logistic, and an exponential's log log-exponential."""
 
     name: str
     centre: float
@@ -22,7 +22,7 @@ _LOG_DENSITIES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
 }
 
 
-class Priors:
+class IndependentPriors:
     def __init__(self, *priors: Prior) -> None:
         self.names = [prior.name for prior in priors]
         self.centres, self.spreads = np.array([(prior.centre, prior.spread) for prior in priors], float).T

@@ -12,7 +12,7 @@ from scipy.special import logsumexp, softmax
 from scipy.stats import multivariate_t
 
 from abm.epidemics.mode import Mode, find_mode
-from abm.epidemics.priors import Priors
+from abm.epidemics.priors import IndependentPriors
 
 _N_FROM_PRIOR, _IN_ROUND, _MOST_ROUNDS, _IN_BATCH = 500, 2000, 25, 250
 _DEGREES_OF_FREEDOM, _EFFECTIVE_PER_PARAMETER = 5, 10
@@ -21,7 +21,7 @@ _DEGREES_OF_FREEDOM, _EFFECTIVE_PER_PARAMETER = 5, 10
 class BayesianModel(ABC):
     """Its methods take points by [point, parameter]."""
 
-    priors: Priors
+    priors: IndependentPriors
     n_starts = 1  # of the search for its mode
 
     @abstractmethod

@@ -8,7 +8,7 @@ from scipy.special import expit, logit, ndtr
 
 from abm.aim.arrays import STEPS_IN_YEAR
 from abm.epidemics import transmission_rate
-from abm.epidemics.curves import Curves, Transmission, a_year_before, step_times
+from abm.epidemics.curves import EpidemicCurves, ForceOfInfection, a_year_before, step_times
 from abm.epidemics.grouped import grouped_curves
 from abm.epidemics.grouped_inputs import GroupedInputs
 from abm.epidemics.pooled import PooledInputs, pooled_curves
@@ -24,7 +24,7 @@ from abm.epidemics.prevalence_likelihood import (
     log_normal,
     site_log_likelihood,
 )
-from abm.epidemics.priors import Prior, Priors
+from abm.epidemics.priors import IndependentPriors, Prior
 from abm.epidemics.sampling import BayesianModel
 
 SEED, CLINIC_BIAS, ROUTINE_BIAS, ALL_CLINICS_LEVEL = (
@@ -73,7 +73,9 @@ class SurveyModel(BayesianModel):
             Prior(ALL_CLINICS_VARIANCE, log_variance, 1, "log-exponential"): ROUTINE_ALL in sources,
             Prior(ROUTINE_BIAS, 0, 1): ROUTINE_SITE in sources and (has_level or SENTINEL in sources),
         }
-        self.priors = Priors(*transmission_rate.LOGISTIC_PRIORS, *changes, *filter(wanted.get, wanted))
+        self.priors = IndependentPriors(
+            *transmission_rate.LOGISTIC_PRIORS, *changes, *filter(wanted.get, wanted)
+        )
         self._seed = self.priors.names.index(SEED)
         self._variances = np.isin(self.priors.names, [SITE_VARIANCE, ALL_CLINICS_VARIANCE])
 
@@ -81,7 +83,7 @@ class SurveyModel(BayesianModel):
         """Return the log of the yearly incidence that begins the epidemic, in its first step."""
         return _LOG_SEEDS[0] + np.ptp(_LOG_SEEDS) * expit(points[:, self._seed])
 
-    def curves(self, points: np.ndarray, random: np.random.Generator | None = None) -> Curves:
+    def curves(self, points: np.ndarray, random: np.random.Generator | None = None) -> EpidemicCurves:
         """Return each point's epidemic as far as the data go; or with `random`, to the last year."""
         changes, years = points[:, self._changes], range(self.years[0], self._last_year + 1)
         if random:
@@ -90,7 +92,7 @@ class SurveyModel(BayesianModel):
             later = random.normal(0, transmission_rate.CHANGE_SD, (len(points), n_later))
             changes = np.hstack([changes, later])
         rate = transmission_rate.hybrid_rate(points[:, :_N_SHAPE], changes, step_times(years))
-        transmission = Transmission(rate, np.zeros_like(rate))
+        transmission = ForceOfInfection(rate, np.zeros_like(rate))
         transmission.imported[:, self._seed_step] = np.exp(self.log_seed(points))
         if isinstance(self.inputs, PooledInputs):
             return pooled_curves(self.inputs, transmission)
@@ -104,7 +106,7 @@ class SurveyModel(BayesianModel):
     def at_mid_year(self, prevalence: np.ndarray) -> np.ndarray:
         return (prevalence + a_year_before(prevalence)) / 2 if self.is_by_calendar_year else prevalence
 
-    def expected_probits(self, points: np.ndarray, curves: Curves) -> dict[str, np.ndarray]:
+    def expected_probits(self, points: np.ndarray, curves: EpidemicCurves) -> dict[str, np.ndarray]:
         """Return what each source is expected to find by [draw, year], at a typical site."""
         pregnant = probit(self.at_mid_year(curves.prevalence_in_pregnancy))
         at_sites = pregnant + self.priors.column(points, CLINIC_BIAS)
@@ -119,7 +121,7 @@ class SurveyModel(BayesianModel):
         }
 
     def _rows(self, points: np.ndarray, expected: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-        """Return the mean and the variance of the data's probits by [draw, row], without the sites' levels."""
+        """Return the mean and variance of the data's probits by [draw, row], without the sites' levels."""
         by_source, observed = np.stack([expected[source] for source in SOURCES], axis=1), self._observed
         names = SITE_VARIANCE, SITE_VARIANCE, ALL_CLINICS_VARIANCE, ""  # for each of SOURCES
         extra = np.exp(np.hstack([self.priors.column(points, name, -np.inf) for name in names]).clip(max=10))
@@ -127,7 +129,9 @@ class SurveyModel(BayesianModel):
             :, self._source_of_row
         ]
 
-    def replicated_data(self, points: np.ndarray, curves: Curves, random: np.random.Generator) -> np.ndarray:
+    def replicated_data(
+        self, points: np.ndarray, curves: EpidemicCurves, random: np.random.Generator
+    ) -> np.ndarray:
         """Return prevalence by [draw, row], as each row's own site or survey might have found it."""
         (means, variances), at_sites = (
             self._rows(points, self.expected_probits(points, curves)),

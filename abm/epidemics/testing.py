@@ -6,7 +6,7 @@ import numpy as np
 
 from abm.aim.arrays import N_STAGES, STEPS_IN_YEAR
 from abm.compiling import inlined, kernel_without_allocation
-from abm.epidemics.curves import Transmission
+from abm.epidemics.curves import ForceOfInfection
 from abm.epidemics.diagnosed import (
     DiagnosedState,
     age_diagnosed,
@@ -58,7 +58,7 @@ class FixedEpidemic(NamedTuple):
             StepFlows.empty(n_years),
         )
         for _ in range(5):  # the people at risk depend a little on incidence
-            rate, imported = Transmission.of_incidence(incidence[None])
+            rate, imported = ForceOfInfection.of_incidence(incidence[None])
             project_groups(inputs, rate[0], imported[0], 1.0, state, yearly, flows)
             found = yearly.infections.reshape(-1, 2, N_GROUPS)[..., :-1].sum(axis=(1, 2))
             incidence = incidence * infections / (found + TINY)

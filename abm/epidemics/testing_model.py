@@ -8,7 +8,7 @@ from abm.aim.arrays import FIRST_ADULT_AGE
 from abm.epidemics.grouped_inputs import GROUP_STARTS, N_GROUPS
 from abm.epidemics.grouped_state import WITH_HIV, WITHOUT_HIV
 from abm.epidemics.prevalence_likelihood import log_normal
-from abm.epidemics.priors import Prior, Priors
+from abm.epidemics.priors import IndependentPriors, Prior
 from abm.epidemics.sampling import BayesianModel
 from abm.epidemics.testing import FixedEpidemic, RatesOfTesting, TestedPeople, tested_people
 
@@ -45,7 +45,7 @@ class ModelOfTesting(BayesianModel):
         self._base_years = range(BASE_FROM, self.last_year + 1)
         self._diagnosed_years = range(min(_DIAGNOSED_FROM, self.last_year), self.last_year + 1)
         # Each series follows a random walk, so the priors of all but one of its years serve only as scales.
-        self.priors = Priors(
+        self.priors = IndependentPriors(
             *(
                 Prior(f"log_testing_in_{year}", np.log(0.005), 0.25 if year == BASE_FROM else 1)
                 for year in self._base_years

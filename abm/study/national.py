@@ -14,7 +14,7 @@ _NDraws = Annotated[StrictInt, Field(ge=50, le=10_000)]
 
 
 class Incidence(Section):
-    """What `plhiv incidence` fits. Data that are left out come from the PJNZ file."""
+    """The data and the model of a fit of incidence."""
 
     source: Literal["surveys", "cases"] | None = None
     """Whether to fit prevalence in surveys and clinics, or case reports; by default, whichever there are."""
@@ -36,7 +36,7 @@ class Incidence(Section):
         "r-logistic",
         "spline",
     )
-    """The curves to fit to case reports. The results are those of the one with the lowest AIC."""
+    """The curves to fit to case reports. The draws come from those within 10 of the lowest AIC."""
     diagnoses_size: Annotated[Positive, Field(le=1e6)] = 100.0
     """The negative binomial size of yearly diagnoses. At 100 they stray from the curve by a tenth, beyond
     chance."""
@@ -49,7 +49,7 @@ class Incidence(Section):
 
 
 class Knowledge(Section):
-    """What `plhiv knowledge` fits. With neither table, both come from the PJNZ file."""
+    """The data of a fit of testing."""
 
     surveys: Table | None = None
     """The share who have ever tested for HIV, by survey, age, sex and HIV status."""
@@ -59,8 +59,8 @@ class Knowledge(Section):
     """How many posterior draws of the rates of testing to make."""
 
 
-class Progress(Section):
-    """The countries whose progress towards 95-95-95 `plhiv progress` adds up."""
+class ProgressToTargets(Section):
+    """Some countries, and what they report."""
 
     files: Tables = ()
     """A PJNZ file for each country, besides any in [spectrum]."""

@@ -15,7 +15,7 @@ from pydantic import (
 
 from abm.study.distributions import Distribution
 from abm.study.forecasts import Backtest, Discrepancy, History, Immigration
-from abm.study.national import Incidence, Knowledge, Progress
+from abm.study.national import Incidence, Knowledge, ProgressToTargets
 from abm.study.planning import (
     MAX_PROCESSES,
     MAX_PROGRAMMES,
@@ -409,8 +409,8 @@ class Study(Section):
     incidence: Incidence = Incidence()
     """What `plhiv incidence` fits. Data that are left out come from the PJNZ file."""
     knowledge: Knowledge = Knowledge()
-    """What `plhiv knowledge` fits. With neither table, both come from the PJNZ file."""
-    progress: Progress = Progress()
+    """What `plhiv knowledge` fits. Data that are left out come from the PJNZ file."""
+    progress: ProgressToTargets = ProgressToTargets()
     """The countries whose progress towards 95-95-95 `plhiv progress` adds up."""
     report: Report = Report()
     """What report.html and results.xlsx show."""
@@ -433,8 +433,8 @@ class Study(Section):
     @model_validator(mode="after")
     def _has_people(self) -> Self:
         has_counts = self.surveillance.counts or (self.cascade and self.cascade.notifications)
-        has_counts = has_counts or self.progress.files or self.progress.reported
-        if not (self.diagnoses.file or self.prevalent or self.spectrum or has_counts):
+        has_countries = self.progress.files or self.progress.reported
+        if not (self.diagnoses.file or self.prevalent or self.spectrum or has_counts or has_countries):
             raise ValueError("'diagnoses.file' is missing. Add it, or a section [prevalent]")
         return self
 

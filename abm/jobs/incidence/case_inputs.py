@@ -53,12 +53,14 @@ def read_case_counts(loader: InputLoader, country: Country) -> CaseCounts | None
             if (table[list(set(columns) - set(MISSED.values()))] > 0).any(axis=None):
                 counts[columns] = table
                 findings.notes.append(
-                    f"{what} are from {name}: {counted(len(known), 'year')}, {year_span(known[0], known[-1])}."
+                    f"{what} are from {name}: {counted(len(known), 'year')}, "
+                    f"{year_span(known[0], known[-1])}."
                 )
                 if name == _REGISTRY and AIDS_DEATHS in columns:
                     findings.warnings.append(
-                        "The registry has no cause of death, so any death after an AIDS diagnosis is counted as "
-                        "from AIDS. For better ones, give the table incidence.cases a column aids_deaths."
+                        "The registry has no cause of death, so any death after an AIDS diagnosis is "
+                        "counted as from AIDS. For better ones, give the table incidence.cases a column "
+                        "aids_deaths."
                     )
                 break
     if counts[DIAGNOSES].isna().all():
@@ -67,8 +69,8 @@ def read_case_counts(loader: InputLoader, country: Country) -> CaseCounts | None
     first, *later = (diagnoses := counts[DIAGNOSES].dropna()).tolist()
     if later and first > _BACKLOG * np.mean(later[:3]) + 20:
         findings.warnings.append(
-            f"The diagnoses of {diagnoses.index[0]}, the first year, are over twice those that follow. They are "
-            "left out, as a backlog of earlier ones."
+            f"The diagnoses of {diagnoses.index[0]}, the first year, are over twice those that follow. They "
+            "are left out, as a backlog of earlier ones."
         )
         counts.loc[diagnoses.index[0], [DIAGNOSES, *CD4_BANDS]] = np.nan
     reported = (1 - counts[name].fillna(0).to_numpy() for name in MISSED.values())
@@ -91,6 +93,7 @@ def _check_enough(counts: CaseCounts) -> None:
         )
     if max(n_of_deaths, counts.has_cd4.sum()) < _FEWEST_OTHER_YEARS:
         raise InputError(
-            "There are too few data: diagnoses alone cannot tell more infections from more testing. Add at least "
-            f"{_FEWEST_OTHER_YEARS} years of aids_deaths, or of CD4 counts, in the table incidence.cases."
+            "There are too few data: diagnoses alone cannot tell more infections from more testing. Add at "
+            f"least {_FEWEST_OTHER_YEARS} years of aids_deaths, or of CD4 counts, in the table "
+            "incidence.cases."
         )

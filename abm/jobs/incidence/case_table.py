@@ -35,7 +35,7 @@ CASES = TableSchema(
     | {name: YEARLY_COUNTS.columns[name] for name in (DIAGNOSES, *CD4_BANDS)}
     | {"country": (), AIDS_DEATHS: ("(hiv)?(aids)?(related)?deaths(from|of|dueto)?(hiv)?(aids)?",)}
     | dict.fromkeys(MISSED.values(), ()),
-    figures=dict.fromkeys(COUNTS, "count") | dict.fromkeys(MISSED.values(), "chance"),
+    figures={name: "count" if name in COUNTS else "chance" for name in SERIES},
     across={"year": ("year",)},
     harmless_words="hiv|aids|diagnosis|new|adults",
     meaningful_words=Words("all causes?"),
@@ -91,7 +91,8 @@ def read_cases(sheet: Sheet, country: Country) -> pd.DataFrame | None:
         found[share] = (1 - found[name] / true).fillna(rows.groupby("year")[share].mean())
     if AIDS_DEATHS in sheet and "aids" not in values.fold(sheet.spelling(AIDS_DEATHS)):
         sheet.warn_of_table(
-            f"{sheet.spelling(AIDS_DEATHS)!r} is read as deaths from AIDS. Those from all causes would overstate them."
+            f"{sheet.spelling(AIDS_DEATHS)!r} is read as deaths from AIDS. Those from all causes would "
+            "overstate them."
         )
     return found
 

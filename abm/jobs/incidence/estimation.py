@@ -1,4 +1,4 @@
-"""From a fitted incidence to the job's tables: its projection, what is withheld, and what may be published."""
+"""A fitted incidence as the job's tables: its projection, what is withheld, and what may be published."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -58,9 +58,9 @@ def tables_of(
         failed = tables["diagnostics"]["fit"][~tables["diagnostics"]["converged"]]
         cautions.insert(
             0,
-            f"The fit did not converge ({listing(failed)}), so every estimate is withheld and no draws are written. "
-            "The curves beside the data serve only to find the cause. Look for data that contradict each other, "
-            "and check the year in which the epidemic began.",
+            f"The fit did not converge ({listing(failed)}), so every estimate is withheld and no draws are "
+            "written. The curves beside the data serve only to find the cause. Look for data that "
+            "contradict each other, and check the year in which the epidemic began.",
         )
         del tables["posterior"]
     details |= fitted.details | {"cautions": cautions, "has_converged": fitted.has_converged}

@@ -17,7 +17,7 @@ from abm.parallel.executor import Executor
 _LEAST_EFFECTIVE_SHARE = 0.2  # of the draws that were asked for
 
 
-class Fit(NamedTuple):
+class PosteriorFit(NamedTuple):
     names: list[str]
     points: np.ndarray  # [draw, parameter]
     log_likelihood: float  # at the mode
@@ -77,12 +77,14 @@ def _fit_one(job: tuple[Sequence[BayesianModel], int, int], number: int) -> dict
 
 def fit_each(
     title: str, models: Sequence[BayesianModel], n_draws: int, seed: int, executor: Executor
-) -> list[Fit]:
+) -> list[PosteriorFit]:
     with single_thread_blas():
         found = executor.map(title, _fit_one, (models, n_draws, seed), len(models))
     fits = []
     for names, arrays in zip((model.priors.names for model in models), found, strict=True):
         assert arrays
         log_likelihood, size, n_tried = arrays["figures"].tolist()
-        fits.append(Fit(names, arrays["points"][:, : len(names)], log_likelihood, size, int(n_tried)))
+        fits.append(
+            PosteriorFit(names, arrays["points"][:, : len(names)], log_likelihood, size, int(n_tried))
+        )
     return fits

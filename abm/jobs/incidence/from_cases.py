@@ -1,4 +1,4 @@
-"""Fit each curve to the case reports, and take the one with the lowest AIC."""
+"""Fit each curve to the case reports, and draw from those whose AIC is near the lowest."""
 
 import numpy as np
 import pandas as pd
@@ -6,11 +6,13 @@ import pandas as pd
 from abm.aim.agreement import ADULTS
 from abm.aim.stored import INFECTIONS
 from abm.epidemics.case_model import CaseCounts, CaseModel, Dispersion
+from abm.epidemics.case_reports import CaseReports
+from abm.epidemics.curves import EpidemicCurves
 from abm.epidemics.workset import USUAL_START_YEAR
 from abm.faults import InputError, listing
 from abm.inputs.yearly_counts import CD4_BANDS
 from abm.jobs.incidence.case_table import AIDS_DEATHS, DIAGNOSES
-from abm.jobs.incidence.fits import Fit, FittedIncidence, fit_each
+from abm.jobs.incidence.fits import FittedIncidence, PosteriorFit, fit_each
 from abm.jobs.national.country import Country
 from abm.jobs.national.publication import on_case_trend
 from abm.jobs.national.random import random_for
@@ -20,6 +22,7 @@ from abm.parallel.executor import Executor
 from abm.study.national import Incidence
 
 YEARLY_DRIFT_SD = 0.1  # of log incidence, in the years that the data say nothing of
+MOST_AIC_GAP = 10  # beyond it a model has next to no support: Burnham and Anderson 2002
 _UNIDENTIFIED_YEARS = 4  # the last of the data, without CD4 counts
 _FEWEST_CD4_YEARS, _RECENT_YEARS = 3, 5
 _YEARS_BEFORE_REPORTS = 3
@@ -44,11 +47,31 @@ def case_models(counts: CaseCounts, country: Country, settings: Incidence) -> li
     ]
 
 
+def best_curves(models: list[CaseModel], fits: list[PosteriorFit]) -> list[tuple[CaseModel, PosteriorFit]]:
+    """Return the curves that converged and whose AIC is near the lowest of those, from the best."""
+    usable = sorted(
+        (pair for pair in zip(models, fits, strict=True) if pair[1].has_converged),
+        key=lambda pair: pair[1].aic,
+    )
+    return [pair for pair in usable if pair[1].aic <= usable[0][1].aic + MOST_AIC_GAP]
+
+
+def mixed_draws(used: list[tuple[CaseModel, PosteriorFit]]) -> tuple[EpidemicCurves, CaseReports]:
+    """Return draws that come from each curve in turn, since one curve's own ranges are too narrow."""
+    parts = [model.project(fit.points[n :: len(used)], model.years) for n, (model, fit) in enumerate(used)]
+    order = np.argsort(np.concatenate([np.arange(len(curves.living)) for curves, _ in parts]), kind="stable")
+    curves, reports = (
+        [np.concatenate(own)[order] for own in zip(*kind, strict=True)] for kind in zip(*parts, strict=True)
+    )
+    return EpidemicCurves(*curves), CaseReports(*reports)
+
+
 def fit_cases(models: list[CaseModel], n_draws: int, seed: int, executor: Executor) -> FittedIncidence:
     fits = fit_each("Curves fitted", models, n_draws, seed, executor)
     ranked = sorted(zip(models, fits, strict=True), key=lambda pair: pair[1].aic)
-    model, fit = next((pair for pair in ranked if pair[1].has_converged), ranked[0])
-    counts, years = model.counts, model.years
+    used = best_curves(models, fits) or ranked[:1]
+    (model, fit), (curves, reports) = used[0], mixed_draws(used)
+    counts, years, names = model.counts, model.years, [one.curve_name for one, _ in used]
     data_years = np.array(years[: len(counts.diagnoses)])
     with_diagnoses, with_deaths = (
         data_years[~np.isnan(one)].tolist() for one in (counts.diagnoses, counts.aids_deaths)
@@ -56,7 +79,6 @@ def fit_cases(models: list[CaseModel], n_draws: int, seed: int, executor: Execut
     last_year, with_cd4 = with_diagnoses[-1], data_years[counts.has_cd4]
     is_identified = len(with_cd4) >= _FEWEST_CD4_YEARS and bool(with_cd4[-1] > last_year - _RECENT_YEARS)
     known_until = last_year - _UNIDENTIFIED_YEARS * (not is_identified)
-    curves, reports = model.project(fit.points, years)
     drift = random_for(seed, 1).normal(0, YEARLY_DRIFT_SD, curves.living.shape) * (
         np.array(years) > known_until
     )
@@ -68,29 +90,29 @@ def fit_cases(models: list[CaseModel], n_draws: int, seed: int, executor: Execut
         source=FITTED,
     )
     first_95 = first_95[first_95["year"].between(with_diagnoses[0], last_year)].copy()
-    tables = _tables(ranked, model, seed)
+    tables = _tables(ranked, names, seed)
     cautions = []
     if not is_identified:
         withhold(first_95)
         withhold(rows := tables["curves"], (rows["series"] == INFECTIONS) & (rows["year"] > known_until))
         cautions.append(
-            f"Without recent CD4 counts, the share diagnosed is not identified, and nor is incidence after {known_until}: "
-            "fewer infections and slower diagnosis would look the same. So both are withheld, and so is everything after "
-            f"{last_year}."
+            "Without recent CD4 counts, the share diagnosed is not identified, and nor is incidence after "
+            f"{known_until}: fewer infections and slower diagnosis would look the same. So both are "
+            f"withheld, and so is everything after {last_year}."
         )
     if fit.has_converged and (better := [other.curve_name for other, its in ranked if its.aic < fit.aic]):
         cautions.append(
-            f"These curves fit better than the one that is used, but did not converge: {listing(better)}."
+            f"These curves fit better than those that are used, but did not converge: {listing(better)}."
         )
     return FittedIncidence(
         (curves.incidence() * np.exp(drift.cumsum(axis=1))).clip(max=0.5),
         fit.has_converged,
         [first_95],
-        tables | {"posterior": fit.posterior(model.curve_name)},
+        tables,
         on_case_trend(with_diagnoses, with_deaths),
         cautions,
         {
-            "curve": model.curve_name,
+            "curves": names,
             "last_year": last_year,
             "known_until": None if is_identified else known_until,
         },
@@ -98,7 +120,9 @@ def fit_cases(models: list[CaseModel], n_draws: int, seed: int, executor: Execut
     )
 
 
-def _beside_reports(model: CaseModel, fit: Fit, seed: int) -> tuple[pd.DataFrame, list[pd.DataFrame]]:
+def _beside_reports(
+    model: CaseModel, fit: PosteriorFit, seed: int
+) -> tuple[pd.DataFrame, list[pd.DataFrame]]:
     """Return a curve's rows of fit.csv and of curves.csv."""
     (curves, reports), counts, random = model.project(fit.points), model.counts, random_for(seed, 2)
     (diagnoses, deaths, shares), years = model.expected(reports), model.years[: len(counts.diagnoses)]
@@ -141,12 +165,16 @@ def _beside_reports(model: CaseModel, fit: Fit, seed: int) -> tuple[pd.DataFrame
     return pd.concat(rows, ignore_index=True), lines
 
 
-def _tables(ranked: list[tuple[CaseModel, Fit]], chosen: CaseModel, seed: int) -> dict[str, pd.DataFrame]:
-    diagnostics, curves, tables = [], [], {}
+def _tables(
+    ranked: list[tuple[CaseModel, PosteriorFit]], used: list[str], seed: int
+) -> dict[str, pd.DataFrame]:
+    """Return the tables of the fits. The data are set beside the best curve that is used."""
+    tables: dict[str, list[pd.DataFrame]] = {"fit": [], "curves": [], "diagnostics": [], "posterior": []}
     for model, fit in ranked:
-        rows, lines = _beside_reports(model, fit, seed)
-        tables |= {"fit": rows} if model is chosen else {}
-        curves += lines if fit.has_converged or model is chosen else []
-        more = {"aic": round(fit.aic, 1), "is_used": model is chosen}
-        diagnostics.append(fit.diagnostics(model.curve_name, share_in_range(rows)) | more)
-    return tables | {"curves": pd.concat(curves, ignore_index=True), "diagnostics": pd.DataFrame(diagnostics)}
+        name, (rows, lines) = model.curve_name, _beside_reports(model, fit, seed)
+        more = {"aic": round(fit.aic, 1), "is_used": name in used}
+        tables["diagnostics"].append(pd.DataFrame([fit.diagnostics(name, share_in_range(rows)) | more]))
+        tables["fit"] += [rows] * (name == used[0])
+        tables["curves"] += lines * (fit.has_converged or name in used)
+        tables["posterior"] += [fit.posterior(name)] * (name in used)
+    return {name: pd.concat(parts, ignore_index=True) for name, parts in tables.items()}

@@ -7,12 +7,12 @@ import pandas as pd
 from scipy.special import ndtr
 
 from abm.aim.stored import LIVING_WITH_HIV, POPULATION
-from abm.epidemics.curves import Curves
+from abm.epidemics.curves import EpidemicCurves
 from abm.epidemics.populations import added_up, shifted_to, with_leavers
 from abm.epidemics.prevalence_likelihood import SURVEY
 from abm.epidemics.survey_model import SurveyModel
 from abm.faults import counted, listing
-from abm.jobs.incidence.fits import Fit, FittedIncidence, fit_each
+from abm.jobs.incidence.fits import FittedIncidence, PosteriorFit, fit_each
 from abm.jobs.incidence.projected import ADULTS_TO_49, matched_to_prevalence
 from abm.jobs.incidence.survey_inputs import FEWEST_YEARS, SurveyInputs
 from abm.jobs.national.country import Country
@@ -60,14 +60,14 @@ def survey_models(
     ]
 
 
-def _curves(models: list[SurveyModel], fits: list[Fit], seed: int) -> list[Curves]:
+def _curves(models: list[SurveyModel], fits: list[PosteriorFit], seed: int) -> list[EpidemicCurves]:
     return [
         model.curves(fit.points, random_for(seed, 1, n))
         for n, (model, fit) in enumerate(zip(models, fits, strict=True))
     ]
 
 
-def _calibrated(model: SurveyModel, curves: Curves) -> Curves:
+def _calibrated(model: SurveyModel, curves: EpidemicCurves) -> EpidemicCurves:
     surveys = model.data[model.data["source"] == SURVEY]
     if not (model.population.meets_last_survey and len(surveys)):
         return curves
@@ -77,9 +77,9 @@ def _calibrated(model: SurveyModel, curves: Curves) -> Curves:
     )
 
 
-def _to_calendar_years(curves: Curves) -> Curves:
+def _to_calendar_years(curves: EpidemicCurves) -> EpidemicCurves:
     """Return curves that are counted at mid-year as they would be half a year later."""
-    return Curves(*((x + np.c_[x[:, 1:], (2 * x[:, -1] - x[:, -2]).clip(0)]) / 2 for x in curves))
+    return EpidemicCurves(*((x + np.c_[x[:, 1:], (2 * x[:, -1] - x[:, -2]).clip(0)]) / 2 for x in curves))
 
 
 def fit_surveys(
@@ -135,7 +135,7 @@ def fit_surveys(
 
 
 def _estimates(
-    curves: Curves, country: Country, more: dict[str, np.ndarray] | None = None, **keys: str
+    curves: EpidemicCurves, country: Country, more: dict[str, np.ndarray] | None = None, **keys: str
 ) -> Iterator[pd.DataFrame]:
     incidence = curves.incidence(of_mean=country.inputs.demography.is_by_calendar_year)
     for name, draws in ({"prevalence": curves.prevalence, "incidence": incidence} | (more or {})).items():
@@ -143,7 +143,11 @@ def _estimates(
 
 
 def _tables(
-    models: list[SurveyModel], fits: list[Fit], as_fitted: list[Curves], calibrated: list[Curves], seed: int
+    models: list[SurveyModel],
+    fits: list[PosteriorFit],
+    as_fitted: list[EpidemicCurves],
+    calibrated: list[EpidemicCurves],
+    seed: int,
 ) -> dict[str, pd.DataFrame]:
     tables: dict[str, list[pd.DataFrame]] = {"fit": [], "curves": [], "diagnostics": [], "posterior": []}
     for model, fit, curves, shifted in zip(models, fits, as_fitted, calibrated, strict=True):
@@ -174,13 +178,14 @@ def _cautions(models: list[SurveyModel]) -> Iterator[str]:
     has_survey = {model.population: SURVEY in set(model.data["source"]) for model in models}
     if unsurveyed := [population.name for population, has in has_survey.items() if not has]:
         yield (
-            f"With no household survey of {listing(unsurveyed)}, the level rests on sites alone, which may not "
-            "be typical."
+            f"With no household survey of {listing(unsurveyed)}, the level rests on sites alone, which may "
+            "not be typical."
         )
     if shifted := [
         population.name for population, has in has_survey.items() if has and population.meets_last_survey
     ]:
         yield (
-            f"As the file asks, every curve of {listing(shifted)} is shifted to meet the last survey. So their "
-            "prevalence has no range in that year, and near it the ranges are too narrow, the country's too."
+            f"As the file asks, every curve of {listing(shifted)} is shifted to meet the last survey. So "
+            "their prevalence has no range in that year, and near it the ranges are too narrow, the "
+            "country's too."
         )

@@ -92,8 +92,8 @@ def _prepare(loader: InputLoader) -> Plan:
     source, fit = next((pair for pair in fitters if pair[1]), ("", None))
     if not fit:
         raise InputError(
-            f"{country.pjnz.source}: holds no {', and no '.join(map(_DATA.__getitem__, sources))}. Give them as the "
-            f"table {' or '.join(map(_KEYS.__getitem__, sources))}."
+            f"{country.pjnz.source}: holds no {', and no '.join(map(_DATA.__getitem__, sources))}. Give "
+            f"them as the table {' or '.join(map(_KEYS.__getitem__, sources))}."
         )
     warn_of_unused_changes(loader)
     if not settings.source:
@@ -126,7 +126,8 @@ def _note_workset(loader: InputLoader, file: Pjnz) -> None:
     if (workset := read_workset(file, file.years)) and len(workset.data):
         names = listing(population.name for population in workset.populations)
         loader.findings.notes.append(
-            f"{file.source}: for `plhiv incidence`, it has {counted(len(workset.data), 'row')} of prevalence, of {names}."
+            f"{file.source}: for `plhiv incidence`, it has {counted(len(workset.data), 'row')} of "
+            f"prevalence, of {names}."
         )
 
 

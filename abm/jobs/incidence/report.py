@@ -8,7 +8,8 @@ import plotly.graph_objects as go
 from abm.aim.agreement import ADULTS
 from abm.aim.stored import AIDS_DEATHS, INFECTIONS, LIVING_WITH_HIV
 from abm.epidemics.prevalence_likelihood import ROUTINE_ALL, ROUTINE_SITE, SENTINEL, SURVEY
-from abm.jobs.incidence.from_cases import YEARLY_DRIFT_SD
+from abm.faults import listing
+from abm.jobs.incidence.from_cases import MOST_AIC_GAP, YEARLY_DRIFT_SD
 from abm.jobs.incidence.from_surveys import SHARE_OF_INFECTIONS
 from abm.jobs.incidence.projected import ADULTS_TO_49, MOST_ADJUSTMENT
 from abm.jobs.national.report import NationalReport, add_curve, markers, matching
@@ -75,12 +76,15 @@ class IncidenceReport(NationalReport):
             ),
         ]
         what = "prevalence in surveys and at clinics" if self._is_from_surveys else "case reports"
-        curve = "" if self._is_from_surveys else f" The {details['curve'].replace('-', ' ')} curve is used."
+        curve = "" if self._is_from_surveys else f" The curves that are used: {listing(details['curves'])}."
         why = (
             f" No source was named, and those are the data that were found (--from {details['source']})."
             * details["was_chosen"]
         )
-        source = f"Incidence is fitted to {what}, up to {details['last_year']}.{why}{curve} Ranges are 95% credible intervals."
+        source = (
+            f"Incidence is fitted to {what}, up to {details['last_year']}.{why}{curve} Ranges are 95% "
+            "credible intervals."
+        )
         return [*filter(None, (" ".join(filter(None, said)) for said in (living, infections))), source]
 
     def main_sections(self) -> Iterator[ReportSection]:
@@ -101,7 +105,7 @@ class IncidenceReport(NationalReport):
             [f"{self.words.label(name)}, ages {ages}" for name, ages in _MAIN.items()]
         )
         for (name, rows), place in zip(parts.items(), places, strict=True):
-            add_curve(figure, rows, "Estimate", place)
+            add_curve(figure, rows[rows["upper"].shift(-2, fill_value=1).ne(0).cummax()], "Estimate", place)
             figure.update_yaxes(tickformat=".3~%" if self.is_share(name) else ",~r", **place)
         figure.add_vline(
             self.result.details["last_year"], line={"dash": "dot", "width": 1}, row="all", col="all"
@@ -151,8 +155,8 @@ class IncidenceReport(NationalReport):
                 "populations", "Each population's share of new infections, with its 95% range", figure
             )
         section.aside(
-            "These shares say who acquires HIV, and not who passes it on. Where data are thin, the curve's form "
-            "decides them, so quote their ranges. Their medians need not add up to 100%."
+            "These shares say who acquires HIV, and not who passes it on. Where data are thin, the curve's "
+            "form decides them, so quote their ranges. Their medians need not add up to 100%."
         )
         return section
 
@@ -186,8 +190,8 @@ class IncidenceReport(NationalReport):
             figure.update_layout(height=figure.layout.height + 120),
         )
         section.aside(
-            "Surveys should lie near the solid line. Each site has a level of its own, so sites scatter around the "
-            "dashed lines, and tell mainly of the trend."
+            "Surveys should lie near the solid line. Each site has a level of its own, so sites scatter "
+            "around the dashed lines, and tell mainly of the trend."
         )
         return section
 
@@ -195,7 +199,7 @@ class IncidenceReport(NationalReport):
         section, fit, used = (
             ReportSection("The fit beside the data"),
             self.result["fit"],
-            self.result.details["curve"],
+            self.result.details["curves"][0],
         )
         curves = self.result["curves"][self.result["curves"]["year"] >= fit["year"].min() - 5]
         series = [name for name in _REPORTS if name in set(fit["series"])]
@@ -212,7 +216,7 @@ class IncidenceReport(NationalReport):
             figure.update_yaxes(tickformat=".0%" if name.startswith("cd4") else ",~r", **place)
         section.figure(
             "fit",
-            "Adults' reports, and the fitted mean with its 95% range",
+            "Adults' reports, and the best curve's mean with its 95% range",
             self.finished(figure, curves["year"]),
         )
         if self.result.details["has_converged"]:
@@ -226,11 +230,12 @@ class IncidenceReport(NationalReport):
             "Curve": ranks["fit"],
             "AIC above the lowest": (ranks["aic"] - ranks["aic"].min()).map("{:.1f}".format),
         }
-        cells["Converged"] = ranks["converged"].map({True: "yes", False: "no"})
+        for heading, column in ("Converged", "converged"), ("Used", "is_used"):
+            cells[heading] = ranks[column].map({True: "yes", False: "no"})
         section.table("The curves, from the best", pd.DataFrame(cells), is_headline=True)
         section.aside(
-            "The data hardly choose between curves whose AICs are within about 4. The ranges are those of one "
-            "curve, so take the gaps between such curves as further uncertainty."
+            "The estimates come in equal parts from the curves that converged and are within "
+            f"{MOST_AIC_GAP} of the best such curve's AIC."
         )
         return section
 
@@ -249,23 +254,24 @@ class IncidenceReport(NationalReport):
         details = self.result.details
         if not self._is_from_surveys:
             points = [
-                "The model is after CSAVR, in its form of 2019. Diagnosis grows quicker over the years, and is "
-                "quicker at lower CD4 counts. People who were first diagnosed abroad should not be in the counts.",
-                f"Where the data no longer tell, incidence follows the curve and drifts by {YEARLY_DRIFT_SD:.0%} a year "
-                "at random. That is an assumption, and no forecast.",
+                "The model is after CSAVR, in its form of 2019. Diagnosis grows quicker over the years, "
+                "and is quicker at lower CD4 counts. People who were first diagnosed abroad should not be "
+                "in the counts.",
+                "Where the data no longer tell, incidence follows the curve and drifts by "
+                f"{YEARLY_DRIFT_SD:.0%} a year at random. That is an assumption, and no forecast.",
             ]
         else:
             points = [
-                "The model is after EPP's r-hybrid. The rate of transmission falls smoothly, and from 2003 follows a "
-                "random walk, which carries on after the data end.",
+                "The model is after EPP's r-hybrid. The rate of transmission falls smoothly, and from 2003 "
+                "follows a random walk, which carries on after the data end.",
                 "It follows adults by age and sex."
                 if details["model"] == BY_AGE_AND_SEX
-                else "It takes ages 15 to 49 as one. For the numbers by age and sex, its incidence is adjusted by "
+                else "It takes ages 15 to 49 as one. For the numbers by age and sex, incidence is moved by "
                 f"up to {MOST_ADJUSTMENT - 1:.0%} so that the projection has the fitted prevalence.",
             ]
         points.append(
-            "The population, the numbers on ART, survival, and how infections are split by age and sex are the "
-            "Spectrum file's. They are taken as known, so the ranges leave out their uncertainty."
+            "The population, the numbers on ART, survival, and how infections are split by age and sex are "
+            "the Spectrum file's. They are taken as known, so the ranges leave out their uncertainty."
         )
         section = ReportSection("Assumptions")
         section.points("What the estimates rest on", points)

@@ -105,8 +105,8 @@ def _populations_for(
         return in_file
     if len(names) > 1:
         raise InputError(
-            f"{source}: has the populations {listing(map(repr, names))}, whose sizes are not known. Give them "
-            "in the table incidence.populations."
+            f"{source}: has the populations {listing(map(repr, names))}, whose sizes are not known. Give "
+            "them in the table incidence.populations."
         )
     return [everyone]
 
@@ -131,14 +131,16 @@ def _check_populations(
     years = data.groupby("population")["year"]
     if years.nunique().max() < FEWEST_YEARS or data.empty:
         raise InputError(
-            f"{source}: has too few data to fit a trend: at most {counted(max(years.nunique(), default=0), 'year')} "
-            f"of prevalence in any population. Give at least {FEWEST_YEARS}."
+            f"{source}: has too few data to fit a trend: at most "
+            f"{counted(max(years.nunique(), default=0), 'year')} of prevalence in any population. Give at "
+            f"least {FEWEST_YEARS}."
         )
     faults = []
     for one in populations:
         if one.name not in years.groups:
             faults.append(
-                f"{source}: has no prevalence for {one.name!r}. Add some, or merge it with another population."
+                f"{source}: has no prevalence for {one.name!r}. Add some, or merge it with another "
+                "population."
             )
         elif (first := years.min()[one.name]) <= max(one.start_year, country.years[0]):
             faults.append(

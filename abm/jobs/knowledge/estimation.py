@@ -66,7 +66,7 @@ def estimate(
     seed: int,
     details: dict[str, Any],
 ) -> dict[str, pd.DataFrame]:
-    """Return the job's tables, and add to the `details` of the run. `loads` has the viral loads of each year."""
+    """Return the job's tables, and add to the run's `details`. `loads` has each year's viral loads."""
     points, has_converged = draw_rates(model, n_draws, random := random_for(seed))
     years = range(
         country.years[0], max(min(country.reported_years.stop, model.last_year + 11), model.last_year + 1)
@@ -88,12 +88,13 @@ def estimate(
     if not has_converged:
         cautions.insert(
             0,
-            "The fit did not converge, so every estimate is withheld. Look for data that contradict each other.",
+            "The fit did not converge, so every estimate is withheld. Look for data that contradict each "
+            "other.",
         )
     if (latest := max(model.last_year, country.file.last_year_of_data)) - last_survey > _SURVEY_IS_OLD_AFTER:
         cautions.append(
-            f"The last survey, of {last_survey}, is over {_SURVEY_IS_OLD_AFTER} years older than the other data ({latest}). "
-            "Recent knowledge of status rests mostly on the numbers on ART and of tests."
+            f"The last survey, of {last_survey}, is over {_SURVEY_IS_OLD_AFTER} years older than the other "
+            f"data ({latest}). Recent knowledge of status rests mostly on the numbers on ART and of tests."
         )
     details |= {"last_year": model.last_year, "has_converged": has_converged, "cautions": cautions}
     rulings = [

@@ -1,4 +1,4 @@
-"""Surveys of who has ever tested, and a programme's counts of tests: from the study, or else its PJNZ file."""
+"""Surveys of who has ever tested, and counts of tests: from the study, or else from its PJNZ file."""
 
 from dataclasses import replace
 from pathlib import PurePosixPath
@@ -170,7 +170,7 @@ def _apart(
     order: list[int], cells: dict[int, np.ndarray], is_counted: np.ndarray
 ) -> tuple[list[int], np.ndarray]:
     """Return the rows, in this order, that count nobody twice; and who is then counted."""
-    taken = []
+    taken: list[int] = []
     for row in order:
         if not (cells[row] & is_counted).any():
             taken, is_counted = [*taken, row], is_counted | cells[row]
@@ -216,14 +216,15 @@ def _sheets_in_file(loader: InputLoader, country: Country) -> list[Sheet | None]
     members = {PurePosixPath(member.filename).name.lower(): member for member in archive.members}
     if "survey.csv" not in members:
         raise InputError(
-            f"{pjnz.source}: holds no tables of testing data that can be read, as older files do not. {advice}"
+            f"{pjnz.source}: holds no tables of testing data that can be read, as older files do not. "
+            f"{advice}"
         )
     return [
         loader.reader.read(
             archive.unpacked(members[name]).replace("\ufeff".encode(), b""),
             Table(path=f"{pjnz.source}, its {name}"),
             schema,
-        )  # type: ignore[arg-type]
+        )
         if name in members
         else None
         for name, schema in (("survey.csv", SURVEYS), ("program.csv", TESTS))
@@ -252,7 +253,8 @@ def read_testing_data(loader: InputLoader, country: Country) -> tuple[pd.DataFra
     n_surveys, n_years = 0 if surveys is None else surveys["year"].nunique(), tests["year"].nunique()
     if surveys is None or n_surveys < (1 if n_years >= _FEWEST_YEARS_OF_TESTS else _FEWEST_SURVEYS):
         raise InputError(
-            f"There are too few data on testing: {counted(n_surveys, 'survey')}, and {counted(n_years, 'year')} of tests. Give "
-            f"knowledge.surveys at least {_FEWEST_SURVEYS} surveys; or one, and knowledge.tests {_FEWEST_YEARS_OF_TESTS} years."
+            f"There are too few data on testing: {counted(n_surveys, 'survey')}, and "
+            f"{counted(n_years, 'year')} of tests. Give knowledge.surveys at least {_FEWEST_SURVEYS} "
+            f"surveys; or one, and knowledge.tests {_FEWEST_YEARS_OF_TESTS} years."
         )
     return surveys, tests

@@ -34,7 +34,10 @@ class KnowledgeReport(NationalReport):
             ),
             self.said("Of all adults, {} had ever been tested.", indicator=EVER_TESTED, **keys),
         ]
-        ranges = "Ranges are 95% credible intervals. They allow for the rates of testing, and not for the epidemic itself."
+        ranges = (
+            "Ranges are 95% credible intervals. They allow for the rates of testing, and not for the "
+            "epidemic itself."
+        )
         return [" ".join(filter(None, said)), ranges]
 
     def main_sections(self) -> Iterator[ReportSection]:
@@ -95,8 +98,9 @@ class KnowledgeReport(NationalReport):
             f"Men, women and children, in {self.last_year}", self.spread(pd.concat(parts), "who", "Who")
         )
         section.aside(
-            "Suppression is under 1,000 copies/mL, and is withheld in a year without data or in which too few were "
-            "tested. Children are taken to know their status only if they are on ART, so their second figure is 100%."
+            "Suppression is under 1,000 copies/mL, and is withheld in a year without data or in which too "
+            "few were tested. Children are taken to know their status only if they are on ART, so their "
+            "second figure is 100%."
         )
         return section
 
@@ -152,12 +156,13 @@ class KnowledgeReport(NationalReport):
         section.points(
             "What the estimates rest on",
             [
-                "The model is after Shiny90. Testing varies by year, sex, age, HIV status and past testing, and "
-                "everyone on ART knows their status.",
-                "Infections, deaths and the numbers on ART are the Spectrum file's, and are taken as known. If the "
-                "numbers on ART are too high, so is knowledge of status.",
+                "The model is after Shiny90. Testing varies by year, sex, age, HIV status and past "
+                "testing, and everyone on ART knows their status.",
+                "Infections, deaths and the numbers on ART are the Spectrum file's, and are taken as "
+                "known. If the numbers on ART are too high, so is knowledge of status.",
                 "People are taken to say truly whether they have been tested.",
-                f"After {self.result.details['last_year']}, the rates of testing are held, for up to ten years.",
+                f"After {self.result.details['last_year']}, the rates of testing are held, for up to ten "
+                "years.",
             ],
         )
         return section

@@ -112,7 +112,7 @@ def warn_of_unused_changes(loader: InputLoader) -> None:
 
 
 def read_if_it_can_be(loader: InputLoader, read: Callable[[], object], command: str) -> None:
-    """Read a file's own data for `plhiv check`. Their faults are warnings, since other jobs do without them."""
+    """Read a file's own data for `plhiv check`. Faults are only warnings, since other jobs do without."""
     try:
         read()
     except InputError as error:

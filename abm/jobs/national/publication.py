@@ -93,9 +93,10 @@ def on_suppression(rows: pd.DataFrame) -> pd.Series:
 
 
 def on_reported(what: str, reasons: pd.Series) -> Iterator[Ruling]:
-    """Yield the rulings on one country's reported figures, from its rows of `on_knowledge` or `on_suppression`."""
+    """Yield the rulings on a country's figures, from its rows of `on_knowledge` or `on_suppression`."""
     rule = {
-        KNOWLEDGE: f"no fewer than are on ART; from a registry, one that has run since {_REGISTRY_SINCE} and removes deaths and emigrants",
+        KNOWLEDGE: "no fewer than are on ART; and from a registry, that it has run since "
+        f"{_REGISTRY_SINCE} and removes deaths and emigrants",
         SUPPRESSION: "half of those on ART tested, or data that are nationally representative",
     }[what]
     rows = reasons[reasons != _NOT_REPORTED].rename("reason").reset_index()

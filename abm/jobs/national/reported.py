@@ -92,7 +92,8 @@ def reported_in_file(file: Pjnz, country: str, findings: Findings) -> pd.DataFra
             return np.where((found := file.by_year(tag, n_rows)) > 0, found, np.nan)
         if tag in file.dp and "Input" in tag and (file.dp.table(tag, None, len(file.years)) > 0).any():
             findings.warnings.append(
-                f"{file.source}: <{tag}> is in a form that is not read. Give its figures in the table progress.reported."
+                f"{file.source}: <{tag}> is in a form that is not read. Give its figures in the table "
+                "progress.reported."
             )
         return np.full((len(file.years), n_rows), np.nan)
 

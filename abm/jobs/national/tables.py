@@ -40,7 +40,8 @@ def by_year(draws: np.ndarray, years: Sequence[int], **keys: Any) -> pd.DataFram
 def as_estimates(parts: list[pd.DataFrame], years: range) -> pd.DataFrame:
     """Return rows of estimates.csv for these years. A key that a part lacks is for everyone."""
     rows = pd.concat(parts, ignore_index=True).reindex(columns=[*_KEYS, *FIGURES, "source"])
-    rows = rows.fillna(_KEYS).astype({"year": int} | {key: str for key in _KEYS if key != "year"})
+    kinds = {key: type(usual) for key, usual in _KEYS.items()}
+    rows = rows.astype(dict.fromkeys(_KEYS, object)).fillna(_KEYS).astype(kinds)
     return rows[rows["year"].isin(years)].drop_duplicates(list(_KEYS)).reset_index(drop=True)
 
 
@@ -63,7 +64,7 @@ def share_in_range(fit: pd.DataFrame) -> float:
 
 
 def misfits(fit: pd.DataFrame) -> Iterator[str]:
-    """Yield a caution if far more of any kind of data are outside their ranges than chance would put there."""
+    """Yield a caution if far more data of any kind are outside their ranges than chance would explain."""
     kinds = fit.groupby(["fit", fit["series"].str.replace("cd4_.*", "CD4 counts", regex=True)], sort=False)
     found = [
         f"{n_outside} of {len(rows)} for {series.replace('_', ' ').replace('aids', 'AIDS')}"
@@ -114,7 +115,7 @@ FIT_OUTPUTS = (
         "diagnostics.csv",
         "For each fit: whether it converged, and how near it is to the data.",
         about_nobody,
-        _TEXT,
+        _TEXT | {"converged": bool, "is_used": bool},
         sheet="Diagnostics",
     ),
     Output("posterior.csv", "Equally likely draws of the parameters.", columns=_TEXT | {"draw": int}),
@@ -123,6 +124,6 @@ PUBLICATION = Output(
     "publication.csv",
     "Which results meet the rules by which UNAIDS decides what to publish.",
     about_nobody,
-    dict.fromkeys(("country", "result", "rule", "found"), str),
+    dict.fromkeys(("country", "result", "rule", "found"), str) | {"may_be_published": bool},
     sheet="Publication",
 )

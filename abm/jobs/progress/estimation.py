@@ -151,7 +151,7 @@ def _rows_of(
 
 
 def _with_rulings(table: pd.DataFrame, inputs: ProgressInputs, reasons: dict[str, pd.Series]) -> pd.DataFrame:
-    """Return publication.csv, having withheld the countries' own figures that fail. They still count in totals."""
+    """Return publication.csv, and withhold the countries' own figures that fail. Totals still have them."""
     parts = []
     for name in inputs.regions:
         rulings, is_its = [], (table["region"] == name) | (len(inputs.regions) == 1)

@@ -33,7 +33,7 @@ def results_in(file: SpectrumFile) -> Results:
 
 
 def _read_files(loader: InputLoader) -> tuple[dict[str, SpectrumFile], list[pd.DataFrame]]:
-    study, files, tables = loader.study, {}, []
+    study, files, tables = loader.study, dict[str, SpectrumFile](), []
     sections = {"spectrum.file": study.spectrum} if study.spectrum else {}
     sections |= {
         f"progress.files[{n}]": Spectrum(file=table) for n, table in enumerate(study.progress.files, 1)
@@ -63,18 +63,20 @@ def _read_files(loader: InputLoader) -> tuple[dict[str, SpectrumFile], list[pd.D
     parts = [name for name in files if "," in name and name.rpartition(", ")[2] in files]
     if parts:
         raise InputError(
-            f"{parts[0]} is part of a country whose file is also given, so would be counted twice. Remove one."
+            f"{parts[0]} is part of a country whose file is also given, so would be counted twice. Remove "
+            "one."
         )
     return files, tables
 
 
 def _regions(countries: list[str], given: dict[str, tuple[str, ...]]) -> dict[str, str]:
-    known, found = {fold(name): name for name in countries}, {}
+    known, found = {fold(name): name for name in countries}, dict[str, str]()
     for region, names in given.items():
         for name in names:
             if fold(name) not in known:
                 raise InputError(
-                    f"progress.regions.{region} names {name!r}, which has no file or rows. {suggest(name, countries)}"
+                    f"progress.regions.{region} names {name!r}, which has no file or rows. "
+                    f"{suggest(name, countries)}"
                 )
             if found.setdefault(known[fold(name)], region) != region:
                 raise InputError(f"progress.regions has {name!r} in two regions. Keep it in one.")
@@ -90,7 +92,8 @@ def read_progress_inputs(loader: InputLoader) -> ProgressInputs:
         )
     ):
         raise InputError(
-            "This needs some countries. Name a PJNZ file, or give the study progress.files or progress.reported."
+            "This needs some countries. Name a PJNZ file, or give the study progress.files or "
+            "progress.reported."
         )
     given = [year for table in own for year in table.index.unique("year")]
     last = max(
@@ -108,15 +111,17 @@ def read_progress_inputs(loader: InputLoader) -> ProgressInputs:
     if len(of_adults := lacking[lacking["people"] != reported.CHILDREN]):
         raise InputError(
             *(
-                f"{name} has no numbers of men and women living with HIV and on ART in {listing(its['year'].unique())}. Add its file to "
-                "progress.files, or give living_with_hiv and on_art in progress.reported, or set progress.years."
+                f"{name} has no numbers of men and women living with HIV and on ART in "
+                f"{listing(its['year'].unique())}. Add its file to progress.files, or give living_with_hiv "
+                "and on_art in progress.reported, or set progress.years."
                 + (f" {suggest(str(name), files)}" if files and name not in files else "")
                 for name, its in of_adults.groupby("country", sort=False)
             )
         )
     if len(lacking):
         loader.findings.warnings.append(
-            f"There are no children's figures for {listing(lacking['country'].unique())}, so totals with children are withheld."
+            f"There are no children's figures for {listing(lacking['country'].unique())}, so totals with "
+            "children are withheld."
         )
     later = [
         f"{name} ({file.last_year_of_data})"

@@ -19,7 +19,8 @@ from abm.results.result import Result
 _ENOUGH_TO_IMPUTE = 5  # countries
 _OUTPUTS = (
     estimates_output(
-        "Every figure by place, year, sex and age, with any 95% range, and whether it is reported, imputed or withheld."
+        "Every figure by place, year, sex and age, with any 95% range, and whether it is reported, imputed "
+        "or withheld."
     ),
     PUBLICATION,
 )
@@ -33,11 +34,14 @@ def _cautions(inputs: ProgressInputs) -> Iterator[str]:
     ):
         passes = rule(rows) == ""
         if not (n_reporting := int(passes.groupby("country").any().sum())):
-            yield f"No figure of adults' {what} meets the rules, so it is withheld. Give some in the table progress.reported."
+            yield (
+                f"No figure of adults' {what} meets the rules, so it is withheld. Give some in the table "
+                "progress.reported."
+            )
         elif len(inputs.regions) > 1 and not passes.all() and n_reporting < _ENOUGH_TO_IMPUTE:
             yield (
-                f"Imputed figures of {what} rest on only {n_reporting} reporting {'country' if n_reporting == 1 else 'countries'}, "
-                "and so on the priors for how much countries differ."
+                f"Imputed figures of {what} rest on fewer than five countries that report it, and so on the "
+                "priors for how much countries differ."
             )
 
 

@@ -78,7 +78,8 @@ class ProgressReport(NationalReport):
             f"Men, women and children, in {self.last_year}", self.spread(pd.concat(parts), "who", "Who")
         )
         section.aside(
-            "Suppression is under 1,000 copies/mL. Unless their number is reported, the children who know their status are those on ART."
+            "Suppression is under 1,000 copies/mL. Unless their number is reported, the children who know "
+            "their status are those on ART."
         )
         yield section
         if len(self.result.details["countries"]) > 1:
@@ -104,7 +105,8 @@ class ProgressReport(NationalReport):
         rows = self.rows(indicator=list(SHARES_IMPUTED.values()), age_group=ADULTS)
         section.table("How much of the adults' total is imputed", self.spread(rows, "year", "Year"))
         section.aside(
-            "Totals add up people, and never average shares. A figure that is missing or fails a rule is imputed from the "
-            "other countries and years. It serves the totals: do not quote it as that country's own."
+            "Totals add up people, and never average shares. A figure that is missing or fails a rule is "
+            "imputed from the other countries and years. It serves the totals: do not quote it as that "
+            "country's own."
         )
         return section
