@@ -314,6 +314,21 @@ def progress(
     return Estimates(_run("progress", study, RunOptions(output, jobs, scheduler, progress)))
 
 
+def districts(
+    study: AnyPath | Study,
+    *,
+    output: AnyPath | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> Estimates:
+    """Estimate HIV by district, from the files of a study's [districts]. It needs the extra `districts`.
+
+    `table` has the figures, `indicators` the same as Naomi lays them out, and `attendance` who goes where.
+    """
+    return Estimates(_run("districts", study, RunOptions(output, jobs, scheduler, progress)))
+
+
 def backcalc(
     study: AnyPath | Study = DEFAULT_STUDY,
     *,

@@ -33,6 +33,7 @@ SMALL = {
     "spectrum": "--replicates 2",
     "incidence": "--set incidence.draws=50 --set incidence.model=15-49 "
     "--set incidence.curves=single-logistic",
+    "districts": "--set districts.draws=20",
     "knowledge": "--set knowledge.draws=50",
     "progress": "--set spectrum.use_draws=false",
     **dict.fromkeys(("backcalc", "backproject", "cascade"), "--bootstraps 2"),
@@ -77,7 +78,7 @@ def test_the_commands(page, tmp_path, monkeypatch, request):
         # The README's runs make their own back-tests, and the other pages' need not.
         small += " --set discrepancy=false" * (words[0] in ("run", "sensitivity") and page.stem != "README")
         small += " --set run.years=[2021,2022] --set run.people_per_agent=20" * ("hepatitis-b" in words)
-        small += " --set run.people_per_agent=200" * ("spectrum-example" in line)
+        small += " --set run.people_per_agent=200" * ("-example" in line)
         if words[:2] == ["run", "australia"]:
             small += (
                 " --set run.years=[1980,2024] --set run.report_from=2021 --set mortality.compare_forms=false"

@@ -21,6 +21,7 @@ _MOST_BYTES, _MOST_TAGS, _MOST_ROWS = 64 * 2**20, 20_000, 3_000  # each several 
 _TAG = re.compile(r"^<([^<>,;\r\n]{1,120})", re.MULTILINE)
 _LAYOUT = re.compile(r"[ _]MV(\d{0,2})$")
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
+_REGION = "Projection Parameters - Subnational Region Name2"
 _SAVE_AGAIN = "Open it in Spectrum, and save it again."
 
 
@@ -136,6 +137,10 @@ class Pjnz:
         self.source = str(path)
         self._archive = Archive(raw, self.source)
         self.extensions = set(self._archive.by_extension)
+        if ".dp" not in self.extensions and ".pjnz" in self.extensions:
+            raise InputError(
+                f"{path}: is a zip of PJNZ files. Unpack it, or name it as districts.regional_files."
+            )
         if ".dp" not in self.extensions:
             raise InputError(f"{path}: holds no .DP file, so it is no Spectrum projection. {_SAVE_AGAIN}")
         self.year_saved = self._archive.by_extension[".dp"].date_time[0]
@@ -168,18 +173,22 @@ class Pjnz:
             raise self.dp.fault("ValidVers", "has no version")
         return float(f"{found[1]}.{found[2]}")
 
+    def _about_place(self, tag: str, row: int = 2) -> str:
+        blocks = Blocks(self.text_of(".pjn"), self.source)
+        rows = blocks.rows(tag)[row:][:1] if tag in blocks else []
+        return "".join(cell for row in rows for cell in row[FIRST_COLUMN:][:1]).strip()[:80]
+
+    @property
+    def region_code(self) -> int:
+        """Spectrum's, which is 0 for a whole country."""
+        return int(code) if (code := self._about_place(_REGION, 3)).isdecimal() else 0
+
     @cached_property
     def place(self) -> str:
         """The country, after any region of it; or nothing, if the file does not say."""
-        blocks = Blocks(self.text_of(".pjn"), self.source)
-
-        def value(tag: str) -> str:
-            rows = blocks.rows(tag)[2:3] if tag in blocks else []
-            return "".join(cell for row in rows for cell in row[FIRST_COLUMN:][:1]).strip()[:80]
-
-        country = pycountry.countries.get(numeric=value("Projection Parameters").zfill(3))
+        country = pycountry.countries.get(numeric=self._about_place("Projection Parameters").zfill(3))
         name = str(getattr(country, "common_name", None) or country.name) if country else ""
-        return ", ".join(filter(None, [value("Projection Parameters - Subnational Region Name2"), name]))
+        return ", ".join(filter(None, [self._about_place(_REGION), name]))
 
     @cached_property
     def draws_text(self) -> str:

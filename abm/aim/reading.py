@@ -204,6 +204,12 @@ class AimReader:
         factor = self._yearly(f"{who}ARTAdjFactor", n_rows, absent=1)
         return (numbers + added.reshape(-1, n_rows) * parts).clip(0) * factor.reshape(-1, n_rows)
 
+    def reported_on_art(self) -> np.ndarray:
+        """Return the children, men and women on ART by year, as entered and before any correction."""
+        given = self._child_treatment()[0]
+        children = np.where(given[:, 2] != NOT_GIVEN, given[:, 2:].clip(0).sum(axis=1), given[:, 1].clip(0))
+        return np.c_[children, self._yearly("HAARTBySex", 2)]
+
     def _eligibility(self) -> tuple[np.ndarray, np.ndarray]:
         threshold = self._yearly("CD4ThreshHoldAdults")
         is_eligible = np.where(threshold == 200, 250, threshold)[:, None] > _LOWEST_ADULT_CD4

@@ -126,7 +126,7 @@ def project_groups(
     yearly: YearlyFlows,
     flows: StepFlows,
 ) -> None:
-    """Fill `yearly` and `flows` for one epidemic, whose `rate` and `imported` are as in `ForceOfInfection`."""
+    """Fill `yearly` and `flows` for one epidemic. `rate` and `imported` are as in `ForceOfInfection`."""
     state.people[:], state.off_art[:], state.on_art[:] = 0, 0, 0
     for sex in range(2):
         state.goals[0, sex] = 0

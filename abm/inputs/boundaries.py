@@ -24,7 +24,7 @@ def read_boundaries(
     table: Table, geography: Geography, layout: MapLayout, reported: list[Level], reader: Reader
 ) -> tuple[str, dict[str, Any]]:
     """Return the finest reported level that the outlines add up to, and each of its regions' outline."""
-    features = _features(table, reader.bytes_of(table, _SETTING))
+    features = features_of(table, reader.bytes_of(table, _SETTING))
     level, key = _best_match(table, features, geography, reader.findings)
     reader.readings[_SETTING] = Reading(
         str(table.path),
@@ -34,7 +34,7 @@ def read_boundaries(
     parts: dict[str, list[Any]] = {}
     for number, feature in enumerate(features, 1):
         if (found := level.find(_named(feature).get(key, ""))) is not None and feature.get("geometry"):
-            parts.setdefault(level.regions[found], []).extend(_polygons(feature["geometry"], number, table))
+            parts.setdefault(level.regions[found], []).extend(polygons_of(feature["geometry"], number, table))
     if missing := [region for region in level.regions if not parts.get(region)]:
         reader.findings.warnings.append(
             f"{table.path}: has no outline for {listing(missing)} by its property {key!r}, so the maps "
@@ -46,15 +46,14 @@ def read_boundaries(
     drawn, merged = max(coarser, key=lambda candidate: len(candidate.regions)).name, dict[str, list[Any]]()
     for part, whole in layout.parents(level.name, drawn).items():
         merged.setdefault(whole, []).extend(parts.get(part, ()))
-    outlines = {
-        region: _simplified(shapely.union_all(candidate)) for region, candidate in merged.items() if candidate
-    }
     return drawn, {
-        region: json.loads(json.dumps(mapping(candidate))) for region, candidate in outlines.items()
+        region: outline_for_page(shapely.union_all(candidate))
+        for region, candidate in merged.items()
+        if candidate
     }
 
 
-def _features(table: Table, raw: bytes) -> list[dict[str, Any]]:
+def features_of(table: Table, raw: bytes) -> list[dict[str, Any]]:
     advice = "Save the boundaries as GeoJSON, for example with QGIS."
     try:
         content = json.loads(raw.decode(table.encoding) if table.encoding else raw)
@@ -133,7 +132,7 @@ def _contradicts(regions: list[int | None], others: list[int | None]) -> bool:
     return 2 * n_differing > len(regions) and 2 * len({*regions} - {None}) >= len({*others} - {None})
 
 
-def _polygons(geometry: Any, number: int, table: Table) -> list[Any]:
+def polygons_of(geometry: Any, number: int, table: Table) -> list[Any]:
     try:
         parts = shapely.get_parts(shapely.get_parts(shapely.make_valid(shapely.force_2d(shape(geometry)))))
     except (
@@ -150,9 +149,9 @@ def _polygons(geometry: Any, number: int, table: Table) -> list[Any]:
     return [part for part in parts if part.geom_type == "Polygon" and not part.is_empty]
 
 
-def _simplified(outline: Any) -> Any:
+def outline_for_page(outline: Any) -> dict[str, Any]:
+    """Return an outline as GeoJSON, with no more detail than a page can show."""
     step = outline.area**0.5 / _DETAIL
     kept = [part for part in shapely.get_parts(outline) if part.area > step**2] or [outline]
-    return shapely.transform(
-        shapely.MultiPolygon(shapely.get_parts(kept)).simplify(step), lambda points: points.round(5)
-    )
+    simple = shapely.MultiPolygon(shapely.get_parts(kept)).simplify(step)
+    return json.loads(json.dumps(mapping(shapely.transform(simple, lambda points: points.round(5)))))

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -50,6 +51,9 @@ from abm.study.section import Table
 from abm.study.settings import settings
 from abm.tables.values import SEXES, heading
 
+if TYPE_CHECKING:
+    from abm.inputs.districts.loading import DistrictStudy
+
 
 @dataclass(frozen=True)
 class Inputs(ImputedPeople):
@@ -73,6 +77,7 @@ class Inputs(ImputedPeople):
     changes: list[ScenarioChanges]  # one for each scenario
     mixing: Mixing | None  # with [transmission]
     spectrum: SpectrumFile | None
+    districts: "DistrictStudy | None"
     targets: pd.DataFrame | None
     fitted_to: pd.DataFrame | None  # the figures of report.observed, laid out as targets are
     counts: SurveillanceCounts | None  # for a back-calculation, in place of the registry's
@@ -176,7 +181,7 @@ class InputLoader(ChangeLoader):
         ]
         if study.migration and not study.regions:
             findings.faults.append("[migration] needs regions to move between. Add [regions], or remove it.")
-        if has_attendance(study) and not study.regions:
+        if has_attendance(study) and not (study.regions or study.districts):
             findings.faults.append("demand.attendance needs regions. Add [regions], or remove it.")
         if not study.economics and any(
             p.cost or p.transition_cost or p.utility for p in study.processes.values()
@@ -217,6 +222,7 @@ class InputLoader(ChangeLoader):
         reported = self.attempt(_reported_levels, study, geography, capacities)
         within = self.impute_within(whole)
         layout = self.attempt(map_layout, study, geography, reported, self.reader) if reported else None
+        layout = self.districts.areas.map_layout if self.districts else layout
         schema = schema_of_targets(study, geography)
         targets = [
             self.read(name, schema, read_targets, study, geography, registry, population is not None)
@@ -234,9 +240,7 @@ class InputLoader(ChangeLoader):
 
         people = self.imputed(registry, whole, kept, within)
         if spectrum:
-            population = spectrum.projection.population[spectrum.in_years(coverage.years)].sum(axis=(1, 2))[
-                :, None
-            ]
+            population = self.population_by_area(spectrum, coverage.years)
         elif population is not None:
             self._check_population(population, people)
         _check_dates_of_diagnosis(study, registry, findings)
@@ -278,6 +282,7 @@ class InputLoader(ChangeLoader):
             changes=changes,
             mixing=mixing,
             spectrum=spectrum,
+            districts=self.districts,
             targets=all_targets,
             fitted_to=fitted_to,
             partial_regions=partial_regions,

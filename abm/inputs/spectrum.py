@@ -55,6 +55,7 @@ class SpectrumFile:
     stored: Results
     draws: IncidenceDraws | None
     not_covered: list[str]
+    reported_on_art: np.ndarray  # by [year, children or men or women], before the file corrects them
     own_inputs: AimInputs | None = None  # if `inputs` have a fitted incidence in place of the file's
 
     @cached_property
@@ -62,6 +63,12 @@ class SpectrumFile:
         """That of the inputs as they are."""
         assert self.inputs
         return project(self.inputs)
+
+    @cached_property
+    def results(self) -> Results:
+        """The stored results, unless there are none or the incidence has been fitted here."""
+        projected = results_of(self.projection) if self.inputs else {}
+        return projected if self.own_inputs else projected | self.stored
 
     @cached_property
     def agreement(self) -> pd.DataFrame:
@@ -166,6 +173,7 @@ def read_spectrum(
         stored,
         draws and draws._replace(ratios=_held(draws.ratios.T, len(years)).T),
         list(features_not_covered(file)),
+        aim.reported_on_art() if inputs else np.zeros((len(file.years), 3)),
     )
     reader.readings[setting] = _reading(file, found)
     _warn(file, found, aim, findings)

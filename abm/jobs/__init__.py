@@ -23,6 +23,7 @@ FOLDERS = {
     "incidence": "incidence",
     "knowledge": "knowledge",
     "progress": "progress",
+    "districts": "districts",
 }
 
 

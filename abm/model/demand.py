@@ -8,6 +8,7 @@ from abm.inputs.loader import Inputs
 from abm.microsim.simulation import Feedback, Simulation
 from abm.microsim.tables import Lookup
 from abm.model.settings import Settings
+from abm.model.spectrum.districts import DistrictDraw
 from abm.study import indicators as names
 from abm.study.planning import BASELINE
 
@@ -78,33 +79,42 @@ class DemandTally:
         unmet = _share_unmet(settings, service, self._at_place_of_care(settings, amounts)[service])
         if not any(self._services[name].travels for name in self.parts_of(service)):
             return 1 - unmet
-        usual, change = self._by_table_of(BASELINE, unmet, backwards=True), settings.change
+        usual, change = self._by_table_of(settings, BASELINE, unmet, backwards=True), settings.change
         if change and change.attendance is not None:
             usual += _scenario_weight(change) * (
-                self._by_table_of(change.name, unmet, backwards=True) - usual
+                self._by_table_of(settings, change.name, unmet, backwards=True) - usual
             )
         return 1 - usual
 
     def _at_place_of_care(self, settings: Settings, amounts: Amounts) -> Amounts:
         travelled = {
-            name: self._travelled(settings.change, amounts[name]) if service.travels else amounts[name]
+            name: self._travelled(settings, amounts[name]) if service.travels else amounts[name]
             for name, service in self._services.items()
             if name in amounts
         }
         return self._with_clinicians(settings, travelled)
 
-    def _by_table_of(self, scenario: str, amount: np.ndarray, *, backwards: bool = False) -> np.ndarray:
-        if scenario not in self._attends:
+    def _by_table_of(
+        self, settings: Settings, scenario: str, amount: np.ndarray, *, backwards: bool = False
+    ) -> np.ndarray:
+        table = self._attends.get(scenario)
+        if (
+            table is None and self._inputs.districts
+        ):  # unless the study gives one, each replicate draws its own
+            table = settings.once_in_replicate(
+                "attendance", ("districts",), lambda: sparse.csr_array(DistrictDraw(settings).attendance.T)
+            )
+        if table is None:
             return amount.copy()
-        table = self._attends[scenario].T if backwards else self._attends[scenario]
+        table = table.T if backwards else table
         return (table @ amount.reshape(len(amount), -1)).reshape(amount.shape)
 
-    def _travelled(self, change: ScenarioChanges | None, demand: np.ndarray) -> np.ndarray:
-        if not change or change.attendance is None:
-            return self._by_table_of(BASELINE, demand)
+    def _travelled(self, settings: Settings, demand: np.ndarray) -> np.ndarray:
+        if not (change := settings.change) or change.attendance is None:
+            return self._by_table_of(settings, BASELINE, demand)
         changed = demand * _scenario_weight(change)
-        return self._by_table_of(BASELINE, demand) + (
-            self._by_table_of(change.name, changed) - self._by_table_of(BASELINE, changed)
+        return self._by_table_of(settings, BASELINE, demand) + (
+            self._by_table_of(settings, change.name, changed) - self._by_table_of(settings, BASELINE, changed)
         )
 
     def _with_clinicians(self, settings: Settings, services: Amounts) -> Amounts:

@@ -63,7 +63,7 @@ def add_transitions(rules: Rules, name: str) -> None:
         {t: factors.setting(s) for t, s in settings_of(key).items()} for key in ("rates", "numbers")
     )
     if rules.inputs.spectrum and name == ART:
-        rates = changes_of_art(rules.n_years)
+        rates = changes_of_art(rules.n_years, rules.inputs.geography.n_areas * bool(rules.inputs.districts))
     priced = settings_of("transition_cost") if rules.study.economics else {}
     costs = {transition: factors.setting(setting) for transition, setting in priced.items()}
     settings_of_rates = settings_of("rates")

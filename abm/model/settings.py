@@ -44,9 +44,13 @@ class Settings:
         return Settings(self.inputs, self._parameters).of(self._replicate)
 
     @property
+    def stream_id(self) -> int:
+        return int(self._parameters.stream_id(self._replicate))
+
+    @property
     def key(self) -> np.uint64:
         """That of the replicate's random numbers, which every scenario shares."""
-        return stream_of(f"{self.study.run.seed} {self._parameters.stream_id(self._replicate)}")
+        return stream_of(f"{self.study.run.seed} {self.stream_id}")
 
     def __getitem__(self, name: str) -> RateArray:
         return self._kept.get(name) or self.once(name, (name,), lambda: self._changed(name))
@@ -73,8 +77,12 @@ class Settings:
         if sections not in self._varies:
             names = [name for name in self.names if f"{name}.".startswith(tuple(f"{s}." for s in sections))]
             sources = (step.source for name in names for step in self._steps.get(name, ()))
-            has_draws = "spectrum" in sections and self.inputs.spectrum and self.inputs.spectrum.draws
-            self._varies[sections] = bool(has_draws) or any(map(self._parameters.varies, (*names, *sources)))
+            drawn = {
+                "spectrum": self.inputs.spectrum and self.inputs.spectrum.draws,
+                "districts": self.inputs.districts,
+            }
+            has_draws = any(map(drawn.get, sections))
+            self._varies[sections] = has_draws or any(map(self._parameters.varies, (*names, *sources)))
         return self._varies[sections]
 
     def number(self, name: str) -> float:

@@ -1,7 +1,7 @@
 """The one way in which a job does long work: in blocks, with progress, able to resume, on any workers."""
 
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ import numpy as np
 from abm.faults import InputError
 from abm.parallel.checkpoints import Accumulator, Checkpoint
 from abm.parallel.local import LocalWorkers, Task, Workers
-from abm.parallel.progress import progress_bar
+from abm.parallel.progress import Progress, progress_bar
 
 Arrays = dict[str, np.ndarray]
 
@@ -22,6 +22,10 @@ class Executor:
     def __init__(self, workers: Workers, folder: Path | None = None, shows_progress: bool = False) -> None:
         self.workers, self.folder, self._shows_progress = workers, folder, shows_progress
         self._calls = count(1)
+
+    def counting(self, title: str, total: int | None = None) -> AbstractContextManager[Progress]:
+        """Return a context that shows the progress of work which is done here, in one piece."""
+        return progress_bar(title, total, self._shows_progress)
 
     def accumulate(
         self,

@@ -18,7 +18,7 @@ class Progress(Protocol):
 
 
 @contextmanager
-def progress_bar(what: str, total: int, shown: bool) -> Iterator[Progress]:
+def progress_bar(what: str, total: int | None, shown: bool) -> Iterator[Progress]:
     """Yield a function to call with each number that is newly done."""
     if not shown:
         yield lambda n_done, resumed=False: None

@@ -12,6 +12,7 @@ _OF_SECTION = {
     "migration": ("arrivals", "departures", "living"),
     "spectrum": (names.INFECTIONS, "living"),
     "incidence": (names.INFECTIONS,),
+    "districts": ("living", names.LIVING_WITH_HIV),
     "knowledge": ("first_95",),
     "progress": ("first_95",),
     "emigration": ("emigrants", "living"),

@@ -8,7 +8,7 @@ from abm.faults import suggest
 from abm.study import indicators as names
 from abm.study.keys import Key, is_known, setting_of
 from abm.study.planning import BASELINE, OTHER_STATES, Process
-from abm.study.schema import Study
+from abm.study.schema import Study, has_people
 from abm.study.settings import settings
 from abm.study.spectrum import ART, ART_STATES, REGISTRY_SECTIONS, is_set_by_file
 from abm.study.transmission import STAGES
@@ -60,6 +60,7 @@ def problems_in(study: Study) -> Iterator[Problem]:
     yield from _in_names(("programmes",), study.programmes, ("path", "dist"))
     yield from _in_transmission(study)
     yield from _in_spectrum(study)
+    yield from _in_districts(study)
     for name in study.caveats:
         if not is_known(tuple(setting_of(name).split("."))):
             known = [setting for setting, *_ in settings(study)]
@@ -143,6 +144,23 @@ def _in_spectrum(study: Study) -> Iterator[Problem]:
                 ("indicators", name),
                 "goes by the time since diagnosis, which [spectrum] does not have. Remove it.",
             )
+
+
+def _in_districts(study: Study) -> Iterator[Problem]:
+    if not (districts := study.districts):
+        return
+    if not (study.spectrum or districts.regional_files):
+        yield (
+            ("districts",),
+            "needs the country's Spectrum file. Add [spectrum], or districts.regional_files.",
+        )
+    elif not study.spectrum and has_people(study):
+        yield ("districts",), "cannot go with a registry. Remove one of the two."
+    elif study.spectrum and study.run.years[0] < (year := int(districts.now[2:6])):
+        yield (
+            ("run", "years"),
+            f"begins before districts.now, when the agents get their districts. Begin it in {year}.",
+        )
 
 
 def _in_transmission(study: Study) -> Iterator[Problem]:

@@ -322,7 +322,7 @@ def shortfalls_of(services: Iterable[str]) -> list[str]:
 def has_attendance(study: Study) -> bool:
     """Whether the baseline or a scenario has a table of who attends where."""
     in_scenario = any("demand.attendance" in scenario.set for scenario in study.scenarios.values())
-    return bool(study.demand and (study.demand.attendance or in_scenario))
+    return bool(study.demand and (study.demand.attendance or in_scenario or study.districts))
 
 
 def split_of(study: Study) -> list[str]:

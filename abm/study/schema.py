@@ -14,6 +14,7 @@ from pydantic import (
 )
 
 from abm.study.distributions import Distribution
+from abm.study.districts import Districts
 from abm.study.forecasts import Backtest, Discrepancy, History, Immigration
 from abm.study.national import Incidence, Knowledge, ProgressToTargets
 from abm.study.planning import (
@@ -351,6 +352,9 @@ class Study(Section):
     """The places that people live in. Leave it out for one region."""
     spectrum: Spectrum | None = None
     """A country's Spectrum file, in place of a registry. Its people are all who are living with HIV."""
+    districts: Districts | None = None
+    """The districts of the Spectrum file's country, for `plhiv districts` to estimate and `plhiv run` to
+    project."""
     prevalent: Prevalent | None = None
     """People living with diagnosed HIV before the first year."""
     diagnoses: Diagnoses = Diagnoses()
@@ -427,13 +431,16 @@ class Study(Section):
             return given
         if not isinstance(diagnoses := given.get("diagnoses", {}), dict) or "file" in diagnoses:
             return given
-        has_counts, run = {"surveillance", "cascade", "progress"} & set(given), given.get("run", {})
+        has_counts, run = (
+            {"surveillance", "cascade", "progress", "districts"} & set(given),
+            given.get("run", {}),
+        )
         return given | {"run": ANY_RUN | run} if has_counts and isinstance(run, dict) else given
 
     @model_validator(mode="after")
     def _has_people(self) -> Self:
         has_counts = self.surveillance.counts or (self.cascade and self.cascade.notifications)
-        has_countries = self.progress.files or self.progress.reported
+        has_countries = self.progress.files or self.progress.reported or self.districts
         if not (self.diagnoses.file or self.prevalent or self.spectrum or has_counts or has_countries):
             raise ValueError("'diagnoses.file' is missing. Add it, or a section [prevalent]")
         return self

@@ -1,6 +1,7 @@
 """What a study with [spectrum] need not say, since its file does."""
 
 import math
+import re
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from abm.study.spectrum import ART, ART_STATES, REPLACING_THE_FILE
 Tree = dict[str, Any]
 
 _AGENTS, _REPLICATES = 200_000, 200  # the agents are all who ever enter
+_DISTRICTS_UNTIL = 2040
 _SHARE_AT_RISK = 0.4  # of the population: about those aged 15 to 49 without HIV
 
 
@@ -40,6 +42,9 @@ def defaults_for(tree: Tree) -> Tree:
             "years": [file.years[0], file.years[-1]],
             "people_per_agent": _people_per_agent(file),
         }
+    districts = tree.get("districts")
+    if now := isinstance(districts, dict) and re.search(r"\d{4}", str(districts.get("now"))):
+        run_defaults["years"] = [int(now[0]), max(_DISTRICTS_UNTIL, int(now[0]) + 10)]
     uncertain = tree.get("uncertain")
     drawn = [name for name in REPLACING_THE_FILE if isinstance(uncertain, dict) and name in uncertain]
     return {

@@ -30,7 +30,7 @@ from abm.jobs.national.tables import (
     withhold,
 )
 from abm.jobs.surveillance.bootstrap import single_thread_blas
-from abm.tables.ages import band_label
+from abm.model.output_index import age_label
 from abm.tables.values import ALL
 
 EVER_TESTED = "ever_tested"
@@ -181,7 +181,7 @@ def _beside_data(
         {BOTH: "", 0: ", without HIV", 1: ", with HIV"},
     )
     who = [
-        f"{SEXES[row.sex]}, {band_label(row.age_from, row.age_to)}{status[row.hiv_status]}"
+        f"{SEXES[row.sex]}, {age_label(row.age_from, row.age_to)}{status[row.hiv_status]}"
         for row in surveys.itertuples()
     ]
     keys = {

@@ -14,7 +14,7 @@ from abm.jobs.national import publication, reported
 from abm.jobs.national.cascade import KNOW_STATUS, SUPPRESSED, TARGETS, share, with_targets
 from abm.jobs.national.random import random_for
 from abm.jobs.national.tables import as_estimates, by_year, withhold
-from abm.jobs.progress.inputs import ProgressInputs, results_in
+from abm.jobs.progress.inputs import ProgressInputs
 from abm.jobs.surveillance.bootstrap import single_thread_blas
 from abm.parallel.executor import Executor
 from abm.tables.values import ALL
@@ -157,7 +157,7 @@ def _with_rulings(table: pd.DataFrame, inputs: ProgressInputs, reasons: dict[str
         rulings, is_its = [], (table["region"] == name) | (len(inputs.regions) == 1)
         if file := inputs.files.get(name):
             year = int(np.clip(inputs.years[-1] - file.years[0], 0, len(file.file_years) - 1))
-            if POPULATION in (results := results_in(file)):
+            if POPULATION in (results := file.results):
                 rulings.append(publication.on_population(results[POPULATION][year].sum()))
                 withhold(table, is_its & (not rulings[-1].may_be_published))
             if file.inputs:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from abm.aim.reading import OLDEST_PROJECTED
-from abm.aim.stored import LIVING_WITH_HIV, PEOPLE_ON_ART, Results, results_of
+from abm.aim.stored import LIVING_WITH_HIV, PEOPLE_ON_ART
 from abm.faults import InputError, listing, suggest
 from abm.inputs.loader import InputLoader
 from abm.inputs.spectrum import SpectrumFile, open_pjnz, read_spectrum
@@ -24,12 +24,6 @@ class ProgressInputs:
     regions: dict[str, str]  # of each country; blank if the study has none
     rows: pd.DataFrame  # for every country, year and people in order, with the columns of REPORTED
     files: dict[str, SpectrumFile]  # by country
-
-
-def results_in(file: SpectrumFile) -> Results:
-    """Return the file's stored results, unless it has none or its incidence has been fitted here."""
-    projected = results_of(file.projection) if file.inputs else {}
-    return projected if file.own_inputs else projected | file.stored
 
 
 def _read_files(loader: InputLoader) -> tuple[dict[str, SpectrumFile], list[pd.DataFrame]]:
@@ -52,7 +46,7 @@ def _read_files(loader: InputLoader) -> tuple[dict[str, SpectrumFile], list[pd.D
             raise InputError(
                 f"{pjnz.source}: is a second file of {name}, whose people would be counted twice. Remove one."
             )
-        if not {LIVING_WITH_HIV, PEOPLE_ON_ART} <= (results := results_in(file)).keys():
+        if not {LIVING_WITH_HIV, PEOPLE_ON_ART} <= (results := file.results).keys():
             raise InputError(file.obstacle)
         people = {key: reported.by_people(results[key]) for key in (LIVING_WITH_HIV, PEOPLE_ON_ART)}
         files[name] = file

@@ -12,6 +12,7 @@ from abm.microsim.tables import AGE, Lookup, common_axes
 from abm.model.factors import Factor
 from abm.model.settings import Settings
 from abm.model.spectrum.changes import projection_of
+from abm.model.spectrum.districts import DistrictDraw
 from abm.study.spectrum import ART
 
 _ROUNDS = 12
@@ -102,8 +103,14 @@ def hazard_factor(kind: str, n_years: int, art: int | None = None) -> Factor:
     return Factor(make, common_axes([axes]), n_years, ("spectrum",))
 
 
-def changes_of_art(n_years: int) -> dict[tuple[int, int], Factor]:
-    return {
-        (art, other): hazard_factor("changes_of_art", n_years, art)
-        for art, other in ((OFF_ART, ON_ART), (ON_ART, OFF_ART))
-    }
+def changes_of_art(n_years: int, n_districts: int) -> dict[tuple[int, int], Factor]:
+    """Return the rates of starting ART and of stopping it. Any districts each start at their own."""
+    starting, stopping = (hazard_factor("changes_of_art", n_years, art) for art in (OFF_ART, ON_ART))
+    axes = common_axes([{"area": np.arange(n_districts)}, starting.axes])
+
+    def by_district(settings: Settings) -> Lookup:
+        ratios = DistrictDraw(settings).start_ratios.take(np.arange(N_AGES), axis=-1, mode="clip")
+        return Lookup((starting.make(settings).values[:, None] * ratios).astype(np.float32), axes)
+
+    own = Factor(by_district, axes, n_years, ("spectrum", "districts")) if n_districts else starting
+    return {(OFF_ART, ON_ART): own, (ON_ART, OFF_ART): stopping}

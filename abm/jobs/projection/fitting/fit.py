@@ -25,6 +25,11 @@ def fitted_engine(
     """Return an engine that is ready to run, and with `scores_ranges` the scores of any back-tests."""
     fit_undiagnosed(engine, executor)
     inputs, scores = with_fitted_rates(engine.inputs), None
+    if inputs.districts:
+        from abm.jobs.districts.fitting import posterior_for_agents  # only these studies need Shapely
+
+        posterior = posterior_for_agents(inputs.districts, inputs.study, executor, inputs.findings)
+        inputs = replace(inputs, fitted=replace(inputs.fitted, districts=posterior))
     if inputs.history and makes_backtests(inputs):
         origins, study = RollingOrigins(inputs, inputs.history), inputs.study
         # The ranges that are scored are made as this run's first are: with the diagnoses, if it has them.

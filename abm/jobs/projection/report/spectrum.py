@@ -51,6 +51,7 @@ def about_lag(study: Study) -> str:
 def about_ranges(result: Result) -> str:
     parts = ["the chance of which agents are simulated"]
     parts += ["the draws of incidence"] * result.details["has_draws"]
+    parts += ["the districts' estimates, whose method is approximate"] * bool(result.study.districts)
     parts += ["the uncertain settings"] * (len(result["parameters"].columns) > 1)
     return (
         f"The ranges allow only for {' and '.join(parts)}. They leave out the rest of Spectrum's "
@@ -69,4 +70,10 @@ def assumptions(study: Study) -> Iterator[str]:
         "The projection does not know of the study's own conditions. One that raises death rates, and does "
         "not only share them out, leaves fewer people here than it has."
     )
+    if study.districts:
+        yield (
+            "Each replicate places people in districts by one draw of the districts' estimates, and sends "
+            "them for care by that draw's attendance. Nobody moves house, new infections keep their shares "
+            "but for each district's growth, and the gaps between districts' ART coverage last."
+        )
     yield "Everyone aged 80 and over has the same rates, so the oldest ages are rough."
