@@ -331,11 +331,7 @@ def from_the_pjnz(reference: Reference, n_replicates: int) -> dict[str, pd.Serie
         - 1
         for name in ("living_with_hiv", "on_art")
     }
-    national = (
-        abm.spectrum(abm.load_study(reference.study, {"districts": False}))
-        .select("living_with_hiv", year=2030)["value"]
-        .item()
-    )
+    national = abm.spectrum(reference.study).select("living_with_hiv", year=2030)["value"].item()
     return {
         "From the PJNZ file, calibrated means": largest_gaps(ours, theirs),
         "Agents by district in 2020": pd.DataFrame(first_year).abs().max(),

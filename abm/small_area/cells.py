@@ -14,7 +14,7 @@ QUARTER = re.compile(r"CY(19|20|21)\d\dQ[1-4]")
 _MONTHS = "March", "June", "September", "December"
 
 
-class Stratum(NamedTuple):
+class SexAndAges(NamedTuple):
     """Some of a district's people."""
 
     sex: str
@@ -27,8 +27,8 @@ class Stratum(NamedTuple):
         return is_of_sex & (self.first_age <= FIRST_AGE) & (self.last_age >= FIRST_AGE)
 
 
-CHILDREN, WOMEN = Stratum(BOTH, 0, 14).cells, Stratum(FEMALE, 15, OPEN).cells
-ADULTS_TO_49, WOMEN_TO_49 = Stratum(BOTH, 15, 49).cells, Stratum(FEMALE, 15, 49).cells
+CHILDREN, WOMEN = SexAndAges(BOTH, 0, 14).cells, SexAndAges(FEMALE, 15, OPEN).cells
+ADULTS_TO_49, WOMEN_TO_49 = SexAndAges(BOTH, 15, 49).cells, SexAndAges(FEMALE, 15, 49).cells
 
 
 def age_code(first_age: int, last_age: int) -> str:

@@ -6,13 +6,13 @@ import numpy as np
 from scipy.interpolate import CubicHermiteSpline, CubicSpline
 from scipy.linalg import block_diag
 
-from abm.small_area.cells import FEMALE, N_AGE_GROUPS, OLDEST, Stratum, log_linear, ratio
+from abm.small_area.cells import FEMALE, N_AGE_GROUPS, OLDEST, SexAndAges, log_linear, ratio
 from abm.small_area.national import SpectrumExtract
 
 _AGES = np.r_[0 : OLDEST + 1, 100] * 4  # in quarters: where each single age begins, and the last ends
 _QUARTER_AGES = np.arange(_AGES[-1])
 _YOUNGEST_INFECTED, _QUARTERS_AROUND = 10, 8
-_MOTHERS = Stratum(FEMALE, 15, 44).cells
+_MOTHERS = SexAndAges(FEMALE, 15, 44).cells
 
 
 class CohortMatrices(NamedTuple):

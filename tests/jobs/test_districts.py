@@ -53,7 +53,7 @@ def test_the_estimates_hold_the_truth_and_add_up_to_spectrum(example, tmp_path):
     assert (tmp_path / "art.csv").read_text() == (FOLDER / "art.csv").read_text()
     rows, national = (
         by_district(found, "living_with_hiv"),
-        abm.spectrum(abm.load_study(found.study, {"districts": False, "run.replicates": 1})),
+        abm.spectrum(abm.load_study(found.study, {"run.replicates": 1})),
     )
     assert (truth * rows["value"].sum() / truth.sum()).between(rows["lower"], rows["upper"]).sum() >= 6
     for name in ("living_with_hiv", "infections", "aids_deaths", "population"):
@@ -99,16 +99,10 @@ def test_agents_start_from_the_estimates_and_attend_as_they_say(example):
     ours, theirs = (by_district(one, "living_with_hiv").eval("upper - lower") for one in (agents, found))
     assert (ours / theirs).between(0.5, 2).all()
     travel = by_district(agents, "visits:at_place_of_care")["mean"] / by_district(agents, "visits")["mean"]
-    np.testing.assert_allclose(
-        travel,
-        by_district(found, "on_art:at_place_of_care")["value"] / by_district(found, "on_art")["value"],
-        rtol=0.01,
-    )
-    national = (
-        abm.spectrum(abm.load_study(study, {"districts": False}))
-        .select("living_with_hiv", year=2030)["value"]
-        .item()
-    )
+    flows = found.attendance.query("quarter == 'CY2024Q4'")
+    treated, residents = (flows.groupby(end)["value"].sum() for end in ("destination", "origin"))
+    np.testing.assert_allclose(travel, treated / residents, rtol=0.01)
+    national = abm.spectrum(study).select("living_with_hiv", year=2030)["value"].item()
     assert agents.select("living_with_hiv", year=2030)["mean"].item() == pytest.approx(national, rel=0.02)
     assert len(agents.capacity) == 7
 

@@ -156,10 +156,14 @@ def read_areas(settings: Districts, reader: Reader) -> AreaHierarchy:
             f"{path}: {listing(childless['area_name'])} has no area at level {level}. Add some, or set a "
             "coarser districts.level."
         )
-    outlines = [
-        shapely.union_all(polygons_of(features[n].get("geometry"), n + 1, settings.areas))
-        for n in districts["feature"]
-    ]
+
+    def outline_of(area: str) -> Any:
+        """Return its own, or else that of its parts together."""
+        if geometry := features[number := table.loc[area, "feature"]].get("geometry"):
+            return shapely.union_all(polygons_of(geometry, number + 1, settings.areas))
+        return shapely.union_all(list(map(outline_of, table.index[table["parent_area_id"] == area])))
+
+    outlines = list(map(outline_of, districts.index))
     if empty := [
         name for name, outline in zip(districts["area_name"], outlines, strict=True) if outline.is_empty
     ]:

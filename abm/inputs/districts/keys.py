@@ -6,13 +6,13 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from abm.small_area.cells import N_CELLS, OLDEST, OPEN, SEXES, Stratum, quarter_number
+from abm.small_area.cells import N_CELLS, OLDEST, OPEN, SEXES, SexAndAges, quarter_number
 from abm.tables import values, vocabulary
 from abm.tables.ages import age_range
 from abm.tables.schema import TableSchema, common
 from abm.tables.sheet import Sheet
 
-STRATUM = list(Stratum._fields)
+STRATUM = list(SexAndAges._fields)
 COUNT = values.Number("a count of people", 0, 1e9, is_count=True)
 _SEX = values.choice(
     "a sex",
@@ -60,11 +60,11 @@ def has_whole_groups(rows: pd.DataFrame) -> np.ndarray:
 
 def cells_in(strata: Iterable[tuple[str, int, int]]) -> np.ndarray:
     """Return [stratum, cell], as 1 and 0."""
-    return np.array([Stratum(*one).cells for one in strata], float).reshape(-1, N_CELLS)
+    return np.array([SexAndAges(*one).cells for one in strata], float).reshape(-1, N_CELLS)
 
 
-def numbered_strata(rows: pd.DataFrame, otherwise: Stratum) -> tuple[np.ndarray, list[Stratum]]:
+def numbered_strata(rows: pd.DataFrame, otherwise: SexAndAges) -> tuple[np.ndarray, list[SexAndAges]]:
     """Return each row's stratum by number, and those strata in order. There is always at least one."""
-    own = [Stratum(*one) for one in rows[STRATUM].itertuples(index=False)]
+    own = [SexAndAges(*one) for one in rows[STRATUM].itertuples(index=False)]
     strata = sorted(set(own)) or [otherwise]
     return np.array(list(map(strata.index, own)), int), strata

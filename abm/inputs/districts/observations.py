@@ -9,7 +9,7 @@ from abm.faults import Findings, InputError
 from abm.inputs.districts.areas import AreaHierarchy
 from abm.inputs.districts.keys import STRATUM, cells_in, numbered_strata
 from abm.inputs.districts.programme import art_at, whole_districts
-from abm.small_area.cells import BOTH, FEMALE, OPEN, Stratum, quarter_code
+from abm.small_area.cells import BOTH, FEMALE, OPEN, SexAndAges, quarter_code
 from abm.small_area.likelihood import SURVEY_INDICATORS, DistrictData, Strata
 
 ON_ART, ANC_CLIENTS, ANC_SHARES = "art_current", "anc_clients", ("anc_prevalence", "anc_art_coverage")
@@ -77,9 +77,9 @@ def observations_of(
         .reset_index(drop=True)
     )
     kinds = (
-        (SURVEY_INDICATORS, Stratum(BOTH, 15, 49)),
-        ((*ANC_SHARES, ANC_CLIENTS), Stratum(FEMALE, 15, 49)),
-        ((ON_ART,), Stratum(BOTH, 0, OPEN)),
+        (SURVEY_INDICATORS, SexAndAges(BOTH, 15, 49)),
+        ((*ANC_SHARES, ANC_CLIENTS), SexAndAges(FEMALE, 15, 49)),
+        ((ON_ART,), SexAndAges(BOTH, 0, OPEN)),
     )
     rows["stratum"], masks = 0, []
     for indicators, usual in kinds:

@@ -14,7 +14,7 @@ from abm.jobs.districts.indicators import as_naomis, indicators_at, labelled, st
 from abm.jobs.districts.national_figures import aids_deaths
 from abm.jobs.spectrum.tables import AGE_GROUPS
 from abm.model.output_index import age_label
-from abm.small_area.cells import BOTH, OPEN, Stratum, quarter_code, ratio, year_of
+from abm.small_area.cells import BOTH, OPEN, SexAndAges, quarter_code, ratio, year_of
 from abm.small_area.counts import Counts, DistrictDraws
 from abm.small_area.risk_groups import FIRST_AGES, RISK_GROUPS, split_by_risk
 from abm.study.districts import Districts
@@ -44,7 +44,7 @@ _OURS |= {
 _IN_CALIBRATION = {"plhiv": "living", "art_current_residents": "on_art", "infections": "infections"}
 
 
-def _our_age_label(stratum: Stratum) -> str:
+def _our_age_label(stratum: SexAndAges) -> str:
     return (
         ALL
         if stratum[1:] == (0, OPEN)

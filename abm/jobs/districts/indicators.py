@@ -13,7 +13,7 @@ from abm.small_area.cells import (
     OLDEST,
     OPEN,
     SEXES,
-    Stratum,
+    SexAndAges,
     age_code,
     quarter_code,
     quarter_label,
@@ -57,7 +57,7 @@ AGES = [
     *((age, age + 4) for age in range(0, OLDEST, 5)),
     *((OLDEST, OPEN), (0, 0), (1, 4)),
 ]
-_STRATA = [Stratum(sex, *ages) for sex in SEXES for ages in AGES]
+_STRATA = [SexAndAges(sex, *ages) for sex in SEXES for ages in AGES]
 _IS_OF_MOTHERS = np.array(
     [one.sex == FEMALE and one.first_age >= 15 and one.last_age <= 49 for one in _STRATA]
 )
@@ -153,7 +153,7 @@ def labelled(codes: pd.Series, labels: list[str] | np.ndarray) -> pd.Categorical
     return pd.Categorical(labels).take(codes.to_numpy())
 
 
-def stratum_labels(rows: pd.DataFrame, label: Callable[[Stratum], str]) -> pd.Categorical:
+def stratum_labels(rows: pd.DataFrame, label: Callable[[SexAndAges], str]) -> pd.Categorical:
     return labelled(rows["stratum"], list(map(label, _STRATA)))
 
 
