@@ -26,6 +26,7 @@ nav:
       - incidence.md
       - knowledge.md
       - 95-95-95.md
+      - districts.md
       - comparing.md
       - indicators.md
       - other-tools.md
