@@ -70,4 +70,5 @@ class ProgressToTargets(Section):
     regions: dict[str, Texts] = Field(default_factory=dict)
     """The countries in each region, such as { South = ["Malawi", "Zimbabwe"] }."""
     years: YearSpan | None = None
-    """The first and the last year of 95-95-95; by default, from 2015 to the last with data."""
+    """The first and the last year of 95-95-95; by default, from 2015 to the last with data. Only these
+    years inform the imputation."""

@@ -34,10 +34,14 @@ def test_our_own_extract_of_spectrum_gives_the_same_people(demo):
         list(draws_by_time(model, demo.vector[None]))[1].counts
         for model in (InputLoader(demo.study).districts.model, demo.model)
     )
-    for name, tolerance in (
-        ("plhiv", 1e-4),
-        ("art_current", 1e-4),
-        ("anc_plhiv", 0.02),
-        ("anc_already_art", 0.02),
-    ):
-        np.testing.assert_allclose(ours[name].sum(axis=2), theirs[name].sum(axis=2), rtol=tolerance)
+    for name in ("plhiv", "art_current"):
+        np.testing.assert_allclose(ours[name].sum(axis=2), theirs[name].sum(axis=2), rtol=1e-4)
+
+
+def test_births_to_women_living_with_hiv_are_those_that_spectrum_stored(demo):
+    loader = InputLoader(demo.study)
+    ((file, _),), (extract,) = loader.files_of_districts, loader.districts.model.extracts
+    stored = file.dp.table("ChildNeedPMTCT", None, len(file.years))[-1]
+    for year in (2016, 2020):
+        ours = extract.births_with_hiv[extract.years.index(year)].sum()
+        assert ours == pytest.approx(stored[file.years.index(year)], rel=0.02)

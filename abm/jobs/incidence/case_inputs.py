@@ -23,6 +23,7 @@ from abm.jobs.surveillance.inputs import load_surveillance
 _REGISTRY = "the registry"
 _FEWEST_YEARS, _FEWEST_OTHER_YEARS, _FEWEST_DIAGNOSES = 5, 3, 50
 _BACKLOG = 2  # times the next years' diagnoses, in a registry's first year
+_PART_YEAR = 0.65  # of the years before, below which a last year's count may not be whole
 _PARTS = {
     "Diagnoses": [DIAGNOSES, MISSED[DIAGNOSES]],
     "Deaths from AIDS": [AIDS_DEATHS, MISSED[AIDS_DEATHS]],
@@ -73,6 +74,11 @@ def read_case_counts(loader: InputLoader, country: Country) -> CaseCounts | None
             "are left out, as a backlog of earlier ones."
         )
         counts.loc[diagnoses.index[0], [DIAGNOSES, *CD4_BANDS]] = np.nan
+    if len(later) > 3 and later[-1] < _PART_YEAR * np.mean(later[-4:-1]) - 10:
+        findings.warnings.append(
+            f"The diagnoses of {diagnoses.index[-1]}, the last year, are far fewer than before. If that "
+            f"year is not complete, remove it, or give its {MISSED[DIAGNOSES]}."
+        )
     reported = (1 - counts[name].fillna(0).to_numpy() for name in MISSED.values())
     found = CaseCounts(
         counts[DIAGNOSES].to_numpy(),

@@ -10,7 +10,7 @@ import pandas as pd
 
 from abm.aim.arrays import FIRST_ADULT_AGE
 from abm.aim.pjnz import Pjnz
-from abm.faults import FaultKind
+from abm.faults import FaultKind, listing
 from abm.inputs.people_loader import ImputedPeople
 from abm.inputs.yearly_counts import CD4_BANDS, COUNT, YEARLY_COUNTS, exceeds
 from abm.jobs.national.country import Country
@@ -86,7 +86,13 @@ def read_cases(sheet: Sheet, country: Country) -> pd.DataFrame | None:
     if (~is_whole & (counts.count() > 0)).any(axis=None):
         sheet.warn_of_table("where only some of a year's rows are blank, that year's count is left out.")
     found = counts.sum().where(is_whole)
-    for name, share in MISSED.items():  # of the true numbers, which weigh the rows
+    has_bands = found[list(CD4_BANDS)].notna()
+    if len(partial := found.index[has_bands.any(axis=1) & ~has_bands.all(axis=1)]):
+        sheet.warn_of_table(
+            f"some CD4 bands are blank in {listing(partial)}, so the others are left out too. If there were "
+            "none, write 0."
+        )
+    for name, share in MISSED.items():  # a year's share missed is that of all its rows together
         true = (rows[name] / (1 - rows[share].fillna(0))).groupby(rows["year"]).sum()
         found[share] = (1 - found[name] / true).fillna(rows.groupby("year")[share].mean())
     if AIDS_DEATHS in sheet and "aids" not in values.fold(sheet.spelling(AIDS_DEATHS)):

@@ -67,10 +67,10 @@ def _fit_one(job: tuple[Sequence[BayesianModel], int, int], number: int) -> dict
     model, random = models[number], random_for(seed, 0, number)
     mode = mode_of(model, random)
     sample = sample_posterior(model, mode, n_draws, random)
-    spare = max(len(one.priors.names) for one in models) - len(mode.point)  # a checkpoint needs one shape
+    padding = max(len(one.priors.names) for one in models) - len(mode.point)  # a checkpoint needs one shape
     log_likelihood = mode.log_density - model.log_prior(mode.point[None])[0]
     return {
-        "points": np.pad(sample.points, ((0, 0), (0, spare))),
+        "points": np.pad(sample.points, ((0, 0), (0, padding))),
         "figures": np.array([log_likelihood, sample.effective_size, sample.n_tried]),
     }
 

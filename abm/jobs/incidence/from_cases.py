@@ -97,8 +97,8 @@ def fit_cases(models: list[CaseModel], n_draws: int, seed: int, executor: Execut
         withhold(rows := tables["curves"], (rows["series"] == INFECTIONS) & (rows["year"] > known_until))
         cautions.append(
             "Without recent CD4 counts, the share diagnosed is not identified, and nor is incidence after "
-            f"{known_until}: fewer infections and slower diagnosis would look the same. So both are "
-            f"withheld, and so is everything after {last_year}."
+            f"{known_until}: fewer infections and slower diagnosis would look the same. So the fit's "
+            f"estimates withhold both, and everything after {last_year}."
         )
     if fit.has_converged and (better := [other.curve_name for other, its in ranked if its.aic < fit.aic]):
         cautions.append(
@@ -127,11 +127,13 @@ def _beside_reports(
     (curves, reports), counts, random = model.project(fit.points), model.counts, random_for(seed, 2)
     (diagnoses, deaths, shares), years = model.expected(reports), model.years[: len(counts.diagnoses)]
     with_cd4 = np.where(counts.has_cd4, counts.by_cd4.sum(axis=1), np.nan)
-    n, strayed = (
+    n, noisy_shares = (
         np.nan_to_num(with_cd4, nan=1).round().clip(1),
         random.gamma(model.dispersion.diagnoses * shares) + 1e-100,
     )
-    by_cd4 = random.multinomial(n.astype(int), strayed / strayed.sum(axis=2, keepdims=True)) / n[:, None]
+    by_cd4 = (
+        random.multinomial(n.astype(int), noisy_shares / noisy_shares.sum(axis=2, keepdims=True)) / n[:, None]
+    )
     series = {
         DIAGNOSES: (
             counts.diagnoses,

@@ -40,8 +40,8 @@ _KEYS = {SURVEYS: "incidence.prevalence", CASES: "incidence.cases"}
 
 def _fitted_study(result: Result, folder: Path) -> str:
     if not result.details["has_converged"]:
-        return "# The fit did not converge, so there is no fitted study.\n"
-    caveats = [text.partition(" So both")[0] for text in result.details["cautions"]]
+        return "# The fit failed, so there is no fitted study.\n"
+    caveats = result.details["cautions"]
     caveat = " ".join(["Of the fitted incidence:", *caveats]) if caveats else ""
     draws = {"path": _DRAWS, "synthetic": bool(synthetic_notice(result.study))}
     return study_with_draws(result.study, draws, caveat, folder)
@@ -78,7 +78,7 @@ def _fitter(source: str, loader: InputLoader, country: Country) -> _Fitter | Non
 
 
 def _sources_in_order(loader: InputLoader) -> list[str]:
-    """Return those to try. The study's own data come before the file's, and then surveys before cases."""
+    """Return the kinds of data to look for: the study's before the file's, and surveys before cases."""
     study = loader.study
     if study.incidence.source:
         return [study.incidence.source]

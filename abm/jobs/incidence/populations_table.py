@@ -12,6 +12,7 @@ from abm.jobs.national.country import Country
 from abm.tables import values
 from abm.tables.schema import TableSchema, common
 from abm.tables.sheet import Sheet
+from abm.tables.totals import without_totals
 
 SUBPOPULATIONS = TableSchema(
     "the sizes of populations",
@@ -36,6 +37,8 @@ def read_subpopulations(
 ) -> list[Subpopulation] | None:
     """Return parts of `everyone`. Each keeps its share between the years given, and before and after them."""
     sheet, years = country.rows_in(sheet), country.years
+    if "population" in sheet and sheet.n_distinct("population") > 1:
+        sheet = without_totals(sheet, ["population"])
     year = values.Number("a year of the Spectrum file", years[0], years[-1], whole=True)
     rows = pd.DataFrame(
         {
@@ -47,6 +50,8 @@ def read_subpopulations(
             "is_added": sheet.parse("leavers", _LEAVERS),
         }
     )
+    spelling = {values.fold(name): name for name in rows["name"]}
+    rows["joins"] = [spelling.get(values.fold(name), name) for name in rows["joins"]]
     if not (len(rows) or sheet.faulty):
         sheet.fault_in_heading("has no rows. Add one for each population.", FaultKind.GAPS)
     if not sheet.faulty:

@@ -39,7 +39,7 @@ class IncidenceReport(NationalReport):
     def findings(self) -> list[str]:
         details, year = self.result.details, self.last_year
         if not details["has_converged"]:
-            return ["The fit did not converge, so there are no estimates."]
+            return ["The fit failed, so there are no estimates."]
         infected_in = min(details.get("known_until") or year, year)
         living = [
             self.said(

@@ -61,22 +61,22 @@ def draw_rates(model: ModelOfTesting, n_draws: int, random: np.random.Generator)
 def estimate(
     model: ModelOfTesting,
     country: Country,
-    loads: pd.DataFrame,
+    viral_loads: pd.DataFrame,
     n_draws: int,
     seed: int,
     details: dict[str, Any],
 ) -> dict[str, pd.DataFrame]:
-    """Return the job's tables, and add to the run's `details`. `loads` has each year's viral loads."""
+    """Return the job's tables, and add to the run's `details`. `viral_loads` has each year's viral loads."""
     points, has_converged = draw_rates(model, n_draws, random := random_for(seed))
     years = range(
         country.years[0], max(min(country.reported_years.stop, model.last_year + 11), model.last_year + 1)
     )
-    tested, loads = model.tested(points, years), loads[: len(years) * len(reported.PEOPLE)].copy()
+    tested, viral_loads = model.tested(points, years), viral_loads[: len(years) * len(reported.PEOPLE)].copy()
     treated = model.epidemic.yearly.on_art[: len(years)].reshape(len(years), 2, N_GROUPS).sum(axis=2)
     children = reported.by_people(country.file.projection.living[: len(years)])[..., 0]
-    loads[PEOPLE_ON_ART] = np.c_[children[:, ON_ART], treated].ravel()
-    reasons = publication.on_suppression(loads)
-    suppression = np.where(reasons == "", reported.suppressed_shares(loads, n_draws, random), np.nan)
+    viral_loads[PEOPLE_ON_ART] = np.c_[children[:, ON_ART], treated].ravel()
+    reasons = publication.on_suppression(viral_loads)
+    suppression = np.where(reasons == "", reported.suppressed_shares(viral_loads, n_draws, random), np.nan)
     rows = list(_estimates(model, tested, years, children, suppression.reshape(n_draws, len(years), -1)))
     table = as_estimates(
         rows, range(max(BASE_FROM, country.reported_years.start), country.reported_years.stop)
@@ -121,7 +121,7 @@ def estimate(
         ).reset_index()
         aware = np.median(tested.aware.reshape(n_draws, len(years), 2, N_GROUPS).sum(axis=3), axis=0)
         known = reported.rows_for(
-            loads.index[0][0], years, know_status=np.c_[children[:, ON_ART], aware].round()
+            viral_loads.index[0][0], years, know_status=np.c_[children[:, ON_ART], aware].round()
         )
         known = known[[KNOW_STATUS]].reset_index()
         tables["know_status"] = known[
@@ -174,7 +174,7 @@ def _estimates(
 def _beside_data(
     model: ModelOfTesting, tested: TestedPeople, years: range, random: np.random.Generator
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return fit.csv and curves.csv. A row's `site` is the people whom it is of."""
+    """Return fit.csv and curves.csv. The column `site` names each row's sex and ages."""
     (shares, counts), surveys, programme = model.expected(tested), model.surveys, model.programme
     n, status = (
         surveys["n"].round().clip(lower=1).to_numpy(int),

@@ -12,16 +12,18 @@ from abm.epidemics.grouped_inputs import GROUP_STARTS
 from abm.epidemics.testing_model import BOTH, TESTING_FROM, cells_of
 from abm.faults import FaultKind, InputError, counted
 from abm.inputs.loader import InputLoader
+from abm.jobs.national.columns import SEX, first_years
 from abm.jobs.national.country import Country
 from abm.study.section import Table
-from abm.tables import values, vocabulary
+from abm.tables import values
 from abm.tables.ages import age_range
 from abm.tables.schema import TableSchema, common
 from abm.tables.sheet import Sheet
+from abm.tables.totals import without_totals
 
 SURVEYS = TableSchema(
     "surveys of who has ever tested",
-    common("year", "age_group", "sex")
+    common("year", "age", "age_group", "sex")
     | {
         "country": ("countryorregion",),
         "survey": ("survey(id|name)",),
@@ -38,8 +40,8 @@ TESTS = TableSchema(
     common("year", "sex")
     | {
         "country": ("countryorregion",),
-        "tests": ("(total|hiv)tests|tot",),
-        "positive_tests": ("(total)?positive(tests)?|totpos",),
+        "tests": ("(total|hiv|numberof)tests|tot|numbertested",),
+        "positive_tests": ("(total|number(of)?)?positive(tests)?|totpos",),
     },
     figures={"tests": "count", "positive_tests": "count"},
 )
@@ -50,19 +52,10 @@ _STATUS = values.choice(
     {"negative": 0, "positive": 1, "all": BOTH},
     {0: "neg|hiv ?-.*", 1: r"pos|hiv ?(\+|positive)", BOTH: "both|total"},
 )
-_SEX = values.choice(
-    "a sex",
-    {"male": 0, "female": 1, "both": BOTH},
-    {
-        0: f"m|{vocabulary.MALE.pattern}",
-        1: f"f|{vocabulary.FEMALE.pattern}",
-        BOTH: "all|total|both sexes|persons",
-    },
-)
 _FEWEST_SURVEYS, _FEWEST_YEARS_OF_TESTS = 2, 3
 
 
-def _given(what: str, high: float = np.inf) -> values.Number:
+def _number(what: str, high: float = np.inf) -> values.Number:
     return values.Number(what, _NOT_GIVEN, high, is_count=high == np.inf)
 
 
@@ -86,18 +79,21 @@ def _read_surveys(sheet: Sheet, country: Country) -> pd.DataFrame | None:
         sheet.require(*choices)
     if sheet.faulty:
         return None
-    ages = sheet.parse("age_group", age_range, required=True, blank=(15, 49))
+    first_years(sheet)
+    ages = sheet.parse(
+        "age_group" if "age_group" in sheet else "age", age_range, required=True, blank=(15, 49)
+    )
     rows = pd.DataFrame(
         {
             "survey": sheet.text("survey"),
             "year": _years(sheet, country),
-            "sex": sheet.parse("sex", _SEX, required=True, blank=BOTH),
+            "sex": sheet.parse("sex", SEX, required=True, blank=BOTH),
             "hiv_status": sheet.parse("hiv_status", _STATUS, blank=BOTH),
             "age_from": ages[:, 0],
             "age_to": ages[:, 1],
-            "n": _numbers(sheet, "n", _given("a number of respondents")),
+            "n": _numbers(sheet, "n", _number("a number of respondents")),
         }
-        | {name: _numbers(sheet, name, _given("a share", 100)) for name in SURVEYS.figures}
+        | {name: _numbers(sheet, name, _number("a share", 100)) for name in SURVEYS.figures}
     )
     if sheet.faulty:
         return None
@@ -160,13 +156,13 @@ def _each_respondent_once(survey: pd.DataFrame) -> list[int]:
         # The narrowest groups, unless they leave out ages that the widest cover.
         orders = (sorted(cells, key=lambda n: sign * cells[n].sum()) for sign in (1, -1))
         taken, is_counted = max(
-            (_apart(order, cells, is_counted) for order in orders), key=lambda pair: pair[1].sum()
+            (_without_overlap(order, cells, is_counted) for order in orders), key=lambda pair: pair[1].sum()
         )
         chosen += taken
     return chosen
 
 
-def _apart(
+def _without_overlap(
     order: list[int], cells: dict[int, np.ndarray], is_counted: np.ndarray
 ) -> tuple[list[int], np.ndarray]:
     """Return the rows, in this order, that count nobody twice; and who is then counted."""
@@ -178,12 +174,12 @@ def _apart(
 
 
 def _read_tests(sheet: Sheet, country: Country) -> pd.DataFrame | None:
-    sheet = country.rows_in(sheet)
+    sheet = without_totals(country.rows_in(sheet), ["year"])
     sheet.require("year"), sheet.require(*TESTS.figures)
     if sheet.faulty:
         return None
-    rows = pd.DataFrame({name: _numbers(sheet, name, _given("a number of tests")) for name in TESTS.figures})
-    rows = rows.where(rows > 0).assign(year=_years(sheet, country), sex=sheet.parse("sex", _SEX, blank=BOTH))
+    rows = pd.DataFrame({name: _numbers(sheet, name, _number("a number of tests")) for name in TESTS.figures})
+    rows = rows.where(rows > 0).assign(year=_years(sheet, country), sex=sheet.parse("sex", SEX, blank=BOTH))
     if not sheet.faulty:
         sheet.fault(
             rows.duplicated(["year", "sex"]).to_numpy(),

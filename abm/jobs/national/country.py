@@ -20,7 +20,7 @@ from abm.study.spectrum import Spectrum
 from abm.tables import values
 from abm.tables.sheet import Sheet
 
-_NOTICED = ("file", "incidence_draws", "rules", "use_draws", "incidence_responds", "from_year")
+_KEYS_USED_IN_FITS = ("file", "incidence_draws", "rules", "use_draws", "incidence_responds", "from_year")
 
 
 def name_of(file: Pjnz) -> str:
@@ -70,7 +70,7 @@ class Country:
         return {"place": self.file.place, "spectrum_version": self.file.version}
 
     def rows_in(self, sheet: Sheet) -> Sheet:
-        """Return its own rows of a table that may have a column of countries."""
+        """Return this country's rows of a table that may have a column of countries."""
         codes, names = sheet.coded("country")
         if len(names := [values.fold(name) for name in names]) <= 1:
             return sheet
@@ -83,7 +83,7 @@ class Country:
         return sheet.without(np.array(names)[codes] != own, "as being of other countries")
 
     def year_parser(self) -> values.Number:
-        """Return a parser for the year of some data. Nobody has HIV in the file's first."""
+        """Return a parser for the year of some data. The epidemic starts after the file's first year."""
         return values.Number("a year of the Spectrum file", self.years[1], self.years[-1], whole=True)
 
 
@@ -105,7 +105,7 @@ def read_country(loader: InputLoader) -> Country:
 
 def warn_of_unused_changes(loader: InputLoader) -> None:
     given = loader.study.spectrum.model_dump(exclude_defaults=True) if loader.study.spectrum else {}
-    if changed := [f"spectrum.{key}" for key in given if key not in _NOTICED]:
+    if changed := [f"spectrum.{key}" for key in given if key not in _KEYS_USED_IN_FITS]:
         loader.findings.warnings.append(
             f"This takes the file's own inputs, and no notice of {listing(changed)}."
         )

@@ -14,7 +14,7 @@ ESTIMATES, TREND, RANKING, CHILDREN = (
     "Estimates for children",
 )
 KNOWLEDGE, SUPPRESSION = "Knowledge of status", "Viral suppression"
-_NOT_REPORTED = "not reported"
+NOT_REPORTED = "not reported"
 _FIRST_COUNTED, _REGISTRY_SINCE = 1990, 2015
 
 
@@ -49,7 +49,7 @@ def on_prevalence_trend(population: str, years_with_data: Collection[int], last_
     return Ruling(
         TREND,
         f"4 or more years of prevalence in the main population, one of them since {last_year - 3}",
-        f"{counted(n_years, 'year')} in {population}, the last in {latest}",
+        f"{counted(n_years, 'year')} ({population}), the last in {latest}",
         n_years >= 4 and latest >= last_year - 3,
     )
 
@@ -65,7 +65,7 @@ def on_knowledge(rows: pd.DataFrame) -> pd.Series:
     is_registry = rows["registry_since"].notna()
     return pd.Series("", rows.index).case_when(
         [
-            (rows["know_status"].isna(), _NOT_REPORTED),
+            (rows["know_status"].isna(), NOT_REPORTED),
             (rows["registry_since"] > _REGISTRY_SINCE, f"the registry began after {_REGISTRY_SINCE}"),
             (
                 is_registry & (rows["removes_deaths"] != 1),
@@ -85,7 +85,7 @@ def on_suppression(rows: pd.DataFrame) -> pd.Series:
     )
     return pd.Series("", rows.index).case_when(
         [
-            (~(rows["tested"] > 0) | rows["suppressed"].isna(), _NOT_REPORTED),
+            (~(rows["tested"] > 0) | rows["suppressed"].isna(), NOT_REPORTED),
             (rows["suppressed"] > rows["tested"], "more were suppressed than were tested"),
             ((coverage < 0.5) & (rows["representative"] != 1), too_few.astype(object)),
         ]
@@ -99,8 +99,8 @@ def on_reported(what: str, reasons: pd.Series) -> Iterator[Ruling]:
         f"{_REGISTRY_SINCE} and removes deaths and emigrants",
         SUPPRESSION: "half of those on ART tested, or data that are nationally representative",
     }[what]
-    rows = reasons[reasons != _NOT_REPORTED].rename("reason").reset_index()
+    rows = reasons[reasons != NOT_REPORTED].rename("reason").reset_index()
     for (people, reason), own in rows.groupby(["people", "reason"]):
         yield Ruling(f"{what}: {people}, {listing(own['year'], 30)}", rule, reason or "met", not reason)
     if rows.empty:
-        yield Ruling(what, rule, _NOT_REPORTED, False)
+        yield Ruling(what, rule, NOT_REPORTED, False)

@@ -63,6 +63,13 @@ def share_in_range(fit: pd.DataFrame) -> float:
     )
 
 
+def missed_wholly(fit: pd.DataFrame) -> list[str]:
+    """Return the fits that miss a quarter of their data by over a whole range's width: about six errors."""
+    beyond = np.fmax(fit["lower"] - fit["observed"], fit["observed"] - fit["upper"])
+    shares = (beyond > fit["upper"] - fit["lower"]).groupby(fit["fit"]).mean()
+    return list(shares.index[shares >= 0.25])
+
+
 def misfits(fit: pd.DataFrame) -> Iterator[str]:
     """Yield a caution if far more data of any kind are outside their ranges than chance would explain."""
     kinds = fit.groupby(["fit", fit["series"].str.replace("cd4_.*", "CD4 counts", regex=True)], sort=False)
@@ -92,7 +99,8 @@ def _without_small_counts(fit: pd.DataFrame, disclosure: Disclosure) -> pd.DataF
     fit.loc[is_count, "observed"] = np.where(
         fit["observed"][is_count] < least, np.nan, disclosure.rounding.nearest(fit["observed"][is_count])
     )
-    fit.loc[is_by_cd4, "observed"] = fit["observed"].round(2).where(fewest >= least)
+    for column in ("observed", *FIGURES):  # the model's shares are multiples of 1/n, so they too give n away
+        fit.loc[is_by_cd4, column] = fit[column].round(2).where(fewest >= least)
     return fit.drop(columns="n")
 
 

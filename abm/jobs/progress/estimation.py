@@ -19,11 +19,11 @@ from abm.jobs.surveillance.bootstrap import single_thread_blas
 from abm.parallel.executor import Executor
 from abm.tables.values import ALL
 
-REPORTED, IMPUTED, PARTLY_IMPUTED = "reported", "imputed", "partly imputed"
+REPORTED, ASSUMED, IMPUTED, PARTLY_IMPUTED = "reported", "assumed", "imputed", "partly imputed"
 TOTAL, REGION, COUNTRY = "total", "region", "country"
 SHARES_IMPUTED = {KNOW_STATUS: "imputed:know_status", SUPPRESSED: "imputed:suppressed"}
 _N_DRAWS, _N_PROJECTED = 1000, 100
-# Which of children, men and women each sex and age group has.
+# Which of children, men and women each sex and age group is_member.
 _GROUPS = {
     (ALL, ALL): [0, 1, 2],
     (ALL, ADULTS): [1, 2],
@@ -65,6 +65,7 @@ def estimate(inputs: ProgressInputs, seed: int, executor: Executor) -> dict[str,
     )
     known = np.where(fails[KNOW_STATUS], np.nan, known)
     # Where children's knowledge is not known, it is taken to be that of those on ART.
+    is_assumed = fails[KNOW_STATUS][..., 0].copy()
     known[..., 0], fails[KNOW_STATUS][..., 0] = np.fmax(known[..., 0], on_art[..., 0]), False
     suppression = np.where(
         fails[SUPPRESSED], np.nan, reported.suppressed_shares(rows, _N_DRAWS, random).reshape(-1, *shape)
@@ -95,6 +96,13 @@ def estimate(inputs: ProgressInputs, seed: int, executor: Executor) -> dict[str,
         [part for place in _places(inputs) for part in _rows_of(*place, stages, fails, inputs.years)],
         inputs.years,
     )
+    is_of_children = (table["age_group"] == CHILDREN) & table["indicator"].isin(
+        [KNOW_STATUS, "first_95", "second_95"]
+    )
+    for keys, members in _places(inputs):
+        in_place = (table["level"] == keys["level"]) & (table["region"] == keys["region"])
+        years = np.array(inputs.years)[is_assumed[members].any(axis=0)]
+        table.loc[is_of_children & in_place & table["year"].isin(years), "source"] = ASSUMED
     withhold(table, table["value"].isna())
     return {"estimates": table, "publication": _with_rulings(table, inputs, reasons)}
 
@@ -112,10 +120,10 @@ def _places(inputs: ProgressInputs) -> Iterator[tuple[dict[str, str], np.ndarray
 
 
 def _rows_of(
-    keys: dict[str, str], has: np.ndarray, stages: _Stages, fails: dict[str, np.ndarray], years: range
+    keys: dict[str, str], is_member: np.ndarray, stages: _Stages, fails: dict[str, np.ndarray], years: range
 ) -> Iterator[pd.DataFrame]:
     """Yield a place's figures. People are added up within each draw, and only then divided."""
-    in_place = {name: people[:, has] for name, people in stages.items()}
+    in_place = {name: people[:, is_member] for name, people in stages.items()}
     for (sex, ages), members in _GROUPS.items():
         figures = with_targets(
             {name: people[..., members].sum(axis=(1, 3)) for name, people in in_place.items()}
@@ -124,18 +132,20 @@ def _rows_of(
         for name, whole in (KNOW_STATUS, LIVING_WITH_HIV), (SUPPRESSED, PEOPLE_ON_ART):
             people = np.median(in_place[whole][..., members], axis=0)
             imputed[name] = share(
-                (people * fails[name][has][..., members]).sum(axis=(0, 2)), people.sum(axis=(0, 2))
+                (people * fails[name][is_member][..., members]).sum(axis=(0, 2)), people.sum(axis=(0, 2))
             )
         for name, draws in figures.items():
-            of_stage = next(
+            share_imputed = next(
                 (imputed[stage] for stage in TARGETS.get(name, [name]) if stage in imputed),
                 np.zeros(len(years)),
             )
-            source = np.select([of_stage > 1 - 1e-9, of_stage > 0], [IMPUTED, PARTLY_IMPUTED], REPORTED)
+            source = np.select(
+                [share_imputed > 1 - 1e-9, share_imputed > 0], [IMPUTED, PARTLY_IMPUTED], REPORTED
+            )
             rows = by_year(draws, years, indicator=name, sex=sex, age_group=ages, source=source, **keys)
             rows.loc[rows["lower"] == rows["upper"], ["lower", "upper"]] = np.nan
             yield rows
-        for name, shares in imputed.items() if has.size > 1 else ():
+        for name, shares in imputed.items() if is_member.size > 1 else ():
             rows = by_year(
                 shares[None],
                 years,

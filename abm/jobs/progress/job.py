@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from abm.aim.stored import LIVING_WITH_HIV, PEOPLE_ON_ART
+from abm.faults import listing
 from abm.indicators import Indicator, proportion
 from abm.inputs.loader import InputLoader
 from abm.jobs.declaration import Job, Plan
@@ -32,6 +33,13 @@ def _cautions(inputs: ProgressInputs) -> Iterator[str]:
         ("knowledge of status", publication.on_knowledge),
         ("viral suppression", publication.on_suppression),
     ):
+        reasons = rule(inputs.rows)
+        if len(failed := reasons[~reasons.isin(["", publication.NOT_REPORTED])]):
+            places = failed.rename("reason").reset_index().drop_duplicates(["country", "people"])
+            found = (
+                f"{row.people} in {row.country}, {row.year} ({row.reason})" for row in places.itertuples()
+            )
+            yield f"Some reported figures of {what} fail the rules, and are not used: {listing(found)}."
         passes = rule(rows) == ""
         if not (n_reporting := int(passes.groupby("country").any().sum())):
             yield (

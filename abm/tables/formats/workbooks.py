@@ -8,7 +8,8 @@ from typing import IO, Any
 
 from abm.faults import suggest
 from abm.tables.formats.cells import Cells, FileProblem, check_size
-from abm.tables.formats.workbook_markup import Markup, read_markup
+from abm.tables.formats.workbook_markup import Markup, Position, read_markup
+from abm.tables.vocabulary import DENOMINATORS
 
 _MOST_CELLS = 100_000_000  # the reader makes room for every cell up to the last one that is filled
 
@@ -50,11 +51,20 @@ def _rows(book: Any, name: str, markup: Markup) -> list[list[Any]]:
         rows += [[] for _ in range(row + 1 - len(rows))]
         rows[row] += [""] * (column + 1 - len(rows[row]))
         rows[row][column] = error
+    _show_per_cents(rows, markup.per_cents.get(name, []))
     for (top, column), (bottom, right) in merged:
         for row in rows[top + 1 : bottom + 1]:
             if column == right < min(len(row), len(rows[top])):
                 row[column] = rows[top][column]
     return rows
+
+
+def _show_per_cents(rows: list[list[Any]], cells: list[Position]) -> None:
+    """Write cells as they are shown, such as 12%, if the sheet's words would divide them by 100 again."""
+    texts = {cell for row in rows for cell in row if isinstance(cell, str)} if cells else ()
+    for row, column in cells if any(map(DENOMINATORS[100].found_in, texts)) else ():
+        if row < len(rows) and column < len(rows[row]) and type(share := rows[row][column]) in (float, int):
+            rows[row][column] = f"{100 * share:.14g}%"
 
 
 def cell_text(value: Any) -> str:

@@ -229,3 +229,67 @@ def test_faults_in_draws(tmp_path, text, message):
     (tmp_path / "draws.csv").write_text(text)
     with pytest.raises(abm.InputError, match=message):
         abm.spectrum(abm.load_study(FILE, {"spectrum.incidence_draws": tmp_path / "draws.csv"}))
+
+
+def surveys_read(folder, text):
+    return read(read_survey_inputs, study_with(folder, prevalence=text)).data
+
+
+@pytest.mark.parametrize(
+    ("heading", "row"),
+    [
+        ("Prevalence (%),SE", "1.0,0.1"),
+        ("Prevalence (%),lower,upper", "1.0,0.804,1.196"),
+        ("prevalence,se", "0.01,0.001"),
+    ],
+)
+def test_a_surveys_error_is_in_the_unit_of_its_prevalence(tmp_path, heading, row):
+    data = surveys_read(
+        tmp_path,
+        f"source,year,{heading}\n" + "".join(f"DHS,{year},{row}\n" for year in (2000, 2005, "2010-11", 2015)),
+    )
+    assert data["year"].tolist() == [2000, 2005, 2010, 2015]
+    np.testing.assert_allclose(data[["prevalence", "se"]], [[0.01, 0.001]] * 4)
+
+
+def test_a_surveys_rows_by_sex_give_way_to_its_total(tmp_path):
+    shares = {"Women": 0.07, "Men": 0.03, "Both": 0.05}
+    rows = (
+        f"survey,{year},{sex},15-49,{share},0.003\n"
+        for year in (2000, 2005, 2010, 2015)
+        for sex, share in shares.items()
+    )
+    assert (
+        surveys_read(tmp_path, "source,year,Sex,Age,prevalence,se\n" + "".join(rows))["prevalence"].tolist()
+        == [0.05] * 4
+    )
+
+
+def test_cells_shown_as_per_cents_are_not_divided_again(tmp_path):
+    with pd.ExcelWriter(path := tmp_path / "surveys.xlsx", engine="xlsxwriter") as book:
+        rows = {"source": "survey", "year": [2000, 2005, 2010, 2015], "Prevalence (%)": 0.118, "se": 0.004}
+        pd.DataFrame(rows).to_excel(book, index=False)
+        book.sheets["Sheet1"].set_column("C:D", 9, book.book.add_format({"num_format": "0.0%"}))
+    data = read(read_survey_inputs, study_with(tmp_path, settings={"incidence.prevalence": path})).data
+    np.testing.assert_allclose(data[["prevalence", "se"]], [[0.118, 0.004]] * 4)
+
+
+@pytest.mark.parametrize(
+    ("shares", "caution", "is_withheld"),
+    [
+        ((0.02, 0.25, 0.02, 0.25), "every estimate is withheld", True),
+        ((0.3, 0.33, 0.33, 0.31), "Do not use these estimates", False),
+    ],
+)
+def test_data_that_contradict_each_other_or_the_file(tmp_path, shares, caution, is_withheld):
+    table = pd.DataFrame(
+        {
+            "source": "survey",
+            "year": [2000, 2005, 2010, 2015],
+            "prevalence": shares,
+            "se": 0.005 if is_withheld else 0.02,
+        }
+    )
+    fitted = abm.incidence(study_with(tmp_path, prevalence=table))
+    assert caution in " ".join(fitted.warnings)
+    assert fitted.table["value"].isna().all() == is_withheld
