@@ -19,6 +19,7 @@ from abm.inputs.districts.keys import (
 from abm.small_area.cells import BOTH, FEMALE, WOMEN_TO_49, quarter_code, quarter_number
 from abm.tables import values
 from abm.tables.sheet import Sheet
+from abm.tables.totals import without_totals
 
 _ANC_COUNTS = (
     "anc_clients",
@@ -99,6 +100,7 @@ def _warn_of_missing_years(
 
 def read_district_art(sheet: Sheet, areas: AreaHierarchy) -> pd.DataFrame | None:
     """Return each area's counts, with its district, its stratum and the quarter."""
+    sheet = without_totals(sheet, [])
     if sheet.require("calendar_quarter", "year") == "year":
         years = sheet.parse("year", values.year, required=True, blank=1900).astype(int)
         quarters = np.array([quarter_number(f"CY{year}Q4") for year in years], int)
@@ -154,6 +156,7 @@ def whole_districts(
 
 def read_district_anc(sheet: Sheet, areas: AreaHierarchy) -> pd.DataFrame | None:
     """Return each area's clients, those with a status, the positive and those already on ART, by year."""
+    sheet = without_totals(sheet, [])
     for column in _ANC_COUNTS[1:-1]:
         sheet.require(column)
     counts = {name: sheet.parse(name, COUNT) for name in _ANC_COUNTS}

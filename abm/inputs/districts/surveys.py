@@ -1,5 +1,6 @@
 """Naomi's table of surveys, in which the same people appear at every level and in many groups."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +38,7 @@ def read_district_surveys(sheet: Sheet, areas: AreaHierarchy, settings: District
     for column in ("indicator", "survey_id", "survey_mid_calendar_quarter", "estimate"):
         sheet.require(column)
     size = sheet.require("n_eff_kish", "n_observations")
+    sheet.respell("indicator", lambda text: re.sub(r"\W+", "_", text).strip("_"))
     is_known = sheet.peek("indicator").rows_where(lambda text: values.fold(text) in SURVEY_INDICATORS)
     sheet = sheet.without(~is_known, "as being of indicators that are not fitted")
     is_whole = sheet.peek("res_type").rows_where(lambda text: values.fold(text) in ("", "all"))

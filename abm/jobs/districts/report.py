@@ -100,7 +100,7 @@ class DistrictsReport(NationalReport):
                 f"{_MAPS[name]} ran from {self.cell(lowest)} in {lowest.region_name} to "
                 f"{self.cell(highest)} in {highest.region_name}."
             )
-        return [*found, f"Figures are means, with 95% credible intervals. {APPROXIMATE}"]
+        return [*found, "Figures are means, with approximate 95% credible intervals."]
 
     def main_sections(self) -> Iterator[ReportSection]:
         yield self._maps()
@@ -150,7 +150,7 @@ class DistrictsReport(NationalReport):
             [self.rows(indicator=name, age_group=ages) for name, ages in _AGES.items() if name != "first_95"]
         )
         section.table(
-            "The whole country at each time",
+            "The whole country. Prevalence and incidence are at ages 15 to 49",
             self.spread(rows.assign(when=rows["quarter"].map(_in_words)), "when", "When"),
         )
         section.aside(

@@ -36,6 +36,20 @@ class DistrictDraw:
         weights = (people[kind] + 1e-6 * people[:INFECTED].sum(axis=0) * (kind == INFECTED)) * growth
         return (weights.cumsum(axis=0) / weights.sum(axis=0)).T
 
+    def running_shares_at_start(self, living: np.ndarray) -> np.ndarray:
+        """Return them by [off ART or on it, cell, district], for people `living` by [the same, sex, age].
+
+        These are up to a year earlier than the estimates. Those who will have started ART by then are placed
+        as people on ART are, so that each district's total is kept; and likewise if coverage falls.
+        """
+        at_start = np.array([np.bincount(CELL.ravel(), own.ravel()) for own in living]) + 1e-9
+        estimated = self._own.people[:INFECTED].sum(axis=1, dtype=float)
+        unchanged = (estimated / estimated.sum(axis=0) / (at_start / at_start.sum(axis=0))).clip(max=1)[
+            ..., None
+        ]
+        shares = np.array([self.running_shares(kind) for kind in range(INFECTED)])
+        return unchanged * shares + (1 - unchanged) * shares[::-1]
+
     @property
     def start_ratios(self) -> np.ndarray:
         """What multiplies each district's rate of starting ART, by [district, sex, age].

@@ -62,7 +62,7 @@ def people_entering(settings: Settings) -> People:
     flows = np.array([NONE, counted.index(names.INFECTIONS), counted.index("immigrants")], np.int32)
     return dict.fromkeys(["cd4", *map(state_column, inputs.study.processes)], none - 1) | {
         **dict.fromkeys(("group", columns.STATUS), none),
-        "area": _districts(settings, draw, cells, places, expected.shape) if draw else none,
+        "area": _districts(settings, draw, cells, places, expected) if draw else none,
         "time": on_a_tick(year + within),
         "key": keys,
         "sex": sex,
@@ -75,13 +75,13 @@ def people_entering(settings: Settings) -> People:
 
 
 def _districts(
-    settings: Settings, draw: DistrictDraw, cells: np.ndarray, places: np.ndarray, shape: tuple[int, ...]
+    settings: Settings, draw: DistrictDraw, cells: np.ndarray, places: np.ndarray, expected: np.ndarray
 ) -> np.ndarray:
-    """Return each entrant's district, given their cell of that shape and their place in it.
+    """Return each entrant's district, given their cell of `expected` and their place in it.
 
     Steps of the golden ratio spread them more evenly than chance would, since an agent stands for many.
     """
-    inputs, (year, kind, art, sex, age) = settings.inputs, np.unravel_index(cells, shape)
+    inputs, (year, kind, art, sex, age) = settings.inputs, np.unravel_index(cells, expected.shape)
     assert inputs.districts
     is_at_start = kind == _AT_THE_START  # these are the same in every scenario, so can form one sequence
     firsts = uniforms(
@@ -94,9 +94,11 @@ def _districts(
         [
             *map(draw.running_shares, range(INFECTED)),
             *(draw.running_shares(INFECTED, own) for own in people / people[0]),
+            *draw.running_shares_at_start(expected[0, _AT_THE_START]),
         ]
     )
-    rows = np.where(kind == _INFECTED, INFECTED + year, art) * shares.shape[1] + CELL[sex, age]
+    tables = np.select([kind == _INFECTED, is_at_start], [INFECTED + year, INFECTED + len(people) + art], art)
+    rows = tables * shares.shape[1] + CELL[sex, age]
     ladder = (shares + np.arange(shares[..., 0].size).reshape(*shares.shape[:2], 1)).ravel()
     return (
         (np.searchsorted(ladder, rows + chances, "right") - rows * shares.shape[2])
