@@ -32,7 +32,7 @@ class Catchments(NamedTuple):
         return weights / weights.sum(axis=-1, keepdims=True)
 
     def by_place_of_care(self, shares: Array, residents: Array) -> Array:
-        """Return people by [district, kind] where they attend. Neighbours are so both ways."""
+        """Return people by [district, kind] where they attend. Every border must be open both ways."""
         coming = shares[..., self.places, self.way_back] * self.is_open
         return (coming[..., None, :] @ residents[..., self.places, :])[..., 0, :]
 

@@ -24,7 +24,7 @@ Counts = dict[str, np.ndarray]
 
 
 class DistrictDraws(NamedTuple):
-    """One time's."""
+    """Every draw of the districts' counts and attendance, at one time."""
 
     counts: Counts
     attendance: np.ndarray  # [draw, district, place of its `Catchments`]

@@ -61,7 +61,7 @@ class Districts(Section):
     attendance_offset: Annotated[Number, Field(ge=-20, le=5)] = -4.0
     """The log odds of attending a typical neighbour, against the home district."""
     anchor_home: StrictBool = True
-    """Whether a district's attraction also holds its own residents."""
+    """Whether a district that draws its neighbours' patients also keeps more of its own."""
     calibration: Literal["national", "subnational", "none"] = "national"
     """Whose totals the results are shifted to: the country's, each Spectrum region's, or none."""
     calibration_strata: Literal["sex_age_group", "age_group", "sex_age_coarse", "age_coarse"] = (

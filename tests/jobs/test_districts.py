@@ -232,3 +232,35 @@ def test_without_jax_it_says_how_to_install_it(monkeypatch):
     monkeypatch.setattr("abm.jobs.districts.fitting.find_spec", lambda _: None)
     with pytest.raises(abm.InputError, match=r"pip install 'plhiv-abm\[districts\]'"):
         abm.districts("districts-example")
+
+
+def test_a_district_with_only_a_wide_group_keeps_its_survey(tmp_path):
+    def with_wide_row(table):
+        wide = (
+            table[table["area_id"] == "D002"].head(1).assign(sex="both", age_group="Y015_049", n_eff_kish=840)
+        )
+        return pd.concat(
+            [
+                table[table["area_id"] != "D002"],
+                wide,
+                wide.assign(sex="female", age_group="Y015_024", n_eff_kish=120),
+            ]
+        )
+
+    districts, _ = read(edited(tmp_path, surveys=with_wide_row))
+    assert districts.observed.query("indicator == 'prevalence' and district == 1")["n"].tolist() == [840]
+
+
+@pytest.mark.parametrize(
+    ("edits", "warning"),
+    [
+        ({"anc": scaled("anc_clients", 0.01)}, "in Brook, the women with a status"),
+        ({"anc": scaled("anc_already_art", np.nan)}, "ART coverage is fitted in 2021 for Brook"),
+        (
+            {"art": lambda table: table.query("area_id != 'D002' or age_group == 'Y000_014'")},
+            "Brook lack some ages",
+        ),
+    ],
+)
+def test_doubtful_counts_name_their_district(tmp_path, edits, warning):
+    assert warning in read(edited(tmp_path, **edits))[1]

@@ -51,7 +51,7 @@ class AreaHierarchy:
 
     @cached_property
     def members(self) -> pd.DataFrame:
-        """Which districts each area of their level or above has, in the order of the file's sorting."""
+        """Whether each district (a column) lies in each area (a row) of its own level or above."""
         levels = (self.ancestors(level)[self.districts.index] for level in range(self.level + 1))
         table = pd.concat([pd.get_dummies(ids).T for ids in levels])
         return table.loc[

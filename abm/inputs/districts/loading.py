@@ -47,7 +47,7 @@ class DistrictStudy:
 
 
 def spectrum_files(loader: PeopleLoader, settings: Districts) -> list[tuple[Pjnz, SpectrumFile]]:
-    """Return those of districts.regional_files."""
+    """Return the PJNZ files that districts.regional_files names, in order of their region."""
     found = []
     for number, table in enumerate(settings.regional_files, 1):
         raw = loader.reader.bytes_of(table, setting := f"districts.regional_files[{number}]")
@@ -148,7 +148,7 @@ def scaled_population(
     in_spectrum = np.array([figures.population for figures in model.national])
     gap = people[:, 1].sum() / in_spectrum[:, 1].sum() - 1
     about = (
-        f"{source}: has {abs(gap):.0%} {'more' if gap > 0 else 'fewer'} people than Spectrum in "
+        f"{source}: has {abs(gap):.1%} {'more' if gap > 0 else 'fewer'} people than Spectrum in "
         f"{quarter_code(model.times[1])}"
     )
     if abs(gap) > _MOST_POPULATION_GAP:

@@ -13,7 +13,7 @@ from abm.small_area.cells import BOTH, FEMALE, OPEN, SexAndAges, quarter_code
 from abm.small_area.likelihood import SURVEY_INDICATORS, DistrictData, Strata
 
 ON_ART, ANC_CLIENTS, ANC_SHARES = "art_current", "anc_clients", ("anc_prevalence", "anc_art_coverage")
-# Each observation's. `time` is 0 for the survey's and 1 for now, and a count has no n.
+# The columns of an observation. `time` is 0 for the survey's and 1 for now, and a count has no n.
 COLUMNS = ["indicator", "survey", "time", "district", *STRATUM, "n", "observed"]
 
 
@@ -35,6 +35,16 @@ def art_rows(
                 f"{'any district' if lacks.all() else areas.named(lacks)}. A count is carried back for up "
                 "to three quarters, and never forward."
             )
+        n_cells = np.bincount(
+            rows["district"].astype(int),
+            cells_in(rows[STRATUM].itertuples(index=False)).sum(axis=1),
+            len(lacks),
+        )
+        if (is_partial := ~lacks & (n_cells < np.median(n_cells))).any():
+            findings.warnings.append(
+                f"In {quarter_code(quarter)} the ART counts of {areas.named(is_partial)} lack some ages or "
+                "a sex. The rest are fitted, but the country's sum is too low."
+            )
         parts.append(rows.rename(columns={"people": "observed"}).assign(indicator=ON_ART, time=time))
     return parts
 
@@ -53,13 +63,16 @@ def anc_rows(
                     indicator=name, time=time, n=rows[n], observed=rows[yes] / rows[n].where(rows[n] > 0)
                 )
             )
-        if (
-            lacks := ~np.isin(range(len(areas.districts)), parts[-2].dropna(subset="observed")["district"])
-        ).any():
-            findings.warnings.append(
-                f"No antenatal prevalence is fitted in {year} for "
-                f"{'any district' if lacks.all() else areas.named(lacks)}."
-            )
+        lacks, lacks_art = (
+            ~np.isin(range(len(areas.districts)), part.dropna(subset="observed")["district"])
+            for part in parts[-2:]
+        )
+        for what, where in ("prevalence", lacks), ("ART coverage", lacks_art & ~lacks):
+            if where.any():
+                findings.warnings.append(
+                    f"No antenatal {what} is fitted in {year} for "
+                    f"{'any district' if where.all() else areas.named(where)}."
+                )
     return [
         *parts,
         rows.assign(indicator=ANC_CLIENTS, time=1, observed=rows["clients"].where(rows["clients"] > 0)),

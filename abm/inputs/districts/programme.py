@@ -142,7 +142,7 @@ def art_at(rows: pd.DataFrame, time: int, areas: AreaHierarchy) -> pd.DataFrame:
 def whole_districts(
     rows: pd.DataFrame, every_row: pd.DataFrame, columns: list[str], areas: AreaHierarchy
 ) -> pd.DataFrame:
-    """Return sums by district and stratum. One is NaN if any of the district's usual parts lacks it."""
+    """Return sums by district and stratum. One is NaN unless it has every smaller area that ever reports."""
     parts = every_row[~every_row["area"].isin(areas.districts.index)].groupby("district")["area"].nunique()
     needed = rows["district"].map(parts).mask(rows["area"].isin(areas.districts.index), 1)
     grouped = rows.assign(needed=needed).groupby(["district", *STRATUM])
@@ -167,11 +167,13 @@ def read_district_anc(sheet: Sheet, areas: AreaHierarchy) -> pd.DataFrame | None
         with_status=counts["anc_known_pos"] + counts["anc_tested"] + np.nan_to_num(counts["anc_known_neg"]),
         positive=counts["anc_known_pos"] + counts["anc_tested_pos"],
         on_art=counts["anc_already_art"],
+        tested=counts["anc_tested"],
+        tested_positive=counts["anc_tested_pos"],
     )
     if sheet.faulty:
         return None
     for part, whole, problem in (
-        ("positive", "with_status", "more women positive than with a status"),
+        ("tested_positive", "tested", "more women testing positive than were tested"),
         ("on_art", "positive", "more women already on ART than positive"),
     ):
         for area in rows["area"][is_wrong := rows[part] > rows[whole]].unique()[:20]:
@@ -181,6 +183,13 @@ def read_district_anc(sheet: Sheet, areas: AreaHierarchy) -> pd.DataFrame | None
                 "area_id",
                 f"({name}) has {problem}. Correct its counts.",
             )
+    per_client = rows["with_status"] / rows["clients"].where(rows["clients"] > 0)
+    if (is_odd := (per_client < 0.2) | (per_client > 2)).any():
+        sheet.warn_of_table(
+            f"in {listing(areas.table['area_name'][rows['area'][is_odd].unique()])}, the women with a "
+            "status are under a fifth of the clients, or over twice them "
+            f"({sheet.name_rows(is_odd.to_numpy())}). Check those counts, since they are fitted as they are."
+        )
     has_no_mothers = cells_in(rows[STRATUM].itertuples(index=False)) @ WOMEN_TO_49 == 0
     sheet.fault(has_no_mothers, "age_group", "has no women aged 15 to 49. Add that row to the nearest group.")
     if sheet.faulty or (rows := _within_districts(sheet, rows, areas, "year")) is None:

@@ -31,7 +31,7 @@ _ROUNDING = 0.02
 
 
 def read_risk_shares(sheet: Sheet, areas: AreaHierarchy) -> RiskShares | None:
-    """Return each district's. A larger area's rows serve those of its districts that have none."""
+    """Return each district's shares. A larger area's rows serve its districts that have none."""
     rows = strata_in(sheet, FEMALE).assign(
         area=areas.ids_in(sheet) if "area_id" in sheet else areas.members.index[0],
         group=sheet.parse(sheet.require("risk_group"), _GROUP, required=True, blank=0),

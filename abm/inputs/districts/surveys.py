@@ -26,6 +26,7 @@ DISTRICT_SURVEYS = naomi_schema(
     "estimate",
 )
 PREVALENCE, COVERAGE, SUPPRESSION, RECENCY = SURVEY_INDICATORS
+_LEAST_KEPT = 0.8  # of a district's respondents, for its narrow groups to be used
 _NEAR_QUARTERS = 8
 
 
@@ -40,7 +41,8 @@ def read_district_surveys(sheet: Sheet, areas: AreaHierarchy, settings: District
     size = sheet.require("n_eff_kish", "n_observations")
     sheet.respell("indicator", lambda text: re.sub(r"\W+", "_", text).strip("_"))
     is_known = sheet.peek("indicator").rows_where(lambda text: values.fold(text) in SURVEY_INDICATORS)
-    sheet = sheet.without(~is_known, "as being of indicators that are not fitted")
+    others = listing(np.unique(sheet.text("indicator")[~is_known]))
+    sheet = sheet.without(~is_known, f"as being of indicators that are not fitted ({others})")
     is_whole = sheet.peek("res_type").rows_where(lambda text: values.fold(text) in ("", "all"))
     sheet = sheet.without(~is_whole, "as being of only urban or rural people")
     rows = strata_in(sheet).assign(
@@ -66,6 +68,9 @@ def read_district_surveys(sheet: Sheet, areas: AreaHierarchy, settings: District
             "has no n_eff_kish, so n_observations is used. Allow for its weights with "
             "districts.design_effect."
         )
+    sheet.warn(
+        (rows["n"].isna() & rows["estimate"].notna()).to_numpy(), size, "is blank, so the row is left out."
+    )
     is_usable = (
         has_whole_groups(rows) & (rows["last_age"] < OLDEST) & (rows["n"] > 0) & rows["estimate"].notna()
     )
@@ -79,7 +84,10 @@ def read_district_surveys(sheet: Sheet, areas: AreaHierarchy, settings: District
             "another districts.level."
         )
     time = _survey_quarter(rows, settings)
-    rows = _finest(_chosen(rows, settings, time, sheet))
+    rows = _each_respondent_once(chosen := _chosen(rows, settings, time, sheet))
+    sheet.note(
+        f"{len(rows):,} of the chosen surveys' {len(chosen):,} rows are fitted, so that nobody counts twice."
+    )
     for indicator, surveys in rows.groupby("indicator")["survey"]:
         sheet.note(f"{indicator} is fitted to {listing(surveys.unique())}, as taken in {quarter_code(time)}.")
     is_surveyed = np.isin(range(len(areas.districts)), rows["district"][rows["indicator"] == PREVALENCE])
@@ -139,13 +147,18 @@ def _chosen(rows: pd.DataFrame, settings: Districts, time: int, sheet: Sheet) ->
     return chosen
 
 
-def _finest(rows: pd.DataFrame) -> pd.DataFrame:
-    """Return the rows of each survey's narrowest groups, so that nobody is counted twice."""
-    parts = []
-    for _, own in rows.groupby(["indicator", "survey"]):
-        strata = sorted(set(own[STRATUM].itertuples(index=False, name=None)))
-        taken: list[tuple[str, int, int]] = []
-        for one in sorted(strata, key=lambda one: cells_in([one]).sum()):
-            taken += [one] * bool(cells_in([one, *taken]).sum(axis=0).max() == 1)
-        parts.append(own[pd.MultiIndex.from_frame(own[STRATUM]).isin(taken)])
-    return pd.concat(parts)
+def _each_respondent_once(rows: pd.DataFrame) -> pd.DataFrame:
+    """Return each district's narrowest groups; or its widest, if the narrowest leave out many respondents."""
+    cells, n, chosen = cells_in(rows[STRATUM].itertuples(index=False)) > 0, rows["n"].to_numpy(), []
+
+    def without_overlap(order: list[int]) -> list[int]:
+        taken: list[int] = []
+        for row in order:
+            taken += [row] * (not (cells[taken] & cells[row]).any())
+        return taken
+
+    for own in rows.groupby(["indicator", "survey", "district"]).indices.values():
+        order = sorted(own, key=lambda row: (cells[row].sum(), cells[row].tobytes()))
+        narrow, wide = without_overlap(order), without_overlap(order[::-1])
+        chosen += narrow if n[narrow].sum() >= _LEAST_KEPT * n[wide].sum() else wide
+    return rows.iloc[chosen]

@@ -15,7 +15,7 @@ from abm.small_area.epidemic import epidemic_by_time
 from abm.small_area.likelihood import SURVEY_INDICATORS, anc_shares, art_counts, survey_shares, treatment_of
 
 _MOST_DRAWS, _FAR_SDS = 400, 4
-_HIGHEST_PREVALENCE, _HIGHEST_COVERAGE, _MOST_TRAVEL, _MOST_CHANGE = 0.5, 0.99, 2, 2.5
+_HIGHEST_PREVALENCE, _HIGHEST_COVERAGE, _MOST_TRAVEL, _MOST_CHANGE = 0.5, 0.99, 2, 1.7
 _WHAT = {
     ON_ART: "ART counts",
     ANC_CLIENTS: "antenatal counts",

@@ -19,7 +19,7 @@ from abm.study.districts import Districts
 from abm.study.schema import Study
 
 NOW = 1  # among the times
-_STEEPEST_AT_MODE = 0.2  # slope, in any hyperparameter, of a fit that has converged
+_MOST_GRADIENT = 0.2  # slope, in any hyperparameter, of a fit that has converged
 _TARGETS = {
     "plhiv": "living",
     "art_current_residents": "on_art",
@@ -48,7 +48,7 @@ def fit_districts(
 
     assert study.districts
     model, random = districts.model, random_for(study.run.seed, 7)
-    with executor.counting("Compiling the districts' model, and trying its spreads") as advance:
+    with executor.counting("Steps of the districts' fit (the first is slow)") as advance:
         try:
             fit = Laplace(model).best(lambda: advance(1))
         except NoMode as failure:
@@ -59,7 +59,7 @@ def fit_districts(
     draws = fit.draws(study.districts.draws, random, corrects_skew=study.districts.centre == "corrected")
     vectors = np.vstack([fit.mode, draws])
     cautions = list(warnings_about_fit(districts, fit.mode))
-    if abs(fit.slopes).max() > _STEEPEST_AT_MODE:
+    if abs(fit.slopes).max() > _MOST_GRADIENT:
         cautions.insert(
             0,
             "The fit did not converge, so do not rely on it. The data furthest from it are of "
@@ -116,6 +116,15 @@ def posterior_for_agents(
     districts: DistrictStudy, study: Study, executor: Executor, findings: Findings
 ) -> DistrictPosterior:
     assert study.districts
+    if study.districts.calibration == "none":
+        findings.warnings.append(
+            "The agents follow Spectrum's totals, and take only the districts' shares from estimates that "
+            "are not calibrated."
+        )
+    if study.run.replicates > study.districts.draws:
+        findings.warnings.append(
+            "There are more replicates than districts.draws, so draws are used again. Raise it."
+        )
     vectors = fit_districts(districts, study, executor, findings).vectors
     by_time = calibrated_draws(districts.model, study.districts, vectors)
     draws, counts = next(pair for time, pair in enumerate(by_time) if time == NOW)

@@ -141,10 +141,11 @@ class DistrictsReport(NationalReport):
     def _districts(self) -> ReportSection:
         section = ReportSection("Each district", indicators=list(_AGES))
         parts = [self._by_district(name, ages) for name, ages in _AGES.items()]
-        caption = f"In {_in_words(self._now)}. Prevalence and incidence are at ages 15 to 49"
+        caption = f"In {_in_words(self._now)}. Prevalence is at ages 15 to 49"
         section.table(caption, self._table_of_districts(parts[:3]), is_headline=True)
         section.table(
-            "Knowledge of status, and new infections in a year", self._table_of_districts(parts[3:])
+            "Knowledge of status, incidence at ages 15 to 49, and new infections in a year",
+            self._table_of_districts(parts[3:]),
         )
         rows = pd.concat(
             [self.rows(indicator=name, age_group=ages) for name, ages in _AGES.items() if name != "first_95"]
@@ -186,7 +187,7 @@ class DistrictsReport(NationalReport):
             section.aside(
                 "Nobody has counted these flows. They are what would reconcile the ART counts with the "
                 "surveys, so a wrong count or population shows up as a flow. The ranges of the numbers "
-                "treated in each district are about 1.7 times too wide."
+                "treated in each district are probably too wide, which is a known fault of the approximation."
             )
         return section
 
@@ -196,8 +197,8 @@ class DistrictsReport(NationalReport):
             matching(self.result["risk_groups"]),
         )
         section.notice(
-            "This split has no reference result. It rests on the shares that were given and on assumed "
-            "ratios of incidence, and its ranges allow for neither."
+            "The split among risk groups has no reference result. It rests on the shares that were given "
+            "and on assumed ratios of incidence, and its ranges allow for neither."
         )
         section.table(
             "All districts and all the ages given",

@@ -27,7 +27,7 @@ class DistrictDraw:
         """The draw's national totals over those of all draws, by [off ART, on it or INFECTED, sex, age]."""
         return self._own.ratios_to_mean[:, CELL]
 
-    def running_shares(self, kind: int, growth: np.ndarray | float = 1.0) -> np.ndarray:
+    def cumulative_shares(self, kind: int, growth: np.ndarray | float = 1.0) -> np.ndarray:
         """Return the districts' cumulative shares of people off ART, on it or INFECTED, by [cell, district].
 
         An age that has no infections in the estimates takes the shares of people living with HIV.
@@ -36,7 +36,7 @@ class DistrictDraw:
         weights = (people[kind] + 1e-6 * people[:INFECTED].sum(axis=0) * (kind == INFECTED)) * growth
         return (weights.cumsum(axis=0) / weights.sum(axis=0)).T
 
-    def running_shares_at_start(self, living: np.ndarray) -> np.ndarray:
+    def cumulative_shares_at_start(self, living: np.ndarray) -> np.ndarray:
         """Return them by [off ART or on it, cell, district], for people `living` by [the same, sex, age].
 
         These are up to a year earlier than the estimates. Those who will have started ART by then are placed
@@ -47,7 +47,7 @@ class DistrictDraw:
         unchanged = (estimated / estimated.sum(axis=0) / (at_start / at_start.sum(axis=0))).clip(max=1)[
             ..., None
         ]
-        shares = np.array([self.running_shares(kind) for kind in range(INFECTED)])
+        shares = np.array([self.cumulative_shares(kind) for kind in range(INFECTED)])
         return unchanged * shares + (1 - unchanged) * shares[::-1]
 
     @property

@@ -92,9 +92,9 @@ def _districts(
     # Infections follow the growth of each district's population.
     shares = np.array(
         [
-            *map(draw.running_shares, range(INFECTED)),
-            *(draw.running_shares(INFECTED, own) for own in people / people[0]),
-            *draw.running_shares_at_start(expected[0, _AT_THE_START]),
+            *map(draw.cumulative_shares, range(INFECTED)),
+            *(draw.cumulative_shares(INFECTED, own) for own in people / people[0]),
+            *draw.cumulative_shares_at_start(expected[0, _AT_THE_START]),
         ]
     )
     tables = np.select([kind == _INFECTED, is_at_start], [INFECTED + year, INFECTED + len(people) + art], art)
