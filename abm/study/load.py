@@ -136,9 +136,13 @@ def _remainder(tree: Tree) -> Study | None:
             if not (any(_mend(tree, key) for key in keys) or any(_strip(tree, key) for key in keys)):
                 return None
         else:
-            # Without its regions or processes, every place or state in a table would look like a fault.
+            # Without its places or processes, every place or state in a table would look like a fault.
             is_sound = not any([*problems_in(study), *problems_in_scenarios(study)])
-            return study if is_sound and not {"regions", "processes"} & (whole - set(tree)) else None
+            return (
+                study
+                if is_sound and not {"regions", "districts", "processes"} & (whole - set(tree))
+                else None
+            )
 
 
 def _mend(tree: Tree, key: Key) -> bool:

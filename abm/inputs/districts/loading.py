@@ -27,6 +27,7 @@ from abm.study.spectrum import Spectrum
 
 _CELLS_OF_PEOPLE = cells_in([(BOTH, 0, 14), (MALE, 15, OPEN), (FEMALE, 15, OPEN)])
 _MOST_POPULATION_GAP, _WIDE_GAP = 0.5, 0.1
+_MANY_DISTRICTS = 100
 
 
 @dataclass(frozen=True)
@@ -227,6 +228,10 @@ def read_districts(
     if anc is not None:
         parts += anc_rows(anc, settings.anc_years or tuple(map(year_of, times[:2])), areas, findings)
     observed = observations_of(parts, len(regions), settings.anc_months / 12)
+    if len(regions) > _MANY_DISTRICTS:
+        findings.warnings.append(
+            f"Fitting {len(regions)} districts is slow: 200 have taken 20 minutes and 4 GiB."
+        )
     may_travel = areas.are_neighbours & settings.attendance
     model = DistrictModel(
         times,
