@@ -173,9 +173,12 @@ class Pjnz:
             raise self.dp.fault("ValidVers", "has no version")
         return float(f"{found[1]}.{found[2]}")
 
+    @cached_property
+    def _pjn(self) -> Blocks:
+        return Blocks(self.text_of(".pjn"), self.source)
+
     def _about_place(self, tag: str, row: int = 2) -> str:
-        blocks = Blocks(self.text_of(".pjn"), self.source)
-        rows = blocks.rows(tag)[row:][:1] if tag in blocks else []
+        rows = self._pjn.rows(tag)[row:][:1] if tag in self._pjn else []
         return "".join(cell for row in rows for cell in row[FIRST_COLUMN:][:1]).strip()[:80]
 
     @property

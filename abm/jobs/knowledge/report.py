@@ -90,13 +90,7 @@ class KnowledgeReport(NationalReport):
             "Children": (ALL, CHILDREN),
             "Everyone": (ALL, ALL),
         }
-        parts = (
-            self.rows(indicator=list(TARGETS), year=self.last_year, sex=sex, age_group=ages).assign(who=who)
-            for who, (sex, ages) in groups.items()
-        )
-        section.table(
-            f"Men, women and children, in {self.last_year}", self.spread(pd.concat(parts), "who", "Who")
-        )
+        self.add_targets_by_group(section, groups)
         section.aside(
             "Suppression is under 1,000 copies/mL, and is withheld in a year without data or in which too "
             "few were tested. Children are taken to know their status only if they are on ART, so their "

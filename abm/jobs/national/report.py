@@ -8,6 +8,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from abm.indicators import Unit
+from abm.jobs.national.cascade import TARGETS
 from abm.jobs.national.tables import COUNTED, LEAST_SHOWN, WITHHELD
 from abm.jobs.projection.report.spectrum import NOT_OFFICIAL, end_of_year
 from abm.report.figures import BLUE, band, by_year, line, panels, plain, with_one_legend
@@ -97,6 +98,16 @@ class NationalReport(JobReport):
             .rename_axis(columns=None)
             .reset_index()
             .astype(str)
+        )
+
+    def add_targets_by_group(self, section: ReportSection, groups: dict[str, tuple[str, str]]) -> None:
+        """Add a table of the last year's 95-95-95, with a row for each named sex and age group."""
+        parts = (
+            self.rows(indicator=list(TARGETS), year=self.last_year, sex=sex, age_group=ages).assign(who=who)
+            for who, (sex, ages) in groups.items()
+        )
+        section.table(
+            f"Men, women and children, in {self.last_year}", self.spread(pd.concat(parts), "who", "Who")
         )
 
     def panels(self, titles: list[str], most_across: int = 2) -> tuple[go.Figure, list[dict[str, Any]]]:

@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 from typing import Any
 
-import pandas as pd
-
 from abm.aim.agreement import ADULTS, CHILDREN
 from abm.aim.stored import LIVING_WITH_HIV
 from abm.faults import listing, year_span
@@ -70,13 +68,7 @@ class ProgressReport(NationalReport):
         figure.update_traces(mode="lines+markers", selector={"name": "Adults"})
         section.figure("progress", "Adults, with any 95% range", figure)
         section.table("Adults, in each year", self.spread(rows, "year", "Year"), is_headline=True)
-        parts = (
-            self.rows(indicator=list(TARGETS), year=self.last_year, sex=sex, age_group=ages).assign(who=who)
-            for who, (sex, ages) in _GROUPS.items()
-        )
-        section.table(
-            f"Men, women and children, in {self.last_year}", self.spread(pd.concat(parts), "who", "Who")
-        )
+        self.add_targets_by_group(section, _GROUPS)
         section.aside(
             "Suppression is under 1,000 copies/mL. Unless their number is reported, the children who know "
             "their status are those on ART."
