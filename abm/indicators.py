@@ -31,6 +31,7 @@ class Headcount:
     the colon in their names. Or it may be a yearly flow into (+1) or out of (-1) the indicator `flow_of`.
     Or it may be those of the people living who are of some `ages`, or the running sum of the flow `sum_of`.
     Or it may be a cohort: those who came by the flows `entered_by`, `years_before` the year it is given in.
+    Or it may be other indicators, its `terms`, each added (+1) or taken away (-1).
     """
 
     part_of: str = ""
@@ -40,6 +41,7 @@ class Headcount:
     sum_of: str = ""
     entered_by: tuple[str, ...] = ()
     years_before: int = 0
+    terms: tuple[tuple[str, int], ...] = ()
 
 
 @dataclass(frozen=True)

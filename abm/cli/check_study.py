@@ -42,8 +42,9 @@ def check_study(name: str, settings: dict[str, Any], as_options: bool = False) -
         return not faults
     say("\n".join(filter(None, [study.title, synthetic_notice(study)])))
     _say_what_was_read(loader)
-    if not study.spectrum and loader.assembly and loader.assembly.as_read is not None:
-        _say_quality(yearly_quality(loader.assembly.as_read, loader.assembly.places.places))
+    is_a_registry = not study.spectrum and study.diagnoses.entrants == "diagnoses"
+    if is_a_registry and loader.assembly and loader.assembly.as_read is not None:
+        _say_quality(yearly_quality(loader.assembly.as_read, loader.assembly.places.places), study.is_of_hiv)
         _say_duplicates(loader.assembly.as_read, loader.assembly.n_repeated_identifiers)
     if warnings := dict.fromkeys(loader.findings.warnings):
         say("\nWarnings")
@@ -87,7 +88,7 @@ def _say_what_was_read(loader: InputLoader) -> None:
         say("\n  To write these readings out as options for the study file: plhiv check --options")
 
 
-def _say_quality(people: pd.DataFrame) -> None:
+def _say_quality(people: pd.DataFrame, is_of_hiv: bool) -> None:
     people = pd.concat([people, people.sum().to_frame("All").T])
 
     def share(part: str, whole: str) -> pd.Series:
@@ -98,6 +99,10 @@ def _say_quality(people: pd.DataFrame) -> None:
     table = pd.DataFrame(
         {"Year": people.index, "People": people["people"].map("{:,.0f}".format), **blanks, **stages}
     )
+    if not is_of_hiv:
+        say("\nBlanks, by year of diagnosis")
+        say(table.drop(columns=["No CD4", *stages]).to_string(index=False, col_space=9))
+        return
     say("\nBlanks, and late diagnoses, by year of diagnosis")
     say(table.to_string(index=False, col_space=9))
     say(

@@ -111,7 +111,7 @@ def schema_of_history(study: Study, geography: Geography, measure: str) -> Table
     )
     return replace(
         people,
-        description="people living with HIV, by year" if measure == LIVING else "deaths, by year",
+        description="the people living, by year" if measure == LIVING else "deaths, by year",
         columns={key: people.columns[key] for key in _KEYS} | {"count": count},
         across=YEAR_AGE_AND_SEX,
         harmless_words=people.harmless_words + ("|deaths?" if measure == DEATHS else ""),

@@ -48,7 +48,7 @@ def warnings_about_history(history: ObservedHistory) -> Iterator[str]:
     years, totals = deaths.years, _totals(deaths)
     if _is_lower(totals, _FEWEST_DYING * _totals(history.living).mean() * np.ones(len(totals))):
         yield (
-            "history.deaths has fewer deaths than people without HIV would have, and future death rates "
+            "history.deaths has fewer deaths than the general population would have, and future death rates "
             "follow it. Check that it counts every death, from any cause."
         )
     elif _is_lower(totals[-1:], 0.8 * totals[:-1][-_YEARS_COMPARED:]):

@@ -288,7 +288,9 @@ class InputLoader(ChangeLoader):
             partial_regions=partial_regions,
             counts=counts,
             map_layout=layout or MapLayout(),
-            quality=None if spectrum else quality_table(self.assembly.as_read, self.assembly.places.places),
+            quality=None
+            if spectrum
+            else quality_table(self.assembly.as_read, self.assembly.places.places, study),
             findings=findings,
             sha256=self.reader.sha256,
         )

@@ -211,9 +211,9 @@ def check_against_people(
         if (is_over := is_telling & (share > limit)).any():
             problem = (
                 f"{reading.source}: the population of "
-                f"{listing(places[-1:] if is_over[-1] else places[is_over])} {what} its people living with "
-                "HIV. If the populations are in thousands, give the file the option multiply_by = 1000; if "
-                "not, check both tables."
+                f"{listing(places[-1:] if is_over[-1] else places[is_over])} {what} the people whom the "
+                "study counts there. If the populations are in thousands, give the file the option "
+                "multiply_by = 1000; if not, check both tables."
             )
             if limit == 1 and must_hold:
                 findings.faults.append(Fault(problem, FaultKind.ROWS))

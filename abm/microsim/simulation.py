@@ -246,7 +246,7 @@ class Simulation:
         self,
         times: np.ndarray,
         keys: np.ndarray,
-        flow: int,
+        flow: np.ndarray | int,
         columns: np.ndarray,
         waits: Mapping[str, np.ndarray],
     ) -> np.ndarray:

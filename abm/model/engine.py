@@ -228,20 +228,26 @@ class Engine:
                 None,
                 infections_by_year(people, settings),
             )
-        like_years = (settings.change or self.inputs).like_years
-        if like_years not in self._futures:
-            source = self.undiagnosed or self.transmission
-            is_local = source.is_local if source and self.study.diagnoses.file else None
-            self._futures[like_years] = FutureDiagnoses(self.inputs, like_years, is_local)
         forecast, start = None, baseline.start if baseline else None
         if self.starts:
             start = start or self.starts.draw(settings, key, stream_id)
         elif self.undiagnosed:
             forecast = self.undiagnosed.forecast(settings, stream_id)
-        scale, trend = (settings[f"diagnoses.future.{name}"] for name in ("scale", "trend"))
-        future = self._futures[like_years].draw(key, scale, trend, forecast)
+        # Entrants who follow the people in some states are added year by year, as those are counted.
+        future = self.future_of(settings).draw(
+            settings, forecast, float(not self.study.diagnoses.future.follows)
+        )
         entrants, cd4 = self.registry.draw(self.rules.design, settings, key, stream_id, future)
         return Draw(settings, tables, key, entrants, cd4, forecast, start)
+
+    def future_of(self, settings: Settings) -> FutureDiagnoses:
+        """Return what draws a scenario's future entrants."""
+        like_years = (settings.change or self.inputs).like_years
+        if like_years not in self._futures:
+            source = self.undiagnosed or self.transmission
+            is_local = source.is_local if source and self.study.diagnoses.file else None
+            self._futures[like_years] = FutureDiagnoses(self.inputs, like_years, is_local)
+        return self._futures[like_years]
 
     def _sections_changed(self, settings: Settings) -> set[str]:
         """Return the sections in which a scenario changes anything, and "prevalent" if it is a key of one.

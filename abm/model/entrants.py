@@ -127,9 +127,23 @@ class RegistryEntrants:
         """
         people = self._with_future(future, stream_id)
         people["key"] = keys_of(np.append(self._origins, future.origins), key)
+        return self._with_blanks_drawn(design, settings, key, people, future)
+
+    def draw_future(
+        self, design: Design, settings: Settings, key: np.uint64, stream_id: int, future: FutureEntrants
+    ) -> Entrants:
+        """Return some future entrants alone, each as `draw` would."""
+        people = self._of_future(future, self._imputed_records(stream_id))
+        people["key"] = keys_of(future.origins, key)
+        return self._with_blanks_drawn(design, settings, key, people, future).entrants
+
+    def _with_blanks_drawn(
+        self, design: Design, settings: Settings, key: np.uint64, people: People, future: FutureEntrants
+    ) -> DrawnEntrants:
+        """Return entrants from these people, of whom the last are the `future`'s."""
         self._fill_blanks(people, key)
         if len(future.records):
-            later = {name: values[len(self._entering) :] for name, values in people.items()}
+            later = {name: values[-len(future.records) :] for name, values in people.items()}
             future.adjust(later, self._groups)
         if settings.study.aids:
             self._draw_onsets(people, settings.once("progression", ("aids",), lambda: Progression(settings)))
@@ -194,14 +208,17 @@ class RegistryEntrants:
         recorded = self._recorded | {name: records[name][self._entering] for name in completed}
         if not len(future.records):
             return recorded | self._dates
-        new = {name: values[future.records] for name, values in records.items()}
-        new["time"] = (future.years + new["time"] % 1).astype(np.float32)
-        new |= {
-            name: new["time"] if name in columns.AT_RISK else np.full_like(new["time"], NEVER)
-            for name in self._dates
-        }
+        new = self._of_future(future, records)
         return {
             name: np.concatenate([values, new[name]]) for name, values in (recorded | self._dates).items()
+        }
+
+    def _of_future(self, future: FutureEntrants, records: People) -> People:
+        new = {name: values[future.records] for name, values in records.items()}
+        new["time"] = (future.years + new["time"] % 1).astype(np.float32)
+        return new | {
+            name: new["time"] if name in columns.AT_RISK else np.full_like(new["time"], NEVER)
+            for name in self._dates
         }
 
     def _imputed(self, values: np.ndarray, keys: np.ndarray, name: str, key: np.uint64) -> np.ndarray:

@@ -17,6 +17,7 @@ from abm.model.columns import AIDS, ELSEWHERE, HIV, STATUS
 from abm.model.diagnosis_trend import DiagnosisTrend
 from abm.model.factors import as_table
 from abm.model.rate_arrays import YEAR, RateArray, compounded
+from abm.model.settings import Settings
 
 _FIRST_CELL = 1000  # of a trend, as a source of entrants
 # A stage of the undiagnosed has its lowest CD4 count, a width and a status. An even spread in each band is
@@ -129,13 +130,17 @@ class FutureDiagnoses:
         self._sources, self._stages = np.r_[sources, stages + 1], np.r_[0 * sizes, stages]
 
     def draw(
-        self, key: np.uint64, scale: RateArray, trend: RateArray, forecast: UndiagnosedForecast | None = None
+        self,
+        settings: Settings,
+        forecast: UndiagnosedForecast | None = None,
+        multiple_by_year: np.ndarray | float = 1.0,
     ) -> FutureEntrants:
         if not self._years_ahead.any():
             return _NOBODY
+        key, (scale, trend) = settings.key, (settings[f"diagnoses.future.{x}"] for x in ("scale", "trend"))
         growth = compounded(scale, trend, self._years_ahead)
         highest = np.moveaxis(growth.values, YEAR, 0).reshape(len(self._years), -1).max(axis=1)
-        usual = self._like_the_past(key)
+        usual = self._like_the_past(key) * np.reshape(multiple_by_year, (-1, 1))
         rounding = _draws(key, "rounding", usual.size).reshape(usual.shape)
         most, limits = np.floor(usual * highest[:, None] + rounding), None
         if forecast:

@@ -11,6 +11,7 @@ from abm.model.demand import CapacityLimits, limited_rates
 from abm.model.discrepancy import DiscrepancyFeedback
 from abm.model.engine import Draw, Engine
 from abm.model.feedback import ShareOut, YearlyNumbers
+from abm.model.following import FollowingEntrants
 from abm.model.immigration import ImmigrationFeedback, has_immigrants
 from abm.model.life_course import SHARING_OUT
 from abm.model.lifetimes import LifetimeValues, lifetime_values
@@ -33,6 +34,7 @@ class FromBaseline(NamedTuple):
     level: np.ndarray | None = None  # of transmission
     beyond_the_counts: dict[str, np.ndarray] | None = None
     lifetime_values: LifetimeValues | None = None
+    n_followed_at_start: int | None = None
 
 
 class Past(NamedTuple):
@@ -71,8 +73,11 @@ class Replicate:
         self.survival = None
         if names.survival_indicators_of(engine.study):
             self.survival = SurvivalIndicators(engine, draw.settings, past and past.survival)
-        # Immigrants come first, since the others allow for the year's entrants.
-        feedback: list[Feedback | None] = []
+        self.following = None
+        if engine.study.diagnoses.future.follows:
+            self.following = FollowingEntrants(engine, draw, baseline.n_followed_at_start)
+        # Those who add people come first, since the others allow for the year's entrants.
+        feedback: list[Feedback | None] = [self.following]
         if has_immigrants(engine.inputs):
             feedback.append(ImmigrationFeedback(rules, draw.settings))
         if engine.derived.demand and limited_rates(engine.inputs):
@@ -106,6 +111,7 @@ class Replicate:
             self.epidemic.level if self.epidemic else None,
             people.beyond_the_counts(simulation, values) if people else None,
             values,
+            self.following.n_at_start if self.following else None,
         )
 
     def write_figures(self, counts: np.ndarray, ratios: np.ndarray) -> None:

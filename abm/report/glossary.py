@@ -52,7 +52,9 @@ TERMS = (
         "How much of a service a region can give in a year. A shortfall is the demand beyond it.",
     ),
     Definition(
-        "Cascade", "cascade", "The people at each step, from living with HIV to being virally suppressed."
+        "Cascade",
+        "cascade",
+        "The people at each step, from having an infection to being treated with success.",
     ),
     Definition(
         "CD4 count",
@@ -80,7 +82,9 @@ TERMS = (
         "The incremental cost-effectiveness ratio: the extra cost for each QALY that is gained.",
     ),
     Definition("Imputation", "imput", "Filling the blanks in a record from similar records."),
-    Definition("Incidence", "incidence", "New infections in a year, as a share of the people without HIV."),
+    Definition(
+        "Incidence", "incidence", "New infections in a year, as a share of the people who could acquire one."
+    ),
     Definition("Indicator", "indicator", "One kind of figure, such as the people living or their deaths."),
     Definition("Knot", r"\bknots?\b", "A point at which a fitted curve may bend."),
     Definition("Level", "", "One way of dividing the area into regions, such as states or districts."),
@@ -149,8 +153,10 @@ TERMS = (
 )
 
 
-def terms_in(text: str) -> list[Definition]:
-    return [term for term in TERMS if term.pattern and re.search(term.pattern, text, re.IGNORECASE)]
+def terms_in(text: str, is_of_hiv: bool = True) -> list[Definition]:
+    """Return the terms that a text uses. For another infection, HIV's own would be wrongly explained."""
+    terms = (term for term in TERMS if term.pattern and (is_of_hiv or "HIV" not in term.meaning))
+    return [term for term in terms if re.search(term.pattern, text, re.IGNORECASE)]
 
 
 def glossary_page() -> str:

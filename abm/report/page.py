@@ -38,12 +38,14 @@ def render(report: JobReport, findings: list[str]) -> str:
         result=report.result,
         title=report.title(),
         subtitle=subtitle,
-        about=study.title if "HIV" in study.title else f"{study.title}: {study.people}",
+        about=study.title
+        if study.infection.casefold() in study.title.casefold()
+        else f"{study.title}: {study.people}",
         is_synthetic=bool(synthetic_notice(study)),
         notices=notices,
         findings=findings,
         caveats=report.caveats(),
-        terms=[(term.name, term.meaning) for term in terms_in(words)],
+        terms=[(term.name, term.meaning) for term in terms_in(words, study.is_of_hiv)],
         sections=sections,
         warnings_heading=DATA_QUALITY,
         plotly_js=Markup(get_plotlyjs()),

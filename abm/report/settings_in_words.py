@@ -35,7 +35,7 @@ _WORDS = {
     "mortality.life_table": "the general population's death rates",
     "mortality.smr": "the ratio of deaths to the general population's",
     "mortality.smr_adjustment": "the adjustment to the ratio of deaths",
-    "mortality.smr_scale": "the level of death rates with HIV",
+    "mortality.smr_scale": "the level of the mortality ratio",
     "mortality.excess": "the excess death rate",
     "mortality.excess_scale": "the level of the excess death rate",
     "mortality.future.scale": "the level of future death rates",

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from abm.study import indicators as names
+from abm.study.cascade import ESTIMATED_INFECTIONS, sources_of
 from abm.study.keys import setting_of
 from abm.study.schema import Study
 
@@ -65,6 +66,9 @@ def _nearest(study: Study, key: list[str]) -> Iterable[str]:
             return [state for state in names.states_of(study) if state.startswith(f"{name}:")]
         case ["indicators", name, *_]:
             return [name]
+        case ["cascade", *rest] if study.cascade and (stages := study.cascade.stages):
+            source = ESTIMATED_INFECTIONS if rest[:1] == ["chlamydia"] else "".join(rest[1:2])
+            return [name for name in stages if not source or source in {name, *sources_of(name, stages)}]
         case ["cascade", *_]:
             return ["diagnosed"]
         case [section, *_] if section in _OF_THE_UNDIAGNOSED:

@@ -6,6 +6,7 @@ from itertools import permutations
 
 from abm.faults import suggest
 from abm.study import indicators as names
+from abm.study.cascade_checks import problems_in_cascade
 from abm.study.keys import Key, is_known, setting_of
 from abm.study.planning import BASELINE, OTHER_STATES, Process
 from abm.study.schema import Study, has_people
@@ -61,6 +62,11 @@ def problems_in(study: Study) -> Iterator[Problem]:
     yield from _in_transmission(study)
     yield from _in_spectrum(study)
     yield from _in_districts(study)
+    yield from _in_another_infection(study)
+    yield from _in_following(study)
+    yield from problems_in_cascade(study)
+    known = [indicator.name for indicator in names.indicators_of(study, {})]
+    yield from _unknown(("report", "goals"), study.report.goals, known, "an indicator")
     for name in study.caveats:
         if not is_known(tuple(setting_of(name).split("."))):
             known = [setting for setting, *_ in settings(study)]
@@ -161,6 +167,31 @@ def _in_districts(study: Study) -> Iterator[Problem]:
             ("run", "years"),
             f"begins before districts.now, when the agents get their districts. Begin it in {year}.",
         )
+
+
+def _in_another_infection(study: Study) -> Iterator[Problem]:
+    for section in (
+        () if study.is_of_hiv else ("aids", "spectrum", "districts", "transmission", "undiagnosed")
+    ):
+        if getattr(study, section):
+            yield (
+                (section,),
+                f"follows the course of HIV, and this study is of {study.infection}. Remove it or, if it is "
+                f"inherited, set {section} = false.",
+            )
+
+
+def _in_following(study: Study) -> Iterator[Problem]:
+    key, states = ("diagnoses", "future", "follows"), study.diagnoses.future.follows
+    if not states:
+        return
+    yield from _unknown(key, states, names.states_of(study), "a state")
+    if len({state.partition(":")[0] for state in states}) > 1:
+        yield key, "names states of several processes. Keep to one."
+    if not study.diagnoses.file:
+        yield key, "needs entrants for the future's to resemble. Add diagnoses.file, with a year's counts."
+    if study.transmission or study.undiagnosed:
+        yield key, "cannot go with [transmission] or [undiagnosed], which give the entrants. Remove one."
 
 
 def _in_transmission(study: Study) -> Iterator[Problem]:

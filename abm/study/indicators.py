@@ -67,6 +67,7 @@ BUILT_IN_COUNTS = (
     *(_flow(name, +1) for name in ("diagnoses", "immigrants", "arrivals")),
     *(_flow(name, -1) for name in ("departures", "emigrants", "deaths")),
 )
+_ENTRANTS = {"diagnoses": "", "infections": "New infections", "migrants": "Migrants"}  # as labels
 GAINS, LOSSES = "unexplained_gains", "unexplained_losses"
 _UNEXPLAINED = (_flow(GAINS, +1), _flow(LOSSES, -1))
 BUILT_IN_RATIOS = (
@@ -103,7 +104,8 @@ def indicators_of(study: Study, capacity_levels: dict[str, str]) -> list[Indicat
 
 def _counts(study: Study) -> Iterator[Indicator]:
     yield Indicator("living", "Living, diagnosed") if undiagnosed_of(study) else BUILT_IN_COUNTS[0]
-    yield from BUILT_IN_COUNTS[1:]
+    labels = {"diagnoses": _ENTRANTS[study.diagnoses.entrants]}
+    yield from (replace(count, label=labels.get(count.name, "")) for count in BUILT_IN_COUNTS[1:])
     if study.history or study.discrepancy:
         yield from _UNEXPLAINED
     if study.transmission:

@@ -66,6 +66,11 @@ def why_no_qalys(study: Study, changed: Sequence[str]) -> str:
     def changes(prefix: str) -> bool:
         return any(setting.startswith(prefix) for setting in changed)
 
+    if study.diagnoses.future.follows:
+        return (
+            "the number who enter follows the people in some states, and the study does not follow those "
+            "who are spared, so it would be compared on different people."
+        )
     if changes("diagnoses.") and study.transmission:
         return (
             "it changes how many people come who were first diagnosed overseas, and the study does not "

@@ -1,5 +1,6 @@
 """Every key of the study file, with its type and default."""
 
+import re
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
@@ -13,6 +14,7 @@ from pydantic import (
     model_validator,
 )
 
+from abm.study.cascade import Cascade
 from abm.study.distributions import Distribution
 from abm.study.districts import Districts
 from abm.study.forecasts import Backtest, Discrepancy, History, Immigration
@@ -49,7 +51,7 @@ from abm.study.section import (
     as_list,
 )
 from abm.study.spectrum import Spectrum
-from abm.study.surveillance import Backcalc, Backproject, Cascade, Surveillance, Undiagnosed
+from abm.study.surveillance import Backcalc, Backproject, Surveillance, Undiagnosed
 from abm.study.transmission import Transmission
 
 
@@ -65,6 +67,7 @@ def _age_bounds(ages: tuple[int, ...]) -> tuple[int, ...]:
     return ages if 0 in ages else (0, *ages)
 
 
+HIV, _PEOPLE = "HIV", "people living with diagnosed {}"
 ANY_RUN = {"years": [1900, 2099]}
 Age = Annotated[StrictInt, Field(ge=0, le=120)]
 
@@ -121,6 +124,9 @@ class Future(Section):
     """Multiplies the number of future diagnoses; 0 for none."""
     trend: Annotated[Rate, Quantity("trend", low=-1, high=1, absent=0, by=BY_ENTRANT)] = 0.0
     """The change a year in future diagnoses: 0.02 is a rise of 2%."""
+    follows: Texts | None = None
+    """States of one process, each as "process:state". Each year's entrants are then in proportion to the
+    people in them on 1 January, as new infections are."""
 
 
 class FutureTrend(Section):
@@ -145,6 +151,8 @@ class Prevalent(Section):
 class Diagnoses(Section):
     file: Table | None = None
     """The registry: a record for each person who was diagnosed, or counts of them."""
+    entrants: Literal["diagnoses", "infections", "migrants"] = "diagnoses"
+    """What those who enter are, and so what the report calls the indicator `diagnoses`."""
     margins: Tables = ()
     """Further tables that count the same diagnoses in other ways, such as one by age and one by region."""
     duplicates: Literal["keep", "id", "estimate"] = "keep"
@@ -319,6 +327,11 @@ class Report(Section):
     labels: dict[str, str] = Field(default_factory=dict)
     """What the report calls each level, region, process, state or indicator, such as { QLD = "Queensland"
     }."""
+    goals: dict[str, Annotated[Number, Field(ge=0)]] = Field(default_factory=dict)
+    """A goal for the last year, by the name of any indicator. The report sets each scenario beside them."""
+    ages_and_sexes: StrictBool = True
+    """Whether a projection's report has findings and sections on age and sex. Turn it off if they are made
+    up."""
     observed: Table | None = None
     """Counts that the study's settings were fitted to, laid out as targets are, for the report to draw."""
 
@@ -344,8 +357,10 @@ class Study(Section):
     """The title of the results; by default, the file's name. It is not inherited."""
     description: str = ""
     """The text below the title. It is not inherited."""
-    people: str = "people living with diagnosed HIV"
-    """What the report calls the people whom the study counts."""
+    infection: Annotated[str, Field(min_length=1)] = HIV
+    """What the study is of, as a sentence would name it, such as "hepatitis C"."""
+    people: str = _PEOPLE.format(HIV)
+    """What the report calls the people whom the study counts. The default names the `infection`."""
     run: Run
     """The years, the replicates, and what results are given by."""
     regions: Regions | None = None
@@ -407,7 +422,7 @@ class Study(Section):
     backproject: Backproject = Backproject()
     """The settings of `plhiv backproject`."""
     cascade: Cascade | None = None
-    """The rates and shares of `plhiv cascade`."""
+    """What `plhiv cascade` works from: the rates and shares of HIV's stages, or the study's own stages."""
     undiagnosed: Undiagnosed | None = None
     """With it, future diagnoses come from the back-calculated undiagnosed."""
     incidence: Incidence = Incidence()
@@ -437,9 +452,24 @@ class Study(Section):
         )
         return given | {"run": ANY_RUN | run} if has_counts and isinstance(run, dict) else given
 
+    @model_validator(mode="before")
+    @classmethod
+    def _with_people_named(cls, given: Any) -> Any:
+        usual = _PEOPLE.format(HIV)
+        if isinstance(given, dict) and "infection" in given and given.get("people", usual) == usual:
+            return given | {"people": _PEOPLE.format(given["infection"])}
+        return given
+
+    @property
+    def is_of_hiv(self) -> bool:
+        return bool(re.search(rf"\b{HIV}\b", self.infection, re.IGNORECASE))
+
     @model_validator(mode="after")
     def _has_people(self) -> Self:
-        has_counts = self.surveillance.counts or (self.cascade and self.cascade.notifications)
+        cascade = self.cascade or Cascade()
+        has_counts = (
+            self.surveillance.counts or cascade.notifications or cascade.stages or cascade.input_names
+        )
         has_countries = self.progress.files or self.progress.reported or self.districts
         if not (self.diagnoses.file or self.prevalent or self.spectrum or has_counts or has_countries):
             raise ValueError("'diagnoses.file' is missing. Add it, or a section [prevalent]")

@@ -1,19 +1,13 @@
-"""The keys for estimates from the registry: back-calculation, back-projection and the cascade."""
+"""The keys for estimates from the registry: back-calculation and back-projection."""
 
 from itertools import pairwise
-from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal
 
 from pydantic import (
     AfterValidator,
-    Discriminator,
     Field,
     StrictBool,
     StrictInt,
-    Tag,
-    ValidationInfo,
-    field_validator,
-    model_validator,
 )
 
 from abm.study.section import (
@@ -156,105 +150,3 @@ class Undiagnosed(Section):
     """The change a year in future infections: 0.02 is a rise of 2%."""
     testing_scale: Annotated[Rate, Quantity(by=YEAR_AND_REGION)] = 1.0
     """Multiplies the last rates of diagnosis, in the years after the registry's last."""
-
-
-class Bounded(Section):
-    value: Number
-    lower: Number | None = None
-    upper: Number | None = None
-
-
-def _form(given: Any) -> str:
-    if isinstance(given, Bounded) or (isinstance(given, dict) and "path" not in given):
-        return "<range>"
-    return "<table>" if isinstance(given, str | Path | dict | Table) else "<number>"
-
-
-Series = Annotated[
-    Annotated[Number, Tag("<number>")]
-    | Annotated[Bounded, Tag("<range>")]
-    | Annotated[Table, Tag("<table>")],
-    Discriminator(_form),
-]
-Standard = Annotated[
-    Annotated[Year, Tag("<number>")] | Annotated[Table, Tag("<table>")],
-    Discriminator(lambda given: "<number>" if isinstance(given, int | float) else "<table>"),
-]
-COUNTED = ("notifications", "overseas", "treated")
-# Deaths are divided by last year's people, and early in the epidemic they were more.
-_HIGHEST = {"death_rate": 2.0, "unique": 2.0, "emigration_adjustment": 100.0, "emigration_scale": 100.0}
-
-
-class Cascade(Section):
-    """Each series is a number, a number with its bounds, or a table of them by year."""
-
-    notifications: Series | None = None
-    """The notifications of every year; by default, the registry's or surveillance.counts."""
-    overseas: Series | None = None
-    """How many notifications were first diagnosed overseas, and none outside the table's years; by default,
-    the registry's."""
-    unique: Series = 1.0
-    """The share of notifications that are not duplicates; by default, 1."""
-    stay: Series = 1.0
-    """The share of people who do not leave straight after diagnosis; by default, 1."""
-    death_rate: Series | None = None
-    """Each year's deaths over the last year's diagnosed; by default, the recorded deaths, which need
-    diagnoses.deaths_known_until."""
-    emigration_rate: Series | None = None
-    """Each year's emigrants over the last year's diagnosed; by default, the recorded emigrations."""
-    emigration_adjustment: Series = 1.0
-    """Multiplies the rate of emigration, and its bounds multiply that rate's bounds."""
-    emigration_scale: Series = 1.0
-    """A further multiple of the rate of emigration."""
-    undiagnosed_share: Series | None = None
-    """The undiagnosed as a share of those living with HIV, without the people first diagnosed overseas; by
-    default, back-calculated."""
-    retained_share: Series | None = None
-    """The share of the diagnosed who are retained in care."""
-    treated: Series | None = None
-    """The number of people on treatment, in place of `treated_share`."""
-    treated_share: Series | None = None
-    """The share of the diagnosed who are on treatment, in place of `treated`."""
-    suppressed_share: Series | None = None
-    """The share of those on treatment who are virally suppressed."""
-    population: Table | None = None
-    """The population by year and age, for notification rates; by default, regions.population."""
-    standard: Standard | None = None
-    """The standard population of age-standardised rates, as a year of `population` or a table; by default,
-    the last year."""
-
-    @classmethod
-    def series(cls) -> list[str]:
-        return [name for name in cls.model_fields if name not in ("population", "standard")]
-
-    @staticmethod
-    def highest(series: str) -> float:
-        return 1e8 if series in COUNTED else _HIGHEST.get(series, 1.0)
-
-    @field_validator("*")
-    @classmethod
-    def _in_range(cls, given: Any, info: ValidationInfo) -> Any:
-        if isinstance(given, float | Bounded):
-            name, bounded = (
-                str(info.field_name),
-                given if isinstance(given, Bounded) else Bounded(value=given),
-            )
-            figures = [
-                figure for figure in (bounded.lower, bounded.value, bounded.upper) if figure is not None
-            ]
-            if not 0 <= min(figures) <= max(figures) <= cls.highest(name):
-                raise ValueError(f"Keep it from 0 to {cls.highest(name):,.0f}; a share of 95% is 0.95")
-            if name in COUNTED and 0 < bounded.value < 1:
-                raise ValueError("It is a number of people. A share of the diagnosed goes in treated_share")
-            # The scale's bounds multiply the rate's, and the Kirby Institute's upper one is below its value.
-            if figures != sorted(figures) and name != "emigration_scale":
-                raise ValueError("Put the value between lower and upper")
-        return given
-
-    @model_validator(mode="after")
-    def _treated_once(self) -> Self:
-        if self.treated is not None and self.treated_share is not None:
-            raise ValueError(
-                "Give either treated or treated_share. To drop an inherited one, set it to false"
-            )
-        return self

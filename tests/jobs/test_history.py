@@ -211,7 +211,7 @@ def _rewrite(path, change):
 @pytest.mark.parametrize(
     ("name", "change", "words"),
     [
-        ("deaths", lambda rows: rows.assign(deaths=0), "fewer deaths than people without HIV"),
+        ("deaths", lambda rows: rows.assign(deaths=0), "fewer deaths than the general population"),
         (
             "deaths",
             lambda rows: rows.assign(deaths=rows["deaths"] // np.where(rows["year"] == 2016, 2, 1)),

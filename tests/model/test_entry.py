@@ -5,9 +5,9 @@ import pytest
 
 import abm
 from abm.inputs.loader import load_inputs
-from abm.microsim.kernels.random import stream_of
 from abm.model.future_diagnoses import FutureDiagnoses
-from abm.model.rate_arrays import RateArray
+from abm.model.parameters import Parameters
+from abm.model.settings import Settings
 from tests.studies import THREE_AREAS, assert_fault, by_year, faults_of
 
 
@@ -81,12 +81,16 @@ def registry_of(counts):
 
 @pytest.mark.parametrize("counts", [[100, 130, 90, 120, 110], [1, 0, 0, 0, 1], [3, 0, 0, 9, 1], [7] * 5])
 def test_future_numbers_have_the_mean_and_spread_of_the_last_five_years(study, counts):
-    inputs = load_inputs(abm.load_study(study("run.years = [2000, 2104]", registry=registry_of(counts))))
+    inputs = load_inputs(
+        abm.load_study(
+            study("run.years = [2000, 2104]", registry=registry_of(counts)), {"run.replicates": 500}
+        )
+    )
     intake = FutureDiagnoses(inputs, inputs.like_years)
-    scale, trend = RateArray.by_year(1), RateArray.by_year(0)
+    settings = Settings(inputs, Parameters.by_latin_hypercube(inputs))
     numbers = np.array(
         [
-            np.bincount(intake.draw(stream_of(f"1 {replicate}"), scale, trend).years, minlength=105)[5:]
+            np.bincount(intake.draw(settings.of(replicate)).years, minlength=105)[5:]
             for replicate in range(500)
         ]
     )

@@ -6,7 +6,7 @@ from abm.tables.sheet import Sheet
 from abm.tables.vocabulary import Words
 
 NEW, LIVING, DEATHS = "new", "living", "deaths"  # as the option `measure` names them
-_DESCRIBED = {NEW: "new diagnoses", LIVING: "people living with HIV", DEATHS: "deaths"}
+_DESCRIBED = {NEW: "new diagnoses", LIVING: "the people living", DEATHS: "deaths"}
 _FITTING = {NEW: {NEW, "diagnoses", "cumulative"}, LIVING: {LIVING}, DEATHS: {DEATHS, "cumulative"}}
 _MEASURES = {
     "new": Words(

@@ -129,7 +129,7 @@ def check_records(sheet: Sheet, is_counted: bool) -> None:
         if "neg" in results and "pos" in results:
             spelling = sheet.spelling(name)
             sheet.fault_in_heading(
-                f"column {spelling!r} has negative results. To keep the people living with HIV, give the "
+                f"column {spelling!r} has negative results. To keep the positive ones, give the "
                 f'file the option where = {{ "{spelling}" = "{results["pos"]}" }}; if all of them are, '
                 f'ignore = ["{spelling}"].',
                 FaultKind.AMBIGUOUS,

@@ -56,11 +56,18 @@ def people_by_year(what: str, people: pd.Series) -> list[str]:
     return [f"{what}: {people.sum():,.0f} in all; {', '.join(shown)}."]
 
 
-def quality_table(records: pd.DataFrame | None, places: list[Place]) -> pd.DataFrame | None:
-    if records is None:
+def quality_table(records: pd.DataFrame | None, places: list[Place], study: Study) -> pd.DataFrame | None:
+    if records is None or study.diagnoses.entrants != "diagnoses":
         return None
     names = {blank: f"no_{blank}" for blank in ("birth", "sex", "area", "cd4")}
-    return yearly_quality(records, places).rename(columns=names).rename_axis("year").reset_index()
+    of_hiv_alone = [] if study.is_of_hiv else ["cd4", "staged", "late", "advanced"]
+    return (
+        yearly_quality(records, places)
+        .drop(columns=of_hiv_alone)
+        .rename(columns=names)
+        .rename_axis("year")
+        .reset_index()
+    )
 
 
 def warn_of_incomplete_years(

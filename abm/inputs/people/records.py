@@ -110,7 +110,7 @@ def _check_entry(events: Events, records: pd.DataFrame, study: Study, prevalent:
         too_early = np.where(immigrant, records["arrival"], records["diagnosis"]) < first_year
         problem = (
             f"is before the first year, {first_year}. Start run.years earlier, or give the people who were "
-            "living with HIV by then in [prevalent]."
+            "already diagnosed by then in [prevalent]."
         )
         events.fault("diagnosis", too_early & ~immigrant, problem)
         events.fault("arrival", too_early & immigrant, problem)

@@ -121,7 +121,7 @@ def schema_of_people(study: Study, geography: Geography, prevalent: bool) -> Tab
     )
     columns = common("year") | _COLUMNS | _OF_THE_PREVALENT if prevalent else _COLUMNS
     return TableSchema(
-        "people living with HIV" if prevalent else "diagnoses",
+        f"people living with {study.infection}" if prevalent else study.diagnoses.entrants,
         columns,
         tuple(name for name in dict.fromkeys(named_by_the_study) if name not in columns),
         {"count": "count"},

@@ -271,7 +271,7 @@ class AllocationReport(JobReport):
         section.points("The programmes", points)
         section.text(
             "Part of a programme's coverage gives that part of its effect, at once and for as long as it is "
-            "paid for. Regions share its cost by their people living with diagnosed HIV as spending begins. "
+            "paid for. Regions share its cost by their numbers of people as spending begins. "
             "The answer is only as good as these costs and effects."
         )
         return section

@@ -65,7 +65,7 @@ def _history_of(inputs: Inputs) -> ObservedHistory:
         raise InputError(
             "The study has no section [history], so nothing to compare forecasts with. Add one, with "
             "living = "
-            '"prevalence.csv": the people living with HIV at the end of each year.'
+            '"prevalence.csv": the people living at the end of each year.'
         )
     if not (inputs.observed and (possible := possible_origins(inputs.observed))):
         raise InputError(

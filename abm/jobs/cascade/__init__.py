@@ -1,5 +1,7 @@
-"""The diagnosis and care cascade, by the method of the Kirby Institute's annual surveillance reports."""
+"""Diagnosis and care cascades, by the methods of the Kirby Institute's annual surveillance reports."""
 
 from abm.jobs.surveillance import estimator_command
 
-COMMAND = estimator_command("Estimate the care cascade, 95-95-95, late diagnosis and notification rates.")
+COMMAND = estimator_command(
+    "Estimate a care cascade: HIV's, with 95-95-95, or one of the study's own stages."
+)

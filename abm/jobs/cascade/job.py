@@ -1,53 +1,42 @@
 """The declaration of `plhiv cascade`."""
 
+from collections.abc import Iterable
 from functools import partial
-
-import numpy as np
+from typing import Any
 
 from abm.faults import InputError
-from abm.indicators import Headcount, Indicator, PopulationRate, Unit, proportion
+from abm.indicators import Indicator
 from abm.inputs.loader import InputLoader
-from abm.jobs.cascade import intervals
-from abm.jobs.cascade.estimation import cascade
-from abm.jobs.cascade.report import CascadeReport
+from abm.jobs.cascade.hiv.estimation import cascade
+from abm.jobs.cascade.hiv.indicators import HIV_INDICATORS
+from abm.jobs.cascade.hiv.report import HivCascadeReport
+from abm.jobs.cascade.own.estimates import indicators_of_stages
+from abm.jobs.cascade.own.plan import plan_own_stages
+from abm.jobs.cascade.own.report import StagesReport
 from abm.jobs.declaration import Job, Plan
 from abm.jobs.surveillance.inputs import load_cascade, load_surveillance
 from abm.jobs.surveillance.outputs import OUTPUTS
 from abm.jobs.surveillance.plan import estimator_plan
-from abm.study.indicators import LIVING_WITH_HIV, WITH_THE_UNDIAGNOSED
+from abm.report.report import JobReport
+from abm.results.result import Result
+from abm.study.cascade import Cascade
+from abm.study.schema import Study
 
 
-def _poisson_interval(diagnoses: np.ndarray) -> np.ndarray:
-    return intervals.rate(diagnoses[:, None], np.ones((len(diagnoses), 1)), np.ones(1))
-
-
-def _flow(name: str, sign: int) -> Indicator:
-    return Indicator(name, derivation=Headcount(flow_of="diagnosed", sign=sign), is_flow=True)
-
-
-def _rate(name: str, label: str) -> Indicator:
-    return Indicator(name, label, Unit.PER_100K, "diagnoses", PopulationRate(_poisson_interval))
-
-
-_INDICATORS = (
-    *WITH_THE_UNDIAGNOSED,
-    *map(Indicator, ("diagnosed", "retained", "treated", "suppressed")),
-    proportion("second_95", "diagnosed", "Treated, of those diagnosed"),
-    proportion("third_95", "treated", "Suppressed, of those treated"),
-    proportion("share_suppressed", LIVING_WITH_HIV, "Suppressed, of those living with HIV"),
-    _flow("diagnoses", +1),
-    _flow("deaths", -1),
-    _flow("emigrants", -1),
-    Indicator("diagnoses_with_stage", is_flow=True),
-    proportion("share_late", "diagnoses_with_stage", "Late", intervals.share),
-    proportion("share_advanced", "diagnoses_with_stage", "Advanced", intervals.share),
-    _rate("diagnoses_per_100k", "Crude rate"),
-    _rate("standardised_diagnoses_per_100k", "Age-standardised rate"),
-)
+def _with_own_stages(study: Study) -> Cascade | None:
+    """Return the study's [cascade], if it lists stages in place of HIV's."""
+    return study.cascade if study.cascade and study.cascade.stages else None
 
 
 def _prepare(loader: InputLoader) -> Plan:
-    if not (study := loader.study).cascade:
+    if own := _with_own_stages(study := loader.study):
+        return plan_own_stages(loader, own)
+    if not study.is_of_hiv:
+        raise InputError(
+            f"{study.title}: is of {study.infection}, and the usual stages are HIV's, from which nobody is "
+            "cured. List the study's own under [cascade.stages], as docs/own-cascade.md shows."
+        )
+    if not study.cascade:
         raise InputError(
             f"{study.title}: has no section [cascade]. Add one to a study file, with at least death_rate, "
             "unless the deaths are on record. docs/cascade.md lists its keys."
@@ -56,9 +45,23 @@ def _prepare(loader: InputLoader) -> Plan:
 
 
 def _check(loader: InputLoader) -> None:
+    if own := _with_own_stages(loader.study):
+        plan_own_stages(loader, own)
+        return
     whole, kept = loader.read_regions()
     if loader.study.cascade and whole:
         load_cascade(loader, whole, kept)
 
 
-JOB = Job(_prepare, OUTPUTS, lambda _: _INDICATORS, CascadeReport, check=_check)
+def _indicators(result: Result) -> Iterable[Indicator]:
+    return indicators_of_stages(own) if (own := _with_own_stages(result.study)) else HIV_INDICATORS
+
+
+class CascadeReport(JobReport):
+    """Stands for the report of whichever kind of cascade a result is."""
+
+    def __new__(cls, result: Result) -> Any:
+        return (StagesReport if _with_own_stages(result.study) else HivCascadeReport)(result)
+
+
+JOB = Job(_prepare, OUTPUTS, _indicators, CascadeReport, check=_check)

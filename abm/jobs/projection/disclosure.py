@@ -34,9 +34,8 @@ def quality(table: pd.DataFrame, disclosure: Disclosure) -> pd.DataFrame:
     starts, last = table["year"] // _PERIOD_YEARS * _PERIOD_YEARS, table["year"].max()
     sums = table.groupby(starts).sum().reindex(range(starts.min(), last + 1, _PERIOD_YEARS), fill_value=0)
     years = {"year_from": sums.index, "year": np.minimum(sums.index + _PERIOD_YEARS - 1, last)}
-    shown = pd.DataFrame(
-        years | {name: disclosure.rounding.counts(sums[name]) for name in ("people", *BLANKS)}
-    )
+    counts = [name for name in ("people", *BLANKS) if name in sums]
+    shown = pd.DataFrame(years | {name: disclosure.rounding.counts(sums[name]) for name in counts})
     by_period = table["people"][table["people"] > 0].groupby(starts)
     telling = [
         start for start, by_year in by_period if total_gives_away(by_year.to_numpy(), disclosure.rounding)

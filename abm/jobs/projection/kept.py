@@ -48,7 +48,9 @@ class KeptFigures:
         """Yield whether the study asks for some figures, and which they are by [year, series, region]."""
         layout, wanted = self._engine.layout, self._engine.study.run.keep
         known = [
-            name for name in dict.fromkeys(s.indicator for s in self._series) if name not in layout.unreported
+            name
+            for name in dict.fromkeys(s.indicator for s in self._series)
+            if name not in layout.in_no_table
         ]
         for name in set(wanted or ()) - set(known):
             advice = "Keep `living`, and divide." if name == names.PER_100K else suggest(name, known)

@@ -26,6 +26,8 @@ def not_modelled(engine: Engine) -> dict[str, int]:
         or not np.isnan(registry.death).all(),
     }
     found = {indicator: first for indicator, is_so in is_modelled.items() if not is_so}
+    if not inputs.study.is_of_hiv:
+        return found
     # The number with AIDS means nothing once neither the model nor the records let anyone progress.
     ends = [(study.aids.until or last) for study in studies if study.aids]
     ends += [inputs.last_known_year] if (registry.aids > registry.entry + 1).any() else []

@@ -144,7 +144,7 @@ def _project(engine: Engine, executor: Executor, model: type | None) -> dict[str
         "draws": draws,
         "differences": differences if scenarios[1:] else None,
     }
-    engine.inputs.findings.warnings += _warnings_about_unmet_numbers(engine, figures, first_year)
+    engine.inputs.findings.warnings += warnings_about_unmet_numbers(engine, figures, first_year)
     if engine.study.transmission:
         engine.inputs.findings.warnings += _warnings_about_transmission(engine, figures[0], first_year)
     return contents | planning_tables(engine, table, sums)
@@ -165,7 +165,7 @@ def _warnings_about_transmission(
     yield from warnings_about_growth(engine, in_future(INFECTIONS, "mean"), in_future(INFECTIONS, "median"))
 
 
-def _warnings_about_unmet_numbers(
+def warnings_about_unmet_numbers(
     engine: Engine, figures: list[list[np.ndarray]], first_year: int
 ) -> Iterator[str]:
     for transition in engine.rules.counted_transitions:

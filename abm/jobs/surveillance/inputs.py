@@ -5,17 +5,17 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from abm.faults import Findings
+from abm.faults import Findings, InputError
 from abm.inputs.geography import Geography
 from abm.inputs.people.quality import last_complete_year
 from abm.inputs.people_loader import ImputedPeople, PeopleLoader, SurveillanceCounts
 from abm.inputs.population import schema_of_population
-from abm.jobs.cascade.denominators import Denominators, read_denominators, read_standard
-from abm.jobs.cascade.series_tables import constant_series, read_series, schema_of_series
+from abm.jobs.cascade.hiv.denominators import Denominators, read_denominators, read_standard
+from abm.jobs.cascade.hiv.series_tables import constant_series, read_series, schema_of_series
 from abm.messages import Message
+from abm.study.cascade import COUNTED, Cascade
 from abm.study.schema import Study
 from abm.study.section import Table
-from abm.study.surveillance import COUNTED, Cascade
 from abm.tables.values import ALL
 
 
@@ -37,7 +37,12 @@ class SurveillanceInputs:
 
 
 def load_surveillance(loader: PeopleLoader, *, for_cascade: bool = False) -> SurveillanceInputs:
-    study, counts, people = loader.study, loader.read_counts(), None
+    if not (study := loader.study).is_of_hiv:
+        raise InputError(
+            f"{study.title}: is of {study.infection}, and this method rests on the course of HIV. For "
+            "another infection, use `plhiv run`, or `plhiv cascade` with stages of your own."
+        )
+    counts, people = loader.read_counts(), None
     whole, kept = (
         loader.read_regions() if for_cascade or not study.surveillance.counts else (None, np.arange(1))
     )

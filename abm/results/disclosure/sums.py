@@ -146,6 +146,8 @@ def _links(
         if count.sum_of:
             yield keys.link("accounts", "indicator", {count.sum_of: name})
             stocks.add(name)
+        for term, sign in count.terms:
+            yield keys.link("terms", "indicator", {term: name}, sign)
         if count.part_of:
             yield keys.link(f"part {name.rpartition(':')[0]}", "indicator", {name: count.part_of})
         # A reader can know that the study has no such flow at all, so it gives no cover.

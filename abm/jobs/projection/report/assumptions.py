@@ -51,6 +51,7 @@ def uncertain_settings(result: Result) -> pd.DataFrame:
 
 def _structure(result: Result) -> Iterator[str]:
     study, last_known = result.study, result.details["last_known_year"]
+    follows, are_diagnoses = study.diagnoses.future.follows, study.diagnoses.entrants == "diagnoses"
     if last_known < study.run.years[1] and study.diagnoses.file:
         like = (
             year_span(*years)
@@ -62,11 +63,15 @@ def _structure(result: Result) -> Iterator[str]:
             if study.transmission
             else "Their number follows from an assumed path of infections"
             if study.undiagnosed
+            else "Their number rises and falls with the people in the whole area who are in the states "
+            f"{listing(follows)}, and nobody at risk is used up"
+            if follows
             else "Their number follows the trend of those years in each region and age group, which fades"
             if study.diagnoses.future.method == "trend"
             else "So is their number, apart from any scale and trend"
         )
-        yield f"People diagnosed after {last_known} are like those of {like} in age, sex and place. {number}."
+        who = "People diagnosed" if are_diagnoses else "People who enter"
+        yield f"{who} after {last_known} are like those of {like} in age, sex and place. {number}."
     if study.transmission:
         yield (
             "Infections follow from the people in each stage of care. Each group and region infects its own, "
@@ -76,12 +81,12 @@ def _structure(result: Result) -> Iterator[str]:
             "The undiagnosed have the death rates and quality of life of people who have just been "
             "diagnosed at their age and stage, unless the study gives others."
         )
-    else:
+    elif not follows:
         yield "Transmission is not modelled, so neither testing nor treatment averts any infections."
     for service, rates in study.demand.limits.items() if study.demand else ():
         limited = listing(list(map(setting_in_words, rates)))
         yield f"Where demand for {service} exceeds capacity, {limited} falls to the share that is met."
-    if not (study.undiagnosed or study.transmission):
+    if are_diagnoses and not (study.undiagnosed or study.transmission):
         yield "Only people with a diagnosis are counted, unless a state of the study says otherwise."
     recorded = (
         f" Until the end of {until}, people die only as recorded."

@@ -106,7 +106,7 @@ def _worth(result: Result, economics: Economics) -> ReportSection:
     if len(after := after[after["scenario"].isin(choices)]):
         section.table(f"After {last}, and not counted above", _table(after.assign(note=""), economics))
         section.aside(
-            "These follow from who is alive, and who has HIV, as the run ends. They take the life table, "
+            "These follow from who is alive, and in what state, as the run ends. They take the life table, "
             "and the last year's death rates, costs and quality of life at each age, for the rest of each "
             "life. They are discounted likewise, and are much less sure."
         )
@@ -124,6 +124,8 @@ def _who_is_counted(result: Result, economics: Economics) -> str:
         return "Only the people who are living in the study area with a diagnosis are counted."
     text = "Every scenario counts the same people. Those who move away go on being counted"
     text += ", and those who move in later are left out." if study.immigration or study.discrepancy else "."
+    if study.diagnoses.future.follows:
+        return "Only the study's own people are counted, and their number differs between scenarios."
     if not study.transmission:
         return f"{text} Transmission is not modelled, so nothing is gained from infections averted."
     utility = economics.utility_without_hiv

@@ -19,7 +19,8 @@ def findings(view: ProjectionView) -> list[str]:
     """Return them with what needs action first."""
     return [
         *_people(view),
-        *_older_people(view),
+        *(_older_people(view) if view.study.report.ages_and_sexes else ()),
+        *_goals(view),
         *transmission.findings(view.result),
         *([spectrum.about_incidence(view.study)] if view.study.spectrum and view.study.scenarios else []),
         *_needs(view),
@@ -34,7 +35,7 @@ def findings(view: ProjectionView) -> list[str]:
 def indicators_in_findings(view: ProjectionView) -> list[str]:
     limited = view.result["capacity"]["service"] if "capacity" in view.result else ()
     needs = [*_main_need(names.demands_of(view.study)), *map(names.SHORTFALL.format, limited)]
-    return ["living", *names.undiagnosed_of(view.study), *needs]
+    return ["living", *names.undiagnosed_of(view.study), *needs, *view.study.report.goals]
 
 
 def _main_need(demands: list[str]) -> list[str]:
@@ -68,6 +69,17 @@ def _older_people(view: ProjectionView) -> Iterator[str]:
             sentences.append(f"Aged {older.age_from} and over: {words.with_range(now)} in {view.last}.")
     if _is_shown(age := view.total("median_age", view.last)):
         sentences.append(f"The median age in {view.last} is {words.with_range(age)}.")
+    yield from filter(None, ["\n".join(sentences)])
+
+
+def _goals(view: ProjectionView) -> Iterator[str]:
+    words = view.words
+    sentences = (
+        f"{words.label(name)} in {view.last}: {words.with_range(now)}, against a goal of "
+        f"{words.number(goal, name)}."
+        for name, goal in view.study.report.goals.items()
+        if view.has(name) and _is_shown(now := view.total(name, view.last))
+    )
     yield from filter(None, ["\n".join(sentences)])
 
 
@@ -113,11 +125,12 @@ def _needs(view: ProjectionView) -> Iterator[str]:
 def _scenarios(view: ProjectionView) -> Iterator[str]:
     study = view.study
     if (differences := view.result.contents.get("differences")) is not None and not study.transmission:
-        indicator = names.UNDIAGNOSED if study.undiagnosed else "living"
+        indicator = next(iter(study.report.goals), names.UNDIAGNOSED if study.undiagnosed else "living")
         rows = differences[(differences["indicator"] == indicator) & (differences["year"] == view.last)]
         rows = rows[(rows["level"] == "total") & is_whole(rows)].dropna(subset="median")
         largest = rows[rows["median"] != 0].sort_values("median", key=abs, ascending=False, kind="stable")
-        what = "the number undiagnosed" if study.undiagnosed else "the number living"
+        usual = {names.UNDIAGNOSED: "the number undiagnosed", "living": "the number living"}
+        what = usual.get(indicator, f"“{view.words.label(indicator)}”")
         sentences = (
             f"With “{row.scenario}”, {what} in {view.last} changes by "
             f"{Wording(view.result, True).with_range(row)}."

@@ -24,7 +24,7 @@ def totals(result: Result) -> pd.DataFrame:
     rows = result.table[result.table["year"].isin(years) & (result.table["level"] == "total")]
     rows = rows[is_whole(rows) & (rows["scenario"] == BASELINE)]
     of = {(row.indicator, row.year): row for row in rows.itertuples()}
-    later = ("mean_age", "share_55_plus", *OLDER)
+    later = ("mean_age", "share_55_plus", *OLDER) if result.study.report.ages_and_sexes else ()
     return pd.DataFrame(
         {
             "Year": str(year),

@@ -84,10 +84,11 @@ def _older(view: ProjectionView, indicators: list[str]) -> go.Figure:
 
 def diagnoses_and_deaths(view: ProjectionView) -> Iterator[ReportSection]:
     entry = "infections" if view.study.spectrum else "diagnoses"
+    called = entry if view.study.spectrum else view.study.diagnoses.entrants
     of = {name: rows for name in (entry, "deaths") if len(rows := view.modelled(view.of(name)))}
     if not of:
         return
-    section = ReportSection(f"{entry.capitalize()} and deaths", indicators=list(of))
+    section = ReportSection(f"{called.capitalize()} and deaths", indicators=list(of))
     figure, places = panels(view.study, list(map(view.words.label, of)), 2, 300)
     for (name, rows), place in zip(of.items(), places, strict=True):
         legend = {"showlegend": place == places[0], **place}
@@ -102,7 +103,7 @@ def diagnoses_and_deaths(view: ProjectionView) -> Iterator[ReportSection]:
         section.table("In a year, with 95% ranges", IndicatorSeries(view.result, modelled).first_and_last())
     whose = f"Diagnoses to {view.last_known_year} are the registry's. Deaths are those of diagnosed people,"
     section.aside(
-        f"{'Deaths are' if view.study.spectrum else whose} from any cause.{_about_observed(view, *of)}"
+        f"{whose if called == 'diagnoses' else 'Deaths are'} from any cause.{_about_observed(view, *of)}"
     )
     yield section
 

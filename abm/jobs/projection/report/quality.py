@@ -34,13 +34,14 @@ def _in_words(quality: pd.DataFrame, words: Wording) -> pd.DataFrame:
         "Diagnosed": list(map(year_span, quality["year_from"], quality["year"])),
         "Records": quality["people"].map(words.number),
     }
+    blanks = {label: quality[name] for name, label in BLANKS.items() if name in quality}
     return pd.DataFrame(
-        cells | {label: list(map(share, quality[name], quality["people"])) for name, label in BLANKS.items()}
+        cells | {label: list(map(share, n, quality["people"])) for label, n in blanks.items()}
     )
 
 
 def quality_sheet(quality: pd.DataFrame) -> Worksheet:
-    counts = {"people": "Records", **BLANKS}
+    counts = {"people": "Records"} | {name: label for name, label in BLANKS.items() if name in quality}
     cells = quality.rename(columns={"year_from": "From", "year": "To", **counts})
     note = (
         "The registry's records and their blanks, by years of diagnosis. "

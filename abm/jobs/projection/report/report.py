@@ -10,6 +10,7 @@ from abm.faults import counted
 from abm.jobs.projection.report import (
     demand,
     economics,
+    goals,
     length_of_life,
     lookup,
     mortality_forms,
@@ -72,14 +73,15 @@ class ProjectionReport(JobReport):
             places.where,
             numbers.women,
         ):
-            yield from sections(self.view)
+            if self.study.report.ages_and_sexes or sections not in (numbers.how_old, numbers.women):
+                yield from sections(self.view)
         yield from self._planning_sections()
         yield from self.analysis_sections()
         yield from trust.sections(self.result)
         yield from mortality_forms.sections(self.result)
 
     def _planning_sections(self) -> Iterator[ReportSection]:
-        for topic in (undiagnosed, states, demand, scenarios, transmission, economics):
+        for topic in (undiagnosed, states, demand, scenarios, goals, transmission, economics):
             yield from topic.sections(self.result)
 
     def analysis_sections(self) -> Iterator[ReportSection]:

@@ -40,6 +40,8 @@ def sections(result: Result) -> Iterator[ReportSection]:
         section.notice(f"{spectrum.about_incidence(study)} {spectrum.about_lag(study)}".rstrip())
     elif study.undiagnosed:
         section.notice(_ABOUT_TESTING)
+    elif study.diagnoses.future.follows:
+        unseen = ["diagnoses"]
     else:
         section.notice("Transmission is not modelled, so infections averted are not counted.")
     amounts = [name for name in names.demands_of(study) if name != names.CLINICIAN_HOURS]

@@ -121,10 +121,9 @@ class IndicatorSeries:
                 **place,
             )
             custom = self._study.indicators.get(indicator)
-            if custom and custom.target is not None and not self._differences:
+            goal = self._study.report.goals.get(indicator, custom.target if custom else None)
+            if goal is not None and not self._differences:
                 target = {"name": "target", "mode": "lines", "line": {"color": GREY, "width": 1}}
                 is_first = not any(trace.name == "target" for trace in figure.data)
-                figure.add_scatter(
-                    x=years, y=[custom.target] * len(years), showlegend=is_first, **target, **place
-                )
+                figure.add_scatter(x=years, y=[goal] * len(years), showlegend=is_first, **target, **place)
         return by_year(figure, self._totals["year"]).update_layout(legend_traceorder="reversed")

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from abm.faults import Findings, InputError, listing
-from abm.jobs.cascade.diagnosed import Recorded
-from abm.jobs.cascade.series import CascadeSeries
-from abm.jobs.cascade.series_tables import EVERY_YEAR
+from abm.jobs.cascade.hiv.diagnosed import Recorded
+from abm.jobs.cascade.hiv.series import CascadeSeries
+from abm.jobs.cascade.hiv.series_tables import EVERY_YEAR
 from abm.jobs.surveillance.data_window import warnings_about_missing_diagnoses
 from abm.jobs.surveillance.notifications import Notifications, stratum_named
 from abm.jobs.surveillance.registries import ImputedRegistries

@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.faults import InputError
-from abm.jobs.cascade.series import OPPOSITE, CascadeSeries
+from abm.jobs.cascade.arithmetic import OPPOSITE
+from abm.jobs.cascade.hiv.series import CascadeSeries
+from abm.jobs.cascade.hiv.stages import worked_out
 from abm.jobs.surveillance.tables import Figures
 
 _MOST_LEAVING = 0.25  # in a year
@@ -25,12 +27,11 @@ def follow(recorded: Recorded, series: CascadeSeries) -> Figures:
 
     The upper bound takes the favourable bound of every series, and the lower the other.
     """
-    unique = recorded.notifications * series.rate("unique")
-    staying = unique * series.rate("stay")
-    nothing = np.zeros(staying.shape)
+    unique, stay = series.rate("unique"), series.rate("stay")
+    nothing = np.zeros((recorded.notifications * unique).shape)
     death_rate, emigration_rate, deaths, emigrants = nothing, nothing, nothing, nothing
     if "death_rate" in series:
-        death_rate = series.rate("death_rate")[OPPOSITE]
+        death_rate = series.rate("death_rate")
     elif np.isnan(deaths := nothing + recorded.deaths).any():
         first = series.years[np.isnan(deaths).any(axis=(0, 1, 2)).argmax()]
         raise InputError(
@@ -39,24 +40,29 @@ def follow(recorded: Recorded, series: CascadeSeries) -> Figures:
         )
     if "emigration_rate" in series:
         parts = [series.rate(f"emigration_{part}") for part in ("rate", "adjustment", "scale")]
-        emigration_rate = np.prod(parts, axis=0)[OPPOSITE]
+        emigration_rate = np.prod(parts, axis=0)
     else:
         emigrants = nothing + recorded.emigrations
         if any((series.rate(f"emigration_{part}") != 1).any() for part in ("adjustment", "scale")):
             series.findings.warnings.append(
                 "Without cascade.emigration_rate, its scale and adjustment are not used."
             )
-    arriving, remaining = staying - deaths - emigrants, 1 - death_rate - emigration_rate
-    if (leaving := 1 - remaining[0, 0, 0, -1]) > _MOST_LEAVING:
+    if (leaving := (death_rate + emigration_rate)[0, 0, 0, -1]) > _MOST_LEAVING:
         series.findings.warnings.append(
             f"By the rates in [cascade], {leaving:.0%} of people die or leave in {series.years[-1]}. Give "
             "rates for each person, such as 0.01 for 1%."
         )
-    living = np.concatenate([nothing[..., :1] + recorded.opening, nothing], axis=-1)
-    for year in range(len(series.years)):
-        living[..., year + 1] = (living[..., year] * remaining[..., year] + arriving[..., year]).clip(0)
+    counts = {
+        "notifications": nothing + recorded.notifications,
+        "recorded_exits": deaths + emigrants,
+        "prevalent": nothing[..., :1] + recorded.opening,
+    }
+    shares = {"unique": unique, "stay": stay, "death_rate": death_rate, "emigration_rate": emigration_rate}
+    diagnosed = worked_out(["diagnosed"], counts, shares, series)["diagnosed"]
+    opening = np.concatenate([counts["prevalent"], diagnosed[..., :-1]], axis=-1)
+    leaving_at_once = recorded.notifications * unique * (1 - stay)
     return {
-        "diagnosed": living[..., 1:],
-        "deaths": deaths + death_rate * living[..., :-1],
-        "emigrants": emigrants + emigration_rate * living[..., :-1] + unique - staying,
+        "diagnosed": diagnosed,
+        "deaths": deaths + death_rate[OPPOSITE] * opening,
+        "emigrants": emigrants + emigration_rate[OPPOSITE] * opening + leaving_at_once,
     }

@@ -5,7 +5,7 @@ import pandas as pd
 
 from abm.faults import FaultKind
 from abm.inputs.yearly_counts import groups_of
-from abm.study.surveillance import Bounded
+from abm.study.cascade import Bounded
 from abm.tables import values
 from abm.tables.facts import apply_facts
 from abm.tables.schema import TableSchema, common

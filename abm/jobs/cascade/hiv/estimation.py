@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from abm.inputs.geography import Geography
-from abm.jobs.cascade import care, notified
-from abm.jobs.cascade.diagnosed import Recorded, follow
-from abm.jobs.cascade.series import CascadeSeries
-from abm.jobs.cascade.sources import notified_people
-from abm.jobs.cascade.undiagnosed import undiagnosed_people
+from abm.jobs.cascade.hiv import care, notified
+from abm.jobs.cascade.hiv.diagnosed import Recorded, follow
+from abm.jobs.cascade.hiv.series import CascadeSeries
+from abm.jobs.cascade.hiv.sources import notified_people
+from abm.jobs.cascade.hiv.undiagnosed import undiagnosed_people
 from abm.jobs.surveillance.bootstrap import Bootstrap
 from abm.jobs.surveillance.inputs import SurveillanceInputs
 from abm.jobs.surveillance.notifications import notifications_of

@@ -1,10 +1,10 @@
-"""The cascade's findings and sections."""
+"""The HIV cascade's findings and sections."""
 
 import pandas as pd
-import plotly.graph_objects as go
 
+from abm.jobs.cascade.bars import stage_bars
+from abm.jobs.cascade.hiv.stages import HIV_STAGES
 from abm.jobs.surveillance.report import EstimatesReport
-from abm.report.figures import BLUE, new_figure
 from abm.report.section import ReportSection
 
 _ABOUT_RANGES = (
@@ -13,11 +13,11 @@ _ABOUT_RANGES = (
     "input without bounds is taken as exact. Late diagnosis and rates have exact 95% intervals, which are "
     "Fay and Feuer's for standardised rates. All are widened to hold the imputed registries."
 )
-_STAGES = ("living_with_hiv", "diagnosed", "retained", "treated", "suppressed")
+_STAGES = tuple(HIV_STAGES)
 _TARGETS = {"first_95": "95%", "second_95": "95%", "third_95": "95%", "share_suppressed": "86%"}
 
 
-class CascadeReport(EstimatesReport):
+class HivCascadeReport(EstimatesReport):
     subject = "HIV diagnosis, care and treatment"
     method, about_ranges = "Diagnosis and care cascade", _ABOUT_RANGES
     marks_uncertain_years = False
@@ -43,7 +43,8 @@ class CascadeReport(EstimatesReport):
     def estimate_sections(self) -> list[ReportSection]:
         year, stages = self.last_year, self.known(*_STAGES)
         now = ReportSection(f"The cascade in {year}")
-        now.figure("cascade", "People at each stage, with ranges", self._bars())
+        bars = stage_bars(pd.concat(map(self.of, stages)).query(f"year == {year}"), self.study, self.words)
+        now.figure("cascade", "People at each stage, with ranges", bars)
         shown = self.known(_STAGES[0], "undiagnosed", *_STAGES[1:])
         cells = {
             "Stage": list(map(self.label, shown)),
@@ -81,23 +82,3 @@ class CascadeReport(EstimatesReport):
             section.table("Per 100,000, with 95% intervals", self.by_year(["diagnoses", *rates]))
         by_group = ["diagnosed", "undiagnosed", "first_95", "share_late", *rates[-1:]]
         return found + self.groups(by_group, year, stages, "People")
-
-    def _bars(self) -> go.Figure:
-        rows = pd.concat(map(self.of, _STAGES)).query(f"year == {self.last_year}")
-        lengths = {
-            "array": (rows["upper"] - rows["value"]).tolist(),
-            "arrayminus": (rows["value"] - rows["lower"]).tolist(),
-        }
-        bars = go.Bar(
-            y=list(map(self.label, rows["indicator"])),
-            x=rows["value"].tolist(),
-            error_x=lengths | {"color": "black"},
-            hovertext=list(map(self.with_range, rows.itertuples())),
-            hoverinfo="text",
-            orientation="h",
-            marker={"color": BLUE, "opacity": 0.7},
-        )
-        figure = new_figure(self.study, 110 + 45 * len(rows)).add_trace(bars)
-        return figure.update_xaxes(title="People", tickformat=",~r").update_yaxes(
-            autorange="reversed", automargin=True
-        )

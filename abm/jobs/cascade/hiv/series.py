@@ -7,11 +7,9 @@ import pandas as pd
 
 from abm.faults import Findings, InputError, listing, suggest
 from abm.inputs.yearly_counts import parts_of_everyone
-from abm.jobs.cascade.series_tables import BOUNDED, EVERY_YEAR
+from abm.jobs.cascade.hiv.series_tables import BOUNDED, EVERY_YEAR
 from abm.jobs.surveillance.tables import EVERYONE, Stratum
 from abm.tables.values import ALL, fold
-
-OPPOSITE = [0, 2, 1]  # the bounds of what is taken away, or divided by
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,10 @@
 
 import numpy as np
 
-from abm.faults import Findings, listing
-from abm.jobs.cascade.series import OPPOSITE, CascadeSeries
+from abm.faults import Findings
+from abm.jobs.cascade.arithmetic import OPPOSITE
+from abm.jobs.cascade.hiv.series import CascadeSeries
+from abm.jobs.cascade.hiv.stages import HIV_STAGES, worked_out
 from abm.jobs.surveillance.tables import Figures
 
 _LEAST_FIRST_95 = 0.4
@@ -12,34 +14,28 @@ _LEAST_FIRST_95 = 0.4
 def stages(
     diagnosed: np.ndarray, undiagnosed: np.ndarray, series: CascadeSeries, findings: Findings
 ) -> Figures:
-    if "treated" in series:
-        treated = series.count("treated", np.nan, diagnosed[0])
-        second = _ratio(treated, diagnosed[OPPOSITE])
-    else:
-        second = series.share("treated_share")
-        treated = diagnosed * second
-    third, retained = series.share("suppressed_share"), diagnosed * series.share("retained_share")
-    retained[1] = np.minimum(
-        np.fmax(retained[1], treated[1]), retained[0]
-    )  # everyone on treatment is in care
+    """Return each stage and share by [bound, copy, stratum, year], from the diagnosed and the undiagnosed."""
+    counted = series.count("treated", np.nan, diagnosed[0]) if "treated" in series else diagnosed * np.nan
+    counts = {"diagnosed": diagnosed, "undiagnosed": undiagnosed, "number_treated": counted}
+    shares = {name: series.share(name) for name in ("retained_share", "treated_share", "suppressed_share")}
+    found = worked_out([name for name in HIV_STAGES if name not in counts], counts, shares, series)
+    treated, retained = found["treated"], found["retained"]
+    retained[1] = np.minimum(np.fmax(retained[1], treated[1]), retained[0])  # all who are treated are in care
     first = _ratio(diagnosed, diagnosed + undiagnosed[OPPOSITE])
-    for name, people in {"living with diagnosed HIV": diagnosed, "retained in care": retained}.items():
-        if len(years := np.array(series.years)[(treated[0] > people[0] + 0.5).any(axis=(0, 1))]):
-            findings.warnings.append(
-                f"In {listing(years)}, more people are treated than are {name}. Check both in [cascade]."
-            )
+    second = _ratio(treated, diagnosed[OPPOSITE]) if "treated" in series else shares["treated_share"]
+    third = shares["suppressed_share"]
     if first[0, :, 0, -1].mean() < _LEAST_FIRST_95:
         findings.warnings.append(
             f"Only {first[0, :, 0, -1].mean():.0%} are diagnosed in {series.years[-1]}. Check that any "
             "cascade.undiagnosed_share is the share who are not."
         )
     figures = {
-        "living_with_hiv": diagnosed + undiagnosed,
+        "living_with_hiv": found["living_with_hiv"],
         "undiagnosed": undiagnosed,
         "diagnosed": diagnosed,
         "retained": retained,
         "treated": treated,
-        "suppressed": treated * third,
+        "suppressed": found["suppressed"],
         "first_95": first,
         "second_95": second,
         "third_95": third,

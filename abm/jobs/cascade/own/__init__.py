@@ -1,0 +1,1 @@
+"""A cascade of the study's own stages, for any infection."""
