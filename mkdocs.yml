@@ -27,6 +27,7 @@ nav:
       - knowledge.md
       - 95-95-95.md
       - districts.md
+      - own-cascade.md
       - comparing.md
       - indicators.md
       - other-tools.md
@@ -59,3 +60,4 @@ nav:
       - australia-services.md
       - usa.md
       - hepatitis-b.md
+      - hepatitis-c.md

@@ -78,6 +78,7 @@ def test_the_commands(page, tmp_path, monkeypatch, request):
         # The README's runs make their own back-tests, and the other pages' need not.
         small += " --set discrepancy=false" * (words[0] in ("run", "sensitivity") and page.stem != "README")
         small += " --set run.years=[2021,2022] --set run.people_per_agent=20" * ("hepatitis-b" in words)
+        small += " --set run.replicates=2 --set run.people_per_agent=50" * ("hepatitis-c" in words)
         small += " --set run.people_per_agent=200" * ("-example" in line)
         if words[:2] == ["run", "australia"]:
             small += (
@@ -176,6 +177,15 @@ def test_figures_of_your_own(tmp_path):
     of = follow("indicators.md", tmp_path).select(None, year=2035).set_index("indicator")["mean"]
     assert 30 < of["life_expectancy_at_20"] < of["life_expectancy_at_20:general_population"] < 70
     assert 0.8 < of["five_year_survival"] <= 1
+
+
+def test_a_cascade_of_your_own(tmp_path):
+    found = follow("own-cascade.md", tmp_path, abm.cascade)
+    north = ((0.64 * 900) * 0.986 + 0.64 * 800 - 300) * 0.986 + 0.64 * 700 - 350
+    assert found.select("rna_tested", year=2023, region="North")["value"].item() == pytest.approx(
+        0.75 * north
+    )
+    assert not found.warnings
 
 
 def test_the_planning_question(tmp_path):

@@ -110,7 +110,8 @@ def list_studies() -> None:
     for name, path in bundled_studies().items():
         about = tomllib.loads(path.read_text(encoding="utf-8"))
         say(f"{name}{' (the default)' if name == DEFAULT_STUDY else ''}: {about['title']}")
-        say(about["description"] + "\n", indent=4)
+        say(about["description"], indent=4)
+        say(f"    {path}\n")
 
 
 @app.command()

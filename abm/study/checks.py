@@ -66,6 +66,8 @@ def problems_in(study: Study) -> Iterator[Problem]:
     yield from _in_following(study)
     yield from problems_in_cascade(study)
     known = [indicator.name for indicator in names.indicators_of(study, {})]
+    stocks = [one.name for one in names.indicators_of(study, {}) if one.is_headcount and not one.is_flow]
+    yield from _unknown(("report", "headline"), [study.report.headline], stocks, "a count of people living")
     yield from _unknown(("report", "goals"), study.report.goals, known, "an indicator")
     for name in study.caveats:
         if not is_known(tuple(setting_of(name).split("."))):

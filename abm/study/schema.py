@@ -327,6 +327,8 @@ class Report(Section):
     labels: dict[str, str] = Field(default_factory=dict)
     """What the report calls each level, region, process, state or indicator, such as { QLD = "Queensland"
     }."""
+    headline: str = "living"
+    """The count that a projection's findings lead with, such as one of [indicators]."""
     goals: dict[str, Annotated[Number, Field(ge=0)]] = Field(default_factory=dict)
     """A goal for the last year, by the name of any indicator. The report sets each scenario beside them."""
     ages_and_sexes: StrictBool = True

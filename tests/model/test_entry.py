@@ -83,7 +83,8 @@ def registry_of(counts):
 def test_future_numbers_have_the_mean_and_spread_of_the_last_five_years(study, counts):
     inputs = load_inputs(
         abm.load_study(
-            study("run.years = [2000, 2104]", registry=registry_of(counts)), {"run.replicates": 500}
+            study("run.years = [2000, 2104]", registry=registry_of(counts)),
+            {"run.replicates": 500, "diagnoses.future.scale": 1},
         )
     )
     intake = FutureDiagnoses(inputs, inputs.like_years)

@@ -48,6 +48,7 @@ def reference_years(study: Study, entries: pd.DataFrame | None, findings: Findin
             )
         elif not (study.undiagnosed or study.transmission):
             how = "follow the trend" if future.method == "trend" else "resemble those"
-            findings.notes.append(f"Diagnoses after {last_known} {how} of {year_span(first, last)}.")
+            who = study.diagnoses.entrants.capitalize()
+            findings.notes.append(f"{who} after {last_known} {how} of {year_span(first, last)}.")
     warn_of_incomplete_years(entries, last_known, like_years, study, findings)
     return last_known, like_years

@@ -10,6 +10,7 @@ from typing import Any, Literal, Self
 import numpy as np
 
 from abm.faults import listing, suggest
+from abm.study.formulas import EITHER
 from abm.tables.ages import age_range
 from abm.tables.values import ALL, fold
 
@@ -112,7 +113,7 @@ def _holds(band: str, other: str) -> bool:
 
 
 def combined(operator: str, first: BoundedFigures, second: BoundedFigures, warn: Warn) -> BoundedFigures:
-    """Return two figures joined by + - * or /. With any other operator, the second fills the first's gaps."""
+    """Return two figures joined by + - * or /; or by `either`, where the second fills the first's gaps."""
     unit: Any = next(unit for unit in ("count", "share", "number") if unit in (first.unit, second.unit))
     is_ratio = operator == "/" and second.unit == "count"
     if operator == "*" and first.unit == second.unit == "count":
@@ -128,22 +129,26 @@ def combined(operator: str, first: BoundedFigures, second: BoundedFigures, warn:
     else:
         first, second = _with_common_columns(first, second, warn)
         labels = _all_labels(first, second)
-    values = _calculated(operator, first.laid_out(labels), second.laid_out(labels))
+    values = _calculated(operator, first, second, labels)
     return BoundedFigures(values, "share" if is_ratio else unit, labels)
 
 
-def _calculated(operator: str, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+def _calculated(operator: str, one: BoundedFigures, other: BoundedFigures, labels: Labels) -> np.ndarray:
+    first, second = one.laid_out(labels), other.laid_out(labels)
     if operator == "+":
         return first + second
     if operator == "-":
         return first - second[OPPOSITE]
+    if operator == EITHER:
+        return np.where(np.isnan(first[VALUE]), second, first)
     if operator == "/":
         second = 1 / np.where(second == 0, np.nan, second)[OPPOSITE]
-    if operator in ("*", "/"):  # a negative factor turns the other's bounds round
-        return np.where(second[VALUE] < 0, first[OPPOSITE], first) * np.where(
-            first[VALUE] < 0, second[OPPOSITE], second
-        )
-    return np.where(np.isnan(first[VALUE]), second, first)
+    # A negative factor turns the other's bounds round. The Kirby Institute's method takes a share to be
+    # positive, though 1 less the death rate was not in HIV's first years.
+    first_turns, second_turns = (
+        (x[VALUE] < 0) & (of.unit != "share") for x, of in ((first, one), (second, other))
+    )
+    return np.where(second_turns, first[OPPOSITE], first) * np.where(first_turns, second[OPPOSITE], second)
 
 
 def _all_labels(first: BoundedFigures, second: BoundedFigures) -> Labels:

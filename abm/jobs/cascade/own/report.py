@@ -95,11 +95,15 @@ class StagesReport(JobReport):
         names = [name for name in self._stages if len(self._of(name, self._everyone))]
         section.figure("stages", "Each stage in each year, with ranges", self._lines(names[:_MOST_PANELS]))
         years = sorted(self._everyone["year"].unique())
-        rare = {*years[-_YEARS_SHOWN:], self._year}  # and those of a stage that is known in only a few
+        chosen = {
+            years[0],
+            *years[-_YEARS_SHOWN:],
+            self._year,
+        }  # and those of a stage that is known in only a few
         for _, rows in self._everyone.groupby("indicator"):
-            rare |= set(rows["year"]) if len(rows) <= _YEARS_SHOWN else set()
+            chosen |= set(rows["year"]) if len(rows) <= _YEARS_SHOWN else set()
         shown = {
-            str(y): self._everyone[self._everyone["year"] == y] for y in years if y in rare or y % 5 == 0
+            str(y): self._everyone[self._everyone["year"] == y] for y in years if y in chosen or y % 5 == 0
         }
         section.table("By year, with ranges", self._table("Year", shown, names))
         if shares := [share for share in map(SHARE.format, names) if len(self._of(share, self._everyone))]:
@@ -108,10 +112,8 @@ class StagesReport(JobReport):
 
     def _by_group(self) -> Iterator[ReportSection]:
         """Yield a table for each column that a stage is by, in the headline year or else in its last."""
-        rows, section = (
-            self._rows[self._n_keys == 1],
-            ReportSection("By group", indicators=list(self._stages)),
-        )
+        rows = self._rows[self._n_keys == 1]
+        section = ReportSection("By group", indicators=list(rows["indicator"].unique()))
         if rows.empty:
             return
         split = rows["group"].str.partition("=")
@@ -146,12 +148,11 @@ class StagesReport(JobReport):
                 "the model of Ali et al. 2015. Their bounds hold the middle 95% of "
                 f"{counted(n_replicates, 'draw')} from its priors."
             )
-        formulas = {
-            "Name": list(stages),
-            "Stage": [self.words.label(name) if name in self._stages else "a working" for name in stages],
-            "Formula": [stage.formula or "as given" for stage in stages.values()],
-        }
-        section.table("How each stage is worked out", pd.DataFrame(formulas))
+        formulas = [
+            f"{name} = {' '.join(stage.formula.split())}" if stage.formula else f"{name} is given."
+            for name, stage in stages.items()
+        ]
+        section.points("How each stage is worked out", formulas)
         return section
 
     def sheets(self) -> Iterator[Worksheet]:

@@ -72,8 +72,8 @@ def read_shares(sheet: Sheet, schema: TableSchema) -> BoundedFigures | None:
     sheet, columns = _with_columns_named(sheet, schema)
     if sheet.table.add_over:
         raise sheet.stop("holds shares, which cannot be added up. Remove the option `add_over`.")
-    rows = _keys(sheet, columns)
-    rows[_BOUNDED] = _figures(sheet, _SHARE).to_numpy()
+    figures = _figures(sheet, _SHARE)
+    rows = _keys(sheet, columns).join(figures)
     if sheet.faulty:
         return None
     if (rows["value"] > 1.5).any() and not sheet.table.multiply_by:
@@ -159,8 +159,9 @@ def _keys(sheet: Sheet, columns: dict[str, str]) -> pd.DataFrame:
         sheet.fault(
             repeated, sheet.figure_columns[0], f"{problem} Keep one row, or add them.", FaultKind.GAPS
         )
-    sheet.mark_used([*added, *map(values.heading, sheet.table.where)])
-    sheet.note_unused_columns()
+    sheet.mark_used(added)
+    if not (sheet.table.where or sheet.table.columns):  # or else other settings may use the rest
+        sheet.note_unused_columns()
     return rows.drop(columns=[ours for ours in rows if columns[ours] in added and ours != YEAR])
 
 

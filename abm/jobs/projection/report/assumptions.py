@@ -24,17 +24,21 @@ def assumptions(result: Result) -> ReportSection:
 
 
 def _what_is_uncertain(result: Result) -> str:
-    settings = dict.fromkeys(setting_in_words(setting_of(name)) for name in result["parameters"].columns[1:])
+    settings = dict.fromkeys(_in_words(setting_of(name), result) for name in result["parameters"].columns[1:])
     if not settings:
         return "Every setting is taken as exact."
     return f"These are uncertain, and any other setting is taken as exact: {'; '.join(settings)}."
+
+
+def _in_words(setting: str, result: Result) -> str:
+    return setting_in_words(setting).replace("future diagnoses", f"future {result.study.diagnoses.entrants}")
 
 
 def uncertainty(result: Result) -> Iterator[ReportSection]:
     if len(drawn := uncertain_settings(result)):
         section = ReportSection("Uncertain settings", is_technical=True)
         cells = {
-            "Meaning": [capitalised(setting_in_words(name)) for name in drawn["Setting"]],
+            "Meaning": [capitalised(_in_words(name, result)) for name in drawn["Setting"]],
             "Median": drawn["Median"].map("{:z.3g}".format),
             "95% range": [
                 "{:z.3g} to {:z.3g}".format(*ends) for ends in drawn[["Lower", "Upper"]].to_numpy()
@@ -51,7 +55,8 @@ def uncertain_settings(result: Result) -> pd.DataFrame:
 
 def _structure(result: Result) -> Iterator[str]:
     study, last_known = result.study, result.details["last_known_year"]
-    follows, are_diagnoses = study.diagnoses.future.follows, study.diagnoses.entrants == "diagnoses"
+    follows = [state.partition(":")[2] for state in study.diagnoses.future.follows or ()]
+    are_diagnoses = study.diagnoses.entrants == "diagnoses"
     if last_known < study.run.years[1] and study.diagnoses.file:
         like = (
             year_span(*years)
@@ -63,8 +68,9 @@ def _structure(result: Result) -> Iterator[str]:
             if study.transmission
             else "Their number follows from an assumed path of infections"
             if study.undiagnosed
-            else "Their number rises and falls with the people in the whole area who are in the states "
-            f"{listing(follows)}, and nobody at risk is used up"
+            else "Their number rises and falls with the people in the whole area who are in the "
+            f"{'states' if follows[1:] else 'state'} {listing(map(repr, follows))}, and nobody at risk is "
+            "used up"
             if follows
             else "Their number follows the trend of those years in each region and age group, which fades"
             if study.diagnoses.future.method == "trend"

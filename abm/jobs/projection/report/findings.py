@@ -35,7 +35,7 @@ def findings(view: ProjectionView) -> list[str]:
 def indicators_in_findings(view: ProjectionView) -> list[str]:
     limited = view.result["capacity"]["service"] if "capacity" in view.result else ()
     needs = [*_main_need(names.demands_of(view.study)), *map(names.SHORTFALL.format, limited)]
-    return ["living", *names.undiagnosed_of(view.study), *needs, *view.study.report.goals]
+    return [view.study.report.headline, *names.undiagnosed_of(view.study), *needs, *view.study.report.goals]
 
 
 def _main_need(demands: list[str]) -> list[str]:
@@ -44,7 +44,9 @@ def _main_need(demands: list[str]) -> list[str]:
 
 def _people(view: ProjectionView) -> Iterator[str]:
     words, (base, last) = view.words, (view.base, view.last)
-    then, now = (view.total("living", year) for year in (base, last))
+    name = view.study.report.headline
+    people = view.study.people if name == "living" else f"people counted as “{words.label(name)}”"
+    then, now = (view.total(name, year) for year in (base, last))
     verb = "there are projected to be" if last > view.last_observed_year else "there were"
     span = f" (95% range {words.interval(now)})" if words.interval(now) and now.lower != now.upper else ""
     earlier = words.in_prose(then, has_range=False)
@@ -53,7 +55,7 @@ def _people(view: ProjectionView) -> Iterator[str]:
     if before and _is_shown(then, now) and then.median and (growth := round(now.median / then.median - 1, 2)):
         before += f": {'a rise' if growth > 0 else 'a fall'} of {abs(growth):.0%}"
     if how_many := words.in_prose(now, "about", has_range=False):
-        yield f"At the end of {last} {verb} {how_many} {view.study.people}{span}{before}."
+        yield f"At the end of {last} {verb} {how_many} {people}{span}{before}."
 
 
 def _older_people(view: ProjectionView) -> Iterator[str]:
@@ -125,7 +127,7 @@ def _needs(view: ProjectionView) -> Iterator[str]:
 def _scenarios(view: ProjectionView) -> Iterator[str]:
     study = view.study
     if (differences := view.result.contents.get("differences")) is not None and not study.transmission:
-        indicator = next(iter(study.report.goals), names.UNDIAGNOSED if study.undiagnosed else "living")
+        indicator = names.UNDIAGNOSED if study.undiagnosed else study.report.headline
         rows = differences[(differences["indicator"] == indicator) & (differences["year"] == view.last)]
         rows = rows[(rows["level"] == "total") & is_whole(rows)].dropna(subset="median")
         largest = rows[rows["median"] != 0].sort_values("median", key=abs, ascending=False, kind="stable")

@@ -23,7 +23,10 @@ def about_ranges(result: Result) -> str:
             "The ranges allow only for chance, blanks in the records and any uncertain settings. They do not "
             "allow for errors in the model itself."
         )
-    parts = {"death rates": ranges["death_rates"], "future diagnoses": ranges["diagnoses"]}
+    parts = {
+        "death rates": ranges["death_rates"],
+        f"future {result.study.diagnoses.entrants}": ranges["diagnoses"],
+    }
     unsure = [name for name, is_so in parts.items() if is_so]
     exact = [name for name, is_so in parts.items() if is_so is False]
     text = "The ranges allow for " + _and(

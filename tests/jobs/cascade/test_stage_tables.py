@@ -1,0 +1,65 @@
+import pytest
+
+import abm
+from tests.jobs.cascade.own_stages import bounded, cascade_of, stage, values
+from tests.jobs.surveillance.helpers import said
+from tests.studies import assert_fault
+
+SHARED = 'cascade.shares.p = "p.csv"\n' + stage("x", "n * p")
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "year,sex,count\n2020,M,1000\n2020,F,2000\n2021,M,3000\n2021,F,4000\n",
+        "Year,Males,Females,Total\n2020,1000,2000,3000\n2021,3000,4000,7000\n",
+        "Sex;2020;2021\nmen;1 000;3 000\nwomen;2 000;4 000\nAll;3 000;7 000\n",
+        "year,sex,Number (thousands),notes\n2020,M,1,a\n2020,F,2,b\n2021,M,3,c\n2021,F,4,d\n",
+        "year,sex,other,n\n2020,M,9,1000\n2020,F,8,2000\n2021,M,7,3000\n2021,F,6,4000\n",
+    ],
+)
+def test_layouts_of_one_table_give_the_same_counts(tmp_path, table):
+    found = cascade_of(tmp_path, stage("n"), n=table)
+    assert values(found, "n") == {2020: 3000, 2021: 7000}
+    assert values(found, "n", sex="female") == {2020: 2000, 2021: 4000}
+    assert not found.warnings
+
+
+def test_shares_fill_their_years_and_counts_do_so_only_if_asked(tmp_path):
+    tables = {"n": "year,count\n2000,100\n2002,100\n2004,300\n", "p": "year,percent\n2001,10\n2003,30\n"}
+    assert values(cascade_of(tmp_path, SHARED, **tables), "x") == {2000: 10, 2002: 20, 2004: 90}
+    asked = 'cascade.counts.n = { path = "n.csv", interpolate = ["year"] }\n'
+    assert values(cascade_of(tmp_path, asked + SHARED, **tables), "x")[2003] == 60
+
+
+def test_ages_are_chosen_and_take_the_share_of_their_wider_group(tmp_path):
+    people = "year,age,count\n" + "".join(f"2020,{age},10\n" for age in range(60))
+    found = cascade_of(
+        tmp_path, "cascade.ages = [15, 29]\n" + SHARED, n=people, p="age,rate\n0-19,0.1\n20+,0.5\n"
+    )
+    assert bounded(found, "x") == [55] * 3
+    assert values(found, "x", age_group="19") == {2020: 1}
+
+
+def test_a_total_that_is_more_than_its_parts_is_warned_of(tmp_path):
+    found = cascade_of(tmp_path, stage("n"), n="year,sex,count\n2020,m,100\n2020,f,100\n2020,total,230\n")
+    assert values(found, "n") == {2020: 200}
+    assert said(found.warnings, "not the sum of its rows by 'sex'")
+
+
+@pytest.mark.parametrize(
+    ("n", "p", "parts"),
+    [
+        ("year,disease,count\n2020,B,1\n2020,C,2\n", "share\n0.1\n", ["'disease'", "cascade.by", "where"]),
+        ("year,count\n2020,1\n2020,2\n", "share\n0.1\n", ["n.csv, row 3", "twice"]),
+        ("year,count\n2020,<5\n", "share\n0.1\n", ["n.csv, row 2", "not a number"]),
+        ("year,count\n2020,9\n", "share,lower\n0.1,0.2\n", ["p.csv, row 2", "wrong side"]),
+        ("year,count\n2020,9\n", "sex,share\nm,0.1\nf,0.2\n", ["p, which is by sex", "'all'"]),
+        ("year,state,count\n2020,N,1\n2020,S,2\n", "state,share\nN,0.1\nW,0.2\n", ["p for state 'S'"]),
+        ("count\n5\n", "share\n0.1\n", ["cascade.years"]),
+    ],
+)
+def test_faults_name_the_place_and_the_fix(tmp_path, n, p, parts):
+    with pytest.raises(abm.InputError) as raised:
+        cascade_of(tmp_path, SHARED, n=n, p=p)
+    assert_fault(raised.value.faults, *parts)
