@@ -41,7 +41,7 @@ def table_of_keys(section: str, schema: Node | None = None) -> str:
 def _rows(key: str, node: Node, definitions: Node) -> Iterator[str]:
     default = json.dumps(node["default"]) if node.get("default") not in (None, "", []) else ""
     default = f"`{default}`" if 0 < len(default) < _LONGEST_DEFAULT else node.get("$comment", "")
-    yield f"| `{key}` | {_takes(node)} | {default} | {node['description']} |"
+    yield f"| `{key}` | {_takes(node)} | {default} | {' '.join(node['description'].split())} |"
     for path, section in _sections(node, key):
         for name, inner in definitions[section]["properties"].items():
             yield from _rows(f"{path}.{name}", inner, definitions)

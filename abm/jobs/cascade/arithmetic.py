@@ -130,6 +130,9 @@ def combined(operator: str, first: BoundedFigures, second: BoundedFigures, warn:
         first, second = _with_common_columns(first, second, warn)
         labels = _all_labels(first, second)
     values = _calculated(operator, first, second, labels)
+    for people, share in ((first, second), (second, first)) if operator == "*" else ():
+        if people.unit == "count" and share.is_known:  # a group with nobody in it needs no share
+            values = np.where(people.laid_out(labels) == 0, 0, values)
     return BoundedFigures(values, "share" if is_ratio else unit, labels)
 
 

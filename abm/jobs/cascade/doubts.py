@@ -30,7 +30,7 @@ def warnings_about_parts(stages: Mapping[str, Stage], found: Mapping[str, Bounde
 def warnings_about_years(
     stages: Mapping[str, Stage], found: Mapping[str, BoundedFigures], inputs: Inputs, reported: range
 ) -> Iterator[str]:
-    """Yield a warning for each stage that is never known, and each running total that misses some years."""
+    """Yield a warning for each stage that is not known in all or in part, or misses years of its inputs."""
     totals = running_totals(stages)
     for name, stage in stages.items():
         years = known_years(found[name])
@@ -39,6 +39,14 @@ def warnings_about_years(
             for source in sorted({name, *sources_of(name, stages)})
             if source in inputs and inputs[source].unit == "count" and YEAR in inputs[source].labels
         }
+        patchy = (
+            set(years) & set(_years_where(found[name], np.isnan(found[name].values[VALUE]))) & {*reported}
+        )
+        if patchy and stage.kind != "working":
+            yield (
+                f"In {listing(sorted(patchy))}, the stage {name!r} is not known for some groups, and so has "
+                "no total. Fill in the blanks and the missing rows of its inputs, if only as 0."
+            )
         if not set(years) & set(reported):
             if stage.kind != "working":
                 yield f"The stage {name!r} is not known in any year. Check that its inputs share some years."

@@ -63,3 +63,21 @@ def test_faults_name_the_place_and_the_fix(tmp_path, n, p, parts):
     with pytest.raises(abm.InputError) as raised:
         cascade_of(tmp_path, SHARED, n=n, p=p)
     assert_fault(raised.value.faults, *parts)
+
+
+def test_districts_within_states_need_no_shares_for_the_other_states(tmp_path):
+    rows = "state,district,{}\nN,a,{}\nN,b,{}\nS,c,{}\n"
+    tables = {"n": rows.format("count", 10, 20, 40), "p": rows.format("share", 0.1, 0.2, 0.5)}
+    found = cascade_of(tmp_path, "cascade.years = [2020, 2020]\n" + SHARED, **tables)
+    assert [values(found, "x", region=region)[2020] for region in ("all", "N", "c")] == [25, 5, 20]
+
+
+def test_blanks_are_warned_of(tmp_path):
+    tables = {
+        "n": "year,sex,count\n2020,m,10\n2020,f,\n2021,m,10\n2021,f,10\n",
+        "p": "year,sex,share\n2020,m,0.1\n2020,f,0.2\n2021,m,0.3\n2021,f,\n",
+    }
+    found = cascade_of(tmp_path, SHARED, **tables)
+    assert values(found, "x") == {2021: 5}
+    assert said(found.warnings, "In 2020, the stage 'x' is not known for some groups")
+    assert said(found.warnings, "p has no value in 2021 for some groups")

@@ -79,6 +79,13 @@ def _read_chlamydia(loader: PeopleLoader, cascade: Cascade) -> ChlamydiaCounts |
 def _in_every_year(share: BoundedFigures, years: range, loader: PeopleLoader) -> BoundedFigures:
     if YEAR not in share.labels:
         return share
+    is_blank = np.isnan(share.values[VALUE]).reshape(len(share.labels[YEAR]), -1)
+    is_gap = is_blank & ~is_blank.all(axis=0) & ~is_blank.all(axis=1, keepdims=True)
+    if gaps := [year for year, cells in zip(share.labels[YEAR], is_gap, strict=True) if cells.any()]:
+        loader.findings.warnings.append(
+            f"cascade.shares.{share.name} has no value in {listing(gaps)} for some groups, which take theirs "
+            "from their nearest years. Check for blanks, and that each group is spelt alike in every year."
+        )
     first, last = share.labels[YEAR][0], share.labels[YEAR][-1]
     if years[0] < first or last < years[-1]:
         loader.findings.notes.append(
