@@ -39,9 +39,8 @@ def warnings_about_years(
             for source in sorted({name, *sources_of(name, stages)})
             if source in inputs and inputs[source].unit == "count" and YEAR in inputs[source].labels
         }
-        patchy = (
-            set(years) & set(_years_where(found[name], np.isnan(found[name].values[VALUE]))) & {*reported}
-        )
+        with_blanks = _years_where(found[name], np.isnan(found[name].values[VALUE]))
+        patchy = set(years).intersection(with_blanks, reported)
         if patchy and stage.kind != "working":
             yield (
                 f"In {listing(sorted(patchy))}, the stage {name!r} is not known for some groups, and so has "

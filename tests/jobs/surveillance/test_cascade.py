@@ -5,7 +5,7 @@ from scipy import stats
 from statsmodels.stats.proportion import proportion_confint
 
 import abm
-from abm.jobs.cascade import intervals
+from abm.jobs.cascade.hiv import intervals
 from tests.jobs.surveillance.helpers import EPIDEMIC, STUDY, by_year, estimate, said
 from tests.studies import THREE_AREAS, assert_fault
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from abm.indicators import Headcount, Indicator, PopulationRate, Unit, proportion
-from abm.jobs.cascade import intervals
+from abm.jobs.cascade.hiv import intervals
 from abm.study.indicators import LIVING_WITH_HIV, WITH_THE_UNDIAGNOSED
 
 

@@ -6,7 +6,7 @@ import pandas as pd
 from abm.faults import Findings, InputError, listing
 from abm.inputs.geography import Geography
 from abm.inputs.yearly_counts import CD4_BANDS
-from abm.jobs.cascade import intervals
+from abm.jobs.cascade.hiv import intervals
 from abm.jobs.cascade.hiv.denominators import Denominators
 from abm.jobs.surveillance.inputs import CascadeInputs
 from abm.jobs.surveillance.notifications import Notifications, has_aids_at_diagnosis
