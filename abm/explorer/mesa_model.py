@@ -253,7 +253,7 @@ class HIVModel(mesa.Model):
         return {
             s.indicator: value
             for s, value in zip(all_series, latest, strict=True)
-            if s == Series(s.indicator) and s.indicator not in self._engine.layout.in_no_table
+            if s == Series(s.indicator) and s.indicator not in self._engine.layout.not_in_results
         }
 
 

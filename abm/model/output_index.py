@@ -97,7 +97,7 @@ class OutputIndex:
         self.sexes = SEXES[: inputs.coverage.n_sexes]
         self.counts = counts_of(inputs.study)
         self.unreported = unreported_of(inputs.study)
-        self.in_no_table = [*self.unreported, *["living_with_aids"] * (not inputs.study.is_of_hiv)]
+        self.not_in_results = [*self.unreported, *["living_with_aids"] * (not inputs.study.is_of_hiv)]
         self.ratios = [*ratios_of(inputs.study), *shortfalls_of(inputs.capacities), *self.unreported]
         self._study, self._duration_bands = inputs.study, inputs.duration_bands
         self.regions: list[Region] = []

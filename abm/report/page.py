@@ -38,9 +38,7 @@ def render(report: JobReport, findings: list[str]) -> str:
         result=report.result,
         title=report.title(),
         subtitle=subtitle,
-        about=study.title
-        if study.infection.casefold() in study.title.casefold()
-        else f"{study.title}: {study.people}",
+        about=report.about(),
         is_synthetic=bool(synthetic_notice(study)),
         notices=notices,
         findings=findings,

@@ -29,6 +29,12 @@ class JobReport:
     def subtitle(self) -> str:
         return self.study.description
 
+    def about(self) -> str:
+        """Return what heads a table that is copied or saved from the page."""
+        study = self.study
+        is_named = study.infection.casefold() in study.title.casefold()
+        return study.title if is_named else f"{study.title}: {study.people}"
+
     def notices(self) -> list[str]:
         """Return what a reader must know before any figure."""
         return []

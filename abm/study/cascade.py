@@ -19,7 +19,7 @@ from abm.study.formulas import FormulaTree, names_in, parse_formula
 from abm.study.section import Names, Number, Positive, Section, Table, Text, Year, YearSpan
 
 ESTIMATED_INFECTIONS = "estimated_infections"  # what formulas call the result of [cascade.chlamydia]
-MOST_PEOPLE, HIGHEST_SHARE = 1e10, 100.0  # a "share" may be a rate or a multiple
+MOST_PEOPLE, HIGHEST_SHARE = 9e9, 100.0  # a "share" may be a rate or a multiple
 
 
 class Bounded(Section):

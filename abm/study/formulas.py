@@ -106,3 +106,10 @@ def terms_of_sum(tree: FormulaTree, sign: int = 1) -> list[tuple[FormulaTree, in
         first, second = tree.operands
         return terms_of_sum(first, sign) + terms_of_sum(second, sign if tree.name == "+" else -sign)
     return [(tree, sign)]
+
+
+def factors_of(tree: FormulaTree) -> list[FormulaTree]:
+    """Return what a formula multiplies and divides. One that is no product is its only factor."""
+    if isinstance(tree, Operation) and tree.name in ("*", "/"):
+        return [factor for operand in tree.operands for factor in factors_of(operand)]
+    return [tree]

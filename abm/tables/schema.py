@@ -36,8 +36,8 @@ _KEYS: Synonyms = {
         "gender(code)?",
         f"(sex|gender|{vocabulary.SEX.pattern}){_FOOTNOTE}",
     ),
-    "lower": ("(ci|smr)?(95)?(lower|low|lo|lb|lcl|lci)(95)?(ci|bound|limit)?",),
-    "upper": ("(ci|smr)?(95)?(upper|high|hi|ub|ucl|uci)(95)?(ci|bound|limit)?",),
+    "lower": ("(ci|smr)?(95(percent)?(ci)?)?(lower|low|lo|lb|lcl|lci)(95(percent)?)?(ci|bound|limit)?",),
+    "upper": ("(ci|smr)?(95(percent)?(ci)?)?(upper|high|hi|ub|ucl|uci)(95(percent)?)?(ci|bound|limit)?",),
     "value": ("obsvalue|valor|valeur|valore|wert|waarde|nilai|значение",),
 }
 YEAR_AGE_AND_SEX = {

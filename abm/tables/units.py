@@ -103,6 +103,8 @@ def _labels_by_row(sheet: Sheet, column: str, is_main: bool) -> list[Coded]:
     for name in describing_columns(sheet) if is_main else ():
         codes, texts = sheet.peek(name)
         is_power = re.fullmatch("unit_?mult(iplier)?", name)
+        if not vocabulary.UNIT.found_in(name):  # elsewhere, a bare 1000 is a figure
+            texts = ["" if re.fullmatch(r"[1-9][\d,. ]*", text) else text for text in texts]
         labels.append(Coded(codes, [_POWERS_OF_TEN.get(text, text) for text in texts] if is_power else texts))
     if column in sheet.headings_across:
         headings = Coded.of(sheet.headings_across[column])

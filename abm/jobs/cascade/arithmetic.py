@@ -1,6 +1,6 @@
 """Counts and shares with their bounds, by any columns, and how they are added and multiplied.
 
-An upper bound takes the favourable bound of every input at once, and a lower bound the others.
+An upper bound takes whichever bound of each input raises it, all at once; and a lower bound the others.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -39,7 +39,7 @@ class BoundedFigures:
 
     @classmethod
     def number(cls, value: float) -> Self:
-        return cls(np.full(3, value), "number", name=f"{value:g}")
+        return cls(np.full(3, value), "number", name=f"the number {value:g}")
 
     @property
     def is_known(self) -> bool:
@@ -83,19 +83,20 @@ class BoundedFigures:
         for column, own in self.labels.items():
             if own != labels[column]:
                 with_zero = np.insert(values, len(own), 0, self.axis(column))
-                values = with_zero.take(self._positions(column, labels[column]), self.axis(column))
+                values = with_zero.take(self.positions(column, labels[column]), self.axis(column))
         values = values.transpose(0, *(self.axis(column) for column in labels if column in self.labels))
         values = values.reshape(3, *(len(its) if c in self.labels else 1 for c, its in labels.items()))
         return np.broadcast_to(values, (3, *map(len, labels.values())))
 
-    def _positions(self, column: str, wanted: Sequence[str]) -> list[int]:
+    def positions(self, column: str, wanted: Sequence[str]) -> list[int]:
+        """Return the row for each label. For one that a count lacks, that is the one past its last."""
         own = self.labels[column]
         position = {fold(label): n for n, label in enumerate(own)}
         if self.unit == "count":
             return [position.get(fold(label), len(own)) for label in wanted]
         found = []
         for label in wanted:
-            holding = [band for band in own if column == AGE and _holds(band, label)]
+            holding = [band for band in own if column == AGE and _covers_ages(band, label)]
             if not (fits := [fit for fit in (fold(label), *holding, ALL) if fit in position]):
                 raise Mismatch(
                     f"needs {self.name} for {column} {label!r}, which has no row. Add one, or a row for "
@@ -105,7 +106,8 @@ class BoundedFigures:
         return found
 
 
-def _holds(band: str, other: str) -> bool:
+def _covers_ages(band: str, other: str) -> bool:
+    """Whether an age group has all the ages of another."""
     if ALL in (band, other) or not (band[0].isdigit() and other[0].isdigit()):
         return False
     (youngest, oldest), (first, last) = age_range(band), age_range(other)
@@ -125,7 +127,7 @@ def combined(operator: str, first: BoundedFigures, second: BoundedFigures, warn:
         labels = _all_labels(first, second)
     elif operator in ("*", "/") and not is_ratio:
         labels = (first if first.unit == "count" else second).labels
-        first, second = (_for_people_by(labels, one) for one in (first, second))
+        first, second = (_matched_to(labels, one, warn) for one in (first, second))
     else:
         first, second = _with_common_columns(first, second, warn)
         labels = _all_labels(first, second)
@@ -133,7 +135,8 @@ def combined(operator: str, first: BoundedFigures, second: BoundedFigures, warn:
     for people, share in ((first, second), (second, first)) if operator == "*" else ():
         if people.unit == "count" and share.is_known:  # a group with nobody in it needs no share
             values = np.where(people.laid_out(labels) == 0, 0, values)
-    return BoundedFigures(values, "share" if is_ratio else unit, labels)
+    name = next((one.name for one in (first, second) if one.unit == unit), first.name)
+    return BoundedFigures(values, "share" if is_ratio else unit, labels, name)
 
 
 def _calculated(operator: str, one: BoundedFigures, other: BoundedFigures, labels: Labels) -> np.ndarray:
@@ -146,8 +149,8 @@ def _calculated(operator: str, one: BoundedFigures, other: BoundedFigures, label
         return np.where(np.isnan(first[VALUE]), second, first)
     if operator == "/":
         second = 1 / np.where(second == 0, np.nan, second)[OPPOSITE]
-    # A negative factor turns the other's bounds round. The Kirby Institute's method takes a share to be
-    # positive, though 1 less the death rate was not in HIV's first years.
+    # A negative factor turns the other's bounds round. A share never does, as in the Kirby Institute's
+    # method, where 1 - death_rate is below 0 in HIV's first years.
     first_turns, second_turns = (
         (x[VALUE] < 0) & (of.unit != "share") for x, of in ((first, one), (second, other))
     )
@@ -166,17 +169,39 @@ def _all_labels(first: BoundedFigures, second: BoundedFigures) -> Labels:
     return labels
 
 
-def _for_people_by(labels: Labels, share: BoundedFigures) -> BoundedFigures:
-    """Return a share without the columns that its people are not divided by."""
-    for column in [column for column in share.labels if column not in labels]:
-        own = share.labels[column]
+def _matched_to(people: Labels, share: BoundedFigures, warn: Warn) -> BoundedFigures:
+    """Return a share by only the columns of the people whom it applies to. Their own count is unchanged."""
+    for column, own in share.labels.items():
+        if column in people:
+            _check_stand_ins(column, people[column], share, warn)
+            continue
         if ALL not in own and len(own) > 1:
             raise Mismatch(
                 f"applies {share.name}, which is by {column}, to people who are not counted by {column}. "
                 f"Give it a row for {ALL!r}, or weigh its rows, as in sum(weights * shares, {column})."
             )
+        others = [c for c in people if c not in (*share.labels, SEX, AGE) and column not in (SEX, AGE)]
+        if len(own) > 1 and others:
+            warn(
+                f"takes the overall row of {share.name}, which is by {column}, since its people are by "
+                f"{listing(others)}. If those are the same thing, give both columns one heading."
+            )
         share = share.only(column, ALL if ALL in own else own[0])
     return share
+
+
+def _check_stand_ins(column: str, wanted: tuple[str, ...], share: BoundedFigures, warn: Warn) -> None:
+    """Warn if a share's overall row stands in for some labels while other rows of it go unused."""
+    own = share.labels[column]
+    if ALL in own:
+        taken = {label: own[n] for label, n in zip(wanted, share.positions(column, wanted), strict=True)}
+        lacking, unused = [x for x in wanted if taken[x] == ALL], [x for x in own if x not in taken.values()]
+        if lacking and unused:
+            warn(
+                f"takes the overall row of {share.name} for {column} {listing(map(repr, lacking))}, and "
+                f"does not use its rows for {listing(map(repr, unused))}. Check that both tables name their "
+                "groups alike."
+            )
 
 
 def _with_common_columns(
@@ -193,8 +218,8 @@ def _with_common_columns(
                 "counts people too, move it to [cascade.counts]."
             )
     for one, other in ((first, second), (second, first)):
-        if lost := [column for column in one.labels if column not in other.labels]:
-            warn(f"is not given by {listing(lost)}, since {other.name} is not.")
+        if lost := [column for column, its in one.labels.items() if column not in other.labels and its[1:]]:
+            warn(f"is given only in all, and not by {listing(lost)}, since {other.name} has no such column.")
         for column in (c for c in one.labels if c in other.labels and one.labels[c] != other.labels[c]):
             _check_labels(column, one, other, warn)
     return first.summed_to(second.labels), second.summed_to(first.labels)
@@ -203,7 +228,7 @@ def _with_common_columns(
 def _check_labels(column: str, one: BoundedFigures, other: BoundedFigures, warn: Warn) -> None:
     known = set(map(fold, other.labels[column]))
     lacking = [label for label in one.labels[column] if fold(label) not in known]
-    if column == AGE and any(_holds(band, label) for band in lacking for label in other.labels[column]):
+    if column == AGE and any(_covers_ages(band, label) for band in lacking for label in other.labels[column]):
         raise Mismatch(
             f"combines {one.name} and {other.name}, whose age groups differ. Use the same groups, or add "
             f"one of them up, as in sum(people, {AGE})."

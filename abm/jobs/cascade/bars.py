@@ -13,7 +13,7 @@ from abm.study.schema import Study
 def stage_bars(rows: pd.DataFrame, study: Study, words: Wording) -> go.Figure:
     """Return a bar for each row's stage, with its range. Stocks and flows have a colour each."""
     labels = ["<br>".join(map(plain, textwrap.wrap(words.label(name), 30))) for name in rows["indicator"]]
-    rows = rows.assign(place=range(len(rows)), is_flow=[words.declared(x).is_flow for x in rows["indicator"]])
+    rows = rows.assign(label=labels, is_flow=[words.declared(x).is_flow for x in rows["indicator"]])
     figure = new_figure(study, 110 + 45 * len(rows))
     for is_flow, alike in rows.groupby("is_flow"):
         lengths = {
@@ -22,7 +22,7 @@ def stage_bars(rows: pd.DataFrame, study: Study, words: Wording) -> go.Figure:
         }
         figure.add_bar(
             name="During the year" if is_flow else "On 31 December",
-            y=alike["place"].tolist(),
+            y=alike["label"].tolist(),
             x=alike["value"].tolist(),
             error_x=lengths | {"color": "black"},
             hovertext=[plain(words.with_range(row)) for row in alike.itertuples()],
@@ -31,4 +31,4 @@ def stage_bars(rows: pd.DataFrame, study: Study, words: Wording) -> go.Figure:
             marker={"color": ORANGE if is_flow else BLUE, "opacity": 0.7},
         )
     figure.update_layout(barmode="overlay").update_xaxes(title="People", tickformat=",~r")
-    return figure.update_yaxes(autorange="reversed", tickvals=rows["place"].tolist(), ticktext=labels)
+    return figure.update_yaxes(autorange="reversed", type="category", categoryarray=labels)

@@ -15,6 +15,7 @@ from abm.jobs.cascade.arithmetic import (
     YEAR,
     BoundedFigures,
     Mismatch,
+    Warn,
     combined,
     summed,
 )
@@ -66,7 +67,7 @@ class _Calculation:
             )
         for bound, key in ((LOWER, "lower"), (UPPER, "upper")):
             if key in formulas:
-                found = _with_bound(found, bound, self._of(formulas[key], year))
+                found = _with_bound(found, bound, self._of(formulas[key], year), self._warn)
         if stage.kind != "working":
             if (found.values[VALUE] < -ROUNDING).any():
                 self.years_below_zero.setdefault(name, []).append(year)
@@ -107,12 +108,16 @@ class _Calculation:
             self._findings.warnings.append(warning)
 
 
-def _with_bound(figures: BoundedFigures, bound: int, source: BoundedFigures) -> BoundedFigures:
+def _with_bound(figures: BoundedFigures, bound: int, source: BoundedFigures, warn: Warn) -> BoundedFigures:
     """Return the figures with one bound taken from others."""
     if lacking := [column for column in figures.labels if column not in source.labels]:
         raise Mismatch(f"is by {listing(lacking)}, and the formula for its bound is not. Make them alike.")
     values = figures.values.copy()
     values[bound] = source.summed_to(figures.labels).laid_out(figures.labels)[bound]
+    widest = (np.minimum if bound == LOWER else np.maximum)(values[bound], values[VALUE])
+    if (abs(widest - values[bound]) > ROUNDING).any():
+        warn("has a bound on the wrong side of its value, which is used instead. Check `lower` and `upper`.")
+    values[bound] = widest
     return replace(figures, values=values)
 
 

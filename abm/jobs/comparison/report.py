@@ -46,7 +46,9 @@ class ComparisonReport(JobReport):
         study = self.study
         return [
             "living",
-            *names.OLDER,
+            study.report.headline,
+            *study.report.goals,
+            *(names.OLDER if study.report.ages_and_sexes else ()),
             "diagnoses",
             "deaths",
             names.UNDIAGNOSED,

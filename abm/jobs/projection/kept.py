@@ -50,7 +50,7 @@ class KeptFigures:
         known = [
             name
             for name in dict.fromkeys(s.indicator for s in self._series)
-            if name not in layout.in_no_table
+            if name not in layout.not_in_results
         ]
         for name in set(wanted or ()) - set(known):
             advice = "Keep `living`, and divide." if name == names.PER_100K else suggest(name, known)

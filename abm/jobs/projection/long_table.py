@@ -52,7 +52,7 @@ class ProjectionTable(LongTable):
         """Wrap the statistics: for each scenario and year, an array by [column, series, region]."""
         self._columns, self._scenarios, self._first_year = columns, scenarios, first_year
         self._series = pd.DataFrame(all_series(layout)).apply(_in_categories)
-        self._series["indicator"] = self._series["indicator"].cat.remove_categories(layout.in_no_table)
+        self._series["indicator"] = self._series["indicator"].cat.remove_categories(layout.not_in_results)
         self._regions = pd.DataFrame(layout.regions).apply(_in_categories)
 
     def blocks(self) -> Iterator[pd.DataFrame]:

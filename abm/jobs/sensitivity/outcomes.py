@@ -53,7 +53,7 @@ class Outcomes:
         wanted, layout, faults = engine.study.sensitivity, engine.layout, list[str]()
         self._series, scenarios = all_series(layout), wanted.scenarios or engine.scenarios
         indicators = list(
-            dict.fromkeys(s.indicator for s in self._series if s.indicator not in layout.in_no_table)
+            dict.fromkeys(s.indicator for s in self._series if s.indicator not in layout.not_in_results)
         )
         indicators += sums_of(engine.study) if set(scenarios) - {BASELINE} else ()
         for name in set(wanted.indicators) - set(indicators):

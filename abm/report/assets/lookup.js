@@ -79,7 +79,7 @@ class Lookup {
     fillOptions(this.fields.from, this.ageEdges.map((age) => [age, age]));
     fillOptions(this.fields.to, [...this.ageEdges.slice(1).map((age) => [age - 1, age - 1]), [ALL, "any age"]]);
     fillOptions(this.fields.year, Array.from({ length: years[1] - years[0] + 1 }, (_, n) => Array(2).fill(years[0] + n)));
-    this.usual = { place: this.data.places[0].id, indicator: "living", from: ageStarts[0], to: ALL, sex: ALL, group: ALL, scenario: scenarios[0].id, year: years[1] };
+    this.usual = { place: this.data.places[0].id, indicator: this.data.headline, from: ageStarts[0], to: ALL, sex: ALL, group: ALL, scenario: scenarios[0].id, year: years[1] };
 
     for (const [name, select] of Object.entries(this.fields)) select.addEventListener("change", () => this.change(name));
     this.search.addEventListener("input", () => this.suggest());

@@ -123,7 +123,7 @@ def test_what_would_mislead_is_warned_of(tmp_path, formula, other, words):
 def test_counts_are_added_by_the_columns_that_both_have(tmp_path):
     found = cascade_of(tmp_path, stage("x", "a + b"), a=BY_SEX, b="year,count\n2020,7\n")
     assert found.table["value"].tolist() == [407]
-    assert said(found.warnings, "'x' is not given by sex, since b is not")
+    assert said(found.warnings, "not by sex, since b has no such column")
 
 
 @pytest.mark.parametrize(

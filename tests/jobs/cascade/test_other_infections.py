@@ -151,11 +151,14 @@ def test_the_report_hides_what_a_sum_would_give_away_and_keeps_text_as_text(tmp_
         + stage("in_care", "treated + monitored")
     )
     tables = {"treated": "year,count\n2020,2\n2021,40\n", "monitored": "year,count\n2020,731\n2021,800\n"}
-    cascade_of(tmp_path, text + "report.round_to = 1", **tables).save(tmp_path / "out")
+    cascade_of(tmp_path, text + stage("more", "treated / 0.1") + "report.round_to = 1", **tables).save(
+        tmp_path / "out"
+    )
     shown = pd.read_excel(tmp_path / "out/results.xlsx", "Estimates", header=None, engine="calamine")
     cells = shown[shown[1].astype(str) == "2020"][2].tolist()
     assert cells[0] == "<5"
-    assert "hidden" in cells
+    assert "hidden" in cells[1:3]
+    assert cells[3] == "hidden"
     page = visit((tmp_path / "out/report.html").as_uri())
     assert "<i>On</i> treatment: 40 during 2021" in page.inner_text("body")
     assert "HIV" not in page.inner_text("body")

@@ -56,6 +56,8 @@ def test_a_total_that_is_more_than_its_parts_is_warned_of(tmp_path):
         ("year,count\n2020,9\n", "share,lower\n0.1,0.2\n", ["p.csv, row 2", "wrong side"]),
         ("year,count\n2020,9\n", "sex,share\nm,0.1\nf,0.2\n", ["p, which is by sex", "'all'"]),
         ("year,state,count\n2020,N,1\n2020,S,2\n", "state,share\nN,0.1\nW,0.2\n", ["p for state 'S'"]),
+        ("year,state,count\n2020,N,1\n2020,S,2\n", "state,share\nN,0.1\n", ["p for state 'S'"]),
+        ("year,state,count\n2020,N,1\n2020,S,\n", "share\n0.1\n", ["No stage", "blank"]),
         ("count\n5\n", "share\n0.1\n", ["cascade.years"]),
     ],
 )
@@ -81,3 +83,42 @@ def test_blanks_are_warned_of(tmp_path):
     assert values(found, "x") == {2021: 5}
     assert said(found.warnings, "In 2020, the stage 'x' is not known for some groups")
     assert said(found.warnings, "p has no value in 2021 for some groups")
+
+
+@pytest.mark.parametrize(
+    ("table", "expected"),
+    [
+        ("Year,Estimate,Lower,Upper\n2020,1000,900,2200\n", [1000, 900, 2200]),
+        ("Year,Size,Found,Lower 95% CI,Upper 95% CI\n2020,50000,1250,900,2200\n", [1250, 900, 2200]),
+        ("Year,Lower,Upper\n2020,900,2200\n", [1550, 900, 2200]),
+        ("Year,Count,Target\n2020,700,1000\n", [700] * 3),
+        ("Year,Count,Unit\n2020,700,1000\n", [700_000] * 3),
+    ],
+)
+def test_the_value_is_found_among_other_numbers(tmp_path, table, expected):
+    assert bounded(cascade_of(tmp_path, stage("n"), n=table), "n") == expected
+
+
+def test_one_region_takes_its_own_share_and_is_known_by_name(tmp_path):
+    text = 'cascade.counts.n = { path = "n.csv", where."PHN name" = "North" }\n' + SHARED
+    n = "year,PHN name,count\n2020,North,1000\n2020,South,9000\n"
+    p = "PHN code,PHN name,share\nP1,North,0.5\nP2,South,0.95\nP0,Total,0.9\n"
+    found = cascade_of(tmp_path, text, n=n, p=p)
+    assert values(found, "x") == values(found, "x", level="phn", region="North") == {2020: 500}
+
+
+@pytest.mark.parametrize(
+    ("n", "p", "words"),
+    [
+        ("year,state,count\n2020,Viet Nam,9\n2020,B,1\n", "state,share\nVietnam,0.1\nall,0.2\n", "'Vietnam'"),
+        ("year,age,count\n2020,10-19,9\n", "age,share\n10-14,0.8\n15-19,0.9\nTotal,0.3\n", "'10-14'"),
+        ("year,state,count\n2020,A,9\n2020,B,1\n", "region,share\nA,0.1\nall,0.2\n", "one heading"),
+        (
+            "year,state,count\n2020,A,600\n2020,B,400\n2020,Oz,1100\n",
+            "share\n0.1\n",
+            "'Oz' has about as many",
+        ),
+    ],
+)
+def test_likely_mismatches_are_warned_of(tmp_path, n, p, words):
+    assert said(cascade_of(tmp_path, SHARED, n=n, p=p).warnings, words)

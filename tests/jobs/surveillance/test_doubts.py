@@ -58,7 +58,7 @@ def test_aids_in_the_year_of_an_undated_diagnosis_is_concurrent(study):
     ("setting", "words"),
     [
         ("undiagnosed_share = 0.92", "the share who are not"),
-        ("retained_share = 0.5\ntreated_share = 0.9", "than are retained"),
+        ("retained_share = 0.5\ntreated_share = 0.9", "'treated' is more than 'retained'"),
         ("emigration_scale = 2.0", "are not used"),
     ],
 )

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from abm.jobs.cascade.arithmetic import YEAR, BoundedFigures
-from abm.jobs.cascade.doubts import warnings_about_parts
 from abm.jobs.cascade.hiv.series import CascadeSeries
+from abm.jobs.cascade.plausibility import warnings_about_parts
 from abm.jobs.cascade.stages import Inputs, work_out
 from abm.jobs.surveillance.tables import Figures
 from abm.study.cascade import Stage

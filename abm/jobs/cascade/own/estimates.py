@@ -12,7 +12,7 @@ from abm.jobs.cascade.arithmetic import AGE, OPPOSITE, SEX, VALUE, YEAR, Bounded
 from abm.jobs.cascade.own.tables import is_a_place
 from abm.report.settings_in_words import capitalised, spaced
 from abm.study.cascade import Cascade, sources_of
-from abm.study.formulas import terms_of_sum
+from abm.study.formulas import factors_of, terms_of_sum
 from abm.tables.ages import age_range
 from abm.tables.values import ALL
 
@@ -28,7 +28,13 @@ def indicators_of_stages(cascade: Cascade) -> Iterator[Indicator]:
         terms = terms_of_sum(stage.formulas.get("formula", 0.0))
         named = tuple((term, sign) for term, sign in terms if isinstance(term, str) and term in stages)
         derivation = Headcount(terms=named if len(named) == len(terms) else ())
-        yield Indicator(name, labels[name], derivation=derivation, is_flow=stage.kind == "flow")
+        # Nor by a stage that only multiplies it by shares.
+        factors = factors_of(stage.formulas.get("formula", 0.0))
+        people = [one for one in factors if not (isinstance(one, float) or one in cascade.shares)]
+        source = str(people[0]) if len(people) == 1 and people[0] in stages else ""
+        yield Indicator(
+            name, labels[name], people=source, derivation=derivation, is_flow=stage.kind == "flow"
+        )
     for name, stage in stages.items():
         if whole := stage.part_of:
             yield proportion(SHARE.format(name), whole, f"{labels[name]}, as a share of “{labels[whole]}”")

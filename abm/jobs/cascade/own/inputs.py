@@ -45,7 +45,7 @@ def load_stage_inputs(loader: PeopleLoader, cascade: Cascade) -> StageInputs:
         )
     years = range(min([*known, *reported]), max(reported) + 1)
     for name in cascade.shares:
-        found[name] = _with_totals_standing_in(_in_every_year(found[name], years, loader))
+        found[name] = _with_blanks_from_overall_rows(_in_every_year(found[name], years, loader))
     for name, table in cascade.counts.items():
         if isinstance(table, Table) and YEAR in table.interpolate and YEAR in found[name].labels:
             found[name] = _interpolated(found[name], years, outside=np.nan)
@@ -62,6 +62,11 @@ def _read(loader: PeopleLoader, cascade: Cascade, section: str, name: str) -> Bo
             return loader.read(setting, schema, read_counts, schema, cascade.ages)
         return loader.read(setting, schema, read_shares, schema)
     given = given if isinstance(given, Bounded) else Bounded(value=given)
+    if not is_count and given.value > 1:
+        loader.findings.warnings.append(
+            f"cascade.shares.{name} = {given.value:g} is over 1, and is taken as a multiple. If it is a per "
+            f"cent, write {given.value / 100:g}."
+        )
     bounded = [given.value, *(given.value if end is None else end for end in (given.lower, given.upper))]
     return BoundedFigures(np.array(bounded), "count" if is_count else "share")
 
@@ -108,7 +113,7 @@ def _interpolated(figures: BoundedFigures, years: range, outside: float | None) 
     return replace(figures, values=values, labels=figures.labels | {YEAR: wanted})
 
 
-def _with_totals_standing_in(share: BoundedFigures) -> BoundedFigures:
+def _with_blanks_from_overall_rows(share: BoundedFigures) -> BoundedFigures:
     """Return a share in which a cell that has no row takes that of a total, where there is one."""
     values = share.values
     for column in (column for column, labels in share.labels.items() if ALL in labels):

@@ -5,11 +5,11 @@ import pandas as pd
 from abm.faults import Findings, InputError, year_span
 from abm.inputs.loader import InputLoader
 from abm.jobs.cascade.arithmetic import BoundedFigures
-from abm.jobs.cascade.doubts import warnings_about_parts, warnings_about_years
 from abm.jobs.cascade.own.chlamydia import estimated_infections
-from abm.jobs.cascade.own.estimates import estimates_of
+from abm.jobs.cascade.own.estimates import KEYS, estimates_of
 from abm.jobs.cascade.own.inputs import StageInputs, load_stage_inputs
 from abm.jobs.cascade.own.projected import check_projected, projected_figures
+from abm.jobs.cascade.plausibility import warnings_about_parts, warnings_about_years
 from abm.jobs.cascade.stages import Inputs, work_out
 from abm.jobs.declaration import Plan
 from abm.jobs.projection.engines import engine_for
@@ -42,10 +42,11 @@ def plan_own_stages(loader: InputLoader, cascade: Cascade) -> Plan:
 def _estimates(cascade: Cascade, inputs: Inputs, given: StageInputs, findings: Findings) -> pd.DataFrame:
     found, years = work_out(cascade.stages, inputs, given.years, findings), given.reported_years
     rows = estimates_of(cascade, found, years)
-    if rows.empty:
+    if not (rows[list(KEYS)] == pd.Series(KEYS)).all(axis=1).any():
         raise InputError(
-            f"No stage of the cascade is known in {year_span(years[0], years[-1])}. Check that the counts of "
-            "each formula share some years, and any cascade.years."
+            f"No stage of the cascade has a total in {year_span(years[0], years[-1])}. Check that the counts "
+            "of each formula share some of those years, and that no count or share is blank or missing for a "
+            "group."
         )
     if cascade.headline_year and cascade.headline_year not in set(rows["year"]):
         raise InputError(

@@ -18,9 +18,9 @@ from abm.study.formulas import projections_in
 
 _YEARS_SHOWN, _MOST_PANELS = 6, 8
 _ABOUT_RANGES = (
-    "The upper end of a stage takes the favourable bound of every input at once, and the lower end the "
-    "others, so these ranges are scenarios and not 95% intervals. An input without bounds is taken as exact, "
-    "so a figure without a range is not therefore certain."
+    "The upper end of a stage takes whichever bound of each input raises it, all at once, and the lower "
+    "end the others. So these ranges are scenarios, and not 95% intervals. An input without bounds is "
+    "taken as exact, so a figure that has no range may still be unsure."
 )
 
 
@@ -37,8 +37,15 @@ class StagesReport(JobReport):
 
     def subtitle(self) -> str:
         span = year_span(self._rows["year"].min(), self._rows["year"].max())
-        about = f"The cascade of {self.study.infection}, {span}. Ranges are in brackets."
+        # A study that forgets to name its infection is of HIV, so only another is named here.
+        about = (
+            f"The cascade{f' of {self.study.infection}' * (not self.study.is_of_hiv)}, {span}. Ranges are "
+            "in brackets."
+        )
         return f"{about} {self.study.description}".rstrip()
+
+    def about(self) -> str:
+        return self.study.title
 
     def findings(self) -> list[str]:
         return list(filter(None, map(self._in_words, self._stages)))

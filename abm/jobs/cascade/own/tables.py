@@ -22,6 +22,7 @@ from abm.tables.values import ALL
 
 _BOUNDED = ["value", "lower", "upper"]
 _UNKNOWN = "unknown"
+_MOST_OVER_PARTS = 1.15  # a total may have people of no known region; an exact one is found by its sum
 _MOST_CELLS = 5_000_000
 _COUNT = values.Number("a count of people", 0, MOST_PEOPLE, is_count=True)
 _SHARE = values.Number("a share or a rate", 0, HIGHEST_SHARE)
@@ -47,7 +48,7 @@ def read_counts(sheet: Sheet, schema: TableSchema, ages: tuple[int, int] | None)
     figures = _figures(sheet, _COUNT)
     if sheet.faulty:
         return None
-    places = list(filter(is_a_place, columns))
+    places = list(filter(is_a_place, columns.values()))
     found = break_down(sheet, figures["value"].to_numpy(), list(columns.values()), places, is_strict=False)
     is_used = ~(found.is_total_over(found.keys) | found.is_subtotal)
     if not is_used.any():
@@ -62,6 +63,7 @@ def read_counts(sheet: Sheet, schema: TableSchema, ages: tuple[int, int] | None)
     if sheet.faulty:
         return None
     rows[_BOUNDED] = figures.to_numpy()
+    _warn_of_doubtful_rows(sheet, rows)
     if AGE in rows and ages:
         rows = rows[_within(sheet, rows[AGE], ages)]
     return _gridded(sheet, rows, is_count=True)
@@ -92,19 +94,14 @@ def is_a_place(column: str) -> bool:
 def _with_columns_named(sheet: Sheet, schema: TableSchema) -> tuple[Sheet, dict[str, str]]:
     """Return the sheet with its figures found, and its name for each column that divides its people."""
     spell_out_age_groups(sheet)
-    others = [name for name in sheet.headings if name not in schema.names and not is_a_place(name)]
-    if "value" not in sheet and not ("lower" in sheet and "upper" in sheet):
-        if len(numbers := list(filter(sheet.holds_figures, others))) == 1:
-            sheet.note(f"read {sheet.spelling(numbers[0])!r} as the value.")
-            sheet.rename({numbers[0]: "value"})
-            sheet = apply_facts(sheet, schema)
-        sheet.require("value")
+    if "value" not in sheet:
+        sheet = _with_value_found(sheet, schema)
     if "age" in sheet and AGE in sheet:
         raise sheet.stop("has two columns of ages. Leave one out with the option `ignore`.")
     keys = [
         name for name in (YEAR, SEX, AGE, "age", *schema.levels) if name in sheet and not is_a_place(name)
     ]
-    columns = {AGE if name == "age" else name: name for name in (*keys, *_places(sheet))}
+    columns = {AGE if name == "age" else name: name for name in keys} | _places(sheet)
     added = [name for name in sheet.headings if sheet.is_named_in(sheet.table.add_over, name)]
     if unknown := unknown_keys(sheet, [*columns.values(), *added]):
         raise sheet.stop(
@@ -116,14 +113,36 @@ def _with_columns_named(sheet: Sheet, schema: TableSchema) -> tuple[Sheet, dict[
     return sheet, columns
 
 
-def _places(sheet: Sheet) -> list[str]:
-    """Return the columns of regions, but none that has one value, or that only repeats another as codes."""
-    found: list[str] = []
-    for name in sorted(filter(is_a_place, sheet.headings), key=sheet.holds_figures):
+def _with_value_found(sheet: Sheet, schema: TableSchema) -> Sheet:
+    """Return the sheet with its one other column of numbers as the value. Any bounds must hold that."""
+    others = (name for name in sheet.headings if name not in schema.names and not is_a_place(name))
+    numbers, has_bounds = list(filter(sheet.holds_figures, others)), "lower" in sheet and "upper" in sheet
+    if has_bounds and len(numbers) > 1:
+        lower, upper = sheet.rough_numbers("lower"), sheet.rough_numbers("upper")
+        rows = {name: sheet.rough_numbers(name) for name in numbers}
+        numbers = [name for name, x in rows.items() if ((lower <= x) & (x <= upper)).any()]
+    if len(numbers) == 1:
+        sheet.note(f"read {sheet.spelling(numbers[0])!r} as the value.")
+        sheet.rename({numbers[0]: "value"})
+        return apply_facts(sheet, schema)
+    if numbers or not has_bounds:
+        sheet.require("value")
+    return sheet
+
+
+def _places(sheet: Sheet) -> dict[str, str]:
+    """Return the column of each level of regions. Where one has codes and another names, it is the names."""
+    found: dict[str, str] = {}
+    for name in sorted(
+        filter(is_a_place, sheet.headings), key=lambda x: "code" in x or sheet.holds_figures(x)
+    ):
         n_regions = sheet.n_distinct(name)
-        is_alike = (sheet.n_combinations([name, one]) == sheet.n_distinct(one) == n_regions for one in found)
-        if n_regions > 1 and not any(is_alike):
-            found.append(name)
+        repeats = (
+            sheet.n_combinations([name, x]) == sheet.n_distinct(x) == n_regions for x in found.values()
+        )
+        if n_regions == 1 or not any(repeats):
+            level = re.sub(r"_?(name|code)(_?\d+)?$", "", name)
+            found.setdefault(level if is_a_place(level) else name, name)
     return found
 
 
@@ -194,6 +213,22 @@ def _warn_if_totals_differ(
             f"this total is not the sum of its rows by {sheet.spelling(key)!r}, and those rows are used. "
             "Add a row for the rest, or keep only the totals with the option `where`.",
         )
+
+
+def _warn_of_doubtful_rows(sheet: Sheet, rows: pd.DataFrame) -> None:
+    """Warn of a blank among a year's counts, and of a region that may be all the others together."""
+    has_others = rows["value"].notna().groupby(rows.get(YEAR, pd.Series(0, rows.index))).transform("any")
+    problem = "is blank, so its total is not known either. Fill it in, if only as 0."
+    sheet.warn((rows["value"].isna() & has_others).to_numpy(), sheet.figure_columns[0], problem)
+    for level in filter(is_a_place, rows):
+        people = rows.groupby(level)["value"].sum()
+        largest, others = people.idxmax(), people.sum() - people.max()
+        if len(people) > 2 and 1.002 * others < people.max() < _MOST_OVER_PARTS * others:
+            sheet.warn_of_table(
+                f"{largest!r} has about as many people as the other regions together, and is counted as one "
+                f'of them. If it is their total, give the file the option codes.{level} = {{ "{largest}" = '
+                '"total" }.'
+            )
 
 
 def _within(sheet: Sheet, bands: pd.Series, ages: tuple[int, int]) -> pd.Series:

@@ -24,12 +24,13 @@ def totals(result: Result) -> pd.DataFrame:
     rows = result.table[result.table["year"].isin(years) & (result.table["level"] == "total")]
     rows = rows[is_whole(rows) & (rows["scenario"] == BASELINE)]
     of = {(row.indicator, row.year): row for row in rows.itertuples()}
+    lead = result.study.report.headline
     later = ("mean_age", "share_55_plus", *OLDER) if result.study.report.ages_and_sexes else ()
     return pd.DataFrame(
         {
             "Year": str(year),
-            "Living": words.central(of["living", year]),
-            "95% range": words.interval(of["living", year]),
+            "Living" if lead == "living" else words.label(lead): words.central(of[lead, year]),
+            "95% range": words.interval(of[lead, year]),
             **{words.label(name): words.central(of[name, year]) for name in later if (name, year) in of},
         }
         for year in years

@@ -36,6 +36,7 @@ def section(view: ProjectionView) -> ReportSection:
         names[key] = [ALL, *(name for name in names[key] if name != ALL)]
     content = {
         "years": [years[0], years[-1]],
+        "headline": view.study.report.headline,
         "baseYear": view.base,
         "lastObservedYear": view.last_observed_year,
         "places": [

@@ -34,7 +34,10 @@ _MOST_LINES = 10
 
 
 def how_many(view: ProjectionView) -> Iterator[ReportSection]:
-    section, people = ReportSection("How many", indicators=["living"]), view.study.people
+    lead, people = view.study.report.headline, view.study.people
+    section = ReportSection("How many", indicators=["living", lead])
+    if lead != "living":
+        section.figure(lead, view.words.label(lead), _with_observed(trend(view, view.of(lead)), view, lead))
     section.figure(
         "living", capitalised(people), _with_observed(trend(view, view.of("living")), view, "living")
     )

@@ -37,17 +37,19 @@ def about_ranges(result: Result) -> str:
     if ranges["first_forecast_year"] > last:
         return f"{text} No back-test was made."
     since = f"From {ranges['first_forecast_year']} they" if ranges["first_forecast_year"] > first else "They"
+    of_what = "" if result.study.is_of_hiv else ", with another infection"
     if not ranges["discrepancy"]:
         has_own = "scores" in result and (result["scores"]["use"] == "predicted").any()
         tested = "The calibration's back-test is below." if has_own else "No back-test was made."
         return (
             f"{text} They do not allow for errors in the model itself, so they are too narrow: for US states "
-            f"and ages, such ranges held about a third of the real counts. {tested}"
+            f"and ages{of_what}, such ranges held about a third of the real counts. {tested}"
         )
     if ranges["discrepancy"] == "borrowed":
         return (
             f"{text} {since} also allow for errors in the model itself, of a size borrowed from forecasts "
-            "for US states. No back-test of this study was made, so how often they hold here is not known."
+            f"for US states{of_what}. No back-test of this study was made, so how often they hold here is "
+            "not known."
         )
     text += f" {since} also allow for errors as large as those of this study's forecasts from earlier years."
     return f"{text} {_as_tested(result.contents.get('backtest'), ranges['first_forecast_year'], last)}"

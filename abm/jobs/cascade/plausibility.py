@@ -16,13 +16,15 @@ def warnings_about_parts(stages: Mapping[str, Stage], found: Mapping[str, Bounde
         whole, told = stages[name].part_of, set[int]()
         while whole and whole in found:
             part, of = side_by_side(found[name], found[whole])
-            years = set(_years_where(part, part.values[VALUE] > of.values[VALUE] + ROUNDING))
+            is_more = part.values[VALUE] > of.values[VALUE] + ROUNDING
+            years = set(_years_where(part, is_more))
             if years - told:
+                first = zip(part.labels.values(), np.argwhere(is_more)[0], strict=True)
+                groups = [its[n] for its, n in first if isinstance(its[n], str)]
+                where = f", as for {listing(groups)}" if groups else ""
                 yield (
                     f"In {listing(sorted(years - told))}, the stage {name!r} is more than {whole!r}, which "
-                    "it is part "
-                    f"of{', in some group or in all' * (part.values[VALUE].size > len(part.labels[YEAR]))}. "
-                    "Check the inputs of both."
+                    f"it is part of{where}. Check the inputs of both."
                 )
             whole, told = stages[whole].part_of, told | years
 
