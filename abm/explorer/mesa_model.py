@@ -73,8 +73,8 @@ class HIVModel(mesa.Model):
         self._people: list[Person] = []
         self._by_row: dict[int, Person] = {}
         self._diagnosed: dict[int, int] = {}  # the CD4 counts of this year's diagnoses, by row
-        if self._replicate.epidemic:
-            self._replicate.epidemic.on_diagnosis = lambda rows, counts: self._diagnosed.update(
+        if source := self._replicate.epidemic or self._replicate.following:
+            source.on_diagnosis = lambda rows, counts: self._diagnosed.update(
                 zip(rows.tolist(), counts.tolist(), strict=True)
             )
         self._was_living, self._n_added_this_year, self._n_entered = np.zeros(0, bool), 0, 0
@@ -90,9 +90,8 @@ class HIVModel(mesa.Model):
         So a rule that prevents a condition saves lives.
         """
         engine = self._engine
-        if not (
-            SHARING_OUT in engine.rules.tables or engine.has_discrepancy or engine.starts or engine.compares
-        ):
+        has_feedback = engine.has_discrepancy or engine.starts or self.study.diagnoses.future.follows
+        if not (SHARING_OUT in engine.rules.tables or has_feedback or engine.compares):
             return FromBaseline()
         baseline = Replicate(self._engine, self._engine.draw(replicate), self._simulation)
         self._simulation.run_years(self._engine.n_years)

@@ -131,11 +131,11 @@ class RegistryEntrants:
 
     def draw_future(
         self, design: Design, settings: Settings, key: np.uint64, stream_id: int, future: FutureEntrants
-    ) -> Entrants:
+    ) -> DrawnEntrants:
         """Return some future entrants alone, each as `draw` would."""
         people = self._of_future(future, self._imputed_records(stream_id))
         people["key"] = keys_of(future.origins, key)
-        return self._with_blanks_drawn(design, settings, key, people, future).entrants
+        return self._with_blanks_drawn(design, settings, key, people, future)
 
     def _with_blanks_drawn(
         self, design: Design, settings: Settings, key: np.uint64, people: People, future: FutureEntrants

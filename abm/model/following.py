@@ -1,5 +1,7 @@
 """Entrants whose number follows the people in some states, as new infections follow those who have one."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from abm.faults import InputError
@@ -19,6 +21,7 @@ class FollowingEntrants(Feedback):
         named = [state.partition(":") for state in engine.study.diagnoses.future.follows or ()]
         self._column, states = state_column(named[0][0]), engine.study.processes[named[0][0]].states
         self._is_followed = np.isin(states, [state for _, _, state in named])
+        self.on_diagnosis: Callable[[np.ndarray, np.ndarray], None] | None = None  # gets rows and CD4 counts
         self.first_year = max(engine.inputs.first_future_year - engine.layout.years[0], 0)
 
     def before_year(self, simulation: Simulation) -> None:
@@ -37,6 +40,10 @@ class FollowingEntrants(Feedback):
         multiples = (np.arange(engine.n_years) == simulation.year) * n_followed / self.n_at_start
         future, design = engine.future_of(settings).draw(settings, None, multiples), engine.rules.design
         if len(future.records):
-            new = engine.registry.draw_future(design, settings, self._draw.key, settings.stream_id, future)
+            new, cd4 = engine.registry.draw_future(
+                design, settings, self._draw.key, settings.stream_id, future
+            )
             waits = dict(zip(design.with_given_waits, new.waits, strict=True))
-            simulation.add(new.times, new.keys, new.flows, new.columns, waits)
+            rows = simulation.add(new.times, new.keys, new.flows, new.columns, waits)
+            if self.on_diagnosis:
+                self.on_diagnosis(rows, cd4)

@@ -84,3 +84,11 @@ def test_an_agent_who_moves_into_the_study_area_is_still_the_same_person(study):
     assert all(model.person(person.unique_id) is person for person in people)
     assert Counter(person.birth_year for person in people).most_common(1)[0][1] <= 20
     assert sum(person.sex == "female" for person in people) == 40
+
+
+def test_entrants_who_follow_a_state_are_agents_too():
+    study = abm.load_study("hepatitis-c", {"run.people_per_agent": 200, "run.replicates": 1})
+    with pytest.warns(UserWarning, match="stands for 200"):
+        model, batch = abm.HIVModel(study, scenario="more-treatment"), abm.run(study)
+    model.run_model()
+    assert 200 * len(model.agents) == batch.select(scenario="more-treatment", year=2030)["median"].item()
