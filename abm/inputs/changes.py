@@ -138,7 +138,7 @@ def check_yearly_numbers(
         parts = np.array([in_area, regions_of(setting), *(regions_of(step.source) for step in steps)])
         numbers = [] if is_zero(setting) else [(regions_of(setting), everywhere)]
         numbers += [
-            (regions_of(step.source if step.row is None else setting), in_area)
+            (regions_of(step.source if step.row is None else setting), in_area > 0)
             for step in steps
             if not step.multiplies and not is_zero(step.source)
         ]

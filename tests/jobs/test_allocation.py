@@ -224,3 +224,14 @@ def test_shared_files_do_not_tell_how_many_live_in_a_small_region(study, tmp_pat
         if not options or name == "allocation":
             assert one[column].tolist() == pytest.approx(other[column].tolist(), nan_ok=True)
     assert shown[0]["gains"]["mean"].isna().any() == (counts[0] < 5)
+
+
+def test_a_programme_may_buy_a_yearly_number(study):
+    text = """
+        processes.care = { states = ["waiting", "treated"], numbers.waiting.treated = 20 }
+        indicators.waiting.states = "care:waiting"
+        programmes.clinic = { cost = 100, set."processes.care.numbers.waiting.treated" = 120 }
+        budget = { amount = 50, from_year = 2004, aim = "waiting" }
+    """
+    gains = abm.allocate(study(text)).gains.query("measure == 'gain' and mix == 'best'")
+    assert gains["mean"].item() == pytest.approx(50, rel=0.1)
