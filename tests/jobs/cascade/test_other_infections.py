@@ -162,3 +162,17 @@ def test_the_report_hides_what_a_sum_would_give_away_and_keeps_text_as_text(tmp_
     page = visit((tmp_path / "out/report.html").as_uri())
     assert "<i>On</i> treatment: 40 during 2021" in page.inner_text("body")
     assert "HIV" not in page.inner_text("body")
+
+
+def test_the_scenarios_of_hepatitis_c_stand_beside_the_goals(tmp_path):
+    quick = {"uncertain": False, "run.replicates": 4, "run.people_per_agent": 5}
+    with pytest.warns(UserWarning, match="ranges|stands for"):
+        found = abm.run(abm.load_study("hepatitis-c", quick), output=tmp_path)
+    assert by_year(found, "infected", scenario="reinfection")[2023] == pytest.approx(83436, rel=0.01)
+    names = "more-treatment", "baseline", "less-treatment"
+    treated, entrants = (
+        [by_year(found, x, scenario=s)[2030] for s in names] for x in ("treated", "diagnoses")
+    )
+    assert treated == pytest.approx([10400, 5200, 2600], rel=0.07)
+    assert entrants[0] < 1120 < entrants[1] < entrants[2]
+    assert "The goals for 2030" in (tmp_path / "report.html").read_text("utf-8")
