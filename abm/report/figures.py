@@ -35,10 +35,14 @@ def plain(text: str) -> str:
     return text.replace("&", "&amp;").replace("<", "&lt;")
 
 
+def in_lines(text: str, most_letters: int) -> str:
+    """Return plain text for a figure, in lines of so many letters."""
+    return "<br>".join(map(plain, textwrap.wrap(text, most_letters)))
+
+
 def setting_for_figure(name: str, most_letters: int) -> str:
     """Return a setting in words, in lines of so many letters."""
-    words = capitalised(setting_in_words(name).removeprefix("the "))
-    return "<br>".join(map(plain, textwrap.wrap(words, most_letters)))
+    return in_lines(capitalised(setting_in_words(name).removeprefix("the ")), most_letters)
 
 
 def new_figure(study: Study, height: int) -> go.Figure:
@@ -114,6 +118,14 @@ def band(rows: pd.DataFrame, colour: str = BLUE, x: str = "year") -> dict[str, A
         "fill": "toself",
         "mode": "none",
         "hoverinfo": "skip",
+    }
+
+
+def error_bars(rows: pd.DataFrame, column: str = "value") -> dict[str, Any]:
+    """Return the bars that reach from a column's figures to the rows' `lower` and `upper`."""
+    return {
+        "array": (rows["upper"] - rows[column]).tolist(),
+        "arrayminus": (rows[column] - rows["lower"]).tolist(),
     }
 
 

@@ -30,7 +30,7 @@ class JobReport:
         return self.study.description
 
     def about(self) -> str:
-        """Return what heads a table that is copied or saved from the page."""
+        """Return the line that names the study on a figure that is saved from the page."""
         study = self.study
         is_named = study.infection.casefold() in study.title.casefold()
         return study.title if is_named else f"{study.title}: {study.people}"

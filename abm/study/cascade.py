@@ -15,7 +15,7 @@ from pydantic import (
     model_validator,
 )
 
-from abm.study.formulas import FormulaTree, names_in, parse_formula
+from abm.study.formulas import FormulaTree, Operation, names_in, parse_formula, projections_in
 from abm.study.section import Names, Number, Positive, Section, Table, Text, Year, YearSpan
 
 ESTIMATED_INFECTIONS = "estimated_infections"  # what formulas call the result of [cascade.chlamydia]
@@ -66,6 +66,12 @@ def _figures_of(series: Any) -> list[float]:
     if isinstance(series, Bounded):
         return [figure for figure in (series.lower, series.value, series.upper) if figure is not None]
     return [series] if isinstance(series, float) else []
+
+
+def with_bounds(given: float | Bounded) -> list[float]:
+    """Return a number's value, lower and upper. A bound that is not given is the value."""
+    given = given if isinstance(given, Bounded) else Bounded(value=given)
+    return [given.value if figure is None else figure for figure in (given.value, given.lower, given.upper)]
 
 
 def _readable(formula: str) -> str:
@@ -238,6 +244,12 @@ class Cascade(Section):
     def input_names(self) -> list[str]:
         """The names that formulas can use, besides those of the stages."""
         return [*self.counts, *self.shares, *[ESTIMATED_INFECTIONS] * bool(self.chlamydia)]
+
+    @property
+    def projected(self) -> list[Operation]:
+        """Each distinct use of `projected` in the stages' formulas."""
+        trees = (tree for stage in self.stages.values() for tree in stage.formulas.values())
+        return list(dict.fromkeys(call for tree in trees for call in projections_in(tree)))
 
     @property
     def reported_stages(self) -> dict[str, Stage]:

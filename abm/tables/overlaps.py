@@ -1,5 +1,7 @@
 """Age groups that overlap, as when 15-49 is listed beside 15-19, 20-24 and the rest."""
 
+from collections.abc import Iterable, Mapping
+
 import numpy as np
 import pandas as pd
 
@@ -66,3 +68,17 @@ def extra_labels(sheet: Sheet, key: str, is_total: np.ndarray) -> np.ndarray:
     )
     sheet.warn(is_extra, key, problem)
     return is_extra
+
+
+def without_overlap(
+    order: Iterable[int], cells: Mapping[int, np.ndarray] | np.ndarray, is_counted: np.ndarray
+) -> tuple[list[int], np.ndarray]:
+    """Return the rows, in this order, that count nobody twice; and who is then counted.
+
+    `cells` has for each row which groups of people it counts, and `is_counted` those that already are.
+    """
+    taken: list[int] = []
+    for row in order:
+        if not (cells[row] & is_counted).any():
+            taken, is_counted = [*taken, row], is_counted | cells[row]
+    return taken, is_counted

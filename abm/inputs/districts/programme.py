@@ -16,8 +16,9 @@ from abm.inputs.districts.keys import (
     quarter,
     strata_in,
 )
-from abm.small_area.cells import BOTH, FEMALE, WOMEN_TO_49, quarter_code, quarter_number
+from abm.small_area.cells import BOTH, FEMALE, N_CELLS, WOMEN_TO_49, quarter_code, quarter_number
 from abm.tables import values
+from abm.tables.overlaps import without_overlap
 from abm.tables.sheet import Sheet
 from abm.tables.totals import without_totals
 
@@ -131,11 +132,9 @@ def art_at(rows: pd.DataFrame, time: int, areas: AreaHierarchy) -> pd.DataFrame:
         "gap", kind="stable"
     )
     # Where the groups changed over the years, the nearer counts stand, so that nobody is counted twice.
-    is_new = np.zeros(len(table), bool)
+    is_new, cells = np.zeros(len(table), bool), cells_in(table[STRATUM].itertuples(index=False)) > 0
     for positions in table.groupby("area").indices.values():
-        cells = cells_in(table[STRATUM].iloc[positions].itertuples(index=False))
-        for n, position in enumerate(positions):
-            is_new[position] = not (cells[:n][is_new[positions[:n]]] * cells[n]).any()
+        is_new[without_overlap(positions, cells, np.zeros(N_CELLS, bool))[0]] = True
     return whole_districts(table[is_new], rows, ["people"], areas)
 
 

@@ -9,10 +9,11 @@ import pandas as pd
 from abm.faults import FaultKind, InputError, listing, suggest
 from abm.inputs.districts.areas import AreaHierarchy
 from abm.inputs.districts.keys import STRATUM, cells_in, has_whole_groups, naomi_schema, quarter, strata_in
-from abm.small_area.cells import OLDEST, quarter_code
+from abm.small_area.cells import N_CELLS, OLDEST, quarter_code
 from abm.small_area.likelihood import SURVEY_INDICATORS
 from abm.study.districts import Districts
 from abm.tables import values
+from abm.tables.overlaps import without_overlap
 from abm.tables.sheet import Sheet
 
 DISTRICT_SURVEYS = naomi_schema(
@@ -150,15 +151,9 @@ def _chosen(rows: pd.DataFrame, settings: Districts, time: int, sheet: Sheet) ->
 def _each_respondent_once(rows: pd.DataFrame) -> pd.DataFrame:
     """Return each district's narrowest groups; or its widest, if the narrowest leave out many respondents."""
     cells, n, chosen = cells_in(rows[STRATUM].itertuples(index=False)) > 0, rows["n"].to_numpy(), []
-
-    def without_overlap(order: list[int]) -> list[int]:
-        taken: list[int] = []
-        for row in order:
-            taken += [row] * (not (cells[taken] & cells[row]).any())
-        return taken
-
+    nobody = np.zeros(N_CELLS, bool)
     for own in rows.groupby(["indicator", "survey", "district"]).indices.values():
         order = sorted(own, key=lambda row: (cells[row].sum(), cells[row].tobytes()))
-        narrow, wide = without_overlap(order), without_overlap(order[::-1])
+        narrow, wide = (without_overlap(one, cells, nobody)[0] for one in (order, order[::-1]))
         chosen += narrow if n[narrow].sum() >= _LEAST_KEPT * n[wide].sum() else wide
     return rows.iloc[chosen]

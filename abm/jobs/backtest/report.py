@@ -9,7 +9,7 @@ from abm.faults import counted, year_span
 from abm.jobs.backtest.baselines import COHORT_CHANGE, STRAIGHT_LINE
 from abm.jobs.projection.fitting.rolling_origins import OURS, OURS_WITH_DIAGNOSES
 from abm.jobs.projection.report.trust import by_horizon, counts_by, coverage_by_level, how_often_held
-from abm.report.figures import BLUE, GREY, INK, ORANGE, by_year, panels
+from abm.report.figures import BLUE, GREY, INK, ORANGE, by_year, error_bars, panels
 from abm.report.report import JobReport
 from abm.report.section import ReportSection
 
@@ -134,10 +134,7 @@ class BacktestReport(JobReport):
             figure.add_scatter(
                 x=x,
                 y=its["median"].tolist(),
-                error_y={
-                    "array": (its["upper"] - its["median"]).tolist(),
-                    "arrayminus": (its["median"] - its["lower"]).tolist(),
-                },
+                error_y=error_bars(its, "median"),
                 name="Forecast, with its 95% range",
                 mode="markers",
                 marker_color=BLUE,

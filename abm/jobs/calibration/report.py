@@ -18,6 +18,7 @@ from abm.report.figures import (
     INK,
     ORANGE,
     band,
+    error_bars,
     panels,
     plain,
     setting_for_figure,
@@ -165,10 +166,10 @@ def fit_plots(result: Result) -> go.Figure:
 
 
 def _draw_fit(figure: go.Figure, rows: pd.DataFrame, use: str, place: dict[str, Any]) -> None:
-    x, median, (lower, upper) = rows["x"].tolist(), rows["median"], (rows["lower"], rows["upper"])
+    x, median = rows["x"].tolist(), rows["median"]
     if len(rows) > 1:
         figure.add_scatter(name="95% range", **band(rows, x="x"), **place)
-    bars = {"array": list(upper - median), "arrayminus": list(median - lower), "visible": len(rows) == 1}
+    bars = error_bars(rows, "median") | {"visible": len(rows) == 1}
     mode = "lines" if len(rows) > 1 else "markers"
     figure.add_scatter(x=x, y=list(median), name="Model", mode=mode, line_color=BLUE, error_y=bars, **place)
     if rows["straight_line"].notna().all():

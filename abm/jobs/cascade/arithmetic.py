@@ -15,6 +15,7 @@ from abm.tables.ages import age_range
 from abm.tables.values import ALL, fold
 
 VALUE, LOWER, UPPER = range(3)
+BOUNDED = ["value", "lower", "upper"]  # the same, as a table's columns
 OPPOSITE = [VALUE, UPPER, LOWER]  # the bounds of what is taken away, or divided by
 YEAR, SEX, AGE = "year", "sex", "age_group"
 Labels = dict[str, tuple[Any, ...]]  # by column
@@ -135,7 +136,7 @@ def combined(operator: str, first: BoundedFigures, second: BoundedFigures, warn:
     for people, share in ((first, second), (second, first)) if operator == "*" else ():
         if people.unit == "count" and share.is_known:  # a group with nobody in it needs no share
             values = np.where(people.laid_out(labels) == 0, 0, values)
-    name = next((one.name for one in (first, second) if one.unit == unit), first.name)
+    name = (first if first.unit == unit else second).name
     return BoundedFigures(values, "share" if is_ratio else unit, labels, name)
 
 

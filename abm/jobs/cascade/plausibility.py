@@ -35,9 +35,9 @@ def warnings_about_years(
     """Yield a warning for each stage that is not known in all or in part, or misses years of its inputs."""
     totals = running_totals(stages)
     for name, stage in stages.items():
-        years = known_years(found[name])
+        years = _known_years(found[name])
         counts = {
-            source: known_years(inputs[source])
+            source: _known_years(inputs[source])
             for source in sorted({name, *sources_of(name, stages)})
             if source in inputs and inputs[source].unit == "count" and YEAR in inputs[source].labels
         }
@@ -68,7 +68,7 @@ def warnings_about_years(
                 )
 
 
-def known_years(figures: BoundedFigures) -> list[int]:
+def _known_years(figures: BoundedFigures) -> list[int]:
     return _years_where(figures, ~np.isnan(figures.values[VALUE]))
 
 

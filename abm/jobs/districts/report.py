@@ -10,7 +10,7 @@ from abm.jobs.districts.estimation import TREATED_THERE
 from abm.jobs.national.report import BROAD_AGES, NationalReport, about, matching, per_cent
 from abm.jobs.national.tables import LEAST_SHOWN, share_in_range
 from abm.jobs.projection.report.spectrum import NOT_OFFICIAL
-from abm.report.figures import BLUE, GREY, plain, with_one_legend
+from abm.report.figures import BLUE, GREY, error_bars, plain, with_one_legend
 from abm.report.maps.colouring import Classes, coloured
 from abm.report.maps.outlines import with_insets
 from abm.report.section import ReportSection
@@ -230,14 +230,10 @@ class DistrictsReport(NationalReport):
         figure.add_scatter(
             x=ends, y=ends, mode="lines", name="Equal", line={"color": GREY, "dash": "dot"}, **place
         )
-        spread = {
-            "array": (rows["upper"] - rows["value"]).tolist(),
-            "arrayminus": (rows["value"] - rows["lower"]).tolist(),
-        }
         figure.add_scatter(
             x=rows["observed"].tolist(),
             y=rows["value"].tolist(),
-            error_y=spread | {"thickness": 0.7, "width": 0, "color": BLUE},
+            error_y=error_bars(rows) | {"thickness": 0.7, "width": 0, "color": BLUE},
             text=[
                 plain(f"{row.region_name}, {row.age_group}, {_in_words(row.quarter)}")
                 for row in rows.itertuples()

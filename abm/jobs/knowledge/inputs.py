@@ -17,6 +17,7 @@ from abm.jobs.national.country import Country
 from abm.study.section import Table
 from abm.tables import values
 from abm.tables.ages import age_range
+from abm.tables.overlaps import without_overlap
 from abm.tables.schema import TableSchema, common
 from abm.tables.sheet import Sheet
 from abm.tables.totals import without_totals
@@ -156,21 +157,10 @@ def _each_respondent_once(survey: pd.DataFrame) -> list[int]:
         # The narrowest groups, unless they leave out ages that the widest cover.
         orders = (sorted(cells, key=lambda n: sign * cells[n].sum()) for sign in (1, -1))
         taken, is_counted = max(
-            (_without_overlap(order, cells, is_counted) for order in orders), key=lambda pair: pair[1].sum()
+            (without_overlap(order, cells, is_counted) for order in orders), key=lambda pair: pair[1].sum()
         )
         chosen += taken
     return chosen
-
-
-def _without_overlap(
-    order: list[int], cells: dict[int, np.ndarray], is_counted: np.ndarray
-) -> tuple[list[int], np.ndarray]:
-    """Return the rows, in this order, that count nobody twice; and who is then counted."""
-    taken: list[int] = []
-    for row in order:
-        if not (cells[row] & is_counted).any():
-            taken, is_counted = [*taken, row], is_counted | cells[row]
-    return taken, is_counted
 
 
 def _read_tests(sheet: Sheet, country: Country) -> pd.DataFrame | None:

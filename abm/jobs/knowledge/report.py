@@ -9,7 +9,7 @@ from abm.aim.agreement import ADULTS, CHILDREN
 from abm.jobs.knowledge.estimation import EVER_TESTED
 from abm.jobs.national.cascade import TARGETS
 from abm.jobs.national.report import NationalReport, add_curve, markers, matching
-from abm.report.figures import GREY, INK, SEXES, new_figure
+from abm.report.figures import GREY, INK, SEXES, error_bars, new_figure
 from abm.report.section import ReportSection
 from abm.tables.values import ALL
 
@@ -127,14 +127,10 @@ class KnowledgeReport(NationalReport):
         )
         for sex, own in rows.groupby(rows["site"].str.partition(",")[0]):
             colour = SEXES[sex][1] if sex in _WHO else INK
-            spread = {
-                "array": (own["upper"] - own["value"]).tolist(),
-                "arrayminus": (own["value"] - own["lower"]).tolist(),
-            }
             figure.add_scatter(
                 x=own["observed"].tolist(),
                 y=own["value"].tolist(),
-                error_y=spread | {"thickness": 1, "width": 0, "color": colour},
+                error_y=error_bars(own) | {"thickness": 1, "width": 0, "color": colour},
                 text=(own["year"].astype(str) + ": " + own["site"]).tolist(),
                 mode="markers",
                 marker={"color": colour, "size": 6, "symbol": "diamond" if sex == "female" else "circle"},

@@ -1,6 +1,5 @@
 """The report's section on sensitivity: for each outcome, a tornado plot and scatter plots."""
 
-import textwrap
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -11,7 +10,7 @@ import plotly.graph_objects as go
 from abm.jobs.sensitivity.factors import CHANCE
 from abm.jobs.sensitivity.methods import METHODS, VARIANCE_SHARE
 from abm.jobs.sensitivity.outcomes import Outcome
-from abm.report.figures import BLUE, INK, ORANGE, new_figure, panels, plain, setting_for_figure
+from abm.report.figures import BLUE, INK, ORANGE, error_bars, in_lines, new_figure, panels, setting_for_figure
 from abm.report.section import ReportSection
 from abm.report.wording import Wording
 from abm.results.result import Result
@@ -51,9 +50,7 @@ def with_unit(result: Result, outcome: Outcome) -> str:
     """Return an outcome's title for an axis."""
     unit = "" if outcome.indicator in sums_of(result.study) else Wording(result).axis_title(outcome.indicator)
     unit = {"Per cent": "a share, from 0 to 1"}.get(unit, unit.lower())
-    return "<br>".join(
-        map(plain, textwrap.wrap(f"{title_of(outcome)} ({unit})" if unit else title_of(outcome), 36))
-    )
+    return in_lines(f"{title_of(outcome)} ({unit})" if unit else title_of(outcome), 36)
 
 
 def setting_label(name: str) -> str:
@@ -121,19 +118,14 @@ def tornado(result: Result, finding: RankedIndices) -> go.Figure:
     shown = finding.indices[:_MOST_BARS][::-1]
     figure = new_figure(result.study, height=190 + 48 * len(shown))
     for measure in finding.measures[::-1] if finding.measures[0] == "ST" else finding.measures[:1]:
-        value, lower, upper = (shown[statistic, measure] for statistic in ("value", "lower", "upper"))
+        rows = shown.xs(measure, axis=1, level=1)
         figure.add_bar(
             y=list(map(setting_label, shown.index)),
-            x=value.tolist(),
+            x=rows["value"].tolist(),
             orientation="h",
             name=_MEASURES[measure],
             marker_color=BLUE if measure == finding.measures[0] else ORANGE,
-            error_x={
-                "array": (upper - value).tolist(),
-                "arrayminus": (value - lower).tolist(),
-                "thickness": 1,
-                "color": INK,
-            },
+            error_x=error_bars(rows) | {"thickness": 1, "color": INK},
             hovertemplate="%{x:.3g}<extra></extra>",
         )
     title = "Share of the variance" if finding.measures[0] == "ST" else _MEASURES[finding.measures[0]]

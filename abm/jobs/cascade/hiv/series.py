@@ -7,7 +7,8 @@ import pandas as pd
 
 from abm.faults import Findings, InputError, listing, suggest
 from abm.inputs.yearly_counts import parts_of_everyone
-from abm.jobs.cascade.hiv.series_tables import BOUNDED, EVERY_YEAR
+from abm.jobs.cascade.arithmetic import BOUNDED
+from abm.jobs.cascade.hiv.series_tables import EVERY_YEAR
 from abm.jobs.surveillance.tables import EVERYONE, Stratum
 from abm.tables.values import ALL, fold
 

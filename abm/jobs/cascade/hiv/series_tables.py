@@ -5,14 +5,14 @@ import pandas as pd
 
 from abm.faults import FaultKind
 from abm.inputs.yearly_counts import groups_of
-from abm.study.cascade import Bounded
+from abm.jobs.cascade.arithmetic import BOUNDED
+from abm.study.cascade import Bounded, with_bounds
 from abm.tables import values
 from abm.tables.facts import apply_facts
 from abm.tables.schema import TableSchema, common
 from abm.tables.sheet import Sheet
 from abm.tables.totals import without_totals
 
-BOUNDED = ["value", "lower", "upper"]
 EVERY_YEAR = 0
 
 
@@ -26,10 +26,8 @@ def schema_of_series(is_count: bool) -> TableSchema:
 
 
 def constant_series(given: float | Bounded) -> pd.DataFrame:
-    figures = given.model_dump(exclude_none=True) if isinstance(given, Bounded) else {"value": given}
-    return pd.DataFrame(
-        [{"group": values.ALL, "year": EVERY_YEAR} | dict.fromkeys(BOUNDED, figures["value"]) | figures]
-    )
+    figures = dict(zip(BOUNDED, with_bounds(given), strict=True))
+    return pd.DataFrame([{"group": values.ALL, "year": EVERY_YEAR} | figures])
 
 
 def read_series(sheet: Sheet, highest: float, is_count: bool) -> pd.DataFrame:

@@ -7,9 +7,10 @@ import pandas as pd
 
 from abm.faults import InputError
 from abm.jobs.backcalc.estimation import back_calculate
+from abm.jobs.cascade.arithmetic import BOUNDED
 from abm.jobs.cascade.hiv.diagnosed import Recorded, follow
 from abm.jobs.cascade.hiv.series import CascadeSeries
-from abm.jobs.cascade.hiv.series_tables import BOUNDED, constant_series
+from abm.jobs.cascade.hiv.series_tables import constant_series
 from abm.jobs.surveillance.bootstrap import Bootstrap
 from abm.jobs.surveillance.notifications import Notifications
 from abm.jobs.surveillance.tables import Stratum

@@ -9,8 +9,7 @@ from abm.inputs.people_loader import PeopleLoader
 from abm.jobs.cascade.arithmetic import VALUE, YEAR, BoundedFigures
 from abm.jobs.cascade.own.chlamydia_counts import ChlamydiaCounts, chlamydia_counts
 from abm.jobs.cascade.own.tables import read_counts, read_shares, schema_of
-from abm.study.cascade import Bounded, Cascade
-from abm.study.formulas import Operation, projections_in
+from abm.study.cascade import Cascade, with_bounds
 from abm.study.section import Table
 from abm.tables.values import ALL, heading
 
@@ -19,7 +18,6 @@ from abm.tables.values import ALL, heading
 class StageInputs:
     figures: dict[str, BoundedFigures]  # the counts and the shares, by name
     chlamydia: ChlamydiaCounts | None
-    projected: list[Operation]  # each use of `projected`
     years: range  # to work the stages out for
     reported_years: range
 
@@ -35,10 +33,8 @@ def load_stage_inputs(loader: PeopleLoader, cascade: Cascade) -> StageInputs:
     if loader.findings.faults:
         raise loader.findings.error()
     found = {name: replace(one, name=name) for name, one in figures.items() if one}
-    trees = (tree for stage in cascade.stages.values() for tree in stage.formulas.values())
-    projected = list(dict.fromkeys(call for tree in trees for call in projections_in(tree)))
     known = [year for name in cascade.counts for year in found[name].labels.get(YEAR, ())]
-    known += [*(chlamydia.years if chlamydia else ()), *(loader.study.run.years if projected else ())]
+    known += [*(chlamydia.years if chlamydia else ()), *(loader.study.run.years if cascade.projected else ())]
     if not (reported := cascade.years or known):
         raise InputError(
             "No count in [cascade] has years. Add them, or set cascade.years, such as [2024, 2024]."
@@ -50,7 +46,7 @@ def load_stage_inputs(loader: PeopleLoader, cascade: Cascade) -> StageInputs:
         if isinstance(table, Table) and YEAR in table.interpolate and YEAR in found[name].labels:
             found[name] = _interpolated(found[name], years, outside=np.nan)
     _warn_of_what_is_unused(loader, cascade)
-    return StageInputs(found, chlamydia, projected, years, range(min(reported), years.stop))
+    return StageInputs(found, chlamydia, years, range(min(reported), years.stop))
 
 
 def _read(loader: PeopleLoader, cascade: Cascade, section: str, name: str) -> BoundedFigures | None:
@@ -61,14 +57,13 @@ def _read(loader: PeopleLoader, cascade: Cascade, section: str, name: str) -> Bo
         if is_count:
             return loader.read(setting, schema, read_counts, schema, cascade.ages)
         return loader.read(setting, schema, read_shares, schema)
-    given = given if isinstance(given, Bounded) else Bounded(value=given)
-    if not is_count and given.value > 1:
+    bounded = np.array(with_bounds(given))
+    if not is_count and (value := bounded[VALUE]) > 1:
         loader.findings.warnings.append(
-            f"cascade.shares.{name} = {given.value:g} is over 1, and is taken as a multiple. If it is a per "
-            f"cent, write {given.value / 100:g}."
+            f"cascade.shares.{name} = {value:g} is over 1, and is taken as a multiple. If it is a per cent, "
+            f"write {value / 100:g}."
         )
-    bounded = [given.value, *(given.value if end is None else end for end in (given.lower, given.upper))]
-    return BoundedFigures(np.array(bounded), "count" if is_count else "share")
+    return BoundedFigures(bounded, "count" if is_count else "share")
 
 
 def _read_chlamydia(loader: PeopleLoader, cascade: Cascade) -> ChlamydiaCounts | None:

@@ -26,14 +26,14 @@ def plan_own_stages(loader: InputLoader, cascade: Cascade) -> Plan:
         inputs[ESTIMATED_INFECTIONS] = estimated_infections(
             given.chlamydia, cascade.chlamydia, run_keys.replicates, run_keys.seed, findings
         )
-    if not given.projected:
+    if not cascade.projected:
         estimates = _estimates(cascade, inputs, given, findings)
         return Plan(lambda _: {"estimates": estimates}, ["estimates"], details={"method": "cascade"})
     engine = engine_for(loader.inputs())
-    check_projected(engine, given.projected)
+    check_projected(engine, cascade.projected)
 
     def run(executor: Executor) -> dict[str, pd.DataFrame]:
-        inputs.update(projected_figures(engine, given.projected, executor).items())
+        inputs.update(projected_figures(engine, cascade.projected, executor).items())
         return {"estimates": _estimates(cascade, inputs, given, findings)}
 
     return Plan(run, ["estimates"], details={"method": "cascade"})

@@ -1,6 +1,5 @@
 """The report of a cascade of the study's own stages."""
 
-import textwrap
 from collections.abc import Iterator, Sequence
 
 import pandas as pd
@@ -9,12 +8,11 @@ import plotly.graph_objects as go
 from abm.faults import counted, year_span
 from abm.jobs.cascade.bars import stage_bars
 from abm.jobs.cascade.own.estimates import KEYS, SHARE
-from abm.report.figures import band, by_year, line, panels, plain
+from abm.report.figures import band, by_year, error_bars, in_lines, line, panels, plain
 from abm.report.report import JobReport
 from abm.report.section import ReportSection
 from abm.report.sheets import Worksheet, long_sheet
 from abm.results.result import Result
-from abm.study.formulas import projections_in
 
 _YEARS_SHOWN, _MOST_PANELS = 6, 8
 _ABOUT_RANGES = (
@@ -34,6 +32,7 @@ class StagesReport(JobReport):
         self._everyone = rows[self._n_keys == 0]
         n_known = self._everyone[self._everyone["indicator"].isin(list(self._stages))].groupby("year").size()
         self._year = self._cascade.headline_year or int(n_known[::-1].idxmax())
+        self._in_the_year = self._everyone[self._everyone["year"] == self._year]
 
     def subtitle(self) -> str:
         span = year_span(self._rows["year"].min(), self._rows["year"].max())
@@ -52,14 +51,14 @@ class StagesReport(JobReport):
 
     def _in_words(self, name: str) -> str:
         stage, words = self._stages[name], self.words
-        rows = self._of(name, self._everyone[self._everyone["year"] == self._year])
+        rows = self._of(name, self._in_the_year)
         if not (people := next(map(words.in_prose, rows.itertuples()), "")):
             return ""
         sentence = (
             f"{words.label(name)}: {people} {'during' if stage.kind == 'flow' else 'at the end of'} "
             f"{self._year}."
         )
-        shares = self._of(SHARE.format(name), self._everyone[self._everyone["year"] == self._year])
+        shares = self._of(SHARE.format(name), self._in_the_year)
         if stage.part_of and (share := next(map(words.in_prose, shares.itertuples()), "")):
             goal = "" if stage.target is None else f", against a target of {self._target(name)}"
             sentence += f" That is {share} of “{words.label(stage.part_of)}”{goal}."
@@ -73,7 +72,7 @@ class StagesReport(JobReport):
 
     def _in_one_year(self) -> ReportSection:
         section = ReportSection(f"The cascade in {self._year}")  # its caveats stand with the findings above
-        rows, words = self._everyone[self._everyone["year"] == self._year], self.words
+        rows, words = self._in_the_year, self.words
         names = [name for name in self._stages if len(self._of(name, rows))]
         bars = stage_bars(rows[rows["indicator"].isin(names)], self.study, words)
         section.figure("cascade", "People at each stage, with ranges", bars)
@@ -102,12 +101,8 @@ class StagesReport(JobReport):
         names = [name for name in self._stages if len(self._of(name, self._everyone))]
         section.figure("stages", "Each stage in each year, with ranges", self._lines(names[:_MOST_PANELS]))
         years = sorted(self._everyone["year"].unique())
-        chosen = {
-            years[0],
-            *years[-_YEARS_SHOWN:],
-            self._year,
-        }  # and those of a stage that is known in only a few
-        for _, rows in self._everyone.groupby("indicator"):
+        chosen = {years[0], *years[-_YEARS_SHOWN:], self._year}
+        for _, rows in self._everyone.groupby("indicator"):  # a stage that has few years shows them all
             chosen |= set(rows["year"]) if len(rows) <= _YEARS_SHOWN else set()
         shown = {
             str(y): self._everyone[self._everyone["year"] == y] for y in years if y in chosen or y % 5 == 0
@@ -144,7 +139,7 @@ class StagesReport(JobReport):
         section, stages = ReportSection("Assumptions"), self._cascade.stages
         section.text(_ABOUT_RANGES)
         n_replicates = self.study.run.replicates
-        if any(any(projections_in(tree)) for stage in stages.values() for tree in stage.formulas.values()):
+        if self._cascade.projected:
             section.text(
                 "A projected figure comes from the study's simulation, and its bounds hold the middle 95% of "
                 f"{counted(n_replicates, 'replicate')}."
@@ -192,7 +187,7 @@ class StagesReport(JobReport):
 
     def _lines(self, names: Sequence[str]) -> go.Figure:
         """Return a panel for each stage. One that is known in only some years has points, and no line."""
-        titles = ["<br>".join(map(plain, textwrap.wrap(self.words.label(name), 44))) for name in names]
+        titles = [in_lines(self.words.label(name), 44) for name in names]
         figure, places = panels(self.study, titles, 2, 270)
         for name, place in zip(names, places, strict=True):
             rows = self._of(name, self._everyone)
@@ -203,8 +198,7 @@ class StagesReport(JobReport):
             if len(rows) > 1 and (rows["year"].diff().dropna() == 1).all():
                 figure.add_scatter(**band(rows), **place)
             else:
-                ends = {"array": rows["upper"] - rows["value"], "arrayminus": rows["value"] - rows["lower"]}
-                trace |= {"mode": "markers", "error_y": {end: x.tolist() for end, x in ends.items()}}
+                trace |= {"mode": "markers", "error_y": error_bars(rows)}
             figure.add_scatter(**trace, **place)
             figure.update_yaxes(title=self.words.axis_title(name), **place)
         years = self._everyone["year"]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from abm.faults import FaultKind, listing, year_span
-from abm.jobs.cascade.arithmetic import AGE, SEX, YEAR, BoundedFigures, Labels
+from abm.jobs.cascade.arithmetic import AGE, BOUNDED, SEX, YEAR, BoundedFigures, Labels
 from abm.study.cascade import HIGHEST_SHARE, MOST_PEOPLE
 from abm.tables import values
 from abm.tables.adding import break_down
@@ -20,9 +20,9 @@ from abm.tables.sheet import Sheet
 from abm.tables.totals import is_total
 from abm.tables.values import ALL
 
-_BOUNDED = ["value", "lower", "upper"]
 _UNKNOWN = "unknown"
-_MOST_OVER_PARTS = 1.15  # a total may have people of no known region; an exact one is found by its sum
+# A total may have people of no known region. One that is nearer its parts than this is found by its sum.
+_LEAST_OVER_PARTS, _MOST_OVER_PARTS = 1.002, 1.15
 _MOST_CELLS = 5_000_000
 _COUNT = values.Number("a count of people", 0, MOST_PEOPLE, is_count=True)
 _SHARE = values.Number("a share or a rate", 0, HIGHEST_SHARE)
@@ -30,14 +30,14 @@ _SHARE = values.Number("a share or a rate", 0, HIGHEST_SHARE)
 
 def schema_of(name: str, by: Sequence[str], *, is_count: bool) -> TableSchema:
     """Return the schema of the table that formulas call `name`. A column of that name holds its figures."""
-    columns = common("year", "sex", "age", "age_group", "age_from", "age_to", *_BOUNDED)
+    columns = common("year", "sex", "age", "age_group", "age_from", "age_to", *BOUNDED)
     usual = "count|number|n|people|persons" if is_count else "share|proportion|rate|percent|percentage"
     columns["value"] = (re.sub(r"[\W_]", "", name.lower()), *columns["value"], usual)
     return TableSchema(
         "a table of counts" if is_count else "a table of shares or rates",
         columns,
         levels=tuple(dict.fromkeys([*(column for column in by if column not in columns), "region"])),
-        figures=dict.fromkeys(_BOUNDED, "count" if is_count else "chance"),
+        figures=dict.fromkeys(BOUNDED, "count" if is_count else "chance"),
         across=YEAR_AGE_AND_SEX,
     )
 
@@ -62,7 +62,7 @@ def read_counts(sheet: Sheet, schema: TableSchema, ages: tuple[int, int] | None)
     rows = _keys(sheet, {ours: theirs for ours, theirs in columns.items() if theirs in found.keys})
     if sheet.faulty:
         return None
-    rows[_BOUNDED] = figures.to_numpy()
+    rows[BOUNDED] = figures.to_numpy()
     _warn_of_doubtful_rows(sheet, rows)
     if AGE in rows and ages:
         rows = rows[_within(sheet, rows[AGE], ages)]
@@ -106,9 +106,8 @@ def _with_columns_named(sheet: Sheet, schema: TableSchema) -> tuple[Sheet, dict[
     if unknown := unknown_keys(sheet, [*columns.values(), *added]):
         raise sheet.stop(
             f"has rows that differ only in {sheet.spelling(unknown[0])!r}. If that column divides the "
-            "people, "
-            f'add "{unknown[0]}" to cascade.by. Otherwise choose one of its values, with an option such as '
-            f'where = {{ "{unknown[0]}" = "{sheet.peek(unknown[0]).texts[0]}" }}.'
+            f'people, add "{unknown[0]}" to cascade.by. Otherwise choose one of its values, with an option '
+            f'such as where = {{ "{unknown[0]}" = "{sheet.peek(unknown[0]).texts[0]}" }}.'
         )
     return sheet, columns
 
@@ -148,7 +147,7 @@ def _places(sheet: Sheet) -> dict[str, str]:
 
 def _figures(sheet: Sheet, number: values.Number) -> pd.DataFrame:
     """Return each row's value and bounds. A blank bound is the value; with none, it is their middle."""
-    figures = pd.DataFrame({column: sheet.parse(column, number) for column in _BOUNDED})
+    figures = pd.DataFrame({column: sheet.parse(column, number) for column in BOUNDED})
     if "value" not in sheet and not sheet.faulty:
         sheet.note("has no column of values, so each is the middle of its bounds.")
         figures["value"] = (figures["lower"] + figures["upper"]) / 2
@@ -223,7 +222,7 @@ def _warn_of_doubtful_rows(sheet: Sheet, rows: pd.DataFrame) -> None:
     for level in filter(is_a_place, rows):
         people = rows.groupby(level)["value"].sum()
         largest, others = people.idxmax(), people.sum() - people.max()
-        if len(people) > 2 and 1.002 * others < people.max() < _MOST_OVER_PARTS * others:
+        if len(people) > 2 and _LEAST_OVER_PARTS * others < people.max() < _MOST_OVER_PARTS * others:
             sheet.warn_of_table(
                 f"{largest!r} has about as many people as the other regions together, and is counted as one "
                 f'of them. If it is their total, give the file the option codes.{level} = {{ "{largest}" = '
@@ -252,7 +251,7 @@ def _within(sheet: Sheet, bands: pd.Series, ages: tuple[int, int]) -> pd.Series:
 
 def _gridded(sheet: Sheet, rows: pd.DataFrame, *, is_count: bool) -> BoundedFigures:
     """Return the rows as an array, with every year from the first to the last."""
-    labels: Labels = {column: tuple(rows[column].unique()) for column in rows if column not in _BOUNDED}
+    labels: Labels = {column: tuple(rows[column].unique()) for column in rows if column not in BOUNDED}
     if AGE in labels:
         labels[AGE] = tuple(sorted(labels[AGE], key=values.or_else(age_range, (np.inf, np.inf))))
     if YEAR in labels:
@@ -263,7 +262,7 @@ def _gridded(sheet: Sheet, rows: pd.DataFrame, *, is_count: bool) -> BoundedFigu
         raise sheet.stop(f"is by too many columns at once: {listing(labels)}. Name some in `add_over`.")
     cells = tuple(pd.Index(its).get_indexer(rows[column]) for column, its in labels.items())
     grid, has_row = np.zeros((1, *shape, 3)), np.zeros((1, *shape), bool)
-    np.add.at(grid, (np.zeros(len(rows), int), *cells), rows[_BOUNDED].to_numpy(float))
+    np.add.at(grid, (np.zeros(len(rows), int), *cells), rows[BOUNDED].to_numpy(float))
     has_row[0, *cells] = True
     if is_count and YEAR in labels:  # a table of counts may leave out its zeros, though not a whole year's
         has_row |= has_row.any(axis=tuple(range(2, has_row.ndim)), keepdims=True)

@@ -1,13 +1,12 @@
 """Life expectancy beside the general population's, and survival from diagnosis."""
 
-import textwrap
 from collections.abc import Iterator
 
 import plotly.graph_objects as go
 
 from abm.jobs.projection.report.series import IndicatorSeries
 from abm.jobs.projection.report.view import ProjectionView
-from abm.report.figures import GREY, band, by_year, line, panels, plain, with_one_legend
+from abm.report.figures import GREY, band, by_year, in_lines, line, panels, plain, with_one_legend
 from abm.report.section import ReportSection
 from abm.report.settings_in_words import capitalised
 from abm.study.indicators import GENERAL_POPULATION, lengths_of_life
@@ -41,7 +40,7 @@ def sections(view: ProjectionView) -> Iterator[ReportSection]:
 
 
 def _over_time(view: ProjectionView, indicators: list[str]) -> go.Figure:
-    titles = ["<br>".join(map(plain, textwrap.wrap(view.words.label(name), 44))) for name in indicators]
+    titles = [in_lines(view.words.label(name), 44) for name in indicators]
     figure, places = panels(view.study, titles, 2, 300)
     for name, place in zip(indicators, places, strict=True):
         figure.add_scatter(name="95% range", **band(view.of(name)), **place)

@@ -1,6 +1,5 @@
 """Any indicators, in words, in tables by year or region, and as lines over time."""
 
-import textwrap
 from collections.abc import Sequence
 from itertools import cycle
 
@@ -9,7 +8,7 @@ import plotly.graph_objects as go
 
 from abm.jobs.projection.report.headlines import round_years
 from abm.jobs.projection.rows import base_year, is_whole
-from abm.report.figures import BLUE, GREY, OTHER_LINES, band, by_year, line, panels, plain
+from abm.report.figures import BLUE, GREY, OTHER_LINES, band, by_year, in_lines, line, panels, plain
 from abm.report.wording import Wording
 from abm.results.result import Result
 from abm.study.planning import BASELINE
@@ -103,7 +102,7 @@ class IndicatorSeries:
     def over_time(self) -> go.Figure:
         """Return a line for each scenario, and the baseline's range."""
         shown, lines = self._indicators[:_MOST_PANELS], lines_of(self._result)
-        titles = ["<br>".join(map(plain, textwrap.wrap(self.label(name), 44))) for name in shown]
+        titles = [in_lines(self.label(name), 44) for name in shown]
         figure, places = panels(self._result.study, titles, 2, 290)
         for indicator, place in zip(shown, places, strict=True):
             by_scenario = self._totals[self._totals["indicator"] == indicator].groupby("scenario", sort=False)
